@@ -1,0 +1,9 @@
+"""Who plays: utilities, response rules and adversaries. Arrays in, arrays out.
+
+Import these through `swapenv`, which re-exports the public ones.
+"""
+
+from swapenv_agents.responses import BestResponse, Logistic, Snapped
+from swapenv_agents.utility import Utility
+
+__all__ = ["BestResponse", "Logistic", "Snapped", "Utility"]

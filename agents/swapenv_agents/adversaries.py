@@ -1,0 +1,199 @@
+"""Scripted adversaries.
+
+Each reads the Gymnasium observation, which opens with t/T and the mean of p_t, and returns the
+Gymnasium action 2 * mean - 1 for the mean outcome that it wants. No observation holds the round's
+sampled forecast.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swapenv_agents import checks
+from swapenv_agents.arrays import Action, Floats
+
+
+@runtime_checkable
+class Adversary(Protocol):
+    """What the environments ask of an adversary."""
+
+    def reset(self) -> None: ...
+
+    def act(self, observation: ArrayLike, rng: np.random.Generator) -> Action: ...
+
+    def update(self, outcome: ArrayLike) -> None: ...
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What a script knows of the game."""
+
+    dim: int
+    simplex: bool
+    resolution: int
+
+
+class Script(ABC):
+    """An adversary that picks each round's mean outcome by a fixed recipe."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+        self._action_type: type[np.floating] = np.float32
+
+    def act(self, observation: ArrayLike, rng: np.random.Generator) -> Action:
+        """This round's action. Call it once a round."""
+        seen, dim = np.asarray(observation), self._stage.dim
+        if seen.ndim != 1 or len(seen) <= dim:
+            raise ValueError(
+                f"An adversary takes one observation of its environment, a flat array that opens "
+                f"with t/T and the mean forecast, not an array of shape {seen.shape}."
+            )
+        mean = self._mean(float(seen[0]), seen[1 : 1 + dim], rng)
+        return (2 * mean - 1).astype(self._action_type)
+
+    def reset(self) -> None:  # noqa: B027
+        """Forget the episode."""
+
+    def update(self, outcome: ArrayLike) -> None:  # noqa: B027
+        """Do nothing: no script needs the outcomes."""
+
+    @abstractmethod
+    def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
+        """The mean outcome (d,), given t/T and the mean of p_t. The simplex normalises it."""
+
+    def _point(self, first: float) -> Floats:
+        """The point with this first coordinate; the others match it, or share what is left."""
+        dim = self._stage.dim
+        point = np.full(dim, (1 - first) / (dim - 1) if self._stage.simplex else first)
+        point[0] = first
+        return point
+
+
+class Coins(Script):
+    """The same distribution every round, with a `mean` of one number or d. Uniform by default."""
+
+    def __init__(self, stage: Stage, mean: ArrayLike | None = None) -> None:
+        super().__init__(stage)
+        if mean is None:
+            mean = 1 / stage.dim if stage.simplex else 0.5
+        given = checks.unit_array(mean, "mean")
+        if given.shape not in ((), (stage.dim,)):
+            raise ValueError(f"mean must be one number or {stage.dim}, not of shape {given.shape}.")
+        self.mean = given if given.ndim else self._point(float(given))
+
+    def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
+        return self.mean
+
+
+class Contrarian(Script):
+    """Reveal 1 where the mean forecast is below `threshold`, and 0 elsewhere.
+
+    On the simplex, reveal the outcome whose forecast is furthest below its share: `threshold` for
+    the first, and equal parts of the rest for the others.
+    """
+
+    # A threshold on a grid point is several times weaker than one inside a cell.
+    _PLACE_IN_CELL = 0.3
+
+    def __init__(self, stage: Stage, threshold: float | None = None) -> None:
+        super().__init__(stage)
+        if threshold is None:
+            middle = stage.resolution // (stage.dim if stage.simplex else 2)
+            threshold = (middle + self._PLACE_IN_CELL) / stage.resolution
+        self.threshold = checks.number(threshold, "threshold", 0, 1)
+        self._shares = self._point(self.threshold)
+
+    def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
+        excess = forecast - self._shares
+        if self._stage.simplex:
+            return np.where(np.arange(len(excess)) == excess.argmin(), 1.0, 0.0)
+        return (excess < 0).astype(np.float64)
+
+
+class Switching(Script):
+    """Each coordinate's mean jumps between `low` and `high`, on average every `dwell` rounds."""
+
+    def __init__(
+        self, stage: Stage, low: float = 0.15, high: float = 0.85, dwell: float = 64
+    ) -> None:
+        super().__init__(stage)
+        self.low = checks.number(low, "low", 0, 1)
+        self.high = checks.number(high, "high", 0, 1)
+        self.dwell = checks.number(dwell, "dwell", 1)
+        self.reset()
+
+    def reset(self) -> None:
+        self._is_high = np.arange(self._stage.dim) % 2 == 1
+
+    def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
+        self._is_high ^= rng.random(self._stage.dim) * self.dwell < 1
+        return np.where(self._is_high, self.high, self.low)
+
+
+class Drift(Script):
+    """The mean follows a sine wave around 1/2, `cycles` times an episode.
+
+    Coordinates are evenly out of phase, so the mean moves on the simplex too.
+    """
+
+    def __init__(self, stage: Stage, cycles: float = 1.0, amplitude: float = 0.4) -> None:
+        super().__init__(stage)
+        self.cycles = checks.number(cycles, "cycles", 0)
+        self.amplitude = checks.number(amplitude, "amplitude", 0, 0.5)
+        self._phases = np.arange(stage.dim, dtype=np.float64) / stage.dim
+
+    def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
+        return 0.5 + self.amplitude * np.sin(math.tau * (self.cycles * progress + self._phases))
+
+
+class Replay(Script):
+    """Play the rows of `outcomes` in order: (rounds, d), or (rounds,) in one dimension."""
+
+    def __init__(self, stage: Stage, outcomes: ArrayLike | None = None) -> None:
+        super().__init__(stage)
+        if outcomes is None:
+            raise ValueError("The replay adversary needs a series. Give it the option outcomes.")
+        series = checks.unit_array(outcomes, "outcomes")
+        self.outcomes = series[:, None] if series.ndim == 1 else series
+        if self.outcomes.shape[1:] != (stage.dim,):
+            raise ValueError(f"outcomes must have shape (rounds, {stage.dim}), not {series.shape}.")
+        if stage.simplex and not np.allclose(self.outcomes.sum(1), 1):
+            raise ValueError("On the simplex, each row of outcomes must sum to 1. Normalise them.")
+        self.is_binary = bool(np.isin(self.outcomes, (0, 1)).all())
+        if not self.is_binary:
+            self._action_type = np.float64  # float32 would change the recorded values
+        self.reset()
+
+    def reset(self) -> None:
+        self._row = 0
+
+    def check_length(self, rounds: int) -> None:
+        """Refuse an episode that would outlast the series."""
+        if rounds > len(self.outcomes):
+            raise ValueError(
+                f"The series has {len(self.outcomes):,} outcomes, too few for {rounds:,} rounds. "
+                "Shorten the horizon."
+            )
+
+    def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
+        if self._row == len(self.outcomes):
+            raise RuntimeError(
+                f"All {self._row:,} outcomes of the series have been played. "
+                "Call the adversary's reset() before each episode."
+            )
+        outcome: Floats = self.outcomes[self._row]
+        self._row += 1
+        return outcome
+
+
+SCRIPTS: dict[str, type[Script]] = {
+    "coins": Coins,
+    "contrarian": Contrarian,
+    "switching": Switching,
+    "drift": Drift,
+    "replay": Replay,
+}

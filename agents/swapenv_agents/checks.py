@@ -1,0 +1,76 @@
+"""Checks on what users pass in. Each failure is a ValueError that names cause and remedy."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from swapenv_agents.arrays import Floats
+
+# How far rounding may carry a value outside its range before that counts as an error.
+RANGE_TOLERANCE = 1e-9
+
+
+def choice(value: object, names: Collection[str], what: str) -> str:
+    """Return `value` if it is one of `names`."""
+    if isinstance(value, str) and value in names:
+        return value
+    close = difflib.get_close_matches(str(value), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    remedy = f"Choose from: {', '.join(names)}." if names else "It takes none."
+    raise ValueError(f"Unknown {what} {reprlib.repr(value)}.{hint} {remedy}")
+
+
+def known_options(given: Iterable[object], names: Collection[str], owner: str) -> None:
+    """Refuse any option that `owner` does not take."""
+    for option in given:
+        choice(option, names, f"{owner} option")
+
+
+def whole_number(value: object, what: str, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`."""
+    if isinstance(value, int | np.integer) and not isinstance(value, bool) and low <= value <= high:
+        return int(value)
+    raise ValueError(f"{what} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+
+
+def number(value: object, what: str, low: float, high: float = math.inf) -> float:
+    """Return `value` as a finite float from `low` to `high`."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        result = float(value)
+        if math.isfinite(result) and low <= result <= high:
+            return result
+    span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+    raise ValueError(f"{what} must be a finite number {span}, not {value!r}.")
+
+
+def finite_array(value: object, what: str) -> Floats:
+    """Return a float64 copy of `value`, which must hold finite real numbers only."""
+    try:
+        array = np.asarray(value)
+        # A plain cast would also accept "0.5", and None as NaN.
+        if array.dtype.kind not in "biuf" and not all(
+            isinstance(entry, numbers.Real) for entry in array.flat
+        ):
+            raise TypeError
+        result = array.astype(np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(
+            f"{what} must be a rectangular array of numbers, not {reprlib.repr(value)}."
+        ) from None
+    if not np.isfinite(result).all():
+        flaw = "NaN" if np.isnan(result).any() else "an infinity"
+        raise ValueError(f"{what} must be finite, but holds {flaw}. Pass finite numbers only.")
+    return result
+
+
+def unit_array(value: object, what: str) -> Floats:
+    """Return a float64 copy of `value`, which must lie in [0, 1]."""
+    array = finite_array(value, what)
+    outside = array[np.abs(array - 0.5) > 0.5 + RANGE_TOLERANCE]
+    if outside.size:
+        raise ValueError(f"{what} must lie in [0, 1], but holds {outside[0]:.10g}. Rescale it.")
+    return array.clip(0.0, 1.0, out=array)

@@ -1,0 +1,122 @@
+"""The three ways in which an agent turns a forecast into a distribution over actions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats
+from swapenv_agents.utility import Utility, snap
+
+# Utilities this close to the best are tied: floating point misses exact ties, such as Lemma 2's.
+TIE_TOLERANCE = 1e-9
+# A finer cover would be lost in the tolerance for ties.
+MIN_DELTA = 1e-8
+
+
+class Agent(ABC):
+    """A utility and a rule that responds to the current forecast alone."""
+
+    rule: ClassVar[str]
+    parameters: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, utility: Utility) -> None:
+        if not isinstance(utility, Utility):
+            raise ValueError(
+                f"{type(self).__name__} takes a Utility, not {type(utility).__name__}. "
+                "Build one with Utility(slopes, intercepts)."
+            )
+        self.utility = utility
+
+    @abstractmethod
+    def distribution(self, forecast: ArrayLike) -> Floats:
+        """The probability of each action: (..., k) for forecasts of shape (..., d)."""
+
+    def act(self, observation: ArrayLike, rng: np.random.Generator) -> int:
+        """Draw an action for a PettingZoo observation: the forecast, followed by t/T."""
+        seen, dim = np.asarray(observation), self.utility.dim
+        if seen.shape != (dim + 1,):
+            raise ValueError(
+                f"A player's observation is its forecast followed by t/T, of shape ({dim + 1},), "
+                f"not {seen.shape}. For a bare forecast, call distribution(forecast)."
+            )
+        cumulative = self.distribution(seen[:dim]).cumsum()
+        return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
+
+    def reset(self) -> None:  # noqa: B027
+        """Do nothing: the rule has no memory."""
+
+    def update(self, outcome: ArrayLike) -> None:  # noqa: B027
+        """Do nothing: the rule has no memory."""
+
+    def __repr__(self) -> str:
+        settings = "".join(f", {name}={getattr(self, name)!r}" for name in self.parameters)
+        return f"{type(self).__name__}({self.utility!r}{settings})"
+
+
+class BestResponse(Agent):
+    """Play argmax_a u(a, forecast). Among tied actions, the highest index wins."""
+
+    rule = "best_response"
+
+    def distribution(self, forecast: ArrayLike) -> Floats:
+        return _best(self.utility(forecast))
+
+
+class Logistic(Agent):
+    """Play a with probability proportional to exp(eta * u(a, forecast)), as in Theorem 7."""
+
+    rule = "logistic"
+    parameters = ("eta",)
+
+    def __init__(self, utility: Utility, eta: float = 32.0) -> None:
+        super().__init__(utility)
+        self.eta = checks.number(eta, "eta", 0)
+
+    def distribution(self, forecast: ArrayLike) -> Floats:
+        values = self.utility(forecast)
+        weights: Floats = np.exp(self.eta * (values - values.max(-1, keepdims=True)))
+        weights /= weights.sum(-1, keepdims=True)
+        return weights
+
+
+class Snapped(Agent):
+    """Best respond for a nearby utility whose coefficients are multiples of delta (Theorem 6).
+
+    That utility is `snapped_utility`. Regret is still measured by the true one.
+    """
+
+    rule = "snapped"
+    parameters = ("delta",)
+
+    def __init__(self, utility: Utility, delta: float = 1 / 8) -> None:
+        super().__init__(utility)
+        self.delta = checks.number(delta, "delta", MIN_DELTA, 1)
+        self.snapped_utility = snap(utility, self.delta)
+
+    def distribution(self, forecast: ArrayLike) -> Floats:
+        return _best(self.snapped_utility(forecast))
+
+
+_RULES: dict[str, type[Agent]] = {kind.rule: kind for kind in (BestResponse, Logistic, Snapped)}
+
+
+def agent_from_json(spelling: Mapping[str, Any], space: str) -> Agent:
+    """Build {"rule": ..., "slopes": ..., "intercepts": ...}, on `space` unless it names its own."""
+    required = ("rule", "slopes", "intercepts")
+    if missing := [key for key in required if key not in spelling]:
+        raise ValueError(f"An agent needs the keys {', '.join(required)}. Add {missing[0]!r}.")
+    kind = _RULES[checks.choice(spelling["rule"], _RULES, "rule")]
+    checks.known_options(spelling, (*required, "space", *kind.parameters), f"{kind.rule} agent")
+    utility = Utility(spelling["slopes"], spelling["intercepts"], spelling.get("space", space))
+    return kind(utility, **{name: spelling[name] for name in kind.parameters if name in spelling})
+
+
+def _best(values: Floats) -> Floats:
+    tied = values >= values.max(-1, keepdims=True) - TIE_TOLERANCE
+    actions = np.arange(values.shape[-1])
+    chosen: Floats = (actions == (tied * actions).max(-1, keepdims=True)).astype(np.float64)
+    return chosen

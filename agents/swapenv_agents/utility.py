@@ -1,0 +1,91 @@
+"""Affine utilities (the paper's Assumption 1) and their snapping to a cover (Lemma 3)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats
+
+SPACES = ("box", "simplex")
+
+# Keeps a coefficient that is a multiple of delta in place: 0.3 / 0.1 is just under 3.
+_MULTIPLE_TOLERANCE = 1e-9
+
+
+class Utility:
+    """u(a, y) = slopes[a] @ y + intercepts[a], with values in [0, 1] on the outcome space.
+
+    Args:
+        slopes: (k, d), for k actions and outcomes of dimension d.
+        intercepts: (k,).
+        space: where the range is checked: the "box" [0, 1]^d or the "simplex" of d outcomes.
+    """
+
+    def __init__(self, slopes: ArrayLike, intercepts: ArrayLike, space: str = "box") -> None:
+        self.space = checks.choice(space, SPACES, "space")
+        self.slopes = checks.finite_array(slopes, "slopes")
+        self.intercepts = checks.finite_array(intercepts, "intercepts")
+        if self.slopes.ndim != 2 or self.slopes.size == 0:
+            raise ValueError(
+                f"slopes must have shape (actions, dim), not {self.slopes.shape}. "
+                "Give one row for each action, as in [[-1.0], [1.0]]."
+            )
+        if self.intercepts.shape != (self.action_count,):
+            raise ValueError(
+                f"intercepts must have shape ({self.action_count},), one for each row of slopes, "
+                f"not {self.intercepts.shape}."
+            )
+        self._check_range()
+        self.slopes.flags.writeable = self.intercepts.flags.writeable = False
+
+    @property
+    def action_count(self) -> int:
+        return int(self.slopes.shape[0])
+
+    @property
+    def dim(self) -> int:
+        return int(self.slopes.shape[1])
+
+    def __call__(self, outcome: ArrayLike) -> Floats:
+        """The utility of every action: (..., k) for outcomes of shape (..., d)."""
+        point = checks.finite_array(outcome, "A forecast or outcome")
+        if point.shape[-1:] != (self.dim,):
+            raise ValueError(
+                f"This utility takes forecasts and outcomes of shape ({self.dim},), "
+                f"not {point.shape}."
+            )
+        return point @ self.slopes.T + self.intercepts
+
+    def __repr__(self) -> str:
+        return (
+            f"Utility(slopes={self.slopes.tolist()}, intercepts={self.intercepts.tolist()}, "
+            f"space={self.space!r})"
+        )
+
+    def _check_range(self) -> None:
+        if self.space == "box":
+            lowest, highest = self.slopes.clip(max=0).sum(1), self.slopes.clip(min=0).sum(1)
+        else:
+            lowest, highest = self.slopes.min(1), self.slopes.max(1)
+        ranges = zip(lowest + self.intercepts, highest + self.intercepts, strict=True)
+        for action, (low, high) in enumerate(ranges):
+            if low < -checks.RANGE_TOLERANCE or high > 1 + checks.RANGE_TOLERANCE:
+                raise ValueError(
+                    f"The utility of action {action} ranges from {low:.10g} to {high:.10g} on the "
+                    f"{self.space}, outside [0, 1]. Shift and rescale all actions alike: that "
+                    "keeps every best response."
+                )
+
+
+def snap(utility: Utility, delta: float) -> Utility:
+    """The utility within (d + 1) delta of `utility` whose coefficients are multiples of delta."""
+    top = np.floor(1 / delta + _MULTIPLE_TOLERANCE)
+    if utility.space == "simplex":
+        vertices = np.rint(utility(np.eye(utility.dim)).T / delta).clip(0, top)
+        return Utility(vertices * delta, np.zeros(utility.action_count), "simplex")
+    # Cutting slopes toward zero narrows the range, so some intercept keeps it within [0, 1].
+    steps = utility.slopes / delta
+    slopes = np.trunc(steps + np.sign(steps) * _MULTIPLE_TOLERANCE)
+    lowest, highest = -slopes.clip(max=0).sum(1), top - slopes.clip(min=0).sum(1)
+    intercepts = np.rint(utility.intercepts / delta).clip(lowest, highest)
+    return Utility(slopes * delta, intercepts * delta)

@@ -1,0 +1,132 @@
+"""A user's own forecaster: built from its factory, checked, and rounded to the grid."""
+
+import functools
+import inspect
+import pkgutil
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from swapenv.forecasters.base import BatchForecaster
+from swapenv.forecasters.single import Forecaster
+from swapenv.spaces import SUM_TOLERANCE, Grid, Space
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints
+
+Factory = Callable[..., Any]
+
+
+def import_factory(name: str) -> Any:
+    """Import "module:name"."""
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ValueError(
+            f"Cannot load the forecaster {name!r}: {error}. "
+            "Write it as 'module:name', with a module that Python can import."
+        ) from error
+
+
+class CustomForecasters(BatchForecaster):
+    """One object from `factory` for each lane, built anew for every episode."""
+
+    def __init__(
+        self, factory: object, space: Space, horizon: int, lanes: int, options: Mapping[str, Any]
+    ) -> None:
+        options = dict(options)
+        grid = Grid.for_horizon(space, horizon, options.pop("resolution", None))
+        game = {
+            "horizon": horizon,
+            "dim": space.dim,
+            "space": space.kind,
+            "resolution": grid.resolution,
+        }
+        self._factory = _bind(factory, game, options)
+        promise = None
+        # A factory may return one of ours, which keeps its own grid and its guarantee.
+        if type(first := self._build()) is Forecaster:
+            grid, promise = first._batch.grid, first._batch.promise
+            if grid.space != space:
+                raise ValueError(
+                    f"The factory's forecaster is for {grid.space}, but the game is on {space}. "
+                    "Give both the same dim and space."
+                )
+        super().__init__(grid, lanes, promise)
+
+    def reset(self) -> None:
+        self._forecasters = [self._build() for _ in range(self.lanes)]
+        self._current: tuple[Ints, Floats] | None = None
+
+    def forecast(self) -> tuple[Ints, Floats]:
+        # Ask once a round: the user's forecast() may be costly, or random.
+        if self._current is None:
+            rows = [self._rounded(forecaster.forecast()) for forecaster in self._forecasters]
+            width = max(len(row) for row, _ in rows)
+            ticks = np.empty((self.lanes, width, self.grid.space.dim), np.int64)
+            probabilities = np.zeros((self.lanes, width))
+            for lane, (support, chances) in enumerate(rows):
+                ticks[lane] = support[0]  # padding, with probability 0
+                ticks[lane, : len(support)], probabilities[lane, : len(support)] = support, chances
+            self._current = ticks, probabilities
+        return self._current
+
+    def update(self, outcomes: Floats) -> None:
+        self._current = None
+        for forecaster, outcome in zip(self._forecasters, outcomes, strict=True):
+            forecaster.update(outcome.copy())
+
+    def _build(self) -> Any:
+        forecaster = self._factory()
+        for method in ("forecast", "update"):
+            if not callable(getattr(forecaster, method, None)):
+                raise ValueError(
+                    f"The forecaster's factory returned {reprlib.repr(forecaster)}, which has no "
+                    f"{method}(). A forecaster needs forecast() and update(outcome)."
+                )
+        return forecaster
+
+    def _rounded(self, answer: object) -> tuple[Ints, Floats]:
+        """Check an answer of forecast(), round its points, and merge those that then coincide."""
+        dim = self.grid.space.dim
+        contract = f"forecast() must return (points, probabilities), of shapes (s, {dim}) and (s,)"
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            raise ValueError(f"{contract}, not {reprlib.repr(answer)}.")
+        points = checks.finite_array(answer[0], "The forecast's array of points")
+        chances = checks.unit_array(answer[1], "The forecast's array of probabilities")
+        if chances.ndim != 1 or points.shape != (len(chances), dim):
+            raise ValueError(f"{contract}, not {points.shape} and {chances.shape}.")
+        if abs((total := chances.sum()) - 1) > SUM_TOLERANCE:
+            raise ValueError(f"The forecast's probabilities sum to {total:.10g}. Normalise them.")
+
+        merged: dict[tuple[int, ...], float] = {}
+        ticks = self.grid.nearest(self.grid.space.check(points, "Each forecast point"))
+        for point, chance in zip(map(tuple, ticks.tolist()), chances / total, strict=True):
+            if chance > 0:
+                merged[point] = merged.get(point, 0.0) + chance
+        return np.array(list(merged)), np.array(list(merged.values()))
+
+
+def _bind(factory: object, game: Mapping[str, Any], options: Mapping[str, Any]) -> Factory:
+    """Give `factory` all the user's options, and those facts of the game that it asks for."""
+    if not callable(factory) or (hasattr(factory, "forecast") and not inspect.isclass(factory)):
+        raise ValueError(
+            "forecaster must be a name, a 'module:name' or a factory, not "
+            f"{reprlib.repr(factory)}. Each episode needs a fresh forecaster, so pass its class, "
+            "or a function that builds it."
+        )
+    signature = inspect.signature(factory)
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
+    asked = {name: game[name] for name in game if takes_all or name in signature.parameters}
+    if isinstance(factory, functools.partial):
+        asked = {name: asked[name] for name in asked if name not in factory.keywords}
+    arguments = asked | dict(options)
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise ValueError(
+            f"Cannot call the forecaster's factory: {error}. It may ask for {', '.join(game)}; "
+            "every other argument comes from the forecaster's options."
+        ) from None
+    return functools.partial(factory, **arguments)

@@ -1,0 +1,80 @@
+"""The experts algorithms behind the unbiased forecaster, and what each guarantees.
+
+An expert is an event E, a coordinate i, a sign s and a rate r, with weight exp(score). With the
+gain z = r (s (g_i - y_i) - slack), a round adds E_{g ~ p_t}[E(g) (z - penalty z^2)] to its score.
+docs/forecasters.md derives both guarantees.
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from swapenv.kernels import kernel
+from swapenv_agents.arrays import Floats
+
+
+@kernel
+def score_gain(error: float, rate: float, slack: float, penalty: float) -> float:
+    """What a forecast with the signed `error` s (g_i - y_i) adds to an expert's score."""
+    gain = rate * (error - slack)
+    return gain - penalty * gain * gain
+
+
+class Experts(ABC):
+    """An experts algorithm for `tests` triples of event, coordinate and sign."""
+
+    def __init__(self, tests: int, horizon: int, rounding_radius: float) -> None:
+        self.rounding_radius = rounding_radius
+        self.rates, self.slack, self.penalty = self._settings(tests, horizon)
+        self.log_count = math.log(tests * len(self.rates))  # ln K
+
+    @abstractmethod
+    def _settings(self, tests: int, horizon: int) -> tuple[Floats, float, float]:
+        """The rates, the slack and the penalty."""
+
+    @abstractmethod
+    def bias_bound(self, mass: Floats, counts: Floats, spreads: Floats, rounds: int) -> Floats:
+        """The guarantee on |bias| for sums of events, whose coefficients add up to `mass`.
+
+        A single event has mass 1. The three arrays broadcast to the shape of `spreads`.
+        """
+
+
+class Hedge(Experts):
+    """Algorithm 1's exponential weights, at one rate r: |bias| <= ln K / r + r t / 2 + h t."""
+
+    def _settings(self, tests: int, horizon: int) -> tuple[Floats, float, float]:
+        return np.array([math.sqrt(2 * math.log(tests) / horizon)]), 0.0, 0.0
+
+    def bias_bound(self, mass: Floats, counts: Floats, spreads: Floats, rounds: int) -> Floats:
+        rate = float(self.rates[0])
+        single = self.log_count / rate + (rate / 2 + self.rounding_radius) * rounds
+        return np.broadcast_to(mass * single, spreads.shape)
+
+
+class Adaptive(Experts):
+    """Second-order weights at halving rates: |bias| <= h N + min_r (ln K / r + r W).
+
+    N is the event's own count and W its spread. The total weight never rises, because
+    exp(z - z^2) <= 1 + z for z >= -1/2, which the factor 1 / (1 + h) in the rates ensures.
+    """
+
+    def _settings(self, tests: int, horizon: int) -> tuple[Floats, float, float]:
+        # The best rate is sqrt(ln K / W), and W is at most about T: stop at the nearest halving.
+        depth = next(
+            depth
+            for depth in itertools.count(1)
+            if 2.0**-depth <= math.sqrt(2 * math.log(tests * depth) / horizon)
+        )
+        rates = 0.5 ** np.arange(1.0, depth + 1) / (1 + self.rounding_radius)
+        return rates, self.rounding_radius, 1.0
+
+    def bias_bound(self, mass: Floats, counts: Floats, spreads: Floats, rounds: int) -> Floats:
+        by_rate = mass[..., None] * self.log_count / self.rates + spreads[..., None] * self.rates
+        best: Floats = by_rate.min(-1)
+        return self.rounding_radius * counts + best
+
+
+EXPERTS: dict[str, type[Experts]] = {"adaptive": Adaptive, "hedge": Hedge}

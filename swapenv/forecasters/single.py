@@ -1,0 +1,39 @@
+"""One forecaster on its own, as `make_forecaster` hands it out."""
+
+from numpy.typing import ArrayLike
+
+from swapenv.forecasters.base import BatchForecaster
+from swapenv_agents.arrays import Floats
+
+
+class Forecaster:
+    """Call `forecast()` for this round's distribution, then `update(outcome)` to end the round."""
+
+    def __init__(self, batch: BatchForecaster) -> None:
+        self._batch = batch
+        batch.reset()
+
+    @property
+    def resolution(self) -> int:
+        """Forecasts are multiples of 1 / resolution."""
+        return self._batch.grid.resolution
+
+    @property
+    def event_count(self) -> int:
+        """The number of events on which the forecasts are unbiased; 0 if they promise nothing."""
+        return self._batch.promise.event_count if self._batch.promise else 0
+
+    def forecast(self) -> tuple[Floats, Floats]:
+        """This round's p_t: its points (s, d), and their positive probabilities (s,)."""
+        ticks, probabilities = self._batch.forecast()
+        support = probabilities[0] > 0
+        return ticks[0, support] / self.resolution, probabilities[0, support]
+
+    def update(self, outcome: ArrayLike) -> None:
+        """End the round with its `outcome`, of shape (d,)."""
+        point = self._batch.grid.space.check(outcome, "The outcome")
+        if point.ndim != 1:
+            raise ValueError(
+                f"update takes one outcome, of shape {point.shape[-1:]}, not {point.shape}."
+            )
+        self._batch.update(point[None])

@@ -1,0 +1,125 @@
+"""Swap regret (the paper's Definition 1) and external regret, kept up round by round.
+
+With earnings[a, b] = sum_t Pr[a is played] u(b, y_t), the best swap treats each action alone:
+
+    T swap regret     = sum_a (max_b earnings[a, b] - earnings[a, a])
+    T external regret = max_b sum_a (earnings[a, b] - earnings[a, a])
+"""
+
+import math
+
+import numpy as np
+
+from swapenv.kernels import kernel
+from swapenv.measures.cells import Cells
+from swapenv.measures.history import History
+from swapenv_agents.arrays import Floats, Ints
+
+# The rows of `Regrets.averages`. The first two also index the two accounts of earnings.
+SWAP, EXPECTED_SWAP, EXTERNAL = range(3)
+
+
+class Regrets:
+    """Two accounts for each agent: of what was played, and of its rule's play on all of p_t.
+
+    What was played is a player's action, or else the rule's distribution at the sampled forecast.
+
+    Attributes:
+        averages: (lanes, 3, agents), regrets per round so far; SWAP and EXTERNAL are of what was
+            played. Each round makes a new array, so parts of it can be handed out.
+        payoffs: (lanes, actions), the utility of every action in the last round.
+    """
+
+    def __init__(self, cells: Cells) -> None:
+        utilities = [agent.utility for agent in cells.agents]
+        lanes, actions = len(cells.points), cells.starts[-1]
+        self._coefficients = np.vstack(
+            [np.column_stack([utility.intercepts, utility.slopes]) for utility in utilities]
+        )
+        self._earnings = np.zeros((lanes, 2, actions, np.diff(cells.starts).max()))
+        self.averages: Floats = np.zeros((lanes, 3, len(utilities)))
+        self.payoffs: Floats = np.zeros((lanes, actions))
+
+    def record(self, history: History, t: int) -> None:
+        """Add round t."""
+        self.averages = np.empty_like(self.averages)
+        _record(
+            t,
+            history.support,
+            history.probabilities,
+            history.sampled,
+            history.actions,
+            history.outcomes,
+            history.cells.responses,
+            history.cells.starts,
+            self._coefficients,
+            self.payoffs,
+            self._earnings,
+            self.averages,
+        )
+
+
+@kernel
+def _swap_total(earnings: Floats, first: int, count: int) -> float:
+    total = 0.0
+    for a in range(count):
+        best = -math.inf
+        for b in range(count):
+            best = max(best, earnings[first + a, b])
+        total += best - earnings[first + a, a]
+    return total
+
+
+@kernel
+def _external_total(earnings: Floats, first: int, count: int) -> float:
+    best = -math.inf
+    for b in range(count):
+        total = 0.0
+        for a in range(count):
+            total += earnings[first + a, b] - earnings[first + a, a]
+        best = max(best, total)
+    return best
+
+
+@kernel
+def _record(
+    t: int,
+    support: Ints,
+    probabilities: Floats,
+    sampled: Ints,
+    actions: Ints,
+    outcomes: Floats,
+    responses: Floats,
+    starts: Ints,
+    coefficients: Floats,
+    payoffs: Floats,
+    earnings: Floats,
+    averages: Floats,
+) -> None:
+    _, lanes, dim = outcomes.shape
+    per_round = 1.0 / (t + 1)
+    for lane in range(lanes):
+        for a in range(len(coefficients)):
+            payoff = coefficients[a, 0]
+            for i in range(dim):
+                payoff += coefficients[a, 1 + i] * outcomes[t, lane, i]
+            payoffs[lane, a] = payoff
+
+        real, expected = earnings[lane, SWAP], earnings[lane, EXPECTED_SWAP]
+        for agent in range(len(starts) - 1):
+            first, count = starts[agent], starts[agent + 1] - starts[agent]
+            for a in range(first, first + count):
+                if actions.shape[2]:
+                    played = 1.0 if actions[t, lane, agent] == a - first else 0.0
+                else:
+                    played = responses[lane, sampled[t, lane], a]
+                chance = 0.0
+                for slot in range(support.shape[2]):
+                    cell = support[t, lane, slot]
+                    chance += probabilities[t, lane, slot] * responses[lane, cell, a]
+                for b in range(count):
+                    real[a, b] += played * payoffs[lane, first + b]
+                    expected[a, b] += chance * payoffs[lane, first + b]
+            averages[lane, SWAP, agent] = per_round * _swap_total(real, first, count)
+            averages[lane, EXPECTED_SWAP, agent] = per_round * _swap_total(expected, first, count)
+            averages[lane, EXTERNAL, agent] = per_round * _external_total(real, first, count)

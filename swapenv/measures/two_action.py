@@ -1,0 +1,54 @@
+"""The worst-served agent with two actions, on a line.
+
+An agent with the threshold c plays its high action on forecasts above c, and gains at most
+(y - c) / max(c, 1 - c) from it, as utilities lie in [0, 1]. Its total swap regret is
+
+    [(sum_{g below c} (y - c))+  +  (sum_{g above c} (c - y))+] / max(c, 1 - c).
+
+Between neighbouring forecasts the numerator is convex in c and the denominator is linear on each
+side of 1/2. So the supremum is at a forecast, approached from either side, or at 1/2.
+"""
+
+from swapenv.kernels import kernel
+from swapenv_agents.arrays import Floats
+
+
+@kernel
+def _regret(threshold: float, below: float, below_sum: float, count: float, total: float) -> float:
+    """The regret when `below` of `count` rounds, with `below_sum` of the outcomes, play low."""
+    raising = below_sum - threshold * below
+    lowering = threshold * (count - below) - (total - below_sum)
+    return (max(raising, 0.0) + max(lowering, 0.0)) / max(threshold, 1.0 - threshold)
+
+
+@kernel
+def worst_two_action(points: Floats, by_cell: Floats, worst: Floats) -> None:
+    """Set `worst` (lanes,) to the supremum of total swap regret, in O(cells).
+
+    Args:
+        points: (lanes, cells, d), in order of their first coordinate.
+        by_cell: (lanes, cells, ...), each cell's count, then its bias in that coordinate.
+    """
+    lanes, cells, _ = points.shape
+    for lane in range(lanes):
+        count = total = 0.0
+        for cell in range(cells):
+            count += by_cell[lane, cell, 0]
+            total += points[lane, cell, 0] * by_cell[lane, cell, 0] - by_cell[lane, cell, 1]
+
+        best = below = below_sum = 0.0
+        half_is_done = False
+        for cell in range(cells):
+            g, visits = points[lane, cell, 0], by_cell[lane, cell, 0]
+            if visits == 0.0:
+                continue
+            if g > 0.5 and not half_is_done:
+                best = max(best, _regret(0.5, below, below_sum, count, total))
+                half_is_done = True
+            best = max(best, _regret(g, below, below_sum, count, total))
+            below += visits
+            below_sum += g * visits - by_cell[lane, cell, 1]
+            best = max(best, _regret(g, below, below_sum, count, total))
+        if not half_is_done:
+            best = max(best, _regret(0.5, below, below_sum, count, total))
+        worst[lane] = best

@@ -1,0 +1,107 @@
+"""The outcome space, and the grid of forecasts on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.utility import SPACES
+
+MAX_DIM = 1_000
+MAX_HORIZON = 10_000_000
+MAX_RESOLUTION = 100_000
+
+# Wide enough for a distribution that was normalised in float32.
+SUM_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Space:
+    """The box [0, 1]^dim, or the simplex of `dim` outcomes."""
+
+    kind: str
+    dim: int
+
+    @classmethod
+    def from_arguments(cls, kind: object, dim: object) -> Self:
+        """Check a user's `space` and `dim`. Without a `dim`, the space is a line."""
+        kind = checks.choice(kind, SPACES, "space")
+        least = 2 if kind == "simplex" else 1
+        dim = least if dim is None else dim
+        return cls(kind, checks.whole_number(dim, f"dim on the {kind}", least, MAX_DIM))
+
+    @property
+    def is_simplex(self) -> bool:
+        return self.kind == "simplex"
+
+    @property
+    def is_line(self) -> bool:
+        """Whether the first coordinate fixes a point: [0, 1], or the simplex of two outcomes."""
+        return self.dim == (2 if self.is_simplex else 1)
+
+    @property
+    def centre(self) -> Floats:
+        return np.full(self.dim, 1 / self.dim if self.is_simplex else 0.5)
+
+    def check(self, value: object, what: str) -> Floats:
+        """Return `value` as points of the space, of shape (..., dim)."""
+        points = checks.unit_array(value, what)
+        if points.shape[-1:] != (self.dim,):
+            raise ValueError(
+                f"{what} must have a last axis of length dim = {self.dim}, "
+                f"but has shape {points.shape}."
+            )
+        if self.is_simplex:
+            sums = points.sum(-1, keepdims=True)
+            if (np.abs(sums - 1) > SUM_TOLERANCE).any():
+                raise ValueError(f"{what} must sum to 1 on the simplex. Normalise it.")
+            points /= sums
+        return points
+
+    def __str__(self) -> str:
+        if self.is_simplex:
+            return f"the simplex of {self.dim} outcomes"
+        return "[0, 1]" if self.dim == 1 else f"the box [0, 1]^{self.dim}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The points of `space` whose coordinates are multiples of 1/q, for the `resolution` q.
+
+    A point's *ticks* are its coordinates times q: whole numbers, which compare exactly.
+    """
+
+    space: Space
+    resolution: int
+
+    @classmethod
+    def for_horizon(cls, space: Space, horizon: int, resolution: object = None) -> Self:
+        """The grid with the user's `resolution`, or else with Theorem 3's ceil(sqrt T)."""
+        if resolution is None:
+            return cls(space, math.isqrt(horizon - 1) + 1)
+        return cls(space, checks.whole_number(resolution, "resolution", 1, MAX_RESOLUTION))
+
+    @property
+    def rounding_radius(self) -> float:
+        """The furthest that rounding to the grid moves a coordinate: h."""
+        return (1 - 1 / self.space.dim if self.space.is_simplex else 0.5) / self.resolution
+
+    def nearest(self, points: Floats) -> Ints:
+        """The ticks of the grid points nearest to `points`, of shape (..., dim)."""
+        scaled = points * self.resolution
+        if not self.space.is_simplex:
+            return (scaled + 0.5).astype(np.int64)
+        # Round down, then hand the missing ticks to the largest remainders.
+        ticks = scaled.astype(np.int64)
+        ranks = (ticks - scaled).argsort(-1, kind="stable").argsort(-1)
+        ticks += ranks < self.resolution - ticks.sum(-1, keepdims=True)
+        return ticks
+
+    def line(self) -> Floats:
+        """All points of a grid on a line, (q + 1, dim), in order of their first coordinate."""
+        first = np.arange(self.resolution + 1, dtype=np.float64)
+        ticks = np.stack([first, self.resolution - first], axis=1)
+        return ticks[:, : self.space.dim] / self.resolution
