@@ -4,7 +4,8 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,13 @@ def known_options(given: Iterable[object], names: Collection[str], owner: str) -
     """Refuse any option that `owner` does not take."""
     for option in given:
         choice(option, names, f"{owner} option")
+
+
+def options_dict(value: object, what: str) -> dict[str, Any]:
+    """Return a copy of the mapping `value`, with None as an empty one."""
+    if value is not None and not isinstance(value, Mapping):
+        raise ValueError(f"{what} must be a dict of names and values, not {reprlib.repr(value)}.")
+    return dict(value or {})
 
 
 def whole_number(value: object, what: str, low: int, high: int) -> int:

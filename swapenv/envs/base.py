@@ -1,0 +1,62 @@
+"""What the Gymnasium and the PettingZoo environments share: a match, its history, its rendering."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swapenv.envs.match import Match
+from swapenv.envs.text import describe
+from swapenv.measures.history import Transcript
+from swapenv.measures.standings import Curves
+from swapenv_agents import checks
+
+RENDER_MODES = ("ansi", "human", "rgb_array")
+
+
+def metadata() -> dict[str, Any]:
+    return {"render_modes": list(RENDER_MODES), "render_fps": 10}
+
+
+class MatchEnv:
+    """A base for environments that host one `Match`."""
+
+    def __init__(self, match: Match, render_mode: str | None) -> None:
+        if render_mode is not None:
+            checks.choice(render_mode, RENDER_MODES, "render_mode")
+        self.render_mode = render_mode
+        self._match = match
+        self._curves: Curves | None = None
+
+    @property
+    def transcript(self) -> Transcript:
+        """A copy of the episode so far: `forecasts`, `outcomes`, `points` and `probabilities`."""
+        return self._match.game.history.transcript(0)
+
+    @property
+    def observation_slices(self) -> dict[str, slice]:
+        """The named parts of the adversary's observation."""
+        return dict(self._match.observer.slices)
+
+    def render(self) -> Any:
+        """Text for "ansi", the same printed for "human", or a picture for "rgb_array"."""
+        if self.render_mode is None:
+            raise RuntimeError(
+                "The environment was made without a render_mode. "
+                f"Pass one of: {', '.join(RENDER_MODES)}."
+            )
+        if self.render_mode == "rgb_array":
+            return self._picture()
+        text = describe(self._match.game)
+        if self.render_mode == "ansi":
+            return text
+        print(text)
+        return None
+
+    def _picture(self) -> NDArray[np.uint8]:
+        from swapenv.envs import picture  # matplotlib is slow to import
+
+        game = self._match.game
+        if self._curves is None or self._curves.history is not game.history:
+            self._curves = Curves(game.ledger, game.length)
+        return picture.pixels(picture.draw(game, self._curves))

@@ -1,0 +1,81 @@
+"""The Gymnasium environment, in which the policy is the adversary."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from swapenv.envs.actions import action_space
+from swapenv.envs.base import MatchEnv, metadata
+from swapenv.envs.match import Match
+from swapenv.envs.population import AgentsArgument
+from swapenv.forecasters.custom import Factory
+from swapenv.spaces import MAX_HORIZON
+from swapenv_agents import checks
+from swapenv_agents.arrays import Action
+
+Observation: TypeAlias = NDArray[np.float32]
+
+
+class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
+    """Choose the outcomes that a forecaster must predict, and earn the regret that they cause.
+
+    docs/environments.md describes the observation, the rewards and the info.
+
+    Args:
+        horizon: the number of rounds, T.
+        dim: the outcomes' dimension; by default 1 on the box and 2 on the simplex.
+        space: "box" or "simplex".
+        agents: who acts on the forecasts; by default one agent of each rule.
+        forecaster: a name, or your own as a factory or a "module:name".
+        forecaster_options: as in `make_forecaster`.
+        reveal: "sample" draws the outcome from the action's mean; "mean" reveals that mean.
+        reward: "worst_agent" (the default on a line), "population" or "calibration".
+        render_mode: "ansi", "human" or "rgb_array".
+    """
+
+    metadata = metadata()
+
+    def __init__(
+        self,
+        *,
+        horizon: int = 256,
+        dim: int | None = None,
+        space: str = "box",
+        agents: AgentsArgument = None,
+        forecaster: str | Factory = "intervals",
+        forecaster_options: Mapping[str, Any] | None = None,
+        reveal: str = "sample",
+        reward: str | None = None,
+        render_mode: str | None = None,
+        **unknown: object,
+    ) -> None:
+        checks.known_options(unknown, inspect.getfullargspec(AdversaryEnv).kwonlyargs, "environment")
+        horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
+        match = Match(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
+        super().__init__(match, render_mode)
+        self.action_space = action_space(match.space)
+        self.observation_space = match.observer.space
+
+    @property
+    def horizon(self) -> int:
+        return self._match.length
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._match.reset(self.np_random)
+        if self.render_mode == "human":
+            self.render()
+        return self._match.observe(), {}
+
+    def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        match = self._match
+        reward = match.play(action)
+        if self.render_mode == "human":
+            self.render()
+        return match.observe(), reward, not match.game.is_running, False, match.info()

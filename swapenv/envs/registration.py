@@ -1,0 +1,24 @@
+"""The environment ids. Entry points are strings, so that specs survive JSON and subprocesses."""
+
+from typing import Any
+
+import gymnasium
+import pettingzoo
+
+# Gymnasium presets: swapenv/<name>-v0 is one class with these arguments.
+PRESETS: dict[str, dict[str, Any]] = {
+    "Interval": {"forecaster": "intervals"},
+}
+
+
+def preset_id(name: str) -> str:
+    return f"swapenv/{name}-v0"
+
+
+def register() -> None:
+    for name, arguments in PRESETS.items():
+        gymnasium.register(preset_id(name), "swapenv.envs.gym_env:AdversaryEnv", kwargs=arguments)
+    pettingzoo.register("aec", "swapenv/downstream-v0", "swapenv.envs.downstream_v0:env")
+    pettingzoo.register(
+        "parallel", "swapenv/downstream-v0", "swapenv.envs.downstream_v0:parallel_env"
+    )

@@ -1,0 +1,42 @@
+"""A game as plain text."""
+
+import math
+
+import numpy as np
+
+from swapenv.measures.standings import Standing, standings
+from swapenv.protocol import Game
+from swapenv_agents.arrays import Floats
+
+HEADINGS = ("agent", "rule", "swap regret", "expected", "bound", "external")
+
+
+def row(standing: Standing) -> tuple[str, ...]:
+    """An agent's cells under `HEADINGS`."""
+    return (
+        standing.name,
+        standing.rule,
+        f"{standing.swap_regret:.4f}",
+        f"{standing.expected_swap_regret:.4f}",
+        f"{standing.regret_bound:.4f}" if math.isfinite(standing.regret_bound) else "none",
+        f"{standing.external_regret:z.4f}",
+    )
+
+
+def describe(game: Game) -> str:
+    """The last round played, and every agent's regrets so far."""
+    title = f"round {game.rounds:,} of {game.length:,}"
+    if game.rounds == 0:
+        return title + "\n"
+    history, t = game.history, game.rounds - 1
+    forecast = game.cells.points[0, history.sampled[t, 0]]
+    lines = [f"{title}: forecast {_point(forecast)}, outcome {_point(history.outcomes[t, 0])}"]
+    for cells in (HEADINGS, *map(row, standings(game.ledger))):
+        lines.append("{:<11}{:<14}{:>11}{:>10}{:>10}{:>10}".format(*cells))
+    return "\n".join(lines) + "\n"
+
+
+def _point(point: Floats) -> str:
+    if len(point) == 1:
+        return f"{point[0]:.3f}"
+    return np.array2string(point, precision=3, floatmode="fixed", threshold=8)
