@@ -34,6 +34,9 @@ class Game:
             episode is over, those of its last round.
     """
 
+    support: Ints
+    probabilities: Floats
+
     def __init__(
         self,
         forecaster: BatchForecaster,
@@ -125,7 +128,7 @@ class Game:
         self.ledger = Ledger(self.history, self.forecaster.promise)
 
     def _draw_uniforms(self, rounds: int) -> Floats:
-        """All chance, drawn ahead, as (rounds, lanes, 1 + d): the forecast's, then the outcome's."""
+        """All chance, drawn ahead: (rounds, lanes, 1 + d), for the forecast, then the outcome."""
         return np.stack([rng.random((rounds, 1 + self.space.dim)) for rng in self._rngs], axis=1)
 
     def _publish(self) -> None:

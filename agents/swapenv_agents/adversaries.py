@@ -96,14 +96,15 @@ class Contrarian(Script):
     the first, and equal parts of the rest for the others.
     """
 
-    # A threshold on a grid point is several times weaker than one inside a cell.
-    _PLACE_IN_CELL = 0.3
+    # A threshold on a grid point is several times weaker than one inside a cell. The default is
+    # this many steps below the middle tick, so that forecasts straddle an even bet.
+    _OFF_GRID = 0.3
 
     def __init__(self, stage: Stage, threshold: float | None = None) -> None:
         super().__init__(stage)
         if threshold is None:
-            middle = stage.resolution // (stage.dim if stage.simplex else 2)
-            threshold = (middle + self._PLACE_IN_CELL) / stage.resolution
+            middle = math.ceil(stage.resolution / (stage.dim if stage.simplex else 2))
+            threshold = (middle - self._OFF_GRID) / stage.resolution
         self.threshold = checks.number(threshold, "threshold", 0, 1)
         self._shares = self._point(self.threshold)
 

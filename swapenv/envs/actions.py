@@ -1,6 +1,7 @@
 """The adversary's action, and the mean outcome that it stands for."""
 
 import math
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -11,7 +12,7 @@ from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 
 
-def action_space(space: Space) -> spaces.Box:
+def action_space(space: Space) -> spaces.Space[Any]:
     return spaces.Box(-1.0, 1.0, (space.dim,), np.float32)
 
 

@@ -70,10 +70,20 @@ class DownstreamEnv(MatchEnv, ParallelEnv[str, Any, Any]):
     ) -> None:
         if "horizon" in unknown:
             raise ValueError("PettingZoo's name for the horizon is max_cycles. Pass that instead.")
-        checks.known_options(unknown, inspect.getfullargspec(DownstreamEnv).kwonlyargs, "environment")
+        checks.known_options(
+            unknown, inspect.getfullargspec(DownstreamEnv).kwonlyargs, "environment"
+        )
         horizon = checks.whole_number(max_cycles, "max_cycles", 1, MAX_HORIZON)
         match = Match(
-            horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward, has_players=True
+            horizon,
+            dim,
+            space,
+            agents,
+            forecaster,
+            forecaster_options,
+            reveal,
+            reward,
+            has_players=True,
         )
         super().__init__(match, render_mode)
         self._adversary = _seat(adversary, adversary_options, match)
@@ -142,7 +152,11 @@ class DownstreamEnv(MatchEnv, ParallelEnv[str, Any, Any]):
     def step(
         self, actions: dict[str, Any]
     ) -> tuple[
-        dict[str, Any], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, Any]]
+        dict[str, Any],
+        dict[str, float],
+        dict[str, bool],
+        dict[str, bool],
+        dict[str, dict[str, Any]],
     ]:
         match, game = self._match, self._match.game
         game.check_running()

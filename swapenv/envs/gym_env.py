@@ -53,7 +53,9 @@ class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
-        checks.known_options(unknown, inspect.getfullargspec(AdversaryEnv).kwonlyargs, "environment")
+        checks.known_options(
+            unknown, inspect.getfullargspec(AdversaryEnv).kwonlyargs, "environment"
+        )
         horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
         match = Match(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
         super().__init__(match, render_mode)

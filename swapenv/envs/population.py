@@ -39,7 +39,7 @@ def _checked(agent: object, space: Space) -> Agent:
     if not isinstance(agent, Agent):
         raise ValueError(
             f"A {type(agent).__name__} is not an agent. Pass BestResponse, Logistic or Snapped "
-            'of a Utility, or a dict such as {"rule": "logistic", "slopes": ..., "intercepts": ...}.'
+            'of a Utility, or a dict: {"rule": "logistic", "slopes": ..., "intercepts": ...}.'
         )
     if agent.utility.dim != space.dim:
         raise ValueError(

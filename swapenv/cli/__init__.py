@@ -1,0 +1,34 @@
+"""The command line: parse, call the library, print."""
+
+import typer
+
+from swapenv import __version__
+from swapenv.cli.run import run
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"swapenv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Forecasts that keep the swap regret of every downstream agent low."""
+
+
+def main() -> None:
+    app(prog_name="swapenv")

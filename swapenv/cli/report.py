@@ -1,0 +1,88 @@
+"""The result of `swapenv run`, for people and for programs."""
+
+import json
+import math
+from dataclasses import asdict, dataclass
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from swapenv.envs.text import HEADINGS, row
+from swapenv.measures.standings import Standing
+
+JSON_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Report:
+    """The fields of the JSON object. docs/command-line.md describes them."""
+
+    env: str
+    forecaster: str
+    resolution: int
+    adversary: str
+    seed: int
+    horizon: int
+    mean_outcome: list[float]
+    ones: int | None
+    outcome: str | None
+    notes: list[str]
+    two_action_regret: float | None
+    agents: list[Standing]
+
+
+def print_json(report: Report) -> None:
+    fields = asdict(report)
+    for agent in fields["agents"]:
+        if math.isinf(agent["regret_bound"]):
+            agent["regret_bound"] = None
+    print(json.dumps({"version": JSON_VERSION} | fields, allow_nan=False))
+
+
+def print_table(report: Report) -> None:
+    # Names come from users' files, so nothing here is markup.
+    console = Console(markup=False, emoji=False, highlight=False)
+    mean = ", ".join(f"{value:.4f}" for value in report.mean_outcome)
+    ones = "" if report.ones is None else f", {report.ones:,} with outcome 1"
+    facts = {
+        "Forecaster": f"{report.forecaster}, in steps of 1/{report.resolution}",
+        "Adversary": report.adversary,
+        "Outcome": report.outcome,
+        "Played": f"{report.horizon:,} rounds{ones} (mean {mean}), seed {report.seed}",
+    }
+    for label, text in (*facts.items(), *(("Note", note) for note in report.notes)):
+        if text:
+            console.print(_printable(f"{label:<12}{text}", console), soft_wrap=True)
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, heading in enumerate(HEADINGS):
+        table.add_column(heading, justify="left" if index < 2 else "right", overflow="fold")
+    for standing in report.agents:
+        table.add_row(*row(standing))
+    console.print()
+    console.print(table)
+    console.print()
+    console.print("Averages per round. Swap and external regret are on the sampled forecasts.")
+    console.print(_verdict(report.agents))
+    if report.two_action_regret is not None:
+        console.print(
+            f"The worst of all two-action agents has expected swap regret "
+            f"{report.two_action_regret:.4f}."
+        )
+
+
+def _verdict(agents: list[Standing]) -> str:
+    if all(math.isinf(agent.regret_bound) for agent in agents):
+        return "This forecaster promises no bound."
+    over = [agent.name for agent in agents if agent.expected_swap_regret > agent.regret_bound]
+    if over:
+        return f"Expected swap regret is OVER the bound for {', '.join(over)}."
+    if any(agent.regret_bound >= 1 for agent in agents):
+        return "Every agent is under its bound, but a bound of 1 or more says nothing: play longer."
+    return "Every agent's expected swap regret is under its bound."
+
+
+def _printable(text: str, console: Console) -> str:
+    """Survive a terminal or a pipe whose encoding lacks some of the user's letters."""
+    return text.encode(console.encoding, "backslashreplace").decode(console.encoding)

@@ -1,0 +1,153 @@
+"""`swapenv run`: one episode against a scripted adversary or a recorded series."""
+
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import gymnasium
+import numpy as np
+from typer import Option
+
+from swapenv.cli.console import check_plot_path, rounds_with_progress, save_plot, working
+from swapenv.cli.report import Report, print_json, print_table
+from swapenv.envs.adversaries import make_adversary
+from swapenv.envs.gym_env import AdversaryEnv
+from swapenv.envs.registration import PRESETS, preset_id
+from swapenv.files.series import read_series
+from swapenv.measures.standings import Curves, standings
+from swapenv_agents import checks
+from swapenv_agents.adversaries import SCRIPTS, Adversary, Contrarian
+
+DEFAULT_HORIZON = 4096
+_SCRIPTS = [name for name in SCRIPTS if name != "replay"]  # that one is --outcomes
+
+
+def _option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, show_default=False)
+
+
+def run(
+    env: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(PRESETS)}.")] = "Interval",
+    horizon: Annotated[
+        int | None, _option("T", f"Rounds to play: {DEFAULT_HORIZON}, or all of --outcomes.")
+    ] = None,
+    adversary: Annotated[
+        str | None, _option("NAME", f"One of {', '.join(_SCRIPTS)}. By default, contrarian.")
+    ] = None,
+    threshold: Annotated[
+        float | None, _option("X", "The contrarian reveals 1 when the mean forecast is below X.")
+    ] = None,
+    forecaster: Annotated[
+        str | None, _option("NAME", "intervals (the default), running_mean, or module:name.")
+    ] = None,
+    experts: Annotated[str | None, _option("NAME", "adaptive (the default) or hedge.")] = None,
+    resolution: Annotated[
+        int | None, _option("Q", "Forecast in steps of 1/Q. By default, Q = ceil(sqrt(T)).")
+    ] = None,
+    outcomes: Annotated[Path | None, _option("FILE", "Replay a column of this CSV file.")] = None,
+    column: Annotated[list[str] | None, _option("NAME", "The column of --outcomes.")] = None,
+    above: Annotated[
+        float | None,
+        _option("X", "The outcome is 1 where the column exceeds X. Without it, values are scaled."),
+    ] = None,
+    decimal: Annotated[str | None, _option("MARK", "The file's decimal mark: . or ,")] = None,
+    encoding: Annotated[str | None, _option("NAME", "The file's encoding, such as cp1250.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="The seed of all chance.")] = 0,
+    plot: Annotated[Path | None, _option("FILE", "Save a picture: .png, .svg or .pdf.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object, not a table.")] = False,
+) -> None:
+    """Play one episode, and report each agent's regret against its bound."""
+    with working():
+        checks.whole_number(seed, "--seed", 0, 2**64 - 1)
+        if plot is not None:
+            check_plot_path(plot)
+        if outcomes is None:
+            needless = _given(column=column, above=above, decimal=decimal, encoding=encoding)
+            _refuse(needless, "needs a file. Add --outcomes FILE")
+            series, options = None, _given(threshold=threshold)
+            script = _script_name(adversary)
+            horizon = DEFAULT_HORIZON if horizon is None else horizon
+        else:
+            needless = _given(adversary=None if adversary == "replay" else adversary)
+            _refuse(needless | _given(threshold=threshold), "and --outcomes conflict. Give one")
+            if not column or len(column) > 1:
+                raise ValueError("--outcomes needs the name of one column. Give one --column NAME.")
+            series = read_series(
+                outcomes, column[0], above=above, decimal=decimal, encoding=encoding
+            )
+            script, options = "replay", {"outcomes": series.outcomes}
+            rows = len(series.outcomes)
+            horizon = rows if horizon is None else horizon
+            if horizon < rows:
+                series.notes.append(f"--horizon stops after {horizon:,} of {rows:,} rows.")
+
+        preset = _preset(env)
+        arguments = PRESETS[preset] | _given(forecaster=forecaster)
+        made = gymnasium.make(
+            preset_id(preset),
+            horizon=horizon,
+            forecaster_options=_given(experts=experts, resolution=resolution),
+            reveal="sample" if series is None else "mean",
+            **arguments,
+        )
+        host = cast(AdversaryEnv, made.unwrapped)
+        opponent = make_adversary(script, host, **options)
+        info = _play(host, opponent, seed)
+
+        game = host._match.game
+        played = game.history.outcomes[:, 0]
+        is_binary = game.space.dim == 1 and np.isin(played, (0, 1)).all()
+        if isinstance(opponent, Contrarian):
+            script += f", threshold {opponent.threshold:.6g}"
+        report = Report(
+            env=preset_id(preset),
+            forecaster=arguments["forecaster"] + (f" ({experts})" if experts else ""),
+            resolution=game.forecaster.grid.resolution,
+            adversary=script if outcomes is None else f"replay of {outcomes.name}",
+            seed=seed,
+            horizon=horizon,
+            mean_outcome=played.mean(0).tolist(),
+            ones=int(played.sum()) if is_binary else None,
+            outcome=series.formula if series else None,
+            notes=series.notes if series else [],
+            two_action_regret=info.get("two_action_regret"),
+            agents=standings(game.ledger),
+        )
+
+    # Print first: a picture that cannot be saved must not cost the result.
+    (print_json if as_json else print_table)(report)
+    if plot is not None:
+        from swapenv.envs.picture import draw  # matplotlib is slow to import
+
+        with working():
+            save_plot(draw(game, Curves(game.ledger, game.length)), plot)
+            print(f"Saved {plot}")
+
+
+def _play(env: AdversaryEnv, adversary: Adversary, seed: int) -> dict[str, Any]:
+    """Play an episode, and return its last info."""
+    observation, info = env.reset(seed=seed)
+    (rng,) = env.np_random.spawn(1)
+    for _ in rounds_with_progress(env.horizon):
+        observation, _, _, _, info = env.step(adversary.act(observation, rng))
+        adversary.update(info["outcome"])
+    return info
+
+
+def _given(**values: object) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _refuse(flags: dict[str, Any], reason: str) -> None:
+    if flags:
+        raise ValueError(f"--{next(iter(flags))} {reason}.")
+
+
+def _script_name(adversary: str | None) -> str:
+    if adversary == "replay":
+        raise ValueError("The replay adversary needs a series. Add --outcomes FILE --column NAME.")
+    return checks.choice("contrarian" if adversary is None else adversary, _SCRIPTS, "adversary")
+
+
+def _preset(env: str) -> str:
+    """The preset's name, from that name or from its id."""
+    return checks.choice(env.removeprefix("swapenv/").removesuffix("-v0"), PRESETS, "environment")

@@ -1,0 +1,107 @@
+"""Finding a CSV file's separator and header, from the name of the column that is wanted."""
+
+import csv
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from swapenv.files.values import is_value, tidy
+
+SEPARATORS = ",;\t|"
+# The header may stand below a title or notes, within this many lines.
+MAX_HEADER_LINE = 200
+
+# Fills in for the separator of a file with one column, where a comma can only be part of a number.
+NO_SEPARATOR = "\x1f"
+
+
+@dataclass(frozen=True)
+class Header:
+    """A row that may be the header. It takes the lines from `start` up to `end`, counted from 0."""
+
+    names: list[str]
+    separator: str
+    start: int
+    end: int
+
+    @property
+    def size(self) -> int:
+        return sum(map(bool, self.names))
+
+    def matches(self, name: str) -> list[int]:
+        """The columns called exactly `name`, or else so but for case, spaces, _ and -."""
+        exact = [index for index, each in enumerate(self.names) if each and each == name]
+        key = _key(name)
+        return exact or [i for i, each in enumerate(self.names) if each and _key(each) == key]
+
+
+def find_header(lines: list[str], name: str) -> Header | None:
+    """The first row that holds `name` with a value right below it; failing that, the fullest.
+
+    A title may hold the name too, and so may a row cut at the wrong separator.
+    """
+    found = [header for header in _candidates(lines) if header.matches(name)]
+    found.sort(key=lambda header: (header.start, -header.size))
+    for header in found:
+        if _tops_a_value(header, header.matches(name)[0], lines):
+            return header
+    return max(found, key=lambda header: header.size, default=None)
+
+
+def missing_column(path: Path, lines: list[str], name: str) -> ValueError:
+    """The error for a file without the column, which lists those of the likeliest header."""
+    rows = list(_candidates(lines))
+    if not rows:
+        return ValueError(f"{path} holds no table. It needs a header, with rows of values below.")
+    named = [row for row in rows if not any(map(is_value, row.names))] or rows
+    header = max(named, key=lambda row: row.size)
+    names = [each for each in header.names if each]
+    close = difflib.get_close_matches(name, names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listing = ", ".join(repr(each[:60]) for each in names[:40]) + (", ..." * (len(names) > 40))
+    return ValueError(
+        f"{path} has no column {name!r}.{hint} Line {header.start + 1} holds: {listing}. "
+        "The file needs a header, with commas, semicolons, tabs or | between its names."
+    )
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
+
+
+def _candidates(lines: list[str]) -> Iterator[Header]:
+    top = lines[: 2 * MAX_HEADER_LINE]
+    declared = re.fullmatch(r'"?sep=([^\r\n"])"?[\r\n]*', top[0]) if top else None  # as Excel reads
+    for start, line in enumerate(top[:MAX_HEADER_LINE]):
+        if not line.strip() or (declared and start == 0):
+            continue
+        for separator in declared[1] if declared else SEPARATORS:
+            row, taken = _row(top[start:], separator)
+            names = [tidy(each) for each in row]
+            if any(names):
+                # NumPy, among others, writes the header as a comment.
+                if names[0].startswith("# "):
+                    names[0] = names[0][2:].lstrip()
+                cut = separator if len(row) > 1 else NO_SEPARATOR
+                yield Header(names, cut, start, start + taken)
+
+
+def _tops_a_value(header: Header, index: int, lines: list[str]) -> bool:
+    below = lines[header.end : header.end + MAX_HEADER_LINE]
+    for start in range(len(below)):
+        row, _ = _row(below[start:], header.separator)
+        if any(map(tidy, row)):
+            return index < len(row) and is_value(row[index])
+    return False
+
+
+def _row(lines: list[str], separator: str) -> tuple[list[str], int]:
+    """The row that opens `lines`, and how many lines it takes."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+    try:
+        return next(reader), reader.line_num
+    except csv.Error:
+        return [], 1
