@@ -2,13 +2,19 @@
 
 import csv
 import io
-from collections.abc import Iterator
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from swapenv.files.header import Header, find_header, missing_column
 from swapenv.files.text import readings
 from swapenv.files.values import is_value, tidy
+
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|mean):?", re.I
+)
 
 
 @dataclass
@@ -48,6 +54,7 @@ def read_column(path: Path, name: str, encoding: str | None = None) -> Column:
         )
 
     blanks = []
+    last_rows: deque[list[str]] = deque(maxlen=2)
     for line, row in _rows(column, lines):
         if any(map(tidy, row)):
             _check_width(column, line, row)
@@ -56,8 +63,10 @@ def read_column(path: Path, name: str, encoding: str | None = None) -> Column:
             continue
         column.cells.append(tidy(row[min(index, len(row) - 1)]))
         column.lines.append(line)
+        last_rows.append(row)
     if not column.cells:
         raise column.error(header.start + 1, "the header has no rows below it. Add the outcomes.")
+    _refuse_summary(column, *last_rows)
     if inner := [line for line in blanks if line < column.lines[-1]]:
         listing = ", ".join(map(str, inner[:5])) + (", ..." * (len(inner) > 5))
         column.notes.append(f"Skipped {len(inner):,} blank row(s), on line(s) {listing}.")
@@ -97,6 +106,17 @@ def _rows(column: Column, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
             line = last + 1
     except csv.Error as error:
         raise column.error(line, f"{error}. Look for an unclosed quote in this row.") from None
+
+
+def _refuse_summary(column: Column, above: list[str], last: Sequence[str] = ()) -> None:
+    """A closing row of totals would pass for an outcome, and set the scale of all the others."""
+    for index, label in enumerate(map(tidy, last)):
+        if _SUMMARY.fullmatch(label) and above[index : index + 1] != [last[index]]:
+            raise column.error(
+                column.lines[-1],
+                f"the last row is labelled {label!r}, like a summary of the others. "
+                "Delete the row, or change the label if it is an outcome.",
+            )
 
 
 def _check_width(column: Column, line: int, row: list[str]) -> None:

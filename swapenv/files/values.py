@@ -9,6 +9,8 @@ DECIMAL_MARKS = (".", ",")
 _ANSWERS = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
 # These count only in a column of nothing else: among rainfall figures, T means a trace.
 _INITIALS = {"y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}
+# The typographic minus, and the full-width forms of ASCII. NFKC would also turn 10² into 102.
+_PLAIN = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def _grammar(mark: str, grouping: str) -> re.Pattern[str]:
@@ -21,11 +23,11 @@ _NUMBERS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 def tidy(cell: str) -> str:
-    """Plain spaces and minus signs, without the wrapping that keeps a spreadsheet's cell text."""
+    """Plain spaces, signs and digits, without the wrapping that keeps a spreadsheet's cell text."""
     if not cell.isascii():
         cell = "".join(" " if each.isspace() else each for each in cell)
         cell = "".join(each for each in cell if unicodedata.category(each) != "Cf")
-        cell = cell.replace("\u2212", "-")
+        cell = cell.translate(_PLAIN)
     cell = cell.strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1].strip()
