@@ -69,7 +69,9 @@ class Game:
         self._obstacle = "The forecaster failed"
         self.cells = self.cells.for_new_episode()
         self._open_books(length)
-        self._rngs = rngs
+        # Users often seed their players as they seed the game. Drawing straight from `rngs` would
+        # then hand those players the very numbers that decide the sample and the outcome.
+        self._rngs = [np.random.default_rng(rng.bit_generator.random_raw(2)) for rng in rngs]
         self._uniforms = self._draw_uniforms(length)
         self.forecaster.reset()
         self._publish()
@@ -128,8 +130,9 @@ class Game:
         self.ledger = Ledger(self.history, self.forecaster.promise)
 
     def _draw_uniforms(self, rounds: int) -> Floats:
-        """All chance, drawn ahead: (rounds, lanes, 1 + d), for the forecast, then the outcome."""
-        return np.stack([rng.random((rounds, 1 + self.space.dim)) for rng in self._rngs], axis=1)
+        """All chance, drawn ahead: (rounds, lanes, ...), for the forecast, then the outcome."""
+        width = 2 if self.space.is_simplex else 1 + self.space.dim
+        return np.stack([rng.random((rounds, width)) for rng in self._rngs], axis=1)
 
     def _publish(self) -> None:
         ticks, self.probabilities = self.forecaster.forecast()
@@ -175,7 +178,9 @@ def _draw(
 
         if drawing == _CATEGORY:
             outcomes[t, lane, _pick(means[lane], uniforms[t, lane, 1])] = 1.0
-            continue
-        for i in range(dim):
-            heads = 1.0 if uniforms[t, lane, 1 + i] < means[lane, i] else 0.0
-            outcomes[t, lane, i] = heads if drawing == _COINS else means[lane, i]
+        elif drawing == _COINS:
+            for i in range(dim):
+                outcomes[t, lane, i] = 1.0 if uniforms[t, lane, 1 + i] < means[lane, i] else 0.0
+        else:
+            for i in range(dim):
+                outcomes[t, lane, i] = means[lane, i]

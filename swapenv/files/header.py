@@ -39,16 +39,21 @@ class Header:
 
 
 def find_header(lines: list[str], name: str) -> Header | None:
-    """The first row that holds `name` with a value right below it; failing that, the fullest.
+    """The first row that holds `name` and has values below it; failing that, the fullest.
 
     A title may hold the name too, and so may a row cut at the wrong separator.
     """
-    found = [header for header in _candidates(lines) if header.matches(name)]
-    found.sort(key=lambda header: (header.start, -header.size))
-    for header in found:
-        if _tops_a_value(header, header.matches(name)[0], lines):
+    found: dict[tuple[str, ...], Header] = {}
+    for header in _candidates(lines):
+        if header.matches(name):
+            found.setdefault(tuple(header.names), header)  # a repeat is an error further down
+    ranked = sorted(found.values(), key=lambda header: (header.start, -header.size))
+    for header in ranked:
+        rivals = (other.start for other in ranked if other.start >= header.end)
+        below = lines[header.end : next(rivals, header.end + MAX_HEADER_LINE)]
+        if _has_values(below, header.separator, header.matches(name)[0]):
             return header
-    return max(found, key=lambda header: header.size, default=None)
+    return max(ranked, key=lambda header: header.size, default=None)
 
 
 def missing_column(path: Path, lines: list[str], name: str) -> ValueError:
@@ -89,13 +94,9 @@ def _candidates(lines: list[str]) -> Iterator[Header]:
                 yield Header(names, cut, start, start + taken)
 
 
-def _tops_a_value(header: Header, index: int, lines: list[str]) -> bool:
-    below = lines[header.end : header.end + MAX_HEADER_LINE]
-    for start in range(len(below)):
-        row, _ = _row(below[start:], header.separator)
-        if any(map(tidy, row)):
-            return index < len(row) and is_value(row[index])
-    return False
+def _has_values(lines: list[str], separator: str, index: int) -> bool:
+    rows = (_row(lines[start:], separator)[0] for start in range(len(lines)))
+    return any(index < len(row) and is_value(row[index]) for row in rows)
 
 
 def _row(lines: list[str], separator: str) -> tuple[list[str], int]:

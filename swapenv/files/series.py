@@ -100,7 +100,9 @@ def _unreadable(
     column: Column, values: list[float | None], answers: list[float | None], mark: str
 ) -> ValueError:
     """The error for the first cell that does not fit what most of the column holds."""
-    mostly_answers = answers.count(None) < values.count(None)
+    mostly_answers = answers.count(None) <= values.count(None) and any(
+        each is not None for each in answers
+    )
     row = (answers if mostly_answers else values).index(None)
     cell = column.cells[row]
     shown = reprlib.repr(cell)

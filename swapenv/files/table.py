@@ -93,19 +93,28 @@ def _rows(column: Column, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     try:
         for row in reader:
             last = header.end + reader.line_num
-            # A stray quote makes one cell of the rows that follow, and they would vanish.
-            for offset, inside in enumerate(lines[line:last], start=1):
-                cells = inside.split(header.separator)
-                if len(cells) >= len(header.names) and is_value(cells[column.index]):
-                    raise column.error(
-                        line,
-                        f"a quote opened in this row swallows line {line + offset}, "
-                        "which looks like a row of its own. Close or remove the quote.",
-                    )
+            if last > line:
+                _refuse_swallowed_rows(column, line, lines[line - 1 : last])
             yield line, row
             line = last + 1
     except csv.Error as error:
         raise column.error(line, f"{error}. Look for an unclosed quote in this row.") from None
+
+
+def _refuse_swallowed_rows(column: Column, line: int, spanned: list[str]) -> None:
+    """A cell may span lines. But so do the rows after a stray quote, and they would vanish."""
+    cuts = (each.split(column.header.separator) for each in spanned)
+    row_like = [
+        number
+        for number, cells in enumerate(cuts, start=line)
+        if len(cells) >= len(column.header.names) and is_value(cells[column.index].strip('"\r\n'))
+    ]
+    if len(row_like) > 1:
+        raise column.error(
+            line,
+            f"a quote opened in this row swallows line {row_like[1]}, which looks like a row of "
+            "its own. Close or remove the quote.",
+        )
 
 
 def _refuse_summary(column: Column, above: list[str], last: Sequence[str] = ()) -> None:

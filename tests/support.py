@@ -1,0 +1,119 @@
+"""What several test modules need: registered ids, random agents, episodes, toy forecasters."""
+
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pettingzoo
+import pytest
+
+import swapenv
+from swapenv import BestResponse, Logistic, Snapped, Utility
+from swapenv_agents.adversaries import SCRIPTS
+
+ROOT = Path(__file__).parent.parent
+GYM_IDS = [id for id in gym.registry if id.startswith("swapenv/")]
+ZOO_IDS = [id for id in pettingzoo.parallel_registry if id.startswith("swapenv/")]
+ADVERSARIES = list(SCRIPTS)
+GUESS = Utility([[-1.0], [1.0]], [1.0, 0.0])
+
+
+def shared_series(name):
+    path = ROOT.parent / "shared" / "data" / "series" / name
+    if not path.exists():
+        pytest.skip(f"the outside data file {name} is absent")
+    return path
+
+
+def random_utility(rng, actions, dim=1, space="box"):
+    if space == "simplex":
+        shift = rng.normal(size=actions)
+        return Utility(rng.random((actions, dim)) - shift[:, None], shift, space)
+    ends = rng.random((2, actions))
+    sizes = np.ptp(ends, axis=0)[:, None] * rng.dirichlet(np.ones(dim), actions)
+    slopes = sizes * rng.choice([-1, 1], sizes.shape)
+    return Utility(slopes, ends.min(0) - slopes.clip(max=0).sum(1))
+
+
+def threshold_utility(c):
+    """The two-action utility with the most at stake around the threshold c."""
+    low, high = c / max(c, 1 - c), (1 - c) / max(c, 1 - c)
+    return Utility([[-low], [high]], [low, 0.0])
+
+
+def random_agents(rng, each, dim=1, space="box"):
+    """`each` agents of each rule, with 1 to 4 actions."""
+
+    def utility():
+        return random_utility(rng, rng.integers(1, 5), dim, space)
+
+    return [
+        *(BestResponse(utility()) for _ in range(each)),
+        *(Logistic(utility(), eta=2 ** rng.uniform(0, 9)) for _ in range(each)),
+        *(Snapped(utility(), delta=1 / rng.integers(2, 33)) for _ in range(each)),
+    ]
+
+
+def make_adversary(name, env):
+    """Any script by name. The replay gets long runs of 0 and of 1."""
+    if name != "replay":
+        return swapenv.make_adversary(name, env)
+    horizon, space = env.unwrapped.horizon, env.unwrapped._match.space
+    runs = np.sqrt(np.arange(horizon)).astype(int)[:, None] + np.arange(space.dim)
+    series = runs % space.dim == 0 if space.is_simplex else runs % 2
+    return swapenv.make_adversary(name, env, outcomes=series)
+
+
+def steps(env, adversary=None, seed=0):
+    """Yield each step's result over one episode. With no adversary, actions are random."""
+    rng = np.random.default_rng(seed + 1)
+    if isinstance(adversary, str):
+        adversary = make_adversary(adversary, env)
+    observation, _ = env.reset(seed=seed)
+    terminated = False
+    while not terminated:
+        if adversary is None:
+            action = rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)
+        else:
+            action = adversary.act(observation, rng)
+        observation, _, terminated, _, _ = result = env.step(action)
+        yield result
+
+
+def last_info(env, adversary=None, seed=0):
+    *_, last = steps(env, adversary, seed)
+    return last[4]
+
+
+def policy_actions(env, observations, rng):
+    return {name: env.unwrapped.policies[name].act(observations[name], rng) for name in env.agents}
+
+
+class Scatter:
+    """A seeded forecaster with random distributions of changing width, off any grid."""
+
+    def __init__(self, dim, space, seed=0):
+        self.dim, self.space, self.rng = dim, space, np.random.default_rng(seed)
+
+    def forecast(self):
+        width = self.rng.integers(1, 6)
+        points = self.rng.random((width, self.dim))
+        if self.space == "simplex":
+            points /= points.sum(1, keepdims=True)
+        return points, self.rng.dirichlet(np.ones(width))
+
+    def update(self, outcome):
+        pass
+
+
+class Fixed:
+    """Gives `answers` in turn, over and over."""
+
+    def __init__(self, answers):
+        self.answers, self.round = answers, 0
+
+    def forecast(self):
+        return self.answers[self.round % len(self.answers)]
+
+    def update(self, outcome):
+        self.round += 1

@@ -1,0 +1,159 @@
+import json
+import shlex
+import subprocess
+import sys
+
+import gymnasium as gym
+import pytest
+from typer.testing import CliRunner
+from vega_datasets import local_data
+
+from support import ADVERSARIES, ROOT, last_info, shared_series
+from swapenv import __version__
+from swapenv.cli import app, console
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rain.csv").write_text("day,[b]mm\n1,0\n2,5\n\n3,20\n4,15\n")
+    return tmp_path
+
+
+def run(flags, *more):
+    return CliRunner().invoke(
+        app, ["run", *shlex.split(flags), *map(str, more)], catch_exceptions=False
+    )
+
+
+def report(flags, *more):
+    result = run(flags, *more, "--json")
+    assert result.exit_code == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def test_with_no_arguments_it_prints_the_readmes_table():
+    done = subprocess.run(
+        [sys.executable, "-X", "utf8", "-m", "swapenv", "run"],
+        capture_output=True,
+        encoding="utf-8",
+    )
+    table = (ROOT / "README.md").read_text("utf-8").split("```text\n")[1].split("```")[0]
+    assert (done.returncode, done.stderr) == (0, "")
+    assert table in done.stdout
+
+
+@pytest.mark.parametrize("source", ["packaged", "shared"])
+def test_seattle_has_623_wet_days_and_every_agent_under_its_bound(source):
+    path = (
+        local_data.seattle_weather.filepath
+        if source == "packaged"
+        else shared_series("seattle-weather.csv")
+    )
+    flags = "--column precipitation --above 0 --outcomes"
+    result, text = report(flags, path), run(flags, path).stdout
+    assert (result["horizon"], result["ones"]) == (1461, 623)
+    assert result["mean_outcome"] == pytest.approx([623 / 1461])
+    assert [agent["rule"] for agent in result["agents"]] == ["best_response", "logistic", "snapped"]
+    for agent in result["agents"]:
+        assert (
+            max(agent["swap_regret"], agent["expected_swap_regret"]) < agent["regret_bound"] < 0.3
+        )
+        assert f"{agent['regret_bound']:.4f}" in text
+    assert "1,461 rounds, 623 with outcome 1" in text
+
+
+def test_it_reports_what_the_environment_does():
+    result = report(
+        "--env swapenv/Interval-v0 --horizon 99 --seed 4 --experts hedge --resolution 7"
+    )
+    options = {"experts": "hedge", "resolution": 7}
+    info = last_info(
+        gym.make("swapenv/Interval-v0", horizon=99, forecaster_options=options), "contrarian", 4
+    )
+    for key in ("swap_regret", "expected_swap_regret", "regret_bound", "external_regret"):
+        assert [agent[key] for agent in result["agents"]] == info[key].tolist()
+    assert result["two_action_regret"] == info["two_action_regret"]
+
+
+@pytest.mark.parametrize("name", sorted(set(ADVERSARIES) - {"replay"}))
+def test_a_seed_fixes_the_run(name):
+    first, other, again = (
+        report(f"--adversary {name} --horizon 200 --seed {n}") for n in (1, 2, 1)
+    )
+    assert first == again
+    assert first["agents"] != other["agents"]
+
+
+def test_scaling_and_everything_left_out_are_stated():
+    flags = "--outcomes rain.csv --column [B]MM --horizon 3"
+    text = run(flags).stdout
+    assert "[b]mm, scaled from [0, 20] to [0, 1]" in text
+    assert "blank row(s), on line(s) 4" in text
+    assert "stops after 3 of 4 rows" in text
+    assert "says nothing" in text
+    assert report(flags)["mean_outcome"] == pytest.approx([1.25 / 3])
+
+
+def test_a_users_forecaster_comes_from_the_folder_and_cannot_spoil_the_json(folder):
+    (folder / "chatty.py").write_text(
+        "class Half:\n"
+        "    def forecast(self): return [[0.5]], [1]\n"
+        "    def update(self, outcome): print('saw', outcome)\n"
+    )
+    result = report("--forecaster chatty:Half --horizon 4 --threshold 0.2")
+    assert result["mean_outcome"] == [0]
+    assert [agent["regret_bound"] for agent in result["agents"]] == [None] * 3
+    assert "promises no bound" in run("--forecaster chatty:Half --horizon 4").stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("a.png", b"\x89PNG"), ("a.SVG", b"<?xml"), ("a.pdf", b"%PDF")]
+)
+def test_plot_writes_the_named_type(folder, name, start):
+    report("--horizon 20 --plot", name)
+    assert (folder / name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(("quiet", "shown"), [(0, True), (1e9, False)])
+def test_only_a_long_run_shows_progress(monkeypatch, quiet, shown):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(console, "_QUIET_SECONDS", quiet)
+    result = run("--horizon 200 --json")
+    assert ("Playing" in result.stderr) == shown
+    assert json.loads(result.stdout)["horizon"] == 200
+
+
+def test_version():
+    assert CliRunner().invoke(app, ["--version"]).stdout == f"swapenv {__version__}\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--env Intervals", "Did you mean 'Interval'"),
+        ("--horizon 0", "horizon must be"),
+        ("--seed -1", "--seed must be"),
+        ("--adversary nature", "Unknown adversary"),
+        ("--adversary replay", "--outcomes FILE"),
+        ("--adversary coins --threshold 0.3", "Unknown coins option 'threshold'"),
+        ("--threshold nan", "threshold must be"),
+        ("--forecaster absent:Thing", "No module named"),
+        ("--column x", "--column needs a file"),
+        ("--outcomes rain.csv", "one --column"),
+        ("--outcomes rain.csv --column day --column day", "one --column"),
+        ("--outcomes rain.csv --column day --adversary coins", "conflict"),
+        ("--outcomes rain.csv --column day --horizon 9", "4 outcomes, too few for 9"),
+        ("--outcomes rain.csv --column snow", "no column 'snow'"),
+        ("--outcomes absent.csv --column x", "Cannot read absent.csv"),
+        ("--outcomes . --column x", "Cannot read ."),
+        ("--plot a.doc", "file type"),
+        ("--plot absent/a.png", "no folder"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(flags, message):
+    result = run(flags, "--json")
+    assert (result.exit_code, result.stdout) == (2, "")
+    (line,) = result.stderr.splitlines()
+    assert message in line

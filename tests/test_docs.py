@@ -1,0 +1,73 @@
+"""The examples and the manual's code run, and show what they claim."""
+
+import inspect
+import re
+import runpy
+import shlex
+
+import pytest
+from typer.testing import CliRunner
+
+from support import ROOT
+from swapenv.cli import app
+from swapenv.envs.downstream_v0 import DownstreamEnv
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def numbers(text):
+    return [float(each) for each in re.findall(r"\d\.\d*", text)]
+
+
+def gymnasium_loop(out):
+    ours, bounds, naive = (max(numbers(out.splitlines()[line])) for line in (1, 2, 4))
+    return ours < bounds < 0.9 < naive
+
+
+def pettingzoo_loop(out):
+    *following, ignoring = numbers(out)
+    return max(following) < 0.05 < 0.2 < ignoring
+
+
+def seattle_rain(out):
+    rows = [numbers(line) for line in out.splitlines() if line.startswith("agent_")]
+    return "1,461 days, 623 of them wet" in out and [row[1] < row[2] for row in rows] == [True] * 3
+
+
+def ppo_adversary(out):
+    before, after = numbers(out)
+    return after > before + 0.3
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+def test_an_example_shows_what_it_claims(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    out = capsys.readouterr().out
+    assert globals()[path.stem](out), out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "seattle-weather.csv").write_text("precipitation\n0\n1.5\n")
+    text, names = page.read_text("utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(block, names)
+    for flags in re.findall(r"^swapenv (.*)", text, re.M):
+        assert CliRunner().invoke(app, shlex.split(flags)).exit_code == 0, flags
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text("utf-8").lower(), anchor
+
+
+def test_the_manual_lists_every_argument():
+    manual = (ROOT / "docs" / "environments.md").read_text("utf-8")
+    assert [
+        name
+        for name in inspect.getfullargspec(DownstreamEnv).kwonlyargs
+        if f"`{name}`" not in manual
+    ] == []

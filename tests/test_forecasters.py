@@ -1,0 +1,173 @@
+"""`make_forecaster`, the naive forecaster, and users' own."""
+
+import functools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+
+from support import Fixed, Scatter, last_info, steps
+from swapenv import make_forecaster
+
+GOOD = ([[0.5]], [1.0])
+
+
+def fixed_env(answers, **arguments):
+    options = {"answers": answers}
+    return gym.make(
+        "swapenv/Interval-v0", forecaster=Fixed, forecaster_options=options, **arguments
+    )
+
+
+def test_a_forecaster_on_its_own_matches_the_environments():
+    env = gym.make("swapenv/Interval-v0", horizon=100)
+    last_info(env)
+    seen, forecaster = env.unwrapped.transcript, make_forecaster("intervals", horizon=100)
+    for t in range(100):
+        points, probabilities = forecaster.forecast()
+        support = seen.probabilities[t] > 0
+        assert np.array_equal(points, seen.points[t, support])
+        assert np.array_equal(probabilities, seen.probabilities[t, support])
+        points[:], probabilities[:] = -1, -1  # they are the caller's to spoil
+        forecaster.update(seen.outcomes[t])
+
+
+def test_the_running_mean_is_rounded_to_the_grid():
+    forecaster, said = make_forecaster("running_mean", horizon=100), []
+    for outcome in (1, 0, 0, 0.14, 0):
+        said.append(forecaster.forecast()[0].item())
+        forecaster.update([outcome])
+    assert said == [0.5, 1.0, 0.5, 0.3, 0.3]
+    assert forecaster.event_count == 0
+
+
+@pytest.mark.parametrize(
+    ("outcome", "message"),
+    [
+        ([np.nan, 0], "NaN"),
+        ([2, -1], r"\[0, 1\]"),
+        ([1], "dim = 2"),
+        ([[1, 0]], "one outcome"),
+        ([1, 1], "sum to 1"),
+    ],
+)
+def test_a_bad_outcome_leaves_the_forecaster_as_it_was(outcome, message):
+    ours, clean = (make_forecaster("intervals", 50, space="simplex") for _ in range(2))
+    with pytest.raises(ValueError, match=message):
+        ours.update(outcome)
+    for forecaster in (ours, clean):
+        forecaster.update([0.3, 0.7])
+    assert data_equivalence(ours.forecast(), clean.forecast(), exact=True)
+
+
+def test_a_users_points_are_rounded_and_merged_before_anyone_sees_them():
+    env = fixed_env([([[0.21], [0.19], [0.88], [0.5]], [0.25, 0.25, 0.5, 0])], horizon=100)
+    assert np.isinf(last_info(env)["regret_bound"]).all()
+    seen = env.unwrapped.transcript
+    assert (seen.points[:, :, 0] == [0.2, 0.9]).all()
+    assert (seen.probabilities == 0.5).all()
+
+
+def test_a_users_forecaster_is_new_each_episode_and_called_once_a_round():
+    logs = []
+
+    class Logged:
+        def __init__(self):
+            logs.append([])
+
+        def forecast(self):
+            logs[-1].append("forecast")
+            return GOOD
+
+        def update(self, outcome):
+            logs[-1].append("update")
+            outcome[:] = 7  # its own copy
+
+    env = gym.make("swapenv/Interval-v0", horizon=3, forecaster=Logged)
+    for _ in range(2):
+        last_info(env)
+    assert logs[-2:] == [["forecast", "update"] * 3] * 2
+    assert env.unwrapped.transcript.outcomes.max() <= 1
+
+
+def test_a_factory_gets_what_it_asks_for():
+    got = {}
+
+    def some(horizon, extra):
+        got["some"] = (horizon, extra)
+        return Fixed([GOOD])
+
+    def everything(**arguments):
+        got["everything"] = arguments
+        return Fixed([GOOD])
+
+    make_forecaster(some, 9, extra="x", resolution=5)
+    make_forecaster(everything, 9)
+    assert got["some"] == (9, "x")
+    assert got["everything"] == {"horizon": 9, "dim": 1, "space": "box", "resolution": 3}
+
+
+@pytest.mark.parametrize(
+    ("given", "same"),
+    [
+        ({"forecaster": "support:Scatter"}, {"forecaster": Scatter}),
+        (
+            {"forecaster": functools.partial(make_forecaster, "intervals", resolution=5)},
+            {"forecaster_options": {"resolution": 5}},
+        ),
+    ],
+)
+def test_two_spellings_of_a_forecaster_play_alike(given, same):
+    one, two = (list(steps(gym.make("swapenv/Interval-v0", **each))) for each in (given, same))
+    assert data_equivalence(one, two, exact=True)
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (0.5, r"must return \(points, probabilities\)"),
+        (([0.5], [1]), r"shapes \(s, 1\) and \(s,\), not \(1,\)"),
+        (([[np.nan]], [1]), "NaN"),
+        (([[1.2]], [1]), r"must lie in \[0, 1\]"),
+        (([[0.1], [0.2]], [0.5, 0.4]), "sum to 0.9"),
+        (([[0.1], [0.2]], [1.5, -0.5]), "probabilities must lie in"),
+        ((np.empty((0, 1)), []), "sum to 0"),
+    ],
+)
+def test_a_bad_forecast_is_named_and_keeps_the_finished_rounds(answer, message):
+    env = fixed_env([GOOD, GOOD, answer])
+    env.reset(seed=0)
+    env.step([1.0])
+    with pytest.raises(ValueError, match=message):
+        env.step([1.0])
+    assert len(env.unwrapped.transcript) == 1
+    with pytest.raises(RuntimeError, match=r"forecaster failed. Call reset\(\)"):
+        env.step([1.0])
+    env.reset()
+    assert env.step([-1.0])[4]["outcome"] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("interval", {}, "Did you mean 'intervals'"),
+        ("intervals", {"expert": "hedge"}, "Unknown intervals option 'expert'"),
+        ("intervals", {"experts": "fixed"}, "adaptive, hedge"),
+        ("intervals", {"resolution": 0}, "resolution must be"),
+        ("intervals", {"resolution": 2.5}, "resolution must be"),
+        ("intervals", {"dim": 2}, "needs a line.*dim=1"),
+        ("intervals", {"dim": 1, "space": "simplex"}, "dim on the simplex"),
+        ("running_mean", {"experts": "hedge"}, "Unknown running_mean option"),
+        ("no_such_module:thing", {}, "No module named"),
+        ("support:Nothing", {}, "no attribute 'Nothing'"),
+        (Fixed([GOOD]), {}, "pass its class"),
+        (Fixed, {}, "missing a required argument: 'answers'"),
+        (Scatter, {"speed": 1}, "unexpected keyword argument 'speed'"),
+        (lambda: 3, {}, r"has no forecast\(\)"),
+        (lambda: make_forecaster("intervals", 9, space="simplex"), {}, "same dim and space"),
+    ],
+)
+def test_bad_input_is_named(name, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        make_forecaster(name, horizon=9, **arguments)

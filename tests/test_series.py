@@ -1,0 +1,238 @@
+"""CSV files as people save them: the clean file's result, or a message with the place."""
+
+import csv
+import io
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support import shared_series
+from swapenv.files import text as text_module
+from swapenv.files.atomic import write_atomically
+from swapenv.files.series import read_series
+
+CLEAN = "day,Höhe mm,place\n1,0.0,Zürich\n2,1250.5,Köln\n3,-2.25,Genève\n4,12,Bern\n"
+VALUES = np.array([0.0, 1250.5, -2.25, 12])
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("series") / "data.csv"
+
+    def read(content, column="Höhe mm", **options):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_series(path, column, **options)
+
+    return read
+
+
+SAVED = {
+    "clean": CLEAN,
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
+    **{name: CLEAN.encode(name) for name in ("utf-32", "cp1252", "mac_roman", "cp850")},
+    "big-endian mark": ("\ufeff" + CLEAN).encode("utf-16-be"),
+    "windows lines": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "old mac lines": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "semicolons": CLEAN.replace(",", ";"),
+    "decimal commas": GERMAN.encode("cp1252"),
+    "grouped, german": GERMAN.replace("1250", "1.250"),
+    "grouped, french": GERMAN.replace("1250", "1\u202f250"),
+    "grouped, english": CLEAN.replace("1250.5", '"1,250.5"'),
+    "quoted decimal commas": CLEAN.replace("0.0", "0")
+    .replace("1250.5", '"1250,5"')
+    .replace("-2.25", '"-2,25"'),
+    "unicode text from excel": GERMAN.replace(";", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "pipes": CLEAN.replace(",", "|"),
+    "declared separator": "sep=:\n" + CLEAN.replace(",", ":"),
+    "title": "Rain, by day; 2012\n\n" + CLEAN,
+    "title that is the name": "Höhe mm\n" + CLEAN,
+    "padded title": "Höhe mm;;\n;;\n" + GERMAN,
+    "title with a stray quote": '"Rain\n' + CLEAN,
+    "notes that hold the name": "year,2012\nvariable,Höhe mm\nsource,gauge\n" + CLEAN,
+    "header as a comment": "# Höhe mm\n0\n1250.5\n-2.25\n12\n",
+    "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,\n  \n"),
+    "other case": CLEAN.replace("Höhe mm", "HÖHE_MM"),
+    "decomposed letters": CLEAN.replace("ö", "o\u0308"),
+    "wrapped name": CLEAN.replace("Höhe mm", '"Höhe\nmm"'),
+    "spaces": CLEAN.replace(",", " , "),
+    "closing separators": CLEAN.replace("\n", ",\n"),
+    "a cell of two lines": CLEAN.replace("Köln", '"Köln,\nam Rhein"'),
+    "spelled numbers": CLEAN.replace("-2", "\u22122")
+    .replace("1250.5", "+1.2505E3")
+    .replace(",12,", ',="\uff11\uff12",'),
+    "one column, decimal commas": "Höhe mm\n0,0\n1250,5\n-2,25\n12\n",
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_saved_form_reads_as_the_clean_file(read, form):
+    series = read(SAVED[form])
+    assert series.outcomes == pytest.approx((VALUES + 2.25) / 1252.75, abs=1e-15)
+    assert "scaled from [-2.25, 1250.5] to [0, 1]" in series.formula
+
+
+@pytest.mark.parametrize(
+    ("name", "page"), [("осадки", "cp1251"), ("deszcz ś", "cp1250"), ("降水量", "cp932")]
+)
+def test_the_columns_name_settles_the_code_page(read, name, page):
+    content = f"day;{name}\n1;0,5\n".encode(page)
+    assert page in read(content, name).notes[0]
+    assert read(content, name, encoding=page).outcomes.tolist() == [0.5]
+
+
+@pytest.mark.parametrize(
+    "cells", ["yes no NO Yes", "TRUE false False true", "Y n N y", "1 0 no true"]
+)
+def test_yes_and_no(read, cells):
+    assert read("wet\n" + cells.replace(" ", "\n"), "wet").outcomes.tolist() == [1, 0, 0, 1]
+
+
+def test_above_is_strict_and_says_when_it_splits_nothing(read):
+    assert read(CLEAN, above=0).outcomes.tolist() == [0, 1, 0, 1]
+    assert read(CLEAN, above=0).notes == []
+    assert "All outcomes are equal" in read(CLEAN, above=2000).notes[0]
+
+
+def test_values_within_the_unit_range_are_not_scaled(read):
+    series = read("p\n0.25\n50%\n", "p")
+    assert (series.outcomes.tolist(), series.formula) == ([0.25, 0.5], "p, unscaled")
+    assert "Percentages" in series.notes[0]
+
+
+def test_whatever_is_passed_over_is_noted(read):
+    assert read("Title\nx\n1\n\n0\n\n", "x").notes == [
+        "The header is on line 2; the text above is not read.",
+        "Skipped 1 blank row(s), on line(s) 4.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "high"),
+    [
+        ("a,x\n0,0\n0,1.234\n", {}, "1.234"),
+        ("a;x\n0;0\n0;1,234\n", {}, "1.234"),
+        ("a\tx\n0\t0\n0\t1.234\n", {"decimal": "."}, "1.234"),
+        ("a\tx\n0\t0\n0\t1.234\n", {"decimal": ","}, "1234"),
+    ],
+)
+def test_the_separator_or_the_flag_settles_the_decimal_mark(read, content, options, high):
+    assert f"[0, {high}]" in read(content, "x", **options).formula
+
+
+def test_an_exact_name_beats_a_loose_one(read):
+    assert read("Rain,rain\n0,1\n", "rain").outcomes.tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,x\n1,2\n3,\n", "line 3, column 2 .'x'.: the cell is empty"),
+        ('x\n1\n""\n0\n', "line 3, column 1.*empty"),
+        ("Title\n\na,x\n1,2\n\n3,NA\n", "line 6, column 2.*'NA' is not a finite number"),
+        ('a,x\n"two\nlines",2\n3,nan\n', "line 4, column 2.*'nan'"),
+        ("a,x\n1,2\n3,1e999\n", "line 3.*not a finite number"),
+        ("a,x\n1,0.0\n3,T\n", "line 3.*'T'"),
+        ("a,x\n1,1_000\n3,1\n", "line 2.*'1_000'"),
+        ("a,x\n1,10²\n3,1\n", "line 2.*'10²'"),
+        ("a,x\n1,yes\n2,no\n3,maybe\n", "line 4.*'maybe' is not yes/no"),
+        ("a,x\n1,rain\n2,sun\n", "line 2.*Choose a column"),
+        ("a,x\n1,NA\na,x\n3,4\n", "line 2.*'NA'"),
+        ("a,x\n1,2\na,x\n3,4\n", "line 3.*'x'"),
+        ("a,x\n1,2\n\na,b,x\n3,4,5\n", "line 4.*3 cell"),
+        ("a,x,b\n1,2,3\n4,5\n", "line 3.*2 cell.*header has 3"),
+        ("a,x\n1,2,5\n", "line 2.*3 cell.*quotes"),
+        ('x,a\n1,"oops\n2,b\n3,c"\n', "line 2.*swallows line 3"),
+        ("a,x\n1,2\n2,3\nTotal,5\n", "line 4.*'Total'"),
+        ("a;x\n1;0.5\n2;0.25\n3;0,5\n", "line 4.*decimal mark"),
+        ("a\tx\n1\t7\n2\t1.234\n", "line 3.*1.234 or 1234.*--decimal"),
+        ('a,x\n1,"1,234"\n', "line 2.*1234 or 1.234.*--decimal"),
+        ("x,a,x\n1,2,3\n", "line 1, column 1.*column 3 has the same name"),
+        ("a,x\n1,5\n2,5\n", "every value is 5.*--above"),
+        ("a,x\n", "line 1.*no rows"),
+        ("Title\nday,xx\n1,2\n", "no column 'x'. Did you mean 'xx'. Line 2 holds: 'day', 'xx'"),
+        ("", "holds no table"),
+        (b"\xef\xbb\xbfx\n1\n2\xff\n", "line 3, character 2.*not utf-8.*--encoding"),
+        (b"PK\x03\x04\x14\x00", "workbook.*as CSV"),
+        pytest.param('x,a\n1,"' + "z" * 200_000, "line 2.*unclosed quote", id="endless cell"),
+    ],
+)
+def test_a_flaw_is_placed_and_named(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, "x")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"encoding": "klingon"}, "Unknown encoding"),
+        ({"decimal": ";"}, "decimal mark"),
+        ({"above": np.nan}, "finite"),
+    ],
+)
+def test_a_bad_option_is_named(read, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(CLEAN, **options)
+
+
+def test_an_oversized_file_is_refused(read, monkeypatch):
+    monkeypatch.setattr(text_module, "MAX_BYTES", 10)
+    with pytest.raises(ValueError, match="Save only the columns"):
+        read(CLEAN)
+
+
+@given(
+    rows=st.lists(st.tuples(st.text('ab ,;"\n\té', max_size=6), st.floats(0, 1)), min_size=1),
+    separator=st.sampled_from(",;\t|"),
+    mark=st.sampled_from(".,"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+)
+def test_written_tables_read_back_equal(read, rows, separator, mark, encoding):
+    text = io.StringIO()
+    cells = [(label, repr(value).replace(".", mark)) for label, value in rows]
+    csv.writer(text, delimiter=separator).writerows([("label", "x"), *cells])
+    series = read(text.getvalue().encode(encoding), "x")
+    assert series.outcomes.tolist() == [value for _, value in rows]
+
+
+@given(
+    form=st.sampled_from(list(SAVED)),
+    at=st.integers(0, 100),
+    cut=st.integers(0, 5),
+    junk=st.binary(max_size=4) | st.sampled_from([b'"', b"\n", b",", b";"]),
+)
+def test_damaged_files_give_outcomes_or_a_message(read, form, at, cut, junk):
+    data = SAVED[form] if isinstance(SAVED[form], bytes) else SAVED[form].encode()
+    try:
+        outcomes = read(data[:at] + junk + data[at + cut :]).outcomes
+    except ValueError as error:
+        assert "data.csv" in str(error)  # noqa: PT017
+    else:
+        assert 0 <= outcomes.min() <= outcomes.max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [("538_nfl_games.csv", "prob1"), ("international_results_2014on.csv", "neutral")],
+)
+def test_published_files_read_as_the_standard_library_reads_them(name, column):
+    path = shared_series(name)
+    with path.open(encoding="utf-8", newline="") as file:
+        cells = [row[column] for row in csv.DictReader(file)]
+    wanted = [float({"TRUE": 1, "FALSE": 0}.get(cell, cell)) for cell in cells]
+    assert read_series(path, column).outcomes.tolist() == wanted
+
+
+def test_an_interrupted_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    write_atomically(path := tmp_path / "plot.png", b"old")
+    monkeypatch.setattr(os, "replace", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        write_atomically(path, b"new")
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"old"]
