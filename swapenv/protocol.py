@@ -22,6 +22,15 @@ REVEALS = ("sample", "mean")
 _MEAN, _COINS, _CATEGORY = range(3)
 
 
+def fork(rng: np.random.Generator) -> np.random.Generator:
+    """A generator that shares neither its numbers nor its seed with `rng`, or with other forks.
+
+    Users often seed their players as they seed the game, which must not hand those players the
+    numbers that decide the sample and the outcome. `rng.spawn` would pass the seed along.
+    """
+    return np.random.default_rng(rng.bit_generator.random_raw(2))
+
+
 class Game:
     """One game for each lane of `forecaster`. A lane's results depend on no other lane.
 
@@ -69,9 +78,7 @@ class Game:
         self._obstacle = "The forecaster failed"
         self.cells = self.cells.for_new_episode()
         self._open_books(length)
-        # Users often seed their players as they seed the game. Drawing straight from `rngs` would
-        # then hand those players the very numbers that decide the sample and the outcome.
-        self._rngs = [np.random.default_rng(rng.bit_generator.random_raw(2)) for rng in rngs]
+        self._rngs = [fork(rng) for rng in rngs]
         self._uniforms = self._draw_uniforms(length)
         self.forecaster.reset()
         self._publish()

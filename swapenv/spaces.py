@@ -51,8 +51,8 @@ class Space:
         points = checks.unit_array(value, what)
         if points.shape[-1:] != (self.dim,):
             raise ValueError(
-                f"{what} must have a last axis of length dim = {self.dim}, "
-                f"but has shape {points.shape}."
+                f"{what} must be a list or array of dim = {self.dim} number(s), "
+                f"not of shape {points.shape}."
             )
         if self.is_simplex:
             sums = points.sum(-1, keepdims=True)

@@ -69,9 +69,19 @@ def test_replay_says_when_it_would_be_resampled_or_has_run_out():
     env = gym.make("swapenv/Interval-v0", horizon=2)
     with pytest.warns(UserWarning, match="reveal='mean'"):
         adversary = make_adversary("replay", env, outcomes=[0.2, 0.4])
-    last_info(env, adversary)
-    with pytest.raises(RuntimeError, match=r"reset\(\)"):
+    for _ in range(2):  # it rewinds by itself
         last_info(env, adversary)
+    with pytest.raises(RuntimeError, match="longer series"):
+        last_info(gym.make("swapenv/Interval-v0", horizon=3), adversary)
+
+
+@pytest.mark.parametrize(
+    "observation", [np.array([0.5, 0.1]), np.zeros((2, 53)), (np.zeros(53), {})]
+)
+def test_only_the_adversarys_observation_is_taken(observation):
+    adversary = make_adversary("contrarian", gym.make("swapenv/Interval-v0"))
+    with pytest.raises(ValueError, match="observation"):
+        adversary.act(observation, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,7 @@ def test_act_samples_the_distribution_and_ignores_the_clock():
         (lambda: Snapped(GUESS, delta=0), "delta must be"),
         (lambda: BestResponse(GUESS).distribution([np.nan]), "NaN"),
         (lambda: BestResponse(GUESS).distribution([0.1, 0.2]), r"shape \(1,\)"),
+        (lambda: BestResponse(GUESS).act([0.5, 0], 7), "default_rng"),
         (lambda: BestResponse(GUESS).act([0.5], None), "followed by t/T"),
     ],
 )

@@ -89,7 +89,7 @@ def test_scaling_and_everything_left_out_are_stated():
     flags = "--outcomes rain.csv --column [B]MM --horizon 3"
     text = run(flags).stdout
     assert "[b]mm, scaled from [0, 20] to [0, 1]" in text
-    assert "blank row(s), on line(s) 4" in text
+    assert "Skipped as blank: line 4" in text
     assert "stops after 3 of 4 rows" in text
     assert "says nothing" in text
     assert report(flags)["mean_outcome"] == pytest.approx([1.25 / 3])
@@ -105,6 +105,20 @@ def test_a_users_forecaster_comes_from_the_folder_and_cannot_spoil_the_json(fold
     assert result["mean_outcome"] == [0]
     assert [agent["regret_bound"] for agent in result["agents"]] == [None] * 3
     assert "promises no bound" in run("--forecaster chatty:Half --horizon 4").stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "message"),
+    [
+        ("typo", "def build(:", "typo.py, line 1"),
+        ("bug", "def build():\n  float('x')", "bug.py, line 2"),
+    ],
+)
+def test_a_fault_in_a_users_module_is_located(folder, name, source, message):
+    (folder / f"{name}.py").write_text(source)
+    result = run(f"--forecaster {name}:build")
+    assert result.exit_code == 2
+    assert message in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -137,9 +151,10 @@ def test_version():
         ("--seed -1", "--seed must be"),
         ("--adversary nature", "Unknown adversary"),
         ("--adversary replay", "--outcomes FILE"),
-        ("--adversary coins --threshold 0.3", "Unknown coins option 'threshold'"),
+        ("--adversary coins --threshold 0.3", "is for the contrarian"),
         ("--threshold nan", "threshold must be"),
         ("--forecaster absent:Thing", "No module named"),
+        ("--forecaster mine.py", "'module:name'"),
         ("--column x", "--column needs a file"),
         ("--outcomes rain.csv", "one --column"),
         ("--outcomes rain.csv --column day --column day", "one --column"),

@@ -51,7 +51,7 @@ def test_an_example_shows_what_it_claims(path, capsys):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "seattle-weather.csv").write_text("precipitation\n0\n1.5\n")
+    (tmp_path / "weather.csv").write_text("precipitation\n0\n1.5\n")
     text, names = page.read_text("utf-8"), {}
     for block in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(block, names)

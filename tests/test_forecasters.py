@@ -108,19 +108,19 @@ def test_a_factory_gets_what_it_asks_for():
     assert got["everything"] == {"horizon": 9, "dim": 1, "space": "box", "resolution": 3}
 
 
-@pytest.mark.parametrize(
-    ("given", "same"),
-    [
-        ({"forecaster": "support:Scatter"}, {"forecaster": Scatter}),
-        (
-            {"forecaster": functools.partial(make_forecaster, "intervals", resolution=5)},
-            {"forecaster_options": {"resolution": 5}},
-        ),
-    ],
-)
-def test_two_spellings_of_a_forecaster_play_alike(given, same):
-    one, two = (list(steps(gym.make("swapenv/Interval-v0", **each))) for each in (given, same))
-    assert data_equivalence(one, two, exact=True)
+def test_a_factory_can_be_named():
+    one, two = (
+        gym.make("swapenv/Interval-v0", forecaster=each) for each in ("support:Scatter", Scatter)
+    )
+    assert data_equivalence(list(steps(one)), list(steps(two)), exact=True)
+
+
+def test_one_of_ours_from_a_factory_keeps_its_grid_but_is_not_vouched_for():
+    factory = functools.partial(make_forecaster, "intervals", resolution=5)
+    wrapped = last_info(gym.make("swapenv/Interval-v0", forecaster=factory))
+    named = last_info(gym.make("swapenv/Interval-v0", forecaster_options={"resolution": 5}))
+    assert wrapped["expected_swap_regret"] == pytest.approx(named["expected_swap_regret"])
+    assert np.isinf(wrapped["regret_bound"]).all()
 
 
 @pytest.mark.parametrize(
@@ -164,6 +164,7 @@ def test_a_bad_forecast_is_named_and_keeps_the_finished_rounds(answer, message):
         (Fixed([GOOD]), {}, "pass its class"),
         (Fixed, {}, "missing a required argument: 'answers'"),
         (Scatter, {"speed": 1}, "unexpected keyword argument 'speed'"),
+        (lambda: make_forecaster("intervals", 9), {"resolution": 5}, "resolution 3, not 5"),
         (lambda: 3, {}, r"has no forecast\(\)"),
         (lambda: make_forecaster("intervals", 9, space="simplex"), {}, "same dim and space"),
     ],

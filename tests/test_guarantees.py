@@ -8,7 +8,7 @@ import swapenv
 from reference import Algorithm1
 from support import ADVERSARIES, GUESS, Fixed, last_info, random_agents, steps, threshold_utility
 from swapenv import BestResponse, Logistic, Snapped, Utility
-from swapenv.measures.bounds import regret_bounds
+from swapenv.measures.bounds import ROUNDING_ALLOWANCE, regret_bounds
 
 ROUNDING = 1e-12
 
@@ -49,7 +49,7 @@ def test_weights_biases_and_regrets_keep_their_guarantees(experts, adversary, ho
     assert np.median(info["regret_bound"]) < 0.25  # so the line above says something
 
     # The reported bound is the plain formula's, but for actions whose probability never nears 1.
-    for agent, bound in zip(agents, info["regret_bound"], strict=True):
+    for agent, bound in zip(agents, info["regret_bound"] - ROUNDING_ALLOWANCE, strict=True):
         play = agent.distribution(literal.grid[:, None])
         plain = literal.regret_bound(agent.utility.slopes[:, 0], agent.utility.intercepts, play)
         assert bound <= plain + ROUNDING
@@ -63,6 +63,34 @@ def test_the_bound_holds_at_every_round_against_any_threshold():
         for *_, info in steps(env, swapenv.make_adversary("contrarian", env, threshold=threshold)):
             bounds = env.unwrapped._match.game.ledger.regret_bounds()[0]
             assert (info["expected_swap_regret"] <= bounds).all()
+
+
+def test_the_bound_is_tight_when_the_outcome_does_not_matter():
+    flat = Utility([[0.5], [0.5]], [0.4, 0.38])
+    info = last_info(gym.make("swapenv/Interval-v0", agents=[Snapped(flat), Logistic(flat)]))
+    assert (info["expected_swap_regret"] <= info["regret_bound"]).all()
+    assert info["regret_bound"] == pytest.approx(info["expected_swap_regret"], abs=1e-8)
+
+
+class Dithering(BestResponse):
+    """A user's rule, whose actions hold no interval of the grid."""
+
+    scale = 1
+
+    def distribution(self, forecast):
+        return self.scale * np.eye(2)[round(32 * forecast.item()) % 2]
+
+
+def test_a_subclass_is_checked_and_bounded_by_its_own_distribution():
+    agents = [agent := Dithering(GUESS), BestResponse(GUESS)]
+    env = gym.make("swapenv/Interval-v0", horizon=1024, agents=agents)
+    for adversary in ADVERSARIES:
+        info = last_info(env, adversary)
+        assert info["expected_swap_regret"][0] <= info["regret_bound"][0] < np.inf
+        assert info["regret_bound"][0] > 2 * info["regret_bound"][1]
+    agent.scale = 0.5
+    with pytest.raises(ValueError, match="Dithering's distribution must be 2 probabilities"):
+        gym.make("swapenv/Interval-v0", agents=[agent])
 
 
 def test_the_naive_forecaster_fails_by_the_same_formulas():

@@ -52,6 +52,14 @@ def test_a_preset_runs_with_no_arguments_and_all_three_rules(id):
     assert [type(each) for each in env.unwrapped._match.agents] == [BestResponse, Logistic, Snapped]
 
 
+@pytest.mark.parametrize(("dim", "space"), [(1, "box"), (12, "box"), (12, "simplex")])
+def test_the_default_agents_heed_the_forecast_in_any_dimension(dim, space):
+    env = gym.make("swapenv/Interval-v0", dim=dim, space=space, forecaster="running_mean")
+    ends = np.eye(dim)[[1, 0]] if space == "simplex" else np.outer([0, 1], np.ones(dim))
+    for agent in env.unwrapped._match.agents:
+        assert agent.distribution(ends) == pytest.approx(np.eye(2))
+
+
 def test_gymnasiums_checker_passes(make):
     check_env(make().unwrapped)
 

@@ -51,6 +51,7 @@ SAVED = {
     "declared separator": "sep=:\n" + CLEAN.replace(",", ":"),
     "title": "Rain, by day; 2012\n\n" + CLEAN,
     "title that is the name": "Höhe mm\n" + CLEAN,
+    "title that is the name, over a year": "Höhe mm,,\n2012,,\n" + CLEAN,
     "padded title": "Höhe mm;;\n;;\n" + GERMAN,
     "title with a stray quote": '"Rain\n' + CLEAN,
     "notes that hold the name": "year,2012\nvariable,Höhe mm\nsource,gauge\n" + CLEAN,
@@ -99,7 +100,7 @@ def test_above_is_strict_and_says_when_it_splits_nothing(read):
 
 
 def test_values_within_the_unit_range_are_not_scaled(read):
-    series = read("p\n0.25\n50%\n", "p")
+    series = read("p\n25%\n50 %\n", "p")
     assert (series.outcomes.tolist(), series.formula) == ([0.25, 0.5], "p, unscaled")
     assert "Percentages" in series.notes[0]
 
@@ -107,7 +108,7 @@ def test_values_within_the_unit_range_are_not_scaled(read):
 def test_whatever_is_passed_over_is_noted(read):
     assert read("Title\nx\n1\n\n0\n\n", "x").notes == [
         "The header is on line 2; the text above is not read.",
-        "Skipped 1 blank row(s), on line(s) 4.",
+        "Skipped as blank: line 4.",
     ]
 
 
@@ -122,6 +123,26 @@ def test_whatever_is_passed_over_is_noted(read):
 )
 def test_the_separator_or_the_flag_settles_the_decimal_mark(read, content, options, high):
     assert f"[0, {high}]" in read(content, "x", **options).formula
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "note"),
+    [
+        ("a,x\n1,2\n2,3\n3,0.5\n,5.5\n", "x", "sum of all the rows above: line 5"),
+        ("a,x\nTotal,9\n1,2\n2,3\n", "x", "like a summary: line 2"),
+        ("a,x\n1,2\n#2,9\n3,3\n", "x", "starting with #: line 3"),
+        ("a;x\n1;1,234\n2;700\n", "x", "1,234 is read as a decimal"),
+        ("0\n1\n0\n", "0", "Line 1 is taken as the header"),
+    ],
+)
+def test_a_doubtful_reading_is_noted(read, content, column, note):
+    (only,) = read(content, column).notes
+    assert note in only
+
+
+def test_a_value_is_not_taken_for_a_header(read):
+    with pytest.raises(ValueError, match=r"line 3.*Add a header"):
+        read("a,5\nb,3\nc,1\nd,7\n", "1")
 
 
 def test_an_exact_name_beats_a_loose_one(read):
@@ -140,11 +161,15 @@ def test_an_exact_name_beats_a_loose_one(read):
         ("a,x\n1,1_000\n3,1\n", "line 2.*'1_000'"),
         ("a,x\n1,10²\n3,1\n", "line 2.*'10²'"),
         ("a,x\n1,yes\n2,no\n3,maybe\n", "line 4.*'maybe' is not yes/no"),
-        ("a,x\n1,rain\n2,sun\n", "line 2.*Choose a column"),
+        ("a,x\n1,rain\n2,sun\n", "line 2.*choose another column"),
         ("a,x\n1,NA\na,x\n3,4\n", "line 2.*'NA'"),
-        ("a,x\n1,2\na,x\n3,4\n", "line 3.*'x'"),
+        ("a,x\n1,2\na,x\n3,4\n", "line 3.*second header"),
         ("a,x\n1,2\n\na,b,x\n3,4,5\n", "line 4.*3 cell"),
         ("a,x,b\n1,2,3\n4,5\n", "line 3.*2 cell.*header has 3"),
+        ("a,b,x,note\nRome,5,0,\nWashington, DC,20,1,\n", "line 3.*5 cell.*above have 4"),
+        ("a,x,\n1,200,\n2,1,500\n", "line 3.*quotes"),
+        ("a,x\n1,45%\n2,10\n", "line 3.*among percentages"),
+        ("a,x\n1,2\n2,3\nAnnual total (mm),5\n", "line 4.*summary"),
         ("a,x\n1,2,5\n", "line 2.*3 cell.*quotes"),
         ('x,a\n1,"oops\n2,b\n3,c"\n', "line 2.*swallows line 3"),
         ("a,x\n1,2\n2,3\nTotal,5\n", "line 4.*'Total'"),
@@ -154,7 +179,8 @@ def test_an_exact_name_beats_a_loose_one(read):
         ("x,a,x\n1,2,3\n", "line 1, column 1.*column 3 has the same name"),
         ("a,x\n1,5\n2,5\n", "every value is 5.*--above"),
         ("a,x\n", "line 1.*no rows"),
-        ("Title\nday,xx\n1,2\n", "no column 'x'. Did you mean 'xx'. Line 2 holds: 'day', 'xx'"),
+        ("Title\nday,xx\n1,2\n", "no column 'x'. Line 2 holds: 'day', 'xx'. Did you mean 'xx'"),
+        ("a x\n1 2\n", "no column 'x'.*commas, semicolons"),
         ("", "holds no table"),
         (b"\xef\xbb\xbfx\n1\n2\xff\n", "line 3, character 2.*not utf-8.*--encoding"),
         (b"PK\x03\x04\x14\x00", "workbook.*as CSV"),

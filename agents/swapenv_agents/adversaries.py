@@ -45,13 +45,17 @@ class Script(ABC):
         self._action_type: type[np.floating] = np.float32
 
     def act(self, observation: ArrayLike, rng: np.random.Generator) -> Action:
-        """This round's action. Call it once a round."""
-        seen, dim = np.asarray(observation), self._stage.dim
-        if seen.ndim != 1 or len(seen) <= dim:
+        """This round's action. Call it once a round. An episode's first round resets it."""
+        if not isinstance(observation, np.ndarray):
+            observation = checks.finite_array(observation, "The observation")
+        seen, dim = observation, self._stage.dim
+        if seen.ndim != 1 or len(seen) <= dim + 1:
             raise ValueError(
-                f"An adversary takes one observation of its environment, a flat array that opens "
-                f"with t/T and the mean forecast, not an array of shape {seen.shape}."
+                f"An observation of shape {seen.shape} is not the adversary's. Pass a single one "
+                "from the Gymnasium environment, or adversary_0's, and not an agent's."
             )
+        if seen[0] == 0:
+            self.reset()
         mean = self._mean(float(seen[0]), seen[1 : 1 + dim], rng)
         return (2 * mean - 1).astype(self._action_type)
 
@@ -184,7 +188,7 @@ class Replay(Script):
         if self._row == len(self.outcomes):
             raise RuntimeError(
                 f"All {self._row:,} outcomes of the series have been played. "
-                "Call the adversary's reset() before each episode."
+                "Shorten the episode, or give a longer series."
             )
         outcome: Floats = self.outcomes[self._row]
         self._row += 1

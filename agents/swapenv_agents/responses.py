@@ -33,7 +33,10 @@ class Agent(ABC):
 
     @abstractmethod
     def distribution(self, forecast: ArrayLike) -> Floats:
-        """The probability of each action: (..., k) for forecasts of shape (..., d)."""
+        """The probability of each action, (k,), for a forecast (d,).
+
+        The built-in rules also take a stack of forecasts, (..., d).
+        """
 
     def act(self, observation: ArrayLike, rng: np.random.Generator) -> int:
         """Draw an action for a PettingZoo observation: the forecast, followed by t/T."""
@@ -43,7 +46,9 @@ class Agent(ABC):
                 f"A player's observation is its forecast followed by t/T, of shape ({dim + 1},), "
                 f"not {seen.shape}. For a bare forecast, call distribution(forecast)."
             )
-        cumulative = self.distribution(seen[:dim]).cumsum()
+        if not hasattr(rng, "random"):
+            raise ValueError(f"rng must be a generator, not {rng!r}. Use np.random.default_rng().")
+        cumulative = np.cumsum(self.distribution(seen[:dim]))
         return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
 
     def reset(self) -> None:  # noqa: B027
@@ -113,6 +118,17 @@ def agent_from_json(spelling: Mapping[str, Any], space: str) -> Agent:
     checks.known_options(spelling, (*required, "space", *kind.parameters), f"{kind.rule} agent")
     utility = Utility(spelling["slopes"], spelling["intercepts"], spelling.get("space", space))
     return kind(utility, **{name: spelling[name] for name in kind.parameters if name in spelling})
+
+
+def responses(agent: Agent, forecasts: Floats) -> Floats:
+    """The agent's distributions (n, k) for `forecasts` (n, d). A subclass's are checked."""
+    if type(agent) in _RULES.values():
+        return agent.distribution(forecasts)
+    what, count = f"{type(agent).__name__}'s distribution", agent.utility.action_count
+    rows = checks.unit_array([agent.distribution(each.copy()) for each in forecasts], what)
+    if rows.shape[1:] != (count,) or not np.allclose(rows.sum(1), 1):
+        raise ValueError(f"{what} must be {count} probabilities that sum to 1. Normalise it.")
+    return rows
 
 
 def _best(values: Floats) -> Floats:

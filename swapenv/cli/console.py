@@ -4,6 +4,7 @@ import contextlib
 import io
 import sys
 import time
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,15 +30,24 @@ def working() -> Iterator[None]:
 
     Inside, a user's "module:name" is also sought in the current folder, as `python -m` would.
     """
-    sys.path.append(folder := str(Path.cwd()))
+    sys.path.insert(0, folder := str(Path.cwd()))
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
     except ValueError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error}{_place_in_users_code(error)}", file=sys.stderr)
         raise typer.Exit(2) from None
     finally:
         sys.path.remove(folder)
+
+
+def _place_in_users_code(error: Exception) -> str:
+    """Our own messages need no traceback, but one from a user's forecaster needs its place."""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("swapenv", "swapenv_agents", "gymnasium", "contextlib"):
+            return f" (from {frame.f_code.co_filename}, line {line})"
+    return ""
 
 
 def rounds_with_progress(total: int) -> Iterator[int]:

@@ -45,11 +45,12 @@ def print_table(report: Report) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     mean = ", ".join(f"{value:.4f}" for value in report.mean_outcome)
     ones = "" if report.ones is None else f", {report.ones:,} with outcome 1"
+    rounds = f"{report.horizon:,} round{'s' * (report.horizon > 1)}"
     facts = {
         "Forecaster": f"{report.forecaster}, in steps of 1/{report.resolution}",
         "Adversary": report.adversary,
         "Outcome": report.outcome,
-        "Played": f"{report.horizon:,} rounds{ones} (mean {mean}), seed {report.seed}",
+        "Played": f"{rounds}{ones} (mean {mean}), seed {report.seed}",
     }
     for label, text in (*facts.items(), *(("Note", note) for note in report.notes)):
         if text:

@@ -14,6 +14,7 @@ from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.files.series import read_series
 from swapenv.measures.standings import Curves, standings
+from swapenv.protocol import fork
 from swapenv_agents import checks
 from swapenv_agents.adversaries import SCRIPTS, Adversary, Contrarian
 
@@ -65,6 +66,8 @@ def run(
             _refuse(needless, "needs a file. Add --outcomes FILE")
             series, options = None, _given(threshold=threshold)
             script = _script_name(adversary)
+            if script != "contrarian":
+                _refuse(options, "is for the contrarian. Leave it out")
             horizon = DEFAULT_HORIZON if horizon is None else horizon
         else:
             needless = _given(adversary=None if adversary == "replay" else adversary)
@@ -126,7 +129,7 @@ def run(
 def _play(env: AdversaryEnv, adversary: Adversary, seed: int) -> dict[str, Any]:
     """Play an episode, and return its last info."""
     observation, info = env.reset(seed=seed)
-    (rng,) = env.np_random.spawn(1)
+    rng = fork(env.np_random)
     for _ in rounds_with_progress(env.horizon):
         observation, _, _, _, info = env.step(adversary.act(observation, rng))
         adversary.update(info["outcome"])

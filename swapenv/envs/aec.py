@@ -26,12 +26,19 @@ class TurnByTurn(parallel_to_aec_wrapper[str, Any, Any]):
     def max_cycles(self, value: int) -> None:
         self.env.max_cycles = value
 
+    def last(self, observe: bool = True) -> Any:
+        self._check_running()
+        return super().last(observe)  # type: ignore[no-untyped-call]
+
     def step(self, action: Any) -> None:
-        if not self.agents:
-            raise RuntimeError("No episode is running. Call reset() before the next step.")
+        self._check_running()
         name = self.agent_selection
         if not self.terminations[name]:
             action = self.env.check_action(name, action)
         elif action is not None:
             raise ValueError(f"The episode has ended for {name}. Its last step takes None.")
         super().step(action)
+
+    def _check_running(self) -> None:
+        if not self.agents:
+            raise RuntimeError("No episode is running. Call reset() first.")

@@ -19,6 +19,7 @@ from swapenv.envs.match import Match
 from swapenv.envs.population import AgentsArgument
 from swapenv.forecasters.custom import Factory
 from swapenv.measures.standings import agent_name
+from swapenv.protocol import fork
 from swapenv.spaces import MAX_HORIZON
 from swapenv_agents import checks
 from swapenv_agents.adversaries import SCRIPTS, Adversary, Replay
@@ -141,8 +142,7 @@ class DownstreamEnv(MatchEnv, ParallelEnv[str, Any, Any]):
             self._rng, _ = seeding.np_random(seed)
         self._match.reset(self._rng)
         if self._adversary is not None:
-            # A stream of its own tells the adversary nothing about the forecast's sample.
-            (self._adversary_rng,) = self._rng.spawn(1)
+            self._adversary_rng = fork(self._rng)
             self._adversary.reset()
         self.agents = list(self.possible_agents)
         if self.render_mode == "human":

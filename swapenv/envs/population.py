@@ -18,7 +18,9 @@ def make_agents(agents: AgentsArgument, space: Space) -> list[Agent]:
         # All have two actions, as tools that share one policy among players require.
         matching = _two_actions(space, low=(1.0, 0.0), high=(0.0, 1.0))
         uneven = _two_actions(space, low=(0.9, 0.1), high=(0.1, 0.85))
-        return [BestResponse(matching), Logistic(matching), Snapped(uneven)]
+        # On the box the slopes shrink with the dimension, and a fixed delta would cut them to 0.
+        delta = 1 / 8 if space.is_simplex else 1 / (8 * space.dim)
+        return [BestResponse(matching), Logistic(matching), Snapped(uneven, delta)]
     if not isinstance(agents, Sequence) or isinstance(agents, str) or not agents:
         raise ValueError(
             f"agents must be a list of at least one agent, not {reprlib.repr(agents)}. "

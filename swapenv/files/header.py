@@ -7,8 +7,12 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from swapenv.files.values import is_value, tidy
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 SEPARATORS = ",;\t|"
 # The header may stand below a title or notes, within this many lines.
@@ -38,6 +42,10 @@ class Header:
         return exact or [i for i, each in enumerate(self.names) if each and _key(each) == key]
 
 
+def cut(lines: list[str], separator: str) -> "Reader":
+    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+
+
 def find_header(lines: list[str], name: str) -> Header | None:
     """The first row that holds `name` and has values below it; failing that, the fullest.
 
@@ -51,7 +59,8 @@ def find_header(lines: list[str], name: str) -> Header | None:
     for header in ranked:
         rivals = (other.start for other in ranked if other.start >= header.end)
         below = lines[header.end : next(rivals, header.end + MAX_HEADER_LINE)]
-        if _has_values(below, header.separator, header.matches(name)[0]):
+        is_title = header.size == 1 and len(below) < 4 and any(each.size > 1 for each in ranked)
+        if not is_title and has_values(below, header.separator, header.matches(name)[0]):
             return header
     return max(ranked, key=lambda header: header.size, default=None)
 
@@ -64,13 +73,21 @@ def missing_column(path: Path, lines: list[str], name: str) -> ValueError:
     named = [row for row in rows if not any(map(is_value, row.names))] or rows
     header = max(named, key=lambda row: row.size)
     names = [each for each in header.names if each]
-    close = difflib.get_close_matches(name, names, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
     listing = ", ".join(repr(each[:60]) for each in names[:40]) + (", ..." * (len(names) > 40))
+    close = difflib.get_close_matches(name, names, n=1)
+    if close and (len(names) > 1 or not re.search(r"[\s,;:]", close[0])):
+        remedy = f"Did you mean {close[0]!r}?"
+    else:
+        remedy = "Name a column of the header, which needs commas, semicolons, tabs or | as breaks."
     return ValueError(
-        f"{path} has no column {name!r}.{hint} Line {header.start + 1} holds: {listing}. "
-        "The file needs a header, with commas, semicolons, tabs or | between its names."
+        f"{path} has no column {name!r}. Line {header.start + 1} holds: {listing}. {remedy}"
     )
+
+
+def has_values(lines: list[str], separator: str, index: int) -> bool:
+    """Whether any of these lines holds a value in the column `index`."""
+    rows = (_row(lines[start:], separator)[0] for start in range(len(lines)))
+    return any(index < len(row) and is_value(row[index]) for row in rows)
 
 
 def _key(name: str) -> str:
@@ -90,18 +107,13 @@ def _candidates(lines: list[str]) -> Iterator[Header]:
                 # NumPy, among others, writes the header as a comment.
                 if names[0].startswith("# "):
                     names[0] = names[0][2:].lstrip()
-                cut = separator if len(row) > 1 else NO_SEPARATOR
-                yield Header(names, cut, start, start + taken)
-
-
-def _has_values(lines: list[str], separator: str, index: int) -> bool:
-    rows = (_row(lines[start:], separator)[0] for start in range(len(lines)))
-    return any(index < len(row) and is_value(row[index]) for row in rows)
+                between = separator if len(row) > 1 else NO_SEPARATOR
+                yield Header(names, between, start, start + taken)
 
 
 def _row(lines: list[str], separator: str) -> tuple[list[str], int]:
     """The row that opens `lines`, and how many lines it takes."""
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+    reader = cut(lines, separator)
     try:
         return next(reader), reader.line_num
     except csv.Error:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from swapenv.files.column import Column
 from swapenv.files.header import NO_SEPARATOR
-from swapenv.files.table import Column, read_column
+from swapenv.files.table import read_column
 from swapenv.files.values import DECIMAL_MARKS, answer, number
-from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 
 # The decimal mark that goes with a separator. It settles cells such as 1,234, which read two ways.
@@ -37,11 +37,16 @@ def read_series(
     """Read `column` as outcomes: 1 where it exceeds `above`, or else its values, within [0, 1]."""
     if above is not None and not math.isfinite(above):
         raise ValueError(f"--above must be a finite number, not {above}.")
-    if decimal is not None:
-        checks.choice(decimal, DECIMAL_MARKS, "decimal mark")
+    if decimal not in (None, *DECIMAL_MARKS):
+        raise ValueError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     source = read_column(path, column, encoding)
     values, name = _values(source, decimal), source.name
     low, high = float(values.min()), float(values.max())
+
+    if _ends_with_total(values):
+        source.notes.append(
+            f"Played as data, though it is the sum of all the rows above: line {source.lines[-1]}."
+        )
 
     if above is not None:
         outcomes = (values > above).astype(np.float64)
@@ -79,8 +84,16 @@ def _values(column: Column, decimal: str | None) -> Floats:
     if decimal is None and None not in readings[","] and values != readings[","]:
         values = readings[_settle_mark(column, values, readings[","])]
     if any(cell.endswith("%") for cell in column.cells):
+        for line, cell, value in zip(column.lines, column.cells, values, strict=True):
+            if value and not cell.endswith("%"):
+                raise column.error(line, f"{cell!r} stands among percentages. Give it a % too.")
         column.notes.append("Percentages are read as fractions: 45% is 0.45.")
     return np.array(values, np.float64)
+
+
+def _ends_with_total(values: Floats) -> bool:
+    others = values[:-1].tolist()
+    return sum(map(bool, others)) >= 3 and math.isclose(values[-1], sum(others), rel_tol=1e-6)
 
 
 def _settle_mark(column: Column, point: list[float | None], comma: list[float | None]) -> str:
@@ -88,6 +101,8 @@ def _settle_mark(column: Column, point: list[float | None], comma: list[float | 
     row = next(row for row in range(len(point)) if point[row] != comma[row])
     cell, usual = column.cells[row], _USUAL_MARK.get(column.header.separator)
     if usual and usual in cell:
+        if column.header.separator != ",":
+            column.notes.append(f"{cell} is read as a decimal; --decimal chooses the other mark.")
         return usual
     raise column.error(
         column.lines[row],
@@ -100,20 +115,20 @@ def _unreadable(
     column: Column, values: list[float | None], answers: list[float | None], mark: str
 ) -> ValueError:
     """The error for the first cell that does not fit what most of the column holds."""
-    mostly_answers = answers.count(None) <= values.count(None) and any(
-        each is not None for each in answers
-    )
+    mostly_answers = sum(each is not None for each in answers) > len(answers) / 2
     row = (answers if mostly_answers else values).index(None)
     cell = column.cells[row]
     shown = reprlib.repr(cell)
     if not cell:
         problem = "the cell is empty. Fill it in, or delete the row."
+    elif cell.casefold() == column.name.casefold():
+        problem = "this looks like a second header. Keep one, with only data below it."
     elif mostly_answers:
         problem = f"{shown} is not yes/no or true/false, as the others are. Correct it."
     elif any(number(cell, other) is not None for other in DECIMAL_MARKS):
         problem = f"{shown} does not fit the column's decimal mark {mark!r}. Use one throughout."
     elif values.count(None) == len(values):
-        problem = f"{shown} is not a number, yes/no or true/false. Choose a column of those."
+        problem = f"{shown} is not a number or yes/no. Remove any units, or choose another column."
     else:
         problem = f"{shown} is not a finite number. Correct it, or delete the row."
     return column.error(column.lines[row], problem)

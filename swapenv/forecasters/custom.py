@@ -22,10 +22,10 @@ def import_factory(name: str) -> Any:
     """Import "module:name"."""
     try:
         return pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError) as error:
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
         raise ValueError(
             f"Cannot load the forecaster {name!r}: {error}. "
-            "Write it as 'module:name', with a module that Python can import."
+            "Check that 'from module import name' works for this 'module:name'."
         ) from error
 
 
@@ -36,7 +36,8 @@ class CustomForecasters(BatchForecaster):
         self, factory: object, space: Space, horizon: int, lanes: int, options: Mapping[str, Any]
     ) -> None:
         options = dict(options)
-        grid = Grid.for_horizon(space, horizon, options.pop("resolution", None))
+        resolution = options.pop("resolution", None)
+        grid = Grid.for_horizon(space, horizon, resolution)
         game = {
             "horizon": horizon,
             "dim": space.dim,
@@ -44,16 +45,20 @@ class CustomForecasters(BatchForecaster):
             "resolution": grid.resolution,
         }
         self._factory = _bind(factory, game, options)
-        promise = None
-        # A factory may return one of ours, which keeps its own grid and its guarantee.
+        # One of ours keeps its grid. Its promise lapses: it may have played rounds that we never saw.
         if type(first := self._build()) is Forecaster:
-            grid, promise = first._batch.grid, first._batch.promise
+            grid = first._batch.grid
             if grid.space != space:
                 raise ValueError(
                     f"The factory's forecaster is for {grid.space}, but the game is on {space}. "
                     "Give both the same dim and space."
                 )
-        super().__init__(grid, lanes, promise)
+            if resolution not in (None, grid.resolution):
+                raise ValueError(
+                    f"The factory's forecaster has resolution {grid.resolution}, not {resolution}. "
+                    "Let the factory take resolution, and pass it on."
+                )
+        super().__init__(grid, lanes)
 
     def reset(self) -> None:
         self._forecasters = [self._build() for _ in range(self.lanes)]
@@ -127,6 +132,6 @@ def _bind(factory: object, game: Mapping[str, Any], options: Mapping[str, Any]) 
     except TypeError as error:
         raise ValueError(
             f"Cannot call the forecaster's factory: {error}. It may ask for {', '.join(game)}; "
-            "every other argument comes from the forecaster's options."
+            "any other argument needs a default, or an entry in forecaster_options."
         ) from None
     return functools.partial(factory, **arguments)

@@ -47,6 +47,6 @@ def make_batch(
     if not isinstance(name, str) or ":" in name:
         factory = import_factory(name) if isinstance(name, str) else name
         return CustomForecasters(factory, space, horizon, lanes, options)
-    build = FORECASTERS[checks.choice(name, FORECASTERS, "forecaster")]
+    build = FORECASTERS[checks.choice(name, [*FORECASTERS, "your 'module:name'"], "forecaster")]
     checks.known_options(options, inspect.getfullargspec(build).kwonlyargs, name)
     return build(space, horizon, lanes, **options)

@@ -16,6 +16,9 @@ from swapenv.measures.cells import Cells
 from swapenv.measures.tally import Tally
 from swapenv_agents.arrays import Floats
 
+# Where all actions have the same slopes the bound is met exactly, and rounding must not decide.
+ROUNDING_ALLOWANCE = 1e-9
+
 
 def regret_bounds(promise: Promise | None, cells: Cells, tally: Tally, rounds: int) -> Floats:
     """Each agent's bound on its expected swap regret per round: (lanes, agents)."""
@@ -35,5 +38,5 @@ def regret_bounds(promise: Promise | None, cells: Cells, tally: Tally, rounds: i
             # Biases sum to 0 over the coordinates, so a shift of all of them changes nothing.
             gaps -= np.median(gaps, axis=-1, keepdims=True)
         swaps = np.einsum("abi,lai->lab", np.abs(gaps), bias_bounds[:, own])
-        bounds[:, n] = (shortfall + swaps.max(-1).sum(-1)) / rounds
+        bounds[:, n] = (shortfall + swaps.max(-1).sum(-1)) / rounds + ROUNDING_ALLOWANCE
     return bounds

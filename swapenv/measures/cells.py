@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from swapenv.spaces import Grid
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.responses import Agent
+from swapenv_agents.responses import Agent, responses
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -62,8 +62,8 @@ class Cells:
                 self.points = padded(self.points, 1, 2 * cell)
                 self.responses = padded(self.responses, 1, 2 * cell)
             self.points[lane, cell] = ticks / self.grid.resolution
-            self.responses[lane, cell] = self._respond(self.points[lane, cell])
+            self.responses[lane, cell] = self._respond(self.points[lane, cell, None])[0]
         return numbers[key]
 
     def _respond(self, points: Floats) -> Floats:
-        return np.concatenate([agent.distribution(points) for agent in self.agents], axis=-1)
+        return np.concatenate([responses(agent, points) for agent in self.agents], axis=-1)
