@@ -45,7 +45,7 @@ class CustomForecasters(BatchForecaster):
             "resolution": grid.resolution,
         }
         self._factory = _bind(factory, game, options)
-        # One of ours keeps its grid. Its promise lapses: it may have played rounds that we never saw.
+        # One of ours keeps its grid. Its promise lapses, as it may have played other rounds.
         if type(first := self._build()) is Forecaster:
             grid = first._batch.grid
             if grid.space != space:
