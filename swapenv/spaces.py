@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -33,7 +34,7 @@ class Space:
         dim = least if dim is None else dim
         return cls(kind, checks.whole_number(dim, f"dim on the {kind}", least, MAX_DIM))
 
-    @property
+    @cached_property
     def is_simplex(self) -> bool:
         return self.kind == "simplex"
 

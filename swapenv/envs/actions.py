@@ -20,7 +20,7 @@ def mean_outcome(action: object, space: Space) -> Floats:
     """(action + 1) / 2 as a batch of one, (1, d): clipped, and normalised on the simplex."""
     # A policy's array skips the general checks, which cost more than the rest of a step.
     if type(action) is np.ndarray and action.shape == (space.dim,) and action.dtype.kind == "f":
-        means = np.array(action, np.float64, ndmin=2)
+        means = action[None].astype(np.float64)
         if _decode(means, space.is_simplex):
             return means
     values = checks.finite_array(action, "The adversary's action")

@@ -42,7 +42,7 @@ class Regrets:
 
     def record(self, history: History, t: int) -> None:
         """Add round t."""
-        self.averages = np.empty_like(self.averages)
+        self.averages = np.empty(self.averages.shape)
         _record(
             t,
             history.support,
