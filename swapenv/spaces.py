@@ -15,9 +15,6 @@ MAX_DIM = 1_000
 MAX_HORIZON = 10_000_000
 MAX_RESOLUTION = 100_000
 
-# Wide enough for a distribution that was normalised in float32.
-SUM_TOLERANCE = 1e-5
-
 
 @dataclass(frozen=True)
 class Space:
@@ -56,10 +53,9 @@ class Space:
                 f"not of shape {points.shape}."
             )
         if self.is_simplex:
-            sums = points.sum(-1, keepdims=True)
-            if (np.abs(sums - 1) > SUM_TOLERANCE).any():
+            if not checks.sums_to_one(points):
                 raise ValueError(f"{what} must sum to 1 on the simplex. Normalise it.")
-            points /= sums
+            points /= points.sum(-1, keepdims=True)
         return points
 
     def __str__(self) -> str:

@@ -166,7 +166,7 @@ class Replay(Script):
         self.outcomes = series[:, None] if series.ndim == 1 else series
         if self.outcomes.shape[1:] != (stage.dim,):
             raise ValueError(f"outcomes must have shape (rounds, {stage.dim}), not {series.shape}.")
-        if stage.simplex and not np.allclose(self.outcomes.sum(1), 1):
+        if stage.simplex and not checks.sums_to_one(self.outcomes):
             raise ValueError("On the simplex, each row of outcomes must sum to 1. Normalise them.")
         self.is_binary = bool(np.isin(self.outcomes, (0, 1)).all())
         if not self.is_binary:

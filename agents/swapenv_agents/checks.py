@@ -13,6 +13,8 @@ from swapenv_agents.arrays import Floats
 
 # How far rounding may carry a value outside its range before that counts as an error.
 RANGE_TOLERANCE = 1e-9
+# Wide enough for a distribution that was normalised in float32.
+SUM_TOLERANCE = 1e-5
 
 
 def choice(value: object, names: Collection[str], what: str) -> str:
@@ -82,3 +84,8 @@ def unit_array(value: object, what: str) -> Floats:
     if outside.size:
         raise ValueError(f"{what} must lie in [0, 1], but holds {outside[0]:.10g}. Rescale it.")
     return array.clip(0.0, 1.0, out=array)
+
+
+def sums_to_one(array: Floats) -> bool:
+    """Whether every row, along the last axis, sums to 1."""
+    return bool((np.abs(array.sum(-1) - 1) <= SUM_TOLERANCE).all())

@@ -126,7 +126,7 @@ def responses(agent: Agent, forecasts: Floats) -> Floats:
         return agent.distribution(forecasts)
     what, count = f"{type(agent).__name__}'s distribution", agent.utility.action_count
     rows = checks.unit_array([agent.distribution(each.copy()) for each in forecasts], what)
-    if rows.shape[1:] != (count,) or not np.allclose(rows.sum(1), 1):
+    if rows.shape[1:] != (count,) or not checks.sums_to_one(rows):
         raise ValueError(f"{what} must be {count} probabilities that sum to 1. Normalise it.")
     return rows
 

@@ -3,7 +3,7 @@
 import inspect
 import reprlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -99,9 +99,6 @@ class DownstreamEnv(MatchEnv, ParallelEnv[str, Any, Any]):
             name: spaces.Discrete(agent.utility.action_count)
             for name, agent in self.policies.items()
         }
-        self._action_counts = {
-            name: agent.utility.action_count for name, agent in self.policies.items()
-        }
         if self._adversary is None:
             self.observation_spaces[ADVERSARY] = match.observer.space
             self.action_spaces[ADVERSARY] = action_space(match.space)
@@ -166,14 +163,14 @@ class DownstreamEnv(MatchEnv, ParallelEnv[str, Any, Any]):
             attack = actions[ADVERSARY]
         else:
             attack = self._adversary.act(match.observe(), self._adversary_rng)
-        adversary_reward = match.play(attack, chosen)
+        match.play(attack, chosen)
 
         payoffs = game.ledger.regrets.payoffs[0, game.cells.starts[:-1] + chosen]
         rewards = dict(zip(self._players, payoffs.tolist(), strict=True))
         info = match.info()
         infos = {name: _player_info(info, index) for index, name in enumerate(self._players)}
         if self._adversary is None:
-            rewards[ADVERSARY], infos[ADVERSARY] = adversary_reward, info
+            rewards[ADVERSARY], infos[ADVERSARY] = match.collect_reward(), info
         else:
             self._adversary.update(info["outcome"])
 
@@ -192,7 +189,8 @@ class DownstreamEnv(MatchEnv, ParallelEnv[str, Any, Any]):
             return np.array(action)
         if isinstance(action, np.ndarray) and action.ndim == 0:
             action = action.item()
-        return checks.whole_number(action, f"{name}'s action", 0, self._action_counts[name] - 1)
+        count = int(cast("spaces.Discrete[np.int64]", self.action_spaces[name]).n)
+        return checks.whole_number(action, f"{name}'s action", 0, count - 1)
 
     def _check_names(self, actions: object) -> None:
         if not isinstance(actions, Mapping):

@@ -77,7 +77,8 @@ class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         match = self._match
-        reward = match.play(action)
+        match.play(action)
+        reward = match.collect_reward()
         if self.render_mode == "human":
             self.render()
         return match.observe(), reward, not match.game.is_running, False, match.info()

@@ -36,13 +36,12 @@ class Match:
     ) -> None:
         self.length = horizon  # of the next episode
         self.space = Space.from_arguments(space, dim)
-        self.reward = _reward_name(reward, self.space)
+        self._measure = REWARDS[_reward_name(reward, self.space)]
         self.agents = make_agents(agents, self.space)
         options = checks.options_dict(forecaster_options, "forecaster_options")
         batch = make_batch(forecaster, self.space, horizon, 1, options)
         self.game = Game(batch, self.agents, reveal, has_players)
         self.observer = Observer(self.game, horizon)
-        self._measure = REWARDS[self.reward]
 
     def reset(self, rng: np.random.Generator) -> None:
         self.game.reset(self.length, [rng])
@@ -52,9 +51,12 @@ class Match:
         observation: NDArray[np.float32] = self.observer.observe(self.game)[0]
         return observation
 
-    def play(self, action: object, player_actions: Ints | None = None) -> float:
-        """Play a round with the adversary's `action`, and return its reward."""
+    def play(self, action: object, player_actions: Ints | None = None) -> None:
+        """Play a round with the adversary's `action`."""
         self.game.play(mean_outcome(action, self.space), player_actions)
+
+    def collect_reward(self) -> float:
+        """What the adversary has earned since it last collected."""
         before, self._total = self._total, self._measure(self.game.ledger).item()
         return self._total - before
 
@@ -62,10 +64,11 @@ class Match:
         """The adversary's info on the round just played."""
         game = self.game
         history, averages = game.history, game.ledger.regrets.averages
-        t, swap_regret = history.rounds - 1, averages[0, SWAP]
+        forecast, outcome = history.last_round(0)
+        swap_regret = averages[0, SWAP]
         info = {
-            "forecast": game.cells.points[0, history.sampled.item(t)].copy(),
-            "outcome": history.outcomes[t, 0].copy(),
+            "forecast": forecast,
+            "outcome": outcome,
             "swap_regret": swap_regret,
             "expected_swap_regret": averages[0, EXPECTED_SWAP],
             "external_regret": averages[0, EXTERNAL],

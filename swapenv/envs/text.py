@@ -28,9 +28,8 @@ def describe(game: Game) -> str:
     title = f"round {game.rounds:,} of {game.length:,}"
     if game.rounds == 0:
         return title + "\n"
-    history, t = game.history, game.rounds - 1
-    forecast = game.cells.points[0, history.sampled[t, 0]]
-    lines = [f"{title}: forecast {_point(forecast)}, outcome {_point(history.outcomes[t, 0])}"]
+    forecast, outcome = game.history.last_round(0)
+    lines = [f"{title}: forecast {_point(forecast)}, outcome {_point(outcome)}"]
     for cells in (HEADINGS, *map(row, standings(game.ledger))):
         lines.append("{:<11}{:<14}{:>11}{:>10}{:>10}{:>10}".format(*cells))
     return "\n".join(lines) + "\n"

@@ -22,12 +22,14 @@ class RowChecker:
         self._summaries: dict[int, str] = {}
         self._comments: list[int] = []
 
-    def check(self, line: int, row: list[str], source: list[str]) -> None:
-        """Check the `row` that starts on `line`, and was cut from the lines `source`."""
+    def check(self, line: int, row: list[str], label: str, source: list[str]) -> None:
+        """Check the `row` that starts on `line`, and was cut from the lines `source`.
+
+        Its `label` is its first cell that is not empty.
+        """
         if len(source) > 1:
             self._check_quotes(line, source)
         self._check_width(line, row)
-        label = next(filter(None, map(tidy, row)))
         if _SUMMARY.search(label):
             self._summaries[line] = label
         elif label.startswith("#"):
@@ -69,15 +71,17 @@ class RowChecker:
         """Refuse a row whose cells may have slid. Separators that close every row do no harm."""
         separator, width = self._column.header.separator, max(len(row), self._width)
         self._first_width = self._first_width or width
-        problem = f"the row has {len(row)} cell(s), but the header has {self._named}"
+        model, wanted = "the header has", self._named
         spill = row[self._named] if separator == "," and len(row) > self._named else ""
         if len(row) < self._named:
             remedy = "Fill in the row, or delete it if it is a note."
         elif spill.isdigit() or any(map(tidy, row[self._width :])):
             remedy = f"Put quotes around any cell that holds a {separator!r}, or name every column."
         elif width != self._first_width:
-            problem = f"the row has {len(row)} cell(s), but those above have {self._first_width}"
+            model, wanted = "those above have", self._first_width
             remedy = f"Put quotes around any cell that holds a {separator!r}, or even out the rows."
         else:
             return
-        raise self._column.error(line, f"{problem}. {remedy}")
+        raise self._column.error(
+            line, f"the row has {len(row)} cell(s), but {model} {wanted}. {remedy}"
+        )

@@ -22,8 +22,8 @@ def read_column(path: Path, name: str, encoding: str | None = None) -> Column:
 
     checker, blanks = RowChecker(column), []
     for line, row, source in _rows(column, lines):
-        if any(map(tidy, row)):
-            checker.check(line, row, source)
+        if label := next(filter(None, map(tidy, row)), ""):
+            checker.check(line, row, label, source)
             column.cells.append(tidy(row[column.index]))
         elif len(row) == 1 and '"' in source[0]:  # how a file of one column spells an empty cell
             column.cells.append("")

@@ -11,7 +11,7 @@ import numpy as np
 
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.single import Forecaster
-from swapenv.spaces import SUM_TOLERANCE, Grid, Space
+from swapenv.spaces import Grid, Space
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
@@ -102,7 +102,8 @@ class CustomForecasters(BatchForecaster):
         chances = checks.unit_array(answer[1], "The forecast's array of probabilities")
         if chances.ndim != 1 or points.shape != (len(chances), dim):
             raise ValueError(f"{contract}, not {points.shape} and {chances.shape}.")
-        if abs((total := chances.sum()) - 1) > SUM_TOLERANCE:
+        total = chances.sum()
+        if not checks.sums_to_one(chances):
             raise ValueError(f"The forecast's probabilities sum to {total:.10g}. Normalise them.")
 
         merged: dict[tuple[int, ...], float] = {}

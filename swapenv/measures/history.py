@@ -62,6 +62,12 @@ class History:
         self.outcomes = padded(self.outcomes, 0, length)
         self.actions = padded(self.actions, 0, length)
 
+    def last_round(self, lane: int) -> tuple[Floats, Floats]:
+        """Copies of the last round's sampled forecast and outcome, each (d,)."""
+        t = self.rounds - 1
+        forecast = self.cells.points[lane, self.sampled.item(t, lane)]
+        return forecast.copy(), self.outcomes[t, lane].copy()
+
     def transcript(self, lane: int) -> Transcript:
         played, points = (slice(self.rounds), lane), self.cells.points[lane]
         return Transcript(

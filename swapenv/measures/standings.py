@@ -25,9 +25,9 @@ class Standing:
     external_regret: float
 
 
-def standings(ledger: Ledger, lane: int = 0) -> list[Standing]:
-    """Every agent's figures, after at least one round."""
-    averages, bounds = ledger.regrets.averages[lane], ledger.regret_bounds()[lane]
+def standings(ledger: Ledger) -> list[Standing]:
+    """Every agent's figures in the first lane, after at least one round."""
+    averages, bounds = ledger.regrets.averages[0], ledger.regret_bounds()[0]
     return [
         Standing(
             name=agent_name(n),
@@ -42,14 +42,13 @@ def standings(ledger: Ledger, lane: int = 0) -> list[Standing]:
 
 
 class Curves:
-    """Retraces an episode on demand, so that steps pay nothing for pictures never drawn."""
+    """Retraces the first lane on demand, so that steps pay nothing for pictures never drawn."""
 
     _CHECKPOINTS = 256
 
-    def __init__(self, ledger: Ledger, length: int, lane: int = 0) -> None:
+    def __init__(self, ledger: Ledger, length: int) -> None:
         self.history = ledger.history
         self._follower = Ledger(ledger.history, ledger.promise)
-        self._lane = lane
         self._stride = max(1, length // self._CHECKPOINTS)
         self._rounds: list[int] = []
         self._rows: list[Floats] = []
@@ -60,7 +59,7 @@ class Curves:
         while follower.rounds < played:
             follower.record()
             if follower.rounds % self._stride == 0 or follower.rounds == played:
-                averages = follower.regrets.averages[self._lane, [SWAP, EXPECTED_SWAP]]
-                self._rows.append(np.vstack([averages, follower.regret_bounds()[self._lane]]))
+                averages = follower.regrets.averages[0, [SWAP, EXPECTED_SWAP]]
+                self._rows.append(np.vstack([averages, follower.regret_bounds()[0]]))
                 self._rounds.append(follower.rounds)
         return self._rounds, np.reshape(self._rows, (-1, 3, len(self.history.cells.agents)))
