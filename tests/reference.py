@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+from scipy.ndimage import label
 from scipy.optimize import linprog
 from scipy.special import logsumexp
 
@@ -42,10 +43,22 @@ class Algorithm1:
     def log_total_weight(self):
         return logsumexp(self.scores)
 
-    def payoffs(self):
-        """(2, grid): P(g) (g - y) - h A(g) for y = 0 and 1, under the normalised weights."""
+    def pressure(self):
+        """P(g) and A(g), under the normalised weights."""
         weights = np.exp(self.scores - self.log_total_weight()) * self.rate
-        pressure, size = (weights * self.sign) @ self.event, weights @ self.event
+        return (weights * self.sign) @ self.event, weights @ self.event
+
+    def simple_solutions(self):
+        """The mean of each p that is an end pushed outward, or neighbours with mean pressure 0."""
+        pressure, _ = self.pressure()
+        means = [0.0] * int(pressure[0] >= 0) + [1.0] * int(pressure[-1] <= 0)
+        for g in np.flatnonzero((pressure[:-1] <= 0) & (pressure[1:] >= 0)):
+            means.append(np.interp(0, pressure[g : g + 2], self.grid[g : g + 2]))
+        return np.array(means)
+
+    def payoffs(self):
+        """(2, grid): P(g) (g - y) - h A(g) for y = 0 and 1."""
+        pressure, size = self.pressure()
         return np.array([pressure * (self.grid - y) - self.h * size for y in (0, 1)])
 
     def value(self, p):
@@ -79,23 +92,37 @@ class Algorithm1:
         self.bias += p * (self.grid - y)
         self.spread += p * (abs(self.grid - y) + self.h) ** 2
 
-    def guarantee(self, events):
-        """The promise on |bias| for each row of `events`, each of which is an interval."""
-        log_k = math.log(len(self.scores))
+    def guarantee_by_rate(self, events):
+        """(rates, events): each rate's promise on |bias|, for rows that are intervals."""
+        log_k, r = math.log(len(self.scores)), np.array(self.rates)[:, None]
         if self.adaptive:
-            by_rate = [log_k / r + r * (events @ self.spread) for r in self.rates]
-            return self.h * (events @ self.count) + np.min(by_rate, axis=0)
-        (r,) = self.rates
-        return np.full(len(events), log_k / r + r * self.rounds / 2 + self.h * self.rounds)
+            return self.h * (events @ self.count) + log_k / r + r * (events @ self.spread)
+        return np.full((1, len(events)), log_k / r + r * self.rounds / 2 + self.h * self.rounds)
+
+    def guarantee(self, events):
+        return self.guarantee_by_rate(events).min(0)
+
+    def sliced_guarantee(self, functions):
+        """The promise for any rows: slice each into intervals, and add theirs up at one rate."""
+        promises = []
+        for function in functions:
+            total = np.zeros(len(self.rates))
+            for low, high in itertools.pairwise(np.unique([0, *function])):
+                runs, count = label(function >= high)
+                slices = runs == np.arange(1, count + 1)[:, None]
+                total += (high - low) * self.guarantee_by_rate(slices).sum(1)
+            promises.append(total.min())
+        return promises
 
     def worst_bias_ratio(self):
         return (abs(self.events @ self.bias) / self.guarantee(self.events)).max()
 
-    def regret_bound(self, slopes, intercepts, play):
+    def regret_bound(self, slopes, intercepts, play, sliced=False):
         """Theorem 2's bound, with each action's probability `play` (grid, k) taken as an event."""
         values = np.outer(self.grid, slopes) + intercepts
         total = self.count @ (values.max(1) - (play * values).sum(1))
-        for slope, beta in zip(slopes, self.guarantee(play.T), strict=True):
+        betas = (self.sliced_guarantee if sliced else self.guarantee)(play.T)
+        for slope, beta in zip(slopes, betas, strict=True):
             total += max(abs(other - slope) for other in slopes) * beta
         return total / self.rounds
 

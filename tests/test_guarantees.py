@@ -93,6 +93,20 @@ def test_a_subclass_is_checked_and_bounded_by_its_own_distribution():
         gym.make("swapenv/Interval-v0", agents=[agent])
 
 
+@pytest.mark.parametrize("experts", ["adaptive", "hedge"])
+def test_every_bound_equals_that_of_slicing_the_agent_into_intervals(experts):
+    agents = [*random_agents(np.random.default_rng(0), 20), Dithering(GUESS)]
+    options = {"experts": experts}
+    env = gym.make("swapenv/Interval-v0", horizon=1024, agents=agents, forecaster_options=options)
+    bounds = last_info(env, "switching")["regret_bound"] - ROUNDING_ALLOWANCE
+    audit(env, literal := Algorithm1(1024, experts))
+    for agent, bound in zip(agents, bounds, strict=True):
+        play = np.array([agent.distribution(g) for g in literal.grid[:, None]])
+        slopes, intercepts = agent.utility.slopes[:, 0], agent.utility.intercepts
+        sliced = literal.regret_bound(slopes, intercepts, play, sliced=True)
+        assert bound == pytest.approx(sliced, abs=ROUNDING)
+
+
 def test_the_naive_forecaster_fails_by_the_same_formulas():
     horizon = 1024
     agents = [BestResponse(GUESS), Logistic(GUESS, eta=512), Snapped(GUESS)]

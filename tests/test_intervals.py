@@ -133,6 +133,29 @@ def test_the_linear_program_is_never_worse_and_keeps_the_same_guarantee(experts)
         assert leading.worst_bias_ratio() <= 1
 
 
+@pytest.mark.parametrize("experts", ["adaptive", "hedge"])
+def test_among_several_solutions_it_takes_the_nearest_to_the_mean_outcome(experts):
+    # Real episodes hardly ever offer a choice, so both start from the same random scores.
+    rng, choices = np.random.default_rng(0), 0
+    for _ in range(50):
+        fast = swapenv.make_forecaster("intervals", 100, experts=experts)
+        literal, batch = Algorithm1(100, experts), fast._batch
+        batch.scores[:] = rng.normal(-2, 2, batch.scores.shape)
+        batch._weights[:] = np.exp(batch.scores)
+        by_point = batch.scores[0].reshape(len(literal.grid), -1, 2)
+        literal.scores = np.einsum("eg,grs->esr", literal.events, by_point).ravel()
+
+        outcomes = rng.random(4)
+        for t, y in enumerate(outcomes, start=1):
+            literal.update(literal.on_grid(*fast.forecast()), y)
+            fast.update([y])
+            means = literal.simple_solutions()
+            nearest = means[abs(means - outcomes[:t].mean()).argmin()]
+            assert literal.on_grid(*fast.forecast()) @ literal.grid == pytest.approx(nearest)
+            choices += len(means) > 1
+    assert choices >= 20
+
+
 def test_hedge_keeps_the_condition_after_its_weights_overflow():
     # Tuned for 4 rounds on the grid {0, 1}: outcomes of 1/2 add to some score every round.
     fast = swapenv.make_forecaster("intervals", 4, experts="hedge", resolution=1)
