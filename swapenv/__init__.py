@@ -4,6 +4,7 @@ Importing the package registers its Gymnasium and PettingZoo ids. Those ids and 
 the public interface; docs/architecture.md gives its exact extent.
 """
 
+from swapenv import interrupts as _interrupts  # noqa: F401 (first, ahead of the slow imports)
 from swapenv.envs.adversaries import make_adversary
 from swapenv.envs.registration import register as _register
 from swapenv.envs.single_player import SinglePlayerEnv

@@ -24,6 +24,7 @@ LAYERS = [
     "normal_form",
     "population",
     "spaces",
+    "interrupts",
 ]
 
 
@@ -87,11 +88,3 @@ def test_the_reference_shares_no_code_with_the_package():
         "reference_audit.py",
     ):
         assert "swapenv" not in (ROOT / "tests" / name).read_text("utf-8")
-
-
-def test_a_cached_kernel_is_rebuilt_when_one_that_it_calls_changes(tmp_path):
-    head = "from swapenv_agents.kernels import kernel\n"
-    (tmp_path / "outer.py").write_text(head + "from inner import g\n@kernel\ndef f(): return g()")
-    for value in (1, 200):
-        (tmp_path / "inner.py").write_text(head + f"@kernel\ndef g(): return {value}")
-        assert python("import outer; print(outer.f())", tmp_path) == f"{value}\n"

@@ -1,20 +1,17 @@
 """Compiling the hot loops, and calling them cheaply."""
 
-import hashlib
+import contextlib
 import inspect
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
 from swapenv_agents.arrays import Floats
+from swapenv_agents.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# The files that each kernel is compiled from: its own, its tuples', and its callees'.
-_sources: dict[int, set[str]] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -70,29 +67,12 @@ def _entry_point(compiled: Any, arguments: tuple[Any, ...]) -> Any:
     return compiled.compile(tuple(map(numba.typeof, arguments)))
 
 
-def _tuple_files(owner: object) -> Iterator[str]:
-    """Where the named tuples among `owner`'s annotations are defined."""
-    for kind in inspect.get_annotations(owner).values():  # type: ignore[arg-type]
-        if hasattr(kind, "_fields"):
-            yield inspect.getfile(kind)
-            yield from _tuple_files(kind)
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    sources = {inspect.getfile(function), *_tuple_files(function)}
-    for name in function.__code__.co_names:
-        sources |= _sources.get(id(function.__globals__.get(name)), set())
-    if len(sources) > 1:
-        # Numba notices edits to a kernel's own file only. It files the cache under this name.
-        text = b"".join(Path(source).read_bytes() for source in sorted(sources))
-        function.__qualname__ += "_" + hashlib.sha256(text).hexdigest()[:8]
-
     options |= {"_nrt": False, "nogil": True, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable folder for the cache
-        compiled = numba.njit(**options)(function)
-    _sources[id(compiled)] = sources
+    compiled: Any = numba.njit(**options)(function)
+    if not inspect.isfunction(compiled):  # NUMBA_DISABLE_JIT is not set
+        with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source file
+            compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 

@@ -6,8 +6,10 @@ from swapenv import __version__
 from swapenv.cli.audit import audit
 from swapenv.cli.game import game
 from swapenv.cli.run import run
+from swapenv.cli.streams import surviving_streams
 from swapenv.cli.sweep import sweep
 from swapenv.cli.train import train
+from swapenv.interrupts import let_interrupts_kill
 
 app = typer.Typer(
     add_completion=False,
@@ -39,4 +41,8 @@ def _root(
 
 
 def main() -> None:
-    app(prog_name="swapenv")
+    try:
+        with surviving_streams():
+            app(prog_name="swapenv")
+    finally:
+        let_interrupts_kill()

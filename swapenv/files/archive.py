@@ -3,7 +3,6 @@
 import io
 import json
 import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,24 +16,13 @@ from swapenv.files.text import cannot_read
 
 MAX_BYTES = 2**28  # of a compressed file, when unpacked
 _ZIP_START = b"PK"
-# What zipfile, NumPy and json raise between them, when given the wrong bytes.
-_FAULTS = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    MemoryError,
-    OSError,
-    OverflowError,
-    RuntimeError,
-    ValueError,
-)
 
 Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
 class Format:
-    """A kind of file, and the newest version of it, which is the one written."""
+    """A kind of file, and the version of it that is written, which is the newest that is read."""
 
     kind: str
     version: int
@@ -83,7 +71,7 @@ class Format:
     def _parse(self, path: Path, text: Any) -> dict[str, Any]:
         try:
             header = json.loads(text, parse_constant=int)  # which refuses NaN
-        except (*_FAULTS, TypeError):
+        except (ValueError, TypeError, RecursionError):
             raise self.damaged(path, "its header is not JSON") from None
         kind = header.get("format") if isinstance(header, dict) else None
         if kind != f"swapenv {self.kind}":
@@ -127,7 +115,7 @@ class Format:
                     )
                     for each in members
                 }
-        except _FAULTS as error:
+        except Exception as error:  # each decompressor and parser has faults of its own
             flaw = str(error).rstrip(".") or "it ends early"
             is_cut = flaw == "File is not a zip file"  # its index, at the end, is gone
             raise self.damaged(path, "it is cut short" if is_cut else flaw) from None

@@ -1,27 +1,69 @@
 """Writing a file so that a failure or an interruption leaves the old one whole."""
 
+import contextlib
 import os
+import secrets
+import stat
 from pathlib import Path
 
 
 def check_writable(path: Path) -> None:
     """Refuse a hopeless path before the work, not after it."""
-    if not path.parent.is_dir():
-        raise ValueError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
-    if path.is_dir():
-        raise ValueError(f"Cannot write {path}: it is a folder. Name a file.")
+    try:
+        if not path.parent.is_dir():
+            raise ValueError(
+                f"Cannot write {path}: there is no folder {path.parent}. Create it first."
+            )
+        if (old := _status(path)) and stat.S_ISDIR(old.st_mode):
+            raise ValueError(f"Cannot write {path}: it is a folder. Name a file.")
+    except OSError as error:
+        raise _cannot_write(path, error) from None
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    target = path.resolve()  # write through a link, not over it
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    """A file that is replaced keeps its permissions, and its owner where that is allowed."""
     try:
+        old = _status(path)
+        if old is None or stat.S_ISREG(old.st_mode):
+            _replace(path.resolve(), data, old)  # write through a link, not over it
+        else:
+            path.write_bytes(data)  # a pipe or a device must stay one
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
+    # Not named after the target, whose name may already be as long as a name can be.
+    partial = target.with_name(f".swapenv-{secrets.token_hex(8)}.partial")
+    try:
+        partial.touch(0o600 if old else 0o666, exist_ok=False)
         with partial.open("wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
+        if old:
+            _inherit(partial, old)
         partial.replace(target)
-    except OSError as error:
-        raise ValueError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _inherit(path: Path, old: os.stat_result) -> None:
+    """Some users, and some file systems, may do only a part of this."""
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with contextlib.suppress(OSError):
+                os.chown(path, owner, group)
+    with contextlib.suppress(OSError):
+        path.chmod(stat.S_IMODE(old.st_mode))
+
+
+def _status(path: Path) -> os.stat_result | None:
+    try:
+        return path.stat()
+    except FileNotFoundError:
+        return None
+
+
+def _cannot_write(path: Path, error: OSError) -> ValueError:
+    return ValueError(f"Cannot write {path}: {error.strerror}. Choose another place.")

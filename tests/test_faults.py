@@ -1,0 +1,232 @@
+"""Faults around the program: damaged caches and files, full disks, closed pipes, and Ctrl-C."""
+
+import io
+import os
+import signal
+import stat
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+
+import swapenv
+from support import ROOT
+from swapenv.events import rows, walks
+from swapenv.files.atomic import check_writable, write_atomically
+from swapenv.forecasters import listed
+from swapenv_agents import kernel_cache
+
+posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals, modes or limits")
+
+OUTER = """
+import inner
+from inner import STEP
+from swapenv_agents.kernels import kernel
+
+@kernel
+def f():
+    return later() + inner.OFFSET + STEP
+
+@kernel
+def later():
+    return inner.g()
+"""
+INNER = """
+from swapenv_agents.kernels import kernel
+OFFSET, STEP = {}, {}
+@kernel
+def g():
+    return {}
+"""
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch):
+    """Imports the kernels afresh, as a new process would. Gives f(), and whether it was cached."""
+    (tmp_path / "outer.py").write_text(OUTER)
+    (tmp_path / "inner.py").write_text(INNER.format(1, 20, 300))
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+
+    def call():
+        kernel_cache._file_digest.cache_clear()
+        try:
+            f = __import__("outer").f
+            return f(), bool(f.stats.cache_hits)
+        finally:
+            del sys.modules["outer"], sys.modules["inner"]
+
+    return call
+
+
+def zeroed(data):
+    return data[:600] + bytes(len(data[600:900])) + data[900:]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[: len(data) // 2], zeroed])
+def test_a_damaged_cache_is_compiled_again_and_mended(call, tmp_path, suffix, damage):
+    assert call() == (321, False)
+    for path in tmp_path.glob(f"cache/*/*.{suffix}"):
+        path.write_bytes(damage(path.read_bytes()))
+    assert call() == (321, False)
+    assert call() == (321, True)
+
+
+@pytest.mark.parametrize("numbers", [(2, 20, 300), (1, 40, 300), (1, 20, 600)])
+def test_a_kernel_follows_the_constants_and_kernels_of_other_files(call, tmp_path, numbers):
+    assert [call(), call()] == [(321, False), (321, True)]
+    (tmp_path / "inner.py").write_text(INNER.format(*numbers))
+    assert call() == (sum(numbers), False)
+
+
+def test_an_index_that_points_at_older_code_is_not_believed(call, tmp_path):
+    call()
+    old = {path: path.read_bytes() for path in tmp_path.glob("cache/*/*.nbc")}
+    (tmp_path / "outer.py").write_text(OUTER.replace("+ STEP", "+ STEP + 4000"))
+    call()
+    for path, data in old.items():  # as if the disk had filled up after each index was written
+        path.write_bytes(data)
+    assert call() == (4321, False)
+
+
+def test_our_kernels_follow_their_intrinsics_and_least_score(monkeypatch):
+    def fingerprints(module):
+        kernel_cache.fingerprint.cache_clear()
+        kernels = [each for each in vars(module).values() if hasattr(each, "py_func")]
+        return [kernel_cache.fingerprint(each.py_func) for each in kernels]
+
+    before, digest = (fingerprints(walks), fingerprints(listed)), kernel_cache._file_digest
+    with monkeypatch.context() as patch:
+        patch.setattr(listed, "LEAST_SCORE", -500.0)
+        assert fingerprints(listed) != before[1]
+        edited = {rows.__file__: "edited"}
+        patch.setattr(kernel_cache, "_file_digest", lambda path: edited.get(path, digest(path)))
+        assert fingerprints(walks) != before[0]
+    assert (fingerprints(walks), fingerprints(listed)) == before
+
+
+@posix
+def test_kernels_run_when_the_disk_takes_no_cache(call, tmp_path):
+    code = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))\n"
+    code += "import outer; print(outer.f())"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", code], cwd=tmp_path, env=env, capture_output=True
+    )
+    assert (done.stdout, done.stderr) == (b"321\n", b"")
+    assert not list(tmp_path.glob("cache/*/*.nbc"))
+
+
+def repacked(method, change=bytes):
+    source = zipfile.ZipFile(ROOT / "tests" / "recorded" / "v1" / "transcript.npz")
+    with source, zipfile.ZipFile(data := io.BytesIO(), "w", method) as archive:
+        for name in source.namelist():
+            archive.writestr(name, change(source.read(name)))
+    return data.getvalue()
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_LZMA, zipfile.ZIP_BZIP2, zipfile.ZIP_DEFLATED])
+def test_a_damaged_member_of_any_compression_is_a_damaged_file(tmp_path, method):
+    (path := tmp_path / "t.npz").write_bytes(data := repacked(method))
+    assert len(swapenv.load_transcript(path)) > 0
+    path.write_bytes(data[:49] + b"\xff" * 20 + data[69:])
+    with pytest.raises(ValueError, match=r"t\.npz is damaged"):
+        swapenv.load_transcript(path)
+
+
+@pytest.mark.parametrize(("old", "new"), [(b"), }", b"(, ("), (b"False", b"{[]} "), (b"'<", b"'~")])
+def test_a_damaged_array_header_is_a_damaged_file(tmp_path, old, new):
+    data = repacked(zipfile.ZIP_STORED, lambda member: member.replace(old, new, 1))
+    (path := tmp_path / "t.npz").write_bytes(data)
+    with pytest.raises(ValueError, match=r"t\.npz is damaged"):
+        swapenv.load_transcript(path)
+
+
+@posix
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_a_replaced_file_keeps_its_mode_and_a_new_one_gets_the_usual(tmp_path, mode):
+    (old := tmp_path / "old").touch()
+    write_atomically(new := tmp_path / "new", b"data")
+    assert new.stat().st_mode == old.stat().st_mode
+    old.chmod(mode)
+    write_atomically(old, b"data")
+    assert (stat.S_IMODE(old.stat().st_mode), old.read_bytes()) == (mode, b"data")
+
+
+@posix
+def test_the_longest_name_is_saved_and_a_longer_one_refused(tmp_path):
+    write_atomically(path := tmp_path / ("n" * 251 + ".npz"), b"data")
+    assert [*tmp_path.iterdir()] == [path]
+    with pytest.raises(ValueError, match=r"Cannot write .* too long"):
+        check_writable(tmp_path / ("n" * 300))
+
+
+@posix
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(path := tmp_path / "pipe")
+    with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        write_atomically(path, b"data")
+        assert (reader.read(), path.is_fifo()) == (b"data", True)
+
+
+RUN = [sys.executable, "-m", "swapenv", "run", "--horizon", "8", "--csv", "t.csv", "--save", "t"]
+
+
+@posix
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_files_are_saved_though_nobody_reads_the_output(tmp_path, flags):
+    reader, writer = os.pipe()
+    os.close(reader)
+    errors = writer if flags else subprocess.PIPE
+    done = subprocess.run([*RUN, *flags], cwd=tmp_path, stdout=writer, stderr=errors)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, None if flags else b"Saved t\nSaved t.csv\n")
+    assert len((tmp_path / "t.csv").read_text().splitlines()) == 4
+    assert np.shape(swapenv.load_transcript(tmp_path / "t").outcomes) == (8, 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full")
+def test_output_that_is_lost_is_an_error_once_the_files_are_saved(tmp_path):
+    with open("/dev/full", "w") as full:  # noqa: PTH123
+        done = subprocess.run(RUN, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr.endswith("t.csv\nError: Cannot print the result: No space left on device.\n")
+
+
+# Sends Ctrl-C at a set point, so that no test depends on timing.
+TRIPWIRE = """
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def trip(event, arguments):
+    if event == "{event}" and "{word}" in str(arguments[0]):
+        os.kill(os.getpid(), signal.SIGINT)
+sys.addaudithook(trip)
+"""
+
+
+@posix
+@pytest.mark.parametrize(
+    ("program", "event", "word"),
+    [
+        (["-m", "swapenv"], "import", "numpy"),
+        (["bin/swapenv"], "import", "gymnasium"),
+        (["bin/swapenv"], "open", ".nbi"),  # amid numba's first compilation
+    ],
+)
+def test_ctrl_c_while_starting_or_compiling_ends_quietly(tmp_path, program, event, word):
+    (tmp_path / "sitecustomize.py").write_text(TRIPWIRE.format(event=event, word=word))
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "swapenv").write_text("from swapenv.cli import main\nmain()")
+    paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    env = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, *program, "run"]
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"")
+
+
+def test_a_program_that_imports_the_package_keeps_its_own_ctrl_c():
+    assert signal.getsignal(signal.SIGINT) is not swapenv.interrupts._interrupt
