@@ -3,14 +3,16 @@
 import decimal
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swapenv.spaces import MAX_DIM
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats
+from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.utility import Utility
 
 MAX_PLAYERS = 30  # NumPy cannot iterate over more than 32 axes
@@ -46,6 +48,18 @@ class NormalForm:
     @property
     def action_counts(self) -> tuple[int, ...]:
         return self.payoffs.shape[1:]
+
+    def leads(self, player: int, profiles: Ints) -> tuple[Floats, Floats]:
+        """How far a player's best reply to each of `profiles` (n, players) leads the next best.
+
+        That is in the game's units, and as a share of the player's range. It is inf if all tie.
+        """
+        own = self.payoffs[player] / 2  # halves cannot overflow
+        replies = np.moveaxis(own, player, -1)[tuple(np.delete(profiles, player, 1).T)]
+        behind = replies.max(1, keepdims=True) - replies
+        halves = behind.min(1, where=behind > 0, initial=np.inf)
+        with np.errstate(over="ignore"):
+            return 2 * halves, halves / (np.ptp(own) or 1)
 
     def __repr__(self) -> str:
         return f"<NormalForm {self.title!r}, {shape_text(self.action_counts)}>"
@@ -111,20 +125,7 @@ def _payoff_array(payoffs: object) -> Floats:
             f"{type(payoffs).__name__}. From Nashpy, pass game.payoff_matrices; from OpenSpiel, "
             "game_payoffs_array(game); from pygambit, game.to_arrays()."
         )
-    if array.ndim == 3 and array.shape[-1] == 2 and _holds_pairs(payoffs):
-        raise ValueError(
-            "The payoffs look like a table of pairs, but the players must come first. Pass "
-            "np.moveaxis(table, -1, 0). If they do come first, pass np.array(payoffs)."
-        )
-    if array.ndim < 3 or len(array) != array.ndim - 1:
-        remedy = "Give one array for each player, with an axis for each player."
-        if array.ndim == 2:
-            remedy = "For the zero-sum game of a matrix A, pass [A, -A]."
-        elif array.shape[-1] == array.ndim - 1:
-            remedy = "If the players come last, pass np.moveaxis(payoffs, -1, 0)."
-        raise ValueError(
-            f"The payoffs must have shape (players, k_0, k_1, ...), not {array.shape}. {remedy}"
-        )
+    array = _players_first(payoffs, array)
     check_size(array.shape[1:])
     if array.dtype == object:  # pygambit gives decimals, which Python does not count as real
         exact = [float(x) if isinstance(x, decimal.Decimal) else x for x in array.flat]
@@ -132,9 +133,42 @@ def _payoff_array(payoffs: object) -> Floats:
     return checks.finite_array(array, "The payoffs")
 
 
+def _players_first(given: Any, array: NDArray[Any]) -> NDArray[Any]:
+    """The players come first, or last, as in a textbook's table with a pair in each cell."""
+    players = array.ndim - 1
+    may_be_first = players >= 2 and len(array) == players
+    is_table = isinstance(given, np.ndarray) or _is_typed_out(given)  # and not a list of matrices
+    may_be_last = players >= 2 and array.shape[-1] == players and is_table
+    if not (may_be_first or may_be_last):
+        remedy = "Give one array for each player, with an axis for each player."
+        if array.ndim == 2:
+            remedy = "For the zero-sum game of a matrix A, pass [A, -A]."
+        elif array.shape[-1] == players:
+            remedy = "If the players come last, pass np.moveaxis(payoffs, -1, 0)."
+        raise ValueError(
+            f"The payoffs must have shape (players, k_0, k_1, ...), not {array.shape}. {remedy}"
+        )
+    moved = np.moveaxis(array, -1, 0)
+    if not may_be_first or (may_be_last and _holds_pairs(given)):
+        return moved
+    if may_be_last and _is_typed_out(given) and not np.array_equal(array, moved):
+        warnings.warn(
+            "These payoffs read two ways: with the players first, as one table for each, or with "
+            "the players last, as one table with all their payoffs in each cell, as a textbook "
+            "prints pairs. They were read with the players first. To choose that, pass "
+            "np.array(payoffs). For the other, pass np.moveaxis(payoffs, -1, 0).",
+            stacklevel=5,
+        )
+    return array
+
+
+def _is_typed_out(payoffs: Any) -> bool:
+    return isinstance(payoffs, list | tuple) and isinstance(payoffs[0], list | tuple)
+
+
 def _holds_pairs(table: Any) -> bool:
-    """As in a textbook's [[(3, 3), (0, 5)], ...], whose shape would pass for another game's."""
-    return isinstance(table[0], list) and isinstance(table[0][0], tuple)
+    """As in [[(3, 3), (0, 5)], ...], where the brackets tell what the shape cannot."""
+    return isinstance(table[0], list) and isinstance(table[0][0], tuple) and np.ndim(table) == 3
 
 
 def _unit_range(values: Floats) -> Floats:

@@ -86,3 +86,18 @@ def test_bad_input_exits_with_one_message(flags, message):
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert result.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("body", "note"),
+    [
+        ("{ 2 2 } 3 2 0 3 1e9 0 1 1", ("Row's", "gap of 3 ", "is 3e-09 of")),
+        ("{ 1 3 } 0 5 0 1 0 -1e6", ("Column's", "gap of 4 ", "is 4e-06 of")),
+        ("{ 2 2 } 3 2 0 3 9 0 1 1", None),
+        ("{ 2 1 } 1e308 0 -1e308 0", None),
+    ],
+)
+def test_a_huge_payoff_that_hides_the_others_is_noted(folder, body, note):
+    (folder / "g.nfg").write_text('NFG 1 R "" { "Row" "Column" } ' + body)
+    notes = json.loads(game("g.nfg --json").stdout)["notes"]
+    assert [all(x in each for x in (*note, "1/64")) for each in notes] == [True] * bool(note)

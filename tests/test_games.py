@@ -216,7 +216,7 @@ def test_payoffs_come_as_pairs_of_matrices_or_exact_numbers_and_are_copied():
         ({"game": "shapely"}, "Did you mean 'shapley'"),
         ({"game": None}, "not a NoneType. From Nashpy"),
         ({"game": np.eye(3)}, r"pass \[A, -A\]"),
-        ({"game": np.zeros((3, 4, 2))}, "moveaxis"),
+        ({"game": [np.zeros((3, 2))] * 3}, "moveaxis"),
         ({"game": np.zeros((4, 3, 3))}, "an axis for each player"),
         ({"game": [np.eye(2), np.eye(3)]}, "ragged"),
         ({"game": np.zeros((2, 0, 2))}, "needs an action"),
@@ -275,13 +275,35 @@ def test_games_of_any_shape_are_drawn_from_the_first_round(actions):
     assert before.shape == env.render().shape == (480, 960, 3)
 
 
-def test_a_table_of_pairs_is_not_taken_for_another_game():
-    table = [[(3, 3), (0, 5)], [(5, 0), (1, 1)]]
-    with pytest.raises(ValueError, match="table of pairs"):
-        load_game(table)
-    game = copy.deepcopy(load_game(np.moveaxis(table, -1, 0)))
-    assert np.array_equal(game.payoffs, load_game("prisoners_dilemma").payoffs)
+@pytest.mark.parametrize(
+    "table",
+    [
+        [[(3, 3), (0, 5)], [(5, 0), (1, 1)]],
+        [[(3, 3), (0, 5), (2, 7)], [(5, 0), (1, 1), (4, 6)]],
+        [[[3, 3], [0, 5]], [[5, 0], [1, 1]], [[2, 7], [4, 6]]],
+        np.arange(24).reshape(2, 2, 2, 3),
+    ],
+)
+def test_a_textbooks_table_is_read_as_meant_where_its_form_tells(table):
+    game = copy.deepcopy(load_game(table))
+    assert np.array_equal(game.payoffs, np.moveaxis(table, -1, 0))
     assert not game.payoffs.flags.writeable
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        (((3, 3), (0, 5)), ((5, 0), (1, 1))),
+        [[[3, 3], [0, 5]], [[5, 0], [1, 1]]],
+        [([3, 3], [0, 5], [2, 7]), ([5, 0], [1, 1], [4, 6])],
+        np.arange(81).reshape(3, 3, 3, 3).tolist(),
+    ],
+)
+def test_a_table_that_reads_two_ways_gets_a_warning_and_an_array_none(table):
+    with pytest.warns(UserWarning, match=r"players first.*players last.*np\.array.*np\.moveaxis"):
+        assert np.array_equal(load_game(table).payoffs, table)
+    for chosen in (np.array(table), [*map(np.array, table)], np.moveaxis(table, -1, 0)):
+        assert np.array_equal(load_game(chosen).payoffs, chosen)
 
 
 def test_the_last_info_outlives_a_reset():

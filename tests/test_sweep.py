@@ -28,8 +28,10 @@ from swapenv.experiments.paper import paper_runs
 from swapenv.experiments.play import play
 from swapenv.experiments.rates import fit, rates
 from swapenv.experiments.run import Run, Spelled
+from swapenv.experiments.store import Store
 
 command = sys.modules["swapenv.cli.sweep"]
+POLICY = ROOT / "tests" / "recorded" / "v1" / "policy.npz"
 SMALL = "--adversary best_contrarian:thresholds=4,coins --horizon 16,32,64 --seeds 2"
 
 
@@ -209,6 +211,40 @@ def test_a_dask_cluster_loses_a_worker_and_gets_the_local_results(folder, in_pro
     assert (remote["runs"], remote["rates"]) == (local["runs"], local["rates"])
 
 
+SCHEDULER = """
+import asyncio, distributed
+async def serve():
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(port=0, **local) as scheduler:
+        async with distributed.Worker(scheduler.address, nthreads=1, **local):
+            print(scheduler.address, flush=True)
+            await scheduler.finished()
+asyncio.run(serve())
+"""
+
+
+def test_a_lost_scheduler_gets_one_message_and_the_sweep_resumes(in_process, monkeypatch, caplog):
+    flags = "--forecaster troubled:Troubled:fate=hang:at=8:flag=flag --adversary coins "
+    flags += "--horizon 8,16 --seeds 1"
+    (flag := Path("flag")).touch()
+    env, put = os.environ | {"PYTHONPATH": str(ROOT / "tests")}, Store.put
+    serve = [sys.executable, "-c", SCHEDULER]
+    with subprocess.Popen(serve, env=env, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            monkeypatch.setattr(Store, "put", lambda *each: (put(*each), process.kill()))
+            address = process.stdout.readline().strip()
+            result = CliRunner().invoke(app, f"sweep {flags} --scheduler {address}".split())
+        finally:
+            process.kill()
+    assert (result.exit_code, result.stdout, caplog.text) == (1, "", "")
+    assert result.stderr.splitlines()[1:] == [
+        f"Error: The scheduler at {address} was lost. 1 of 2 runs are stored, and the same command "
+        "resumes from there."
+    ]
+    flag.unlink()
+    assert sweep(flags)["resumed"] == 1
+
+
 def test_a_scheduler_that_is_not_there(monkeypatch):
     monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
@@ -253,6 +289,17 @@ def test_a_damaged_run_is_refused_and_kept(folder, in_process, old, new, message
         ("--seeds 99999", "over the limit of 100,000"),
         ("--workers 0", "--workers must be"),
         ("--paper --dim 2", "--dim and --paper conflict"),
+        ("--forecaster intervals,cdl --adversary trained --horizon 256", "cdl against trained"),
+        ("--forecaster intervals --adversary coins,trained", "horizon 256, not 1024"),
+        ("--forecaster calibrated,intervals --dim 2", "Cannot play intervals"),
+        ("--adversary exhaustive --horizon 8,64", "can cover 18 rounds, not 64"),
+        ("--adversary beam:width=200000", "too large"),
+        ("--adversary contrarian:threshold=[0.1,0.2]", "threshold"),
+        ("--adversary best_contrarian:thresholds=0", "thresholds must be"),
+        ("--adversary nowhere.npz", "Cannot read nowhere.npz"),
+        ("--forecaster troubled:Troubled --adversary coins:mean=2", "must lie in [0, 1]"),
+        ("--forecaster troubled:Troubled --adversary trained", "forecaster of your own"),
+        (f"--forecaster troubled:Troubled --adversary {POLICY}", "forecaster 'intervals', not"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(flags, message):

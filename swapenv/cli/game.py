@@ -17,7 +17,8 @@ from swapenv.cli.console import (
     working,
 )
 from swapenv.cli.flags import given, option, refuse
-from swapenv.cli.game_report import print_json, print_table, report_of
+from swapenv.cli.game_report import print_table, report_of
+from swapenv.cli.json_output import print_json
 from swapenv.envs.cast import Cast
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.games import NAMES, load_game

@@ -1,20 +1,21 @@
 """The result of `swapenv game`, for people and for programs."""
 
-import json
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from swapenv.cli.console import print_report
-from swapenv.cli.report import standing_json, verdict
+from swapenv.cli.report import verdict
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.envs.text import HEADINGS, printable, profile_text, row
-from swapenv.measures.standings import standings
+from swapenv.measures.standings import agent_name, standings
 from swapenv.normal_form import shape_text
 from swapenv_agents.learners import Learner
 
-JSON_VERSION = 1
 _MAX_PROFILES = 9
+# A note on a player's scale takes a gap under this share of the step, in this share of the rounds.
+_FAR_BELOW, _OFTEN = 0.1, 0.25
 
 
 def report_of(
@@ -23,7 +24,7 @@ def report_of(
     """The fields of the JSON object. docs/games.md describes them."""
     form, joint = env.game, env.joint_play
     players = [
-        standing_json(standing)
+        asdict(standing)
         | {
             "parameters": {name: getattr(policy, name) for name in policy.parameters},
             "label": form.player_names[n],
@@ -35,7 +36,6 @@ def report_of(
         )
     ]
     return {
-        "version": JSON_VERSION,
         "game": source,
         "title": form.title,
         "samples": env._repeated.samples,
@@ -43,7 +43,7 @@ def report_of(
         "forecaster_settings": env.forecaster_settings,
         "seed": seed,
         "horizon": env.max_cycles,
-        "notes": notes + env._game.forecaster.notes,
+        "notes": notes + env._game.forecaster.notes + _scale_notes(env),
         "ce_distance": env.ce_distance,
         "cce_distance": env.cce_distance,
         "players": players,
@@ -51,8 +51,23 @@ def report_of(
     }
 
 
-def print_json(report: dict[str, Any]) -> None:
-    print(json.dumps(report, allow_nan=False, default=np.ndarray.tolist))
+def _scale_notes(env: GameEnv) -> list[str]:
+    """One huge payoff shrinks all the others, until neither forecasts nor regrets show them."""
+    form, joint, notes = env.game, env.joint_play, []
+    resolution = env._game.forecaster.grid.resolution
+    played = np.argwhere(joint)
+    shares = joint[tuple(played.T)]
+    for n, name in enumerate(form.player_names):
+        gaps, scaled = form.leads(n, played)
+        if shares[is_hidden := scaled < _FAR_BELOW / resolution].sum() >= _OFTEN:
+            usual = np.where(is_hidden, shares, 0).argmax()
+            notes.append(
+                f"The scale of {printable(name) or agent_name(n)}'s payoffs hides its best action: "
+                f"its gap of {gaps[usual]:.3g} to the next best is {scaled[usual]:.2g} of its "
+                f"payoffs' range, far below the forecasts' step of 1/{resolution}. Its regret and "
+                "the distances hide that gap too. Cap the extreme payoffs, or raise --resolution."
+            )
+    return notes
 
 
 def print_table(report: dict[str, Any], env: GameEnv) -> None:

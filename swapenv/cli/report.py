@@ -1,15 +1,13 @@
 """The result of `swapenv run`, for people and for programs."""
 
-import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from swapenv.cli.console import print_report
 from swapenv.envs.text import HEADINGS, row
-from swapenv.measures.standings import Standing, finite_or_none
+from swapenv.measures.standings import Standing
 
-JSON_VERSION = 1
 _MAX_MEANS = 10
 
 
@@ -31,15 +29,6 @@ class Report:
     notes: list[str]
     two_action_regret: float | None
     agents: list[Standing]
-
-
-def print_json(report: Report) -> None:
-    fields = asdict(report) | {"agents": [standing_json(agent) for agent in report.agents]}
-    print(json.dumps({"version": JSON_VERSION} | fields, allow_nan=False))
-
-
-def standing_json(standing: Standing) -> dict[str, Any]:
-    return asdict(standing) | {"regret_bound": finite_or_none(standing.regret_bound)}
 
 
 def print_table(report: Report, summary: str) -> None:

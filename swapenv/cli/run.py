@@ -16,8 +16,9 @@ from swapenv.cli.console import (
     working,
 )
 from swapenv.cli.flags import given, option, refuse
+from swapenv.cli.json_output import print_json
 from swapenv.cli.presets import Wishes, make_env, with_policys_game
-from swapenv.cli.report import Report, print_json, print_table
+from swapenv.cli.report import Report, print_table
 from swapenv.envs.adversaries import A_PATH, ADVERSARIES, make_adversary, policy_path
 from swapenv.envs.episode import play_episode
 from swapenv.files.series import read_series

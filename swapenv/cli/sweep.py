@@ -11,15 +11,18 @@ from typer import Exit, Option
 from swapenv.cli import flags
 from swapenv.cli.console import check_outputs, progress, save_file, save_outputs, working
 from swapenv.cli.flags import given, option, refuse
-from swapenv.cli.sweep_report import print_json, print_table, rate_rows, run_rows
-from swapenv.experiments.executors import LocalProcesses, cluster
+from swapenv.cli.json_output import print_json
+from swapenv.cli.sweep_report import json_fields, print_failures, print_table, rate_rows, run_rows
+from swapenv.experiments.executors import LocalProcesses, SchedulerLostError, cluster
 from swapenv.experiments.paper import paper_runs
+from swapenv.experiments.preflight import check_fits
 from swapenv.experiments.rates import rates
 from swapenv.experiments.run import BEST_CONTRARIAN, Run
 from swapenv.experiments.store import Store
 from swapenv.experiments.sweep import MAX_RUNS, Sweep, grid_of_runs
 from swapenv.files.export import write_table
 from swapenv.forecasters.registry import space_for
+from swapenv.interrupts import INTERRUPTED
 from swapenv_agents import checks
 
 _MAX_WORKERS = 1024
@@ -74,15 +77,21 @@ def sweep(
         else:
             runs = _runs(forecaster, adversary, horizon, range(first, first + count), space, dim)
         store = Store(out)
+        job = Sweep(runs, store)
+        check_fits(job.missing)
+        store.make_folder()
         plot, csv = plot or out / "rates.png", csv or out / "runs.csv"
         check_outputs(None, plot=plot, csv=csv, out=out / "rates.csv")
-        job = Sweep(runs, store)
         resumed = len(job.results)
         if job.missing:
             _play(job, len(runs), workers, scheduler)
         found = rates(job.results)
 
-    (print_json if as_json else print_table)(job, found, resumed, out)
+    print_failures(job)
+    if as_json:
+        print_json(json_fields(job, found, resumed, out))
+    else:
+        print_table(job, found, resumed, out)
     if found:
         from swapenv.experiments.picture import draw_rates  # matplotlib is slow to import
 
@@ -135,6 +144,11 @@ def _play(job: Sweep, total: int, workers: int, scheduler: str | None) -> None:
             for now, _ in enumerate(job.play(executor), done + 1):
                 show(now, f"{now:,} of {total:,} runs")
     except KeyboardInterrupt:
-        kept = f"{len(job.results):,} of {total:,} runs are stored"
-        print(f"\nInterrupted. {kept}, and the same command plays the rest.", file=sys.stderr)
-        raise Exit(130) from None
+        cause, status = "\nInterrupted", INTERRUPTED
+    except SchedulerLostError:
+        cause, status = f"Error: The scheduler at {scheduler} was lost", 1
+    else:
+        return
+    kept = f"{len(job.results):,} of {total:,} runs are stored"
+    print(f"{cause}. {kept}, and the same command resumes from there.", file=sys.stderr)
+    raise Exit(status)

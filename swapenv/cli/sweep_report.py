@@ -1,6 +1,5 @@
 """The result of `swapenv sweep`, for people and for programs."""
 
-import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -12,22 +11,18 @@ from swapenv.experiments.run import Spelled
 from swapenv.experiments.sweep import Sweep
 from swapenv.spaces import Space
 
-JSON_VERSION = 1
 _HEADINGS = ("forecaster", "d", "agent", "strongest", "T", "regret", "exponent", "theorem")
 _MAX_CAUSES = 10
 
 
-def print_json(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> None:
-    _print_failures(job)
-    fields = {
-        "version": JSON_VERSION,
-        "folder": str(folder),
+def json_fields(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> dict[str, object]:
+    return {
+        "folder": folder,
         "resumed": resumed,
         "runs": run_rows(job),
         "failures": [asdict(run) | {"error": error} for run, error in job.failures.items()],
-        "rates": [asdict(rate) for rate in rates],
+        "rates": rates,
     }
-    print(json.dumps(fields, allow_nan=False))
 
 
 def run_rows(job: Sweep) -> list[dict[str, object]]:
@@ -50,7 +45,6 @@ def rate_rows(rates: list[Rate]) -> list[dict[str, object]]:
 
 
 def print_table(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> None:
-    _print_failures(job)
     counts = f"{len(job.results) - resumed:,} played, {resumed:,} found in {folder}"
     facts = [("Runs", counts + f", {len(job.failures):,} FAILED" * bool(job.failures))]
     names = (
@@ -99,7 +93,7 @@ def _row(rate: Rate) -> tuple[str, ...]:
     )
 
 
-def _print_failures(job: Sweep) -> None:
+def print_failures(job: Sweep) -> None:
     """Each cause once, on standard error."""
     by_cause: dict[str, list[str]] = {}
     for run, error in job.failures.items():

@@ -9,8 +9,10 @@ from typer import Exit, Option
 from swapenv.cli import flags
 from swapenv.cli.console import check_outputs, progress, save_outputs, working
 from swapenv.cli.flags import given, option
+from swapenv.cli.json_output import print_json
 from swapenv.cli.presets import Wishes, make_env
-from swapenv.cli.train_report import TrainReport, print_json, print_table, rows_of
+from swapenv.cli.train_report import TrainReport, print_table, rows_of
+from swapenv.interrupts import INTERRUPTED
 from swapenv.measures.ledger import REWARDS
 from swapenv_agents import checks
 
@@ -131,4 +133,4 @@ def _train(run: "Run", restart: bool) -> None:
     except KeyboardInterrupt:
         advice = f"The same command{', without --restart,' * restart} resumes from the last update."
         print(f"\nInterrupted. {advice if run.steps else 'Nothing was saved.'}", file=sys.stderr)
-        raise Exit(130) from None
+        raise Exit(INTERRUPTED) from None

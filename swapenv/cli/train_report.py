@@ -1,6 +1,5 @@
 """The result of `swapenv train`, for people and for programs."""
 
-import json
 import math
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,6 @@ from swapenv.measures.standings import agent_name, finite_or_none
 if TYPE_CHECKING:
     from swapenv.training.scores import Score
 
-JSON_VERSION = 1
 _HEADINGS = ("adversary", "total reward", "per round", "most hurt", "its regret", "bound")
 _REWARDS = {
     "worst_agent": "the swap regret of the worst of all two-action agents",
@@ -50,11 +48,6 @@ def rows_of(report: TrainReport) -> list[dict[str, Any]]:
         asdict(score) | {"regret_bound": [*map(finite_or_none, score.regret_bound)]}
         for score in report.adversaries
     ]
-
-
-def print_json(report: TrainReport) -> None:
-    fields = asdict(report) | {"adversaries": rows_of(report)}
-    print(json.dumps({"version": JSON_VERSION} | fields, allow_nan=False))
 
 
 def print_table(report: TrainReport, summary: str) -> None:

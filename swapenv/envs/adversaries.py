@@ -67,6 +67,16 @@ def check_adversary(name: AdversaryName, options: Mapping[str, Any]) -> None:
         checks.known_options(options, list(inspect.signature(recipe).parameters)[1:], name)
 
 
+def check_fit(name: AdversaryName, match: Match, options: Mapping[str, Any]) -> None:
+    """Raise what `fit_adversary` would, without running a search."""
+    if name == "beam":
+        _beam_lanes(match, **options)
+    elif name == "exhaustive":
+        _beam_lanes(match, _exhaustive_width(match))
+    else:
+        fit_adversary(name, match, options)
+
+
 def policy_path(name: object) -> Path | None:
     """The path that `name` stands for, if it is one."""
     if isinstance(name, os.PathLike) or (isinstance(name, str) and is_path(name, ADVERSARIES)):
@@ -89,7 +99,7 @@ def _script(kind: type[Script], match: Match, **options: Any) -> Script:
     return script
 
 
-def _beam(match: Match, width: int | None = None) -> Script:
+def _beam_lanes(match: Match, width: int | None = None) -> int:
     count, length = vertex_count(match.space), match.length
     if width is None:
         width = max(default_width(match), 1)
@@ -100,6 +110,11 @@ def _beam(match: Match, width: int | None = None) -> Script:
             f"A beam of width {width:,} on {match.space} is too large for {length:,} rounds. Width "
             f"times corners may be {MAX_LANES:,}, and that times rounds {_MAX_ROUNDS:,}."
         )
+    return int(lanes)
+
+
+def _beam(match: Match, width: int | None = None) -> Script:
+    lanes, length = _beam_lanes(match, width), match.length
     game, _ = replace(match.setup, reveal="mean").build(lanes, is_search=True)
     outcomes, total = beam_search(game, length, match.reward)
     if not math.isclose(total, replay(game, outcomes, match.reward), abs_tol=1e-9):
@@ -123,13 +138,17 @@ def default_width(match: Match) -> int:
 
 
 def _exhaustive(match: Match) -> Script:
+    return _beam(match, _exhaustive_width(match))
+
+
+def _exhaustive_width(match: Match) -> int:
     count, length = vertex_count(match.space), match.length
     if length > (longest := longest_exhaustive(match.space)):
         raise ValueError(
             f"An exhaustive search on {match.space} can cover {longest} rounds, not {length:,}. "
             "Shorten the horizon, or use the beam."
         )
-    return _beam(match, count ** (length - 1))
+    return int(count ** (length - 1))
 
 
 def longest_exhaustive(space: Space) -> int:

@@ -1,18 +1,30 @@
 """Where runs are played: local processes or a Dask cluster, both as a standard `Executor`."""
 
+import asyncio
 import contextlib
+import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
 from typing import Any
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _LEAVE_SECONDS = 10, 3
+
+
+class SchedulerLostError(ConnectionError):
+    """The Dask scheduler stopped, or can no longer be reached."""
 
 
 class LocalProcesses(ThreadPoolExecutor):
@@ -41,6 +53,9 @@ class LocalProcesses(ThreadPoolExecutor):
     def _call(self, fn: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         if (thread := threading.get_ident()) not in self._pools:
             self._pools[thread] = ProcessPoolExecutor(1, self._context, _serve, (self._lifeline,))
+            if hasattr(signal, "pthread_sigmask"):
+                # The process inherits this, and so hears no Ctrl-C even while it starts.
+                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             return self._pools[thread].submit(fn, *args, **kwargs).result()
         except BrokenProcessPool:
@@ -74,7 +89,40 @@ def cluster(address: str) -> Iterator[Executor]:
         raise ValueError(
             f"Cannot reach a Dask scheduler at {address!r}: {error}. Check the address."
         ) from None
-    with client:
+    # Dask logs tracebacks for a lost scheduler, which the caller reports in a line.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
         if not client.nthreads():
             print(f"The scheduler at {address} has no workers yet. Waiting.", file=sys.stderr)
-        yield client.get_executor(pure=False)
+        yield _Cluster(client)
+    finally:
+        with contextlib.suppress(Exception, asyncio.CancelledError):  # if it is cut off
+            client.close(timeout=_LEAVE_SECONDS)
+        log.disabled = was_disabled
+
+
+class _Cluster(Executor):
+    """Dask's own executor reports a lost scheduler as a failure of each task."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        try:
+            task = self._client.submit(fn, *args, pure=False, **kwargs)
+        except Exception as error:
+            raise self._cause(error) from None
+        future: Future[Any] = Future()
+        self._client.loop.add_callback(self._settle, future, task)
+        return future
+
+    async def _settle(self, future: Future[Any], task: Any) -> None:
+        try:
+            future.set_result(await task)
+        except (Exception, asyncio.CancelledError) as error:
+            future.set_exception(self._cause(error))
+
+    def _cause(self, error: BaseException) -> BaseException:
+        is_cut = isinstance(error, CancelledError | asyncio.CancelledError | OSError)
+        return SchedulerLostError() if is_cut or self._client.status != "running" else error

@@ -6,18 +6,14 @@ from typing import Any
 import numpy as np
 
 from swapenv.envs.adversaries import (
-    A_PATH,
-    ADVERSARIES,
-    check_adversary,
     fit_adversary,
-    policy_path,
 )
 from swapenv.envs.contrarians import play_contrarians
 from swapenv.envs.episode import play_episode
 from swapenv.envs.gym_env import AdversaryEnv
+from swapenv.envs.match import Match
 from swapenv.experiments.bespoke import BespokeLearner
 from swapenv.experiments.run import BEST_CONTRARIAN, BLUM_MANSOUR, Run, Spelled
-from swapenv.forecasters.registry import FORECASTERS, check_forecaster
 from swapenv.measures.directions import probed_two_action
 from swapenv.measures.regrets import EXPECTED_SWAP
 from swapenv.measures.reliability import Reliability
@@ -35,40 +31,16 @@ MEASURES = ("own_regret", "two_action_regret", "worst_regret", "l1_calibration",
 BY_AGENT = ("swap_regret", "expected_swap_regret", "external_regret", "regret_bound")
 
 
-def check_names(forecaster: Spelled, adversary: Spelled) -> None:
-    """Refuse a misspelt name or option before any work is done."""
-    if ":" not in forecaster.name:
-        names = [*FORECASTERS, BLUM_MANSOUR, "your 'module:name'"]
-        checks.choice(forecaster.name, names, "forecaster")
-    if forecaster.name == BLUM_MANSOUR:
-        checks.known_options(forecaster.options, ["eta"], BLUM_MANSOUR)
-    else:
-        check_forecaster(*forecaster)
-    if policy_path(adversary.name) is None:
-        checks.choice(adversary.name, [*ADVERSARIES, BEST_CONTRARIAN, A_PATH], "adversary")
-    if adversary.name == BEST_CONTRARIAN:
-        checks.known_options(adversary.options, ["thresholds"], BEST_CONTRARIAN)
-    else:
-        check_adversary(*adversary)
-
-
 def play(run: Run) -> dict[str, Any]:
     """The figures of one episode. docs/sweeps.md lists them."""
     # A user's forecaster may draw from these, and must not depend on the worker's earlier runs.
     random.seed(run.seed)
     np.random.seed(run.seed % 2**32)  # noqa: NPY002
     forecaster, (adversary, options) = Spelled.read(run.forecaster), Spelled.read(run.adversary)
-    env = AdversaryEnv(
-        horizon=run.horizon,
-        dim=run.dim,
-        space=run.space,
-        forecaster=BespokeLearner if forecaster.name == BLUM_MANSOUR else forecaster.name,
-        forecaster_options=forecaster.options,
-    )
+    env = make_env(run)
     match, threshold = env._match, None
     if adversary == BEST_CONTRARIAN:
-        count = options.get("thresholds", 200 if match.space.is_line else 16)
-        count = checks.whole_number(count, "thresholds", 1, MAX_LANES)
+        count = threshold_count(match, options)
         thresholds, game = play_contrarians(match, count)
         harm = _own_regret if forecaster.name in BESPOKE else _two_action_regret
         threshold = thresholds[np.argmax([harm(game, lane) for lane in game.lanes])].tolist()
@@ -88,6 +60,22 @@ def play(run: Run) -> dict[str, Any]:
         "threshold": threshold,
         "forecaster_settings": env.forecaster_settings,
     }
+
+
+def make_env(run: Run) -> AdversaryEnv:
+    name, options = Spelled.read(run.forecaster)
+    return AdversaryEnv(
+        horizon=run.horizon,
+        dim=run.dim,
+        space=run.space,
+        forecaster=BespokeLearner if name == BLUM_MANSOUR else name,
+        forecaster_options=options,
+    )
+
+
+def threshold_count(match: Match, options: dict[str, Any]) -> int:
+    count = options.get("thresholds", 200 if match.space.is_line else 16)
+    return checks.whole_number(count, "thresholds", 1, MAX_LANES)
 
 
 def _own_regret(game: Game, lane: int) -> float:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ RUN = Format("run", version=1)
 class Store:
     def __init__(self, folder: Path) -> None:
         self._folder = folder / "runs"
+
+    def make_folder(self) -> None:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -25,7 +28,7 @@ class Store:
 
     def get(self, run: Run) -> dict[str, Any] | None:
         """The run's figures, if it has finished."""
-        if not (path := self._path(run)).exists():
+        if not os.path.exists(path := self._path(run)):  # noqa: PTH110 (it never raises)
             return None
         record = RUN.read_json(path)
         if RUN.field(path, record, "run", dict) != asdict(run):

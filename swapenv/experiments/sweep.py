@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from typing import Any
 
-from swapenv.experiments.play import check_names, play
+from swapenv.experiments.executors import SchedulerLostError
+from swapenv.experiments.play import play
+from swapenv.experiments.preflight import check_names
 from swapenv.experiments.run import BEST_CONTRARIAN, Run, Spelled
 from swapenv.experiments.store import Store
 from swapenv.forecasters.custom import place_in_users_code
@@ -68,6 +70,8 @@ class Sweep:
             run = pending[future]
             try:
                 result = future.result()
+            except SchedulerLostError:  # no fault of this run, and the end of all
+                raise
             except Exception as error:  # the worker itself was lost
                 result = _describe(error)
             if isinstance(result, str):
