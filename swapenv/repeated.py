@@ -29,6 +29,7 @@ class RepeatedGame(Writable):
         self.samples = checks.choice(samples, SAMPLES, "samples")
         self._embedding = embedding
         self._dealt = np.zeros((0, len(form.payoffs)), np.int64)  # each round's cell, by player
+        self._counts = np.zeros(form.action_counts, np.int64)  # of the joint actions played
 
     @property
     def rounds(self) -> int:
@@ -39,7 +40,12 @@ class RepeatedGame(Writable):
         """What was played so far, (t, players)."""
         return self.game.history.actions[: self.rounds, 0]
 
+    def joint_play(self) -> Floats:
+        """The frequency of each joint action so far. All 0 before the first round."""
+        return self._counts / max(self.rounds, 1)
+
     def reset(self, length: int, rng: np.random.Generator) -> None:
+        self._counts.fill(0)
         self.game.reset(self.game.lanes, length, [rng])
         self._rng = fork(rng)
         self._deal()
@@ -57,6 +63,7 @@ class RepeatedGame(Writable):
         game.seat(actions)
         if not game.play(game.lanes, outcome[None].copy()):
             self._deal()
+        self._counts[tuple(actions)] += 1
         return outcome, [self.form.payoffs.item(n, *actions) for n in range(len(actions))]
 
     def transcript(self) -> Transcript:

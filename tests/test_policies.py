@@ -182,7 +182,9 @@ def test_a_policy_takes_a_batch_and_refuses_a_players_observation(path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda header, arrays: header.update(version=2), "version 2.*Upgrade swapenv"),
+        (lambda header, arrays: header.update(version=3), "version 3.*Upgrade swapenv"),
+        (lambda header, arrays: header.update(version=2), "lacks a proper squash"),
+        (lambda header, arrays: header.update(version=2, squash=-1.0), "squash is out of range"),
         (lambda header, arrays: header.pop("version"), "damaged: it has no version"),
         (lambda header, arrays: header.update(format="swapenv checkpoint"), "is a swapenv checkp"),
         (lambda header, arrays: header.update(layers=3), "damaged: it has no weights_2"),

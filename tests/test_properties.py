@@ -100,7 +100,7 @@ def test_any_option_makes_a_sound_adversary_or_an_error(name, option, value):
 @settings(max_examples=150)
 @given(
     arguments(
-        game=["chicken", "random", [[[1, 0]], [[0, 1]]]],
+        game=["chicken", "random", [[[1, 0, 2]], [[0, 1, 2]]]],
         game_options=[None],
         players=["hedge", ["logistic", "blum_mansour"]],
         samples=["public"],
@@ -147,7 +147,7 @@ def test_any_players_action_is_played_or_refused(actions):
     for action in actions:
         with contextlib.suppress(ValueError):
             env.step(dict.fromkeys(env.agents, 0) | {"agent_1": action})
-    legal = [action for action in actions if type(action) is int and action in (0, 1)]
+    legal = [action for action in actions if type(action) in (int, bool) and action in (0, 1)]
     assert env.transcript.actions[:, 1].tolist() == legal
 
 

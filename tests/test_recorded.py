@@ -97,6 +97,12 @@ def test_a_policy_of_version_1_plays_and_its_checkpoint_resumes():
     assert train(env, "policy.npz", steps=1024).act(observation, None) != action
 
 
+def test_a_policy_of_version_2_plays():
+    env = gym.make("swapenv/Interval-v0", horizon=4)
+    policy = swapenv.make_adversary(RECORDED / "v2" / "policy.npz", env)
+    assert policy.act(env.reset(seed=0)[0], None) == pytest.approx([0.7829522], abs=1e-6)
+
+
 if __name__ == "__main__":
     old = json.loads(EPISODES.read_text()) if EPISODES.exists() else {}
     whole = old | {name: episode(*case) for name, case in CASES.items() if name not in old}

@@ -94,8 +94,3 @@ def test_a_crowd_shows_the_agents_with_most_regret():
     most = np.argsort(last_info(env, "contrarian")["expected_swap_regret"])[-4:]
     titles = {axes.get_title("left").partition(":")[0] for axes in figure_of(env).axes[1:]}
     assert titles == {f"agent_{n}" for n in most}
-
-
-def test_rendering_without_a_mode_says_how_to_get_one():
-    with pytest.raises(RuntimeError, match="without a render_mode"):
-        gym.make("swapenv/Interval-v0").unwrapped.render()

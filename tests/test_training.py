@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.utils.env_checker import data_equivalence
-from stable_baselines3 import A2C, PPO, SAC
+from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 
 from support import GYM_IDS, Scatter, steps
@@ -52,7 +53,13 @@ def regret(env, adversary):
 
 
 @pytest.mark.parametrize(
-    ("id", "arguments"), [*((id, {}) for id in GYM_IDS), (INTERVAL, {"forecaster": Scatter})]
+    ("id", "arguments"),
+    [
+        *((id, {}) for id in GYM_IDS),
+        (INTERVAL, {"forecaster": Scatter}),
+        (INTERVAL, {"fixed_info": True}),
+        *((INTERVAL, {"max_episode_steps": n}) for n in (2, 3)),
+    ],
 )
 def test_the_adapter_steps_as_a_dummy_vec_env_does(id, arguments):
     results = []
@@ -63,6 +70,7 @@ def test_the_adapter_steps_as_a_dummy_vec_env_does(id, arguments):
                 env.seed(seed)
             seen.append(env.reset())
             seen += [env.step(rng.uniform(-1, 1, (2, *env.action_space.shape))) for _ in range(7)]
+            seen.append(list(env.reset_infos))
         results.append([*seen, [vars(each) for each in env.get_attr("transcript")]])
     assert same(*results)
 
@@ -74,6 +82,33 @@ def test_the_adapter_trains_to_the_weights_of_a_dummy_vec_env(id):
     ours, theirs, untrained = (each.policy.state_dict() for each in (ours, theirs, untrained))
     assert all(torch.equal(ours[name], theirs[name]) for name in theirs)
     assert not any(torch.equal(ours[name], untrained[name]) for name in theirs)
+
+
+def test_the_adapter_follows_games_that_are_out_of_step_and_infos_in_a_list():
+    listed = SB3VecEnv(gym.wrappers.vector.DictInfoToList(adapter(horizon=3).vector_env))
+    results = []
+    for env in (adapter(horizon=3), listed, dummy(horizon=3)):
+        env.seed(0)
+        env.reset()
+        env.step(np.ones((4, 1)))
+        if isinstance(env, DummyVecEnv):
+            env.envs[1].reset()
+        else:
+            env.vector_env.reset(options={"reset_mask": np.arange(4) == 1})
+        results.append([env.step(np.ones((4, 1))) for _ in range(6)])
+    assert same(results[0], results[2])
+    assert same(results[1], results[2])
+    assert results[0][1][2].tolist() == [True, False, True, True]
+
+
+def test_the_adapter_renders_in_every_mode(capsys):
+    text, human = (adapter(count=2, render_mode=mode) for mode in ("ansi", "human"))
+    for env in (text, human):
+        env.reset()
+    capsys.readouterr()
+    assert VecMonitor(text).render().count("round 0 of 8") == 2
+    assert (human.render(), capsys.readouterr().out.count("round 0 of 8")) == (None, 2)
+    assert text.metadata["render_fps"] == 10
 
 
 def test_the_adapter_takes_wrappers_and_answers_for_each_environment():
@@ -140,13 +175,13 @@ def test_what_cannot_be_exported_is_refused(tmp_path):
     path, model = tmp_path / "mine.npz", learned(adapter(), steps=0)
     broken = learned(adapter(), steps=0)
     broken.policy.action_net.bias.data[:] = np.nan
-    plain = gym.make(INTERVAL, horizon=8)
+    plain, flat = gym.make(INTERVAL, horizon=8), {"features_extractor_class": FlattenExtractor}
     doubled = gym.wrappers.TransformObservation(plain, lambda seen: 2 * seen, None)
     flipped = gym.wrappers.vector.TransformAction(adapter().vector_env, np.negative)
     learned(VecNormalize(adapter()), steps=1).save(saved := io.BytesIO())
     for arguments, message in [
         (("model.zip", path), "takes a Stable-Baselines3 model"),
-        ((SAC("MlpPolicy", adapter(), buffer_size=8), path), "SAC with this SACPolicy cannot"),
+        ((PPO("MultiInputPolicy", adapter(), policy_kwargs=flat), path), "with this MultiInput"),
         ((learned(adapter(), steps=0, policy_kwargs={"activation_fn": torch.nn.ELU}), path), "ELU"),
         ((model, path, gym.make(INTERVAL)), "not this environment's"),
         ((model, path, gym.make("CartPole-v1")), "needs a swapenv environment"),

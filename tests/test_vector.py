@@ -59,7 +59,7 @@ def play(envs, count, stray_resets=0.0, seed=0):
         results.append(envs.step(rng.uniform(-1.2, 1.2, envs.action_space.shape).astype("f")))
         mask = rng.random(envs.num_envs) < stray_resets
         if envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED:
-            mask |= results[-1][2]
+            mask |= results[-1][2] | results[-1][3]
         if mask.any():
             new_seed = int(rng.integers(99)) if rng.random() < 0.3 else None
             results.append(envs.reset(seed=new_seed, options={"reset_mask": mask}))
@@ -143,7 +143,8 @@ def test_it_takes_the_arguments_of_the_single_environment():
     ours, theirs = (
         inspect.getfullargspec(kind).kwonlydefaults for kind in (AdversaryVectorEnv, AdversaryEnv)
     )
-    assert ours == theirs | {"num_envs": 1, "autoreset_mode": AutoresetMode.NEXT_STEP}
+    own = {"num_envs": 1, "autoreset_mode": AutoresetMode.NEXT_STEP, "max_episode_steps": None}
+    assert ours == theirs | own
 
 
 def test_two_vectors_keep_their_own_modes_and_a_spec_survives_json():

@@ -14,6 +14,8 @@ from swapenv_agents.arrays import Floats
 
 # How far rounding may carry a value outside its range before that counts as an error.
 RANGE_TOLERANCE = 1e-9
+# The same for chances and outcomes, which may have been computed in float32.
+UNIT_TOLERANCE = 1e-6
 # Wide enough for a distribution that was normalised in float32.
 SUM_TOLERANCE = 1e-5
 # Of any one part of a game: its history, its tables, or its forecaster's weights.
@@ -41,6 +43,13 @@ def options_dict(value: object, what: str) -> dict[str, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise ValueError(f"{what} must be a dict of names and values, not {reprlib.repr(value)}.")
     return dict(value or {})
+
+
+def switch(value: object, what: str) -> bool:
+    """Return `value` if it is True or False."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ValueError(f"{what} must be True or False, not {reprlib.repr(value)}.")
 
 
 def whole_number(value: object, what: str, low: int, high: int) -> int:
@@ -92,7 +101,7 @@ def finite_array(value: object, what: str) -> Floats:
 def unit_array(value: object, what: str) -> Floats:
     """Return a float64 copy of `value`, which must lie in [0, 1]."""
     array = finite_array(value, what)
-    outside = array[np.abs(array - 0.5) > 0.5 + RANGE_TOLERANCE]
+    outside = array[np.abs(array - 0.5) > 0.5 + UNIT_TOLERANCE]
     if outside.size:
         raise ValueError(f"{what} must lie in [0, 1], but holds {outside[0]:.10g}. Rescale it.")
     return array.clip(0.0, 1.0, out=array)

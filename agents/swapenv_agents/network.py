@@ -19,13 +19,14 @@ ACTIVATIONS: dict[str, Callable[[Singles], Singles]] = {
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Scales the observation, passes it through the layers, and clips the result to [-1, 1].
+    """Scales the observation, passes it through the layers, and brings the result into [-1, 1].
 
     Attributes:
         shift, scale, limit: (inputs,). The first layer sees (observation - shift) * scale, clipped
             to plus or minus `limit`.
         layers: each one's weights (outputs, inputs) and biases (outputs,).
         activation: what follows each layer but the last.
+        squash: if set, the result is clipped to plus or minus this, and then passed through tanh.
     """
 
     shift: Singles
@@ -33,6 +34,7 @@ class Network:
     limit: Singles
     layers: Sequence[tuple[Singles, Singles]]
     activation: str
+    squash: float | None = None
 
     def act(self, observation: ArrayLike, rng: np.random.Generator | None = None) -> Action:
         """The action (d,) for an observation, or the actions (n, d) for a batch."""
@@ -46,8 +48,10 @@ class Network:
         *hidden, (last_weights, last_biases) = self.layers
         for weights, biases in hidden:
             values = ACTIVATIONS[self.activation](values @ weights.T + biases)
-        action: Action = (values @ last_weights.T + last_biases).clip(-1, 1)
-        return action
+        action: Action = values @ last_weights.T + last_biases
+        if self.squash is not None:
+            action = np.tanh(action.clip(-self.squash, self.squash))
+        return action.clip(-1, 1)
 
     def reset(self) -> None:
         """Do nothing: it has no memory."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.env_logger import EnvLogger
 
 
 class TurnByTurn(parallel_to_aec_wrapper[str, Any, Any]):
@@ -17,6 +18,11 @@ class TurnByTurn(parallel_to_aec_wrapper[str, Any, Any]):
     def __init__(self, parallel_env: Any) -> None:
         super().__init__(parallel_env)
         self.agents = []
+        self._has_reset = False
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        super().reset(seed, options)  # type: ignore[no-untyped-call]
+        self._has_reset = True
 
     @property
     def max_cycles(self) -> int:
@@ -25,6 +31,16 @@ class TurnByTurn(parallel_to_aec_wrapper[str, Any, Any]):
     @max_cycles.setter
     def max_cycles(self, value: int) -> None:
         self.env.max_cycles = value
+
+    def observe(self, agent: str) -> Any:
+        if not self._has_reset:
+            EnvLogger.error_observe_before_reset()
+        return super().observe(agent)  # type: ignore[no-untyped-call]
+
+    def agent_iter(self, max_iter: int = 2**63) -> Any:
+        if not self._has_reset:
+            EnvLogger.error_agent_iter_before_reset()
+        return super().agent_iter(max_iter)
 
     def last(self, observe: bool = True) -> Any:
         self._check_running()

@@ -1,6 +1,7 @@
 """What the Gymnasium and the PettingZoo environments share: a game, its history, its rendering."""
 
 import inspect
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -22,21 +23,34 @@ def metadata() -> dict[str, Any]:
     return {"render_modes": list(RENDER_MODES), "render_fps": 10}
 
 
+class UnknownArgumentError(ValueError, TypeError):
+    """A `ValueError`, like every bad argument here, and the `TypeError` that Python would raise.
+
+    TorchRL offers arguments such as `frameskip`, and tries without them on Python's own wording.
+    """
+
+
 def refuse_unknown(arguments: Mapping[str, object], environment: type) -> None:
     """Refuse the `arguments` that are left over when an `environment` has taken its own."""
     for name in filter(option_owners, arguments):
         raise ValueError(f"{name} is an option of the forecaster. Put it in forecaster_options.")
-    checks.known_options(arguments, inspect.getfullargspec(environment).kwonlyargs, "environment")
+    try:
+        known = inspect.getfullargspec(environment).kwonlyargs
+        checks.known_options(arguments, known, "environment")
+    except ValueError as error:
+        python = f"got an unexpected keyword argument {next(iter(arguments))!r}"
+        raise UnknownArgumentError(f"{error} {environment.__name__}() {python}") from None
 
 
 class Host(ABC):
     """A base for all environments, single or vector."""
 
-    def __init__(self, game: Game, render_mode: str | None) -> None:
+    def __init__(self, game: Game, render_mode: str | None, fixed_info: bool) -> None:
         if render_mode is not None:
             checks.choice(render_mode, RENDER_MODES, "render_mode")
         self.render_mode = render_mode
         self._game = game
+        self._fixed_info = checks.switch(fixed_info, "fixed_info")
 
     @property
     def forecaster_settings(self) -> dict[str, Any]:
@@ -51,10 +65,12 @@ class Host(ABC):
 
     def _render(self, lane: int) -> Any:
         if self.render_mode is None:
-            raise RuntimeError(
-                "The environment was made without a render_mode. "
-                f"Pass one of: {', '.join(RENDER_MODES)}."
+            warnings.warn(
+                "render() has nothing to show: the environment was made without a render_mode. "
+                f"Pass one of: {', '.join(RENDER_MODES)}.",
+                stacklevel=3,
             )
+            return None
         if self.render_mode == "rgb_array":
             from swapenv.envs.picture import pixels  # matplotlib is slow to import
 
@@ -70,7 +86,7 @@ class MatchHost(Host):
     """A base for the environments that have an adversary."""
 
     def __init__(self, match: Match, render_mode: str | None) -> None:
-        super().__init__(match.game, render_mode)
+        super().__init__(match.game, render_mode, match.fixed_info)
         self._match = match
 
     @property

@@ -61,13 +61,14 @@ class DownstreamEnv(MatchEnv, PlayersEnv):
         adversary_options: Mapping[str, Any] | None = None,
         reveal: str = "sample",
         reward: str | None = None,
+        fixed_info: bool = False,
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
         horizon = checked_max_cycles(max_cycles, unknown)
         refuse_unknown(unknown, DownstreamEnv)
         setup = Setup(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        match = Match(setup, has_players=True)
+        match = Match(setup, has_players=True, fixed_info=fixed_info)
         super().__init__(match, render_mode)
         self._adversary = _seat(adversary, adversary_options, match)
         self._seat_players(horizon)
@@ -123,6 +124,12 @@ class DownstreamEnv(MatchEnv, PlayersEnv):
         else:
             self._adversary.update(info["outcome"])
         return rewards, infos
+
+    def _reset_infos(self) -> Infos:
+        infos = self._infos(np.zeros(self._match.space.dim), None)
+        if self._adversary is None:
+            infos[ADVERSARY] = self._match.reset_info()
+        return infos
 
     def _observations(self) -> dict[str, Any]:
         game = self._game

@@ -1,5 +1,6 @@
 """The PettingZoo environment in which one forecaster steers the players of a repeated game."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from swapenv.envs.setup import Setup
 from swapenv.envs.text import describe_joint
 from swapenv.forecasters.custom import Factory
 from swapenv.games import GameArgument, load_game
-from swapenv.measures.equilibrium import distance, joint_play
+from swapenv.measures.equilibrium import distance
 from swapenv.measures.regrets import EXTERNAL, SWAP
 from swapenv.measures.standings import Curves
 from swapenv.measures.transcript import Transcript
@@ -51,7 +52,7 @@ class GameEnv(PlayersEnv):
             as {"rule": "logistic", "eta": 8}, or a function from a Utility to an agent.
         samples: "private" gives each player its own sample of p_t. "public" gives all the same.
         max_cycles: the horizon. Assigning it later changes only the episode's length.
-        forecaster, forecaster_options, render_mode: as in the Gymnasium environment.
+        forecaster, forecaster_options, fixed_info, render_mode: as in the Gymnasium environment.
     """
 
     metadata = metadata() | {"name": "game_v0"}
@@ -66,6 +67,7 @@ class GameEnv(PlayersEnv):
         max_cycles: int = 256,
         forecaster: str | Factory = "known_agents",
         forecaster_options: Mapping[str, Any] | None = None,
+        fixed_info: bool = False,
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
@@ -80,7 +82,7 @@ class GameEnv(PlayersEnv):
             horizon, embedding.dim, "box", agents, forecaster, forecaster_options, "mean", None
         )
         core, _ = setup.build(1, has_players=True)
-        super().__init__(core, render_mode)
+        super().__init__(core, render_mode, fixed_info)
         self._repeated = RepeatedGame(form, embedding, core, samples)
         self._curves: Curves | None = None
         self._seat_players(horizon)
@@ -91,6 +93,19 @@ class GameEnv(PlayersEnv):
         return self._repeated.form
 
     @property
+    def observation_slices(self) -> dict[str, slice]:
+        """The named parts of `state()`."""
+        parts = super().player_observation_slices
+        return {"mean_forecast": parts["forecast"], "progress": parts["progress"]}
+
+    @property
+    def player_observation_slices(self) -> dict[str, slice]:
+        """The named parts of a player's observation, and each player's block of the forecast."""
+        edges = itertools.pairwise(itertools.accumulate(self.game.action_counts, initial=0))
+        blocks = zip(self.possible_agents, itertools.starmap(slice, edges), strict=True)
+        return super().player_observation_slices | dict(blocks)
+
+    @property
     def transcript(self) -> Transcript:
         """A copy of the episode so far, with `forecasts` for each player."""
         return self._repeated.transcript()
@@ -98,7 +113,7 @@ class GameEnv(PlayersEnv):
     @property
     def joint_play(self) -> Floats:
         """How often each joint action was played so far: (k_0, k_1, ...), with sum 1."""
-        return joint_play(self._repeated.actions, self.game.action_counts)
+        return self._repeated.joint_play()
 
     @property
     def ce_distance(self) -> float:
@@ -137,9 +152,15 @@ class GameEnv(PlayersEnv):
         shared["cce_distance"], bounds = self.cce_distance, None
         if not game.is_running():
             bounds = game.ledger.regret_bounds(game.lanes)[0]
+        if bounds is not None or self._fixed_info:
             shared["joint_play"] = self.joint_play  # a vector environment resets at once
         rewards = dict(zip(self.possible_agents, payoffs, strict=True))
         return rewards, self._infos(outcome, bounds, **shared)
+
+    def _reset_infos(self) -> Infos:
+        # Distances of 0 would pass for an equilibrium, and checkers refuse NaN.
+        shared = {"ce_distance": math.inf, "cce_distance": math.inf, "joint_play": self.joint_play}
+        return self._infos(np.zeros(self._game.space.dim), None, **shared)
 
     def _observations(self) -> dict[str, Any]:
         return self._showing(self._repeated.forecasts())

@@ -28,6 +28,7 @@ class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
         forecaster_options: as in `make_forecaster`.
         reveal: "sample" draws the outcome from the action's mean; "mean" reveals that mean.
         reward: "worst_agent" (the default on a line), "population" or "calibration".
+        fixed_info: give the info the same keys, shapes and types at reset and at every step.
         render_mode: "ansi", "human" or "rgb_array".
     """
 
@@ -44,13 +45,13 @@ class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
         forecaster_options: Mapping[str, Any] | None = None,
         reveal: str = "sample",
         reward: str | None = None,
+        fixed_info: bool = False,
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
         refuse_unknown(unknown, AdversaryEnv)
-        match = Match(
-            Setup(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        )
+        setup = Setup(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
+        match = Match(setup, fixed_info=fixed_info)
         super().__init__(match, render_mode)
         self.action_space = action_space(match.space)
         self.observation_space = match.observer.space
@@ -66,7 +67,7 @@ class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
         self._match.reset(self._match.lanes, [self.np_random])
         if self.render_mode == "human":
             self.render()
-        return self._match.observe(), {}
+        return self._match.observe(), self._match.reset_info()
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, info = self._match.step_alone(action)

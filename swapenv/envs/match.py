@@ -23,8 +23,10 @@ _report, _step_on_line = pinned(stepping.report), pinned(stepping.step_on_line)
 class Match(Writable):
     """A batch of games, seen from the adversary's seat."""
 
-    def __init__(self, setup: Setup, lanes: int = 1, has_players: bool = False) -> None:
-        self.setup = setup
+    def __init__(
+        self, setup: Setup, lanes: int = 1, has_players: bool = False, fixed_info: bool = False
+    ) -> None:
+        self.setup, self.fixed_info = setup, fixed_info
         self.game, self.reward = game, _ = setup.build(lanes, has_players)
         self.length = int(setup.horizon)  # of the next episode
         self.space, self.agents, self.lanes = game.space, game.cells.agents, game.lanes
@@ -73,20 +75,37 @@ class Match(Writable):
         actions = action_array(action, (self.space.dim,))[None]
         observations, figures, ended = self.step(self.lanes, actions)
         own = figures[0]
-        info: dict[str, Any] = {key: own[part] for key, part in self.figure_slices.items()}
-        info["max_swap_regret"] = own.item(MAX_SWAP_REGRET)
-        if ended:
-            for key, (value,) in self.last_figures(self.lanes).items():
-                info[key] = value if value.ndim else value.item()
-        return observations[0], own.item(REWARD), ended > 0, info
+        return observations[0], own.item(REWARD), ended > 0, self._info(own, ended > 0)
+
+    def reset_info(self) -> dict[str, Any]:
+        """The info of a batch of one, before its first round."""
+        return self._info(self.blank_figures()[0], False) if self.fixed_info else {}
+
+    def blank_figures(self) -> Floats:
+        return np.zeros(self._figures_shape)
 
     def last_figures(self, lanes: Ints) -> dict[str, Floats]:
-        """What the info gains at the end of an episode, with a row for each of these lanes."""
+        """What the info gains at the end of an episode, with a row for each of these lanes.
+
+        A fixed info holds them earlier too, where the bound is inf: it costs many steps to find.
+        """
         ledger = self.game.ledger
-        figures = {"regret_bound": ledger.regret_bounds(lanes)}
+        rounds = ledger.books.rounds[lanes]
+        bounds = np.full((len(lanes), len(self.agents)), np.inf)
+        if (is_over := rounds == self.game.length).any():
+            bounds[is_over] = ledger.regret_bounds(lanes[is_over])
+        figures = {"regret_bound": bounds}
         if self.space.is_line:
-            figures["two_action_regret"] = ledger.totals(lanes, WORST_AGENT) / self.game.length
+            figures["two_action_regret"] = ledger.totals(lanes, WORST_AGENT) / np.maximum(rounds, 1)
         return figures
+
+    def _info(self, own: Floats, is_last: bool) -> dict[str, Any]:
+        info: dict[str, Any] = {key: own[part] for key, part in self.figure_slices.items()}
+        info["max_swap_regret"] = own.item(MAX_SWAP_REGRET)
+        if is_last or self.fixed_info:
+            for key, (value,) in self.last_figures(self.lanes).items():
+                info[key] = value if value.ndim else value.item()
+        return info
 
     def curves(self, lane: int) -> Curves:
         if lane not in self._curves:

@@ -63,6 +63,12 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         self._rng = rng
 
     @property
+    def player_observation_slices(self) -> dict[str, slice]:
+        """The named parts of a player's observation."""
+        dim = self._game.space.dim
+        return {"forecast": slice(0, dim), "progress": slice(dim, dim + 1)}
+
+    @property
     def max_cycles(self) -> int:
         return self._length
 
@@ -88,7 +94,8 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         self.agents = list(self.possible_agents)
         if self.render_mode == "human":
             self.render()
-        return self._observations(), {name: {} for name in self.agents}
+        infos = self._reset_infos() if self._fixed_info else {name: {} for name in self.agents}
+        return self._observations(), infos
 
     def step(
         self, actions: dict[str, Any]
@@ -116,8 +123,10 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         """Return a copy of `action` if the player may take it."""
         if type(action) in _WHOLE and 0 <= action < self._action_counts[name]:
             return int(action)
-        if isinstance(action, np.ndarray) and action.ndim == 0:
+        if isinstance(action, np.ndarray | np.generic) and action.ndim == 0:
             action = action.item()
+        if isinstance(action, bool):  # a Discrete space contains True
+            action = int(action)
         return checks.whole_number(action, f"{name}'s action", 0, self._action_counts[name] - 1)
 
     @abstractmethod
@@ -128,6 +137,10 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         self, chosen: list[int], actions: Mapping[str, Any]
     ) -> tuple[dict[str, float], Infos]:
         """Play a round, given the players' checked actions, and all actions as they came."""
+
+    @abstractmethod
+    def _reset_infos(self) -> Infos:
+        """The infos before the first round, if they are fixed."""
 
     @abstractmethod
     def _observations(self) -> dict[str, Any]: ...
@@ -151,7 +164,9 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         return {name: np.array([*row, progress]) for name, row in rows}
 
     def _infos(self, outcome: Floats, bounds: Floats | None, **shared: Any) -> Infos:
-        """The players' infos. Only the last has `bounds`."""
+        """The players' infos. Only the last has `bounds`, and fixed ones have inf until then."""
+        if bounds is None and self._fixed_info:
+            bounds = np.full(len(self._action_counts), np.inf)
         averages = self._game.ledger.books.regrets.averages[0].tolist()
         infos = {
             name: {

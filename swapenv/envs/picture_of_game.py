@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from swapenv.envs.picture import ceiling_for
 from swapenv.envs.picture_of_play import ACCENT, INK, label, mark_rounds
-from swapenv.measures.equilibrium import distance, joint_play
+from swapenv.measures.equilibrium import distance
 from swapenv.measures.regrets import EXTERNAL, SWAP
 from swapenv.measures.standings import Curves
 from swapenv.repeated import RepeatedGame
@@ -48,7 +48,7 @@ def _draw_joint_play(axes: Axes, repeated: RepeatedGame) -> None:
     while shown > 2 and math.prod(counts[:shown]) > _MAX_SQUARES:
         shown -= 1
     half = shown // 2
-    shares = joint_play(repeated.actions[:, :shown], counts[:shown])
+    shares = repeated.joint_play().sum(tuple(range(shown, len(counts))))
     shares = shares.reshape(math.prod(counts[:half]), -1)
 
     top = shares.max() or 1

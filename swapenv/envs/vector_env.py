@@ -18,11 +18,14 @@ from swapenv.envs.stepping import MAX_SWAP_REGRET, REWARD
 from swapenv.forecasters.custom import Factory
 from swapenv.measures.transcript import Transcript
 from swapenv.population import AgentsArgument
+from swapenv.protocol import fork
 from swapenv.spaces import MAX_LANES
 from swapenv_agents import checks
 from swapenv_agents.arrays import Action, Floats, Ints, Observation
 
 Mask = NDArray[np.bool_]
+
+_ASSIGNED = -1  # Gymnasium's np_random_seed for a generator that the user assigned
 
 
 class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]):
@@ -30,6 +33,7 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
 
     Args:
         autoreset_mode: an `AutoresetMode`, or its value: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: truncate episodes after this many steps, as `TimeLimit` does.
 
     The other arguments are those of the single environment.
     """
@@ -41,6 +45,7 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
         *,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         horizon: int = 256,
         dim: int | str | None = None,
         space: str = "box",
@@ -49,6 +54,7 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
         forecaster_options: Mapping[str, Any] | None = None,
         reveal: str = "sample",
         reward: str | None = None,
+        fixed_info: bool = False,
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
@@ -60,7 +66,11 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
         self.metadata = metadata() | {"autoreset_mode": self.autoreset_mode}
 
         setup = Setup(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        super().__init__(match := Match(setup, self.num_envs), render_mode)
+        match = Match(setup, self.num_envs, fixed_info=fixed_info)
+        super().__init__(match, render_mode)
+        self._step_limit = None
+        if max_episode_steps not in (None, -1):  # gymnasium.make takes -1 for no limit
+            self._step_limit = checks.whole_number(max_episode_steps, "max_episode_steps", 1, 2**62)
         self.single_action_space = action_space(match.space)
         self.single_observation_space = match.observer.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -71,6 +81,16 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
     @property
     def horizon(self) -> int:
         return self._match.length
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assign one, and the environments draw their chance from it until a reset seeds them."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = value, _ASSIGNED
+        self._rngs.clear()
 
     @property
     def transcripts(self) -> tuple[Transcript, ...]:
@@ -89,62 +109,85 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
         if options is not None and "reset_mask" in options:
             lanes = lanes[self._checked_mask(options["reset_mask"])]
         seeds = self._seeds(seed)
-        self._rngs |= {
-            lane: seeding.np_random(seeds[lane])[0]
-            for lane in lanes.tolist()
-            if seeds[lane] is not None or lane not in self._rngs
-        }
-        super().reset(seed=seeds[0])
+        seeded = [lane for lane in lanes.tolist() if seeds[lane] is not None]
+        self._rngs |= {lane: seeding.np_random(seeds[lane])[0] for lane in seeded}
         self._restart(lanes)
+        super().reset(seed=seeds[0])
         self._ended = np.setdiff1d(self._ended, lanes)
         if self.render_mode == "human":
             self.render()
-        return match.observer.observe(match.game, match.lanes), {}
+        infos = self._infos(lanes, match.blank_figures()) if self._fixed_info else {}
+        return match.observer.observe(match.game, match.lanes), infos
 
     def step(self, actions: Action) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
         match, mode, waiting = self._match, self.autoreset_mode, self._ended
         lanes = match.lanes
-        if len(waiting) and mode is AutoresetMode.NEXT_STEP:
+        if len(waiting):
+            if mode is AutoresetMode.DISABLED:
+                match.game.check_running(lanes)
+                raise RuntimeError("The episode was truncated. Call reset() before the next step.")
             lanes = np.delete(lanes, waiting)
         actions = action_array(actions, (self.num_envs, match.space.dim))
         observations, figures, count = match.step(lanes, actions)
 
         infos = self._infos(lanes, figures)
-        terminated = np.zeros(self.num_envs, bool)
-        self._ended = ended = lanes[:0]
-        if count:
-            ended = lanes[match.game.ledger.books.rounds[lanes] == match.length]
-            terminated[ended] = True
-            for key, rows in match.last_figures(ended).items():
-                infos[key] = np.zeros((self.num_envs, *rows.shape[1:]))
-                infos[key][ended], infos[f"_{key}"] = rows, terminated.copy()
-            if mode is AutoresetMode.SAME_STEP:
-                infos, waiting = _set_aside(infos, observations, terminated), ended
-            else:
-                self._ended = ended
+        terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
+        self._ended = lanes[:0]
+        if count or self._step_limit:
+            rounds = match.game.ledger.books.rounds[lanes]
+            terminated[lanes] = rounds == match.length
+            if self._step_limit:
+                truncated[lanes] = rounds == self._step_limit
+            if count and not self._fixed_info:
+                infos |= self._last_infos(np.flatnonzero(terminated))
+            is_over = terminated | truncated
+            if mode is not AutoresetMode.SAME_STEP:
+                self._ended = np.flatnonzero(is_over)
+            elif is_over.any():
+                infos, waiting = _set_aside(infos, observations, is_over), np.flatnonzero(is_over)
         if len(waiting):
             self._restart(waiting)
             observations[waiting] = match.observer.observe(match.game, waiting)[waiting]
+            if self._fixed_info:
+                infos = _joined(infos, self._infos(waiting, match.blank_figures()))
         if self.render_mode == "human":
             self.render()
-        truncated = np.zeros(self.num_envs, bool)
         return observations, figures[:, REWARD].copy(), terminated, truncated, infos
 
-    def render(self) -> tuple[Any, ...]:
+    def render(self) -> tuple[Any, ...] | None:
         """What each environment renders."""
+        if self.render_mode is None:
+            self._render(0)  # which warns
+            return None
         return tuple(map(self._render, range(self.num_envs)))
 
     def _restart(self, lanes: Ints) -> None:
+        is_assigned = self._np_random_seed == _ASSIGNED
+        for lane in lanes.tolist():
+            if lane not in self._rngs:
+                self._rngs[lane] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
         self._match.reset(lanes, [self._rngs[lane] for lane in lanes.tolist()])
 
     def _infos(self, lanes: Ints, figures: Floats) -> dict[str, Any]:
         if len(lanes) == 0:
             return {}
-        has_played = np.zeros(self.num_envs, bool)
-        has_played[lanes] = True
         infos = {key: figures[:, part] for key, part in self._match.figure_slices.items()}
         infos["max_swap_regret"] = figures[:, MAX_SWAP_REGRET]
-        return infos | {f"_{key}": has_played.copy() for key in infos}
+        infos = self._masked(infos, lanes)
+        return infos | self._last_infos(lanes) if self._fixed_info else infos
+
+    def _last_infos(self, lanes: Ints) -> dict[str, Any]:
+        infos = {}
+        for key, rows in self._match.last_figures(lanes).items():
+            infos[key] = np.zeros((self.num_envs, *rows.shape[1:]))
+            infos[key][lanes] = rows
+        return self._masked(infos, lanes)
+
+    def _masked(self, infos: dict[str, Any], lanes: Ints) -> dict[str, Any]:
+        """`infos`, with Gymnasium's masks, which say that only these `lanes` have them."""
+        mask = np.zeros(self.num_envs, bool)
+        mask[lanes] = True
+        return infos | {f"_{key}": mask.copy() for key in infos}
 
     def _seeds(self, seed: object) -> Sequence[int | None]:
         if seed is None:
@@ -189,3 +232,8 @@ def _only(infos: dict[str, Any], kept: Mask) -> dict[str, Any]:
             result[key], result[f"_{key}"] = infos[key].copy(), mask
             result[key][~mask] = 0
     return result
+
+
+def _joined(infos: dict[str, Any], others: dict[str, Any]) -> dict[str, Any]:
+    """The infos of two sets of environments. Each is zero, or False, where the other is not."""
+    return others | infos | {key: infos[key] + others[key] for key in infos.keys() & others}

@@ -1,6 +1,6 @@
 """The file of a trained adversary. docs/formats.md gives its format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from swapenv.files.archive import Arrays, Format
 from swapenv_agents.network import ACTIVATIONS, Network, Singles
 
-POLICY = Format("policy", 1)
+POLICY = Format("policy", 2)
 SHIPPED_HORIZON = 256
 _SHIPPED = Path(__file__).parent.parent / "policies"
 
@@ -42,7 +42,10 @@ def write_policy(path: Path, policy: Policy) -> None:
         arrays |= {f"weights_{n}": weights, f"biases_{n}": biases}
     header = {"layers": len(network.layers), "activation": network.activation}
     header |= {"environment": policy.environment, "training": policy.training}
-    POLICY.write(path, header, arrays)
+    if network.squash is None:  # version 1 holds it, so earlier releases can play it too
+        replace(POLICY, version=1).write(path, header, arrays)
+    else:
+        POLICY.write(path, header | {"squash": network.squash}, arrays)
 
 
 def shipped_policies() -> list[Policy]:
@@ -74,7 +77,10 @@ def read_policy(path: Path) -> Policy:
         layers.append((weights, array(f"biases_{n}", size := len(weights))))
     if not layers or size != environment["dim"]:
         raise POLICY.damaged(path, "its layers do not end in an action")
-    network = Network(shift, scale, limit, layers, activation)
+    squash = None if header["version"] == 1 else POLICY.field(path, header, "squash", float)
+    if squash is not None and not 0 < squash <= float(np.finfo(np.float32).max):
+        raise POLICY.damaged(path, "its squash is out of range")
+    network = Network(shift, scale, limit, layers, activation, squash)
     return Policy(network, environment, POLICY.field(path, header, "training", dict))
 
 

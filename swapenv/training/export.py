@@ -1,17 +1,19 @@
 """From a Stable-Baselines3 model to a policy that needs NumPy alone."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import gymnasium
 import numpy as np
 import torch
-from gymnasium import spaces, vector
+from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, FlattenExtractor
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize, unwrap_vec_normalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.sac.policies import SACPolicy
+from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
 from swapenv.envs.actions import action_space
@@ -19,11 +21,12 @@ from swapenv.envs.base import MatchHost
 from swapenv.envs.match import Match
 from swapenv.envs.records import record_of
 from swapenv.files.policy import Policy, write_policy
-from swapenv.training.vec_env import SB3VecEnv
+from swapenv.training.normalizer import normalizer_of
+from swapenv.training.wrappers import check_wrappers
 from swapenv_agents.network import Network, Singles
 
 _ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
-_WRAPPERS = (gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
+_NO_LIMIT = float(np.finfo(np.float32).max)
 
 
 class Scaling(BaseFeaturesExtractor):
@@ -41,52 +44,35 @@ class Scaling(BaseFeaturesExtractor):
         return (observations - self.shift) * self.scale
 
 
-def export_policy(model: BaseAlgorithm, path: str | os.PathLike[str], env: Any = None) -> None:
-    """Save the deterministic actions of a PPO or A2C `MlpPolicy`, for `make_adversary`.
+def export_policy(
+    model: BaseAlgorithm,
+    path: str | os.PathLike[str],
+    env: Any = None,
+    *,
+    harmless: Iterable[type] = (),
+) -> None:
+    """Save a model's deterministic actions, for `make_adversary`, or refuse if they would differ.
 
     Args:
+        model: of PPO, A2C, SAC, TD3 or DDPG, with its `MlpPolicy`.
         env: where it was trained, if that is not the model's own `env`. The statistics of a
             `VecNormalize` around it are saved too.
+        harmless: classes of your own wrappers that change no observation, action or step.
     """
     if not isinstance(model, BaseAlgorithm):
         raise ValueError(f"export_policy takes a Stable-Baselines3 model, not {model!r}.")
     env = model.get_env() if env is None else env
     match = match_of(env, "export_policy")
+    check_wrappers([env, model.get_env()], harmless)
     fits = model.observation_space == match.observer.space
     if not fits or model.action_space != action_space(match.space):
         raise ValueError(
             "The model's observations or actions are not this environment's. Pass the environment "
             "that it was trained in. A wrapper that changes them cannot be exported."
         )
-    if _is_transformed(env) or _is_transformed(model.get_env()):
-        raise ValueError(
-            "A wrapper that changes observations or actions cannot be exported. "
-            "Train without it; to scale observations, use VecNormalize."
-        )
-    normalizer = unwrap_vec_normalize(env) if isinstance(env, VecEnv) else None
-    normalizer = normalizer or model.get_vec_normalize_env()
-    if normalizer is None and model._last_original_obs is not None:
-        raise ValueError(
-            "The model was trained under a VecNormalize, whose statistics the export needs. "
-            "Pass VecNormalize.load(...) as env."
-        )
+    network = network_of(model, normalizer_of(model, env, match))
     training = {"algorithm": type(model).__name__, "steps": int(model.num_timesteps)}
-    write_policy(Path(path), Policy(network_of(model, normalizer), record_of(match), training))
-
-
-def _is_transformed(env: Any) -> bool:
-    """Whether a wrapper of Gymnasium's, single or vector, stands between a policy and the game."""
-    if isinstance(env, VecEnv):
-        if not isinstance(inner := env.unwrapped, SB3VecEnv):
-            return any(any(env.env_is_wrapped(kind)) for kind in _WRAPPERS)
-        env = inner.vector_env
-    while isinstance(env, gymnasium.Wrapper | vector.VectorWrapper):
-        if isinstance(
-            env, (*_WRAPPERS, vector.VectorObservationWrapper, vector.VectorActionWrapper)
-        ):
-            return True
-        env = env.env
-    return False
+    write_policy(Path(path), Policy(network, record_of(match), training))
 
 
 def match_of(env: Any, caller: str) -> Match:
@@ -102,31 +88,49 @@ def match_of(env: Any, caller: str) -> Match:
 
 
 def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> Network:
-    policy = model.policy
-    if type(policy) is not ActorCriticPolicy or policy.squash_output:
-        raise ValueError(
-            f"A {type(model).__name__} with this {type(policy).__name__} cannot be exported. "
-            "Use the MlpPolicy of PPO or A2C, without squash_output."
-        )
-    features = policy.pi_features_extractor
+    policy: Any = model.policy
+    features, modules, squash = _actor(model)
     if type(features) not in (FlattenExtractor, Scaling):
         raise ValueError(f"A {type(features).__name__} cannot be exported. Use the default one.")
     if policy.activation_fn not in _ACTIVATIONS:
         raise ValueError(f"{policy.activation_fn.__name__} cannot be exported. Use Tanh or ReLU.")
+    usual = [nn.Linear, policy.activation_fn] * (len(modules) // 2) + [nn.Linear]
+    if [type(each) for each in modules] != usual:
+        names = ", ".join(type(each).__name__ for each in modules)
+        raise ValueError(f"The layers {names} cannot be exported. Use those of the MlpPolicy.")
     if not all(parameter.isfinite().all() for parameter in policy.parameters()):
         raise ValueError("The model's weights are not finite. Train it at a lower learning rate.")
 
     shift, scale, limit = np.zeros((3, features.features_dim), np.float32)
-    scale[:], limit[:] = 1, np.finfo(np.float32).max
+    scale[:], limit[:] = 1, _NO_LIMIT
     if isinstance(features, Scaling):
         shift[:], scale[:] = _array(features.shift), _array(features.scale)
-    elif normalizer is not None and normalizer.norm_obs:
+    elif normalizer is not None:
         seen: Any = normalizer.obs_rms
         shift[:], scale[:] = seen.mean, (seen.var + normalizer.epsilon) ** -0.5
-        limit[:] = min(normalizer.clip_obs, limit[0].item())
-    parts = (*policy.mlp_extractor.policy_net, policy.action_net)
-    layers = [(_array(each.weight), _array(each.bias)) for each in parts if type(each) is nn.Linear]
-    return Network(shift, scale, limit, layers, _ACTIVATIONS[policy.activation_fn])
+        limit[:] = min(normalizer.clip_obs, _NO_LIMIT)
+    layers = [(_array(each.weight), _array(each.bias)) for each in modules[::2]]
+    return Network(shift, scale, limit, layers, _ACTIVATIONS[policy.activation_fn], squash)
+
+
+def _actor(model: BaseAlgorithm) -> tuple[Any, list[Any], float | None]:
+    """What makes the deterministic action: features, layers, and the `Network`'s squash."""
+    policy: Any = model.policy
+    if type(policy) is ActorCriticPolicy:
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+        return policy.pi_features_extractor, modules, _NO_LIMIT if policy.squash_output else None
+    if type(policy) is TD3Policy:
+        *modules, _ = policy.actor.mu  # the last is the tanh
+        return policy.actor.features_extractor, modules, _NO_LIMIT
+    if type(policy) is SACPolicy:
+        last, squash = policy.actor.mu, _NO_LIMIT
+        if isinstance(last, nn.Sequential):  # under gSDE, a Hardtanh clips the mean
+            last, squash = last[0], min(float(policy.actor.clip_mean), _NO_LIMIT)
+        return policy.actor.features_extractor, [*policy.actor.latent_pi, last], squash
+    raise ValueError(
+        f"A {type(model).__name__} with this {type(policy).__name__} cannot be exported. "
+        "Use the MlpPolicy of PPO, A2C, SAC, TD3 or DDPG."
+    )
 
 
 def _array(tensor: torch.Tensor) -> Singles:

@@ -1,5 +1,6 @@
 """The native vector environment as Stable-Baselines3 wants it."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,27 +32,37 @@ class SB3VecEnv(VecEnv):
             )
         self.vector_env = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata |= {"render_fps": envs.metadata["render_fps"]}
 
     def reset(self) -> NDArray[Any]:
         seeds: Any = self._seeds  # a list, which the base class of vectors does not declare
-        observations: NDArray[Any] = self.vector_env.reset(seed=seeds)[0]
+        observations, infos = self.vector_env.reset(seed=seeds)
+        self.reset_infos = _entries(infos, self.num_envs)
         self._reset_seeds()
         self._reset_options()
-        return observations
+        return np.asarray(observations)
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, _, infos = self.vector_env.step(self._actions)
-        columns = infos | {"TimeLimit.truncated": np.zeros_like(dones)}
-        if "final_obs" in infos:  # environments that are only ever reset together all end together
-            columns |= columns.pop("final_info")
-            columns["terminal_observation"] = columns.pop("final_obs")
-        return observations, rewards.astype(np.float32), dones, _entries(columns)
+        observations, rewards, terminated, truncated, batch = self.vector_env.step(self._actions)
+        infos, dones = _entries(batch, self.num_envs), terminated | truncated
+        for n in np.flatnonzero(dones).tolist():
+            infos[n], self.reset_infos[n] = _last_and_first(infos[n])
+        for info, is_cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = is_cut
+        return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
         self.vector_env.close()
+
+    def render(self, mode: str | None = None) -> Any:
+        """The environments' pictures, tiled, or their texts, joined."""
+        if self.render_mode in ("human", "ansi") and mode in (None, self.render_mode):
+            texts: Any = self.vector_env.render()
+            return "\n".join(texts) if self.render_mode == "ansi" else None
+        return super().render(mode)
 
     def get_images(self) -> Sequence[Any]:
         return self.vector_env.render() or ()
@@ -85,10 +96,32 @@ class SB3VecEnv(VecEnv):
 _NO_PARTS = "There are no separate environments to {}. Use the batch, at the attribute vector_env."
 
 
-def _entries(column: Any) -> Any:
-    """Each environment's part of an info. Masks are dropped, and numbers become Python's own."""
-    if not isinstance(column, dict):
-        return column.tolist() if column.ndim == 1 else column
-    keys = [key for key in column if not key.startswith("_")]
-    rows = zip(*(_entries(column[key]) for key in keys), strict=True)
-    return [dict(zip(keys, row, strict=False)) for row in rows]
+def _entries(infos: Any, count: int) -> list[dict[str, Any]]:
+    """Each environment's info, with the keys that its masks give it and Python's own numbers."""
+    if isinstance(infos, list):  # DictInfoToList has split them
+        return [_plain(info) for info in infos]
+    entries: list[dict[str, Any]] = [{} for _ in range(count)]
+    for key, column in infos.items():
+        if key.startswith("_"):
+            continue
+        if isinstance(column, dict):
+            column = _entries(column, count)
+        elif column.ndim == 1:
+            column = column.tolist()
+        mask = infos[f"_{key}"].tolist() if f"_{key}" in infos else itertools.repeat(True)
+        for entry, value in itertools.compress(zip(entries, column, strict=True), mask):
+            entry[key] = value
+    return entries
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _last_and_first(info: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Split the info of a step that ends an episode into that episode's, and the next reset's."""
+    last = info.pop("final_info") | {"terminal_observation": info.pop("final_obs")}
+    first = {key: info.pop(key) for key in last if key in info}
+    return info | last, first

@@ -9,7 +9,7 @@ from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv_agents.arrays import Floats
 
 
-class Warmup(VectorWrapper[Any, Any, Any]):
+class Warmup(VectorWrapper):
     """Pays a `share` of the reward for the agents' mean regret, over one episode from `reset`.
 
     The population reward pays only for whichever agent leads. PPO then settles on the first that

@@ -1,0 +1,98 @@
+"""Finding the `VecNormalize` that a model was trained under, if it was under one."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
+
+from swapenv.envs.match import Match
+
+_TOLERANCE = 1e-3
+
+
+def normalizer_of(model: BaseAlgorithm, env: Any, match: Match) -> VecNormalize | None:
+    """The model's own, or for a loaded model, the one around `env`."""
+    own, given = _around(model.get_env()), _around(env)
+    was_normalized = _was_normalized(model, match)
+    if was_normalized is False:
+        return None
+    if own and given and _has_statistics(own) and not _are_alike(own, given):
+        raise ValueError(
+            "The VecNormalize around env has other statistics than the model's own. Leave env "
+            "out, or load the model without an environment."
+        )
+    normalizer = given or own
+    if normalizer is None:
+        if was_normalized:
+            raise ValueError(
+                "The model's observations were changed. If it was trained under a VecNormalize, "
+                "pass VecNormalize.load(...) as env. No other such wrapper can be exported."
+            )
+    elif model.num_timesteps and _is_anothers(normalizer, model, match):
+        raise ValueError(
+            "The model was not trained under the statistics of this VecNormalize. Pass the one "
+            "that was saved with it, from VecNormalize.load(...), as env."
+        )
+    return normalizer
+
+
+def _around(env: Any) -> VecNormalize | None:
+    """One that scales only rewards does not count."""
+    found = []
+    while isinstance(env, VecEnvWrapper):
+        if isinstance(env, VecNormalize) and env.norm_obs:
+            found.append(env)
+        env = env.venv
+    if len(found) > 1:
+        raise ValueError("A VecNormalize inside another cannot be exported. Train under one.")
+    return found[0] if found else None
+
+
+def _was_normalized(model: BaseAlgorithm, match: Match) -> bool | None:
+    """A saved model keeps no normalizer, but it keeps its last observation. None is unknown."""
+    if model._last_obs is not None:
+        return not _is_raw(model._last_obs, match)
+    if model.num_timesteps == 0:
+        return None if model.get_vec_normalize_env() else False
+    if isinstance(model, OffPolicyAlgorithm):  # which sets the attribute below in any case
+        return None
+    if model._last_original_obs is None:
+        return False
+    own = model.get_vec_normalize_env()
+    return own is None or own.norm_obs
+
+
+def _is_raw(observations: Any, match: Match) -> bool:
+    """In the game's own, the probabilities sum to 1 on a line, and elsewhere to 1 an agent."""
+    chances = observations[:, match.observer.slices["probability"]]
+    total = 1 if match.observer.by_cell else len(match.agents)
+    return bool(chances.min() > -_TOLERANCE and np.allclose(chances.sum(1), total, _TOLERANCE))
+
+
+def _is_anothers(normalizer: Any, model: BaseAlgorithm, match: Match) -> bool:
+    """Statistics may go on changing after a model is saved, but they cannot lag its training."""
+    if normalizer is model.get_vec_normalize_env() and model._last_obs is not None:
+        return False
+    if normalizer.obs_rms.count >= model.num_timesteps:
+        return False
+    if model._last_obs is None:
+        return not _has_statistics(normalizer)
+    last: Any = model._last_obs
+    largest = np.abs(last[:, match.observer.slices["probability"]]).max(1)
+    seen = last[largest < normalizer.clip_obs]  # what was clipped cannot be undone
+    return len(seen) > 0 and not _is_raw(normalizer.unnormalize_obs(seen), match)
+
+
+def _has_statistics(normalizer: Any) -> bool:
+    seen = normalizer.obs_rms
+    return bool(seen.mean.any() or (seen.var != 1).any())
+
+
+def _are_alike(first: Any, second: Any) -> bool:
+    return (
+        (first.clip_obs, first.epsilon) == (second.clip_obs, second.epsilon)
+        and np.array_equal(first.obs_rms.mean, second.obs_rms.mean)
+        and np.array_equal(first.obs_rms.var, second.obs_rms.var)
+    )
