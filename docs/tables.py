@@ -11,9 +11,10 @@ import pettingzoo
 from swapenv import normal_form, population, spaces
 from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.experiments.sweep import MAX_RUNS
-from swapenv.files import text
+from swapenv.files import source
+from swapenv.files.tables import parquet
 from swapenv.forecasters import families, listed
-from swapenv.measures import audit
+from swapenv.measures import pooling
 from swapenv.training import recipe
 from swapenv_agents import checks
 
@@ -64,11 +65,12 @@ def limits():
         "A game's players": normal_form.MAX_PLAYERS,
         "A game's actions, over all players": spaces.MAX_DIM,
         "A game's payoffs": normal_form.MAX_PAYOFFS,
-        "Distinct forecasts in an audit above a line": audit.MAX_FORECASTS,
+        "Distinct forecasts in an audit above a line": pooling.MAX_FORECASTS,
         "Runs in a sweep": MAX_RUNS,
+        "Rows times wanted columns of a Parquet file": parquet.MAX_CELLS,
     }.items():
         yield name, f"{limit:,}"
-    yield "A CSV or Gambit file", f"{text.MAX_BYTES >> 20} MiB"
+    yield "A table's or a game's file, and all that it unpacks to", f"{source.MAX_BYTES >> 20} MiB"
     yield "Each of a batch's history, tables and weights", f"{checks.MAX_BYTES >> 30} GiB"
 
 

@@ -113,7 +113,7 @@ def check_size(counts: Sequence[int]) -> None:
 
 def _payoff_array(payoffs: object) -> Floats:
     try:
-        array = np.asarray(payoffs)
+        array = np.asanyarray(payoffs)
     except ValueError:
         raise ValueError(
             "The payoffs are ragged. Give one array for each player, all of the shape "

@@ -14,7 +14,7 @@ import numpy as np
 import pettingzoo
 
 import swapenv
-from swapenv.files.forecasts import read_forecasts
+from swapenv.files.tables.forecasts import read_forecasts
 
 
 def single(preset="Interval", **arguments):

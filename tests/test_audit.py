@@ -11,7 +11,8 @@ import reference_audit as reference
 from support import last_info, play_out, random_utility, threshold_utility
 from swapenv import BestResponse, audit
 from swapenv.measures.directions import probed_two_action
-from swapenv.measures.luck import regrets_by_luck
+from swapenv.measures.luck import Rounding, regrets_by_luck
+from swapenv.measures.rounds import Rounds
 from swapenv.spaces import Grid, Space
 
 ROUNDING = 1e-9
@@ -195,8 +196,9 @@ def test_luck_matches_flipping_every_coin():
     flipped = [
         audit(forecasts, rng.random(500) < forecasts, resolution=5).worst_regret for _ in range(200)
     ]
-    drawn = regrets_by_luck(Space("box", 1), forecasts[:, None], 5, False, seed=1)
-    assert drawn.mean() == pytest.approx(np.mean(flipped), rel=0.1)
+    table = Rounds.of(forecasts, forecasts, "box").table
+    drawn = regrets_by_luck(Space("box", 1), table, Rounding(5, pool=False), seed=1)
+    assert np.mean([*drawn]) == pytest.approx(np.mean(flipped), rel=0.1)
 
 
 @pytest.mark.parametrize(

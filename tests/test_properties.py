@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 import swapenv
 from support import play_out, steps
 from swapenv.envs.adversaries import ADVERSARIES
-from swapenv.files.forecasts import read_forecasts
-from swapenv.files.series import read_series
+from swapenv.files.tables.forecasts import read_forecasts
+from swapenv.files.tables.series import read_series
 from swapenv.forecasters.registry import FORECASTERS
 
 ODD = [None, True, -1, 0, 1, 2, 2.0, 0.5, 10**30, 10**400, np.nan, np.inf, "", "2", b"x", 1j]

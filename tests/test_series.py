@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import shared_series
-from swapenv.files import text as text_module
-from swapenv.files.series import read_series
+from swapenv.files import source
+from swapenv.files.tables.series import read_series
 
 CLEAN = "day,Höhe mm,place\n1,0.0,Zürich\n2,1250.5,Köln\n3,-2.25,Genève\n4,12,Bern\n"
 VALUES = np.array([0.0, 1250.5, -2.25, 12])
@@ -105,7 +105,7 @@ def test_values_within_the_unit_range_are_not_scaled(read):
 
 def test_whatever_is_passed_over_is_noted(read):
     assert read("Title\nx\n1\n\n0\n\n", "x").notes == [
-        "The header is on line 2; the text above is not read.",
+        "The header is on line 2; the text above is not read. --header names another.",
         "Skipped as blank: line 4.",
     ]
 
@@ -152,25 +152,24 @@ def test_an_exact_name_beats_a_loose_one(read):
     [
         ("a,x\n1,2\n3,\n", "line 3, column 2 .'x'.: the cell is empty"),
         ('x\n1\n""\n0\n', "line 3, column 1.*empty"),
-        ("Title\n\na,x\n1,2\n\n3,NA\n", "line 6, column 2.*'NA' is not a finite number"),
+        ("Title\n\na,x\n1,2\n\n3,NA\n", "line 6, column 2.*'NA' is a missing value"),
         ('a,x\n"two\nlines",2\n3,nan\n', "line 4, column 2.*'nan'"),
         ("a,x\n1,2\n3,1e999\n", "line 3.*not a finite number"),
-        ("a,x\n1,0.0\n3,T\n", "line 3.*'T'"),
+        ("a,x\n1,0.0\n3,Q\n", "line 3.*'Q'"),
         ("a,x\n1,1_000\n3,1\n", "line 2.*'1_000'"),
         ("a,x\n1,10²\n3,1\n", "line 2.*'10²'"),
         ("a,x\n1,yes\n2,no\n3,maybe\n", "line 4.*'maybe' is not yes/no"),
-        ("a,x\n1,2 mm\n2,3 mm\n", "line 2.*Remove any units"),
+        ("a,x\n1,2 mm\n2,3 cm\n", "line 2.*one unit throughout"),
         ("a,x\n1,NA\na,x\n3,4\n", "line 2.*'NA'"),
-        ("a,x\n1,2\na,x\n3,4\n", "line 3.*second header"),
+        ("a,x\n1,2\nb,x\n3,4\n", "line 3.*second header"),
         ("a,x\n1,2\n\na,b,x\n3,4,5\n", "line 4.*3 cell"),
-        ("a,x,b\n1,2,3\n4,5\n", "line 3.*2 cell.*header has 3"),
-        ("a,b,x,note\nRome,5,0,\nWashington, DC,20,1,\n", "line 3.*5 cell.*above have 4"),
+        ("a,x,b\nBern,2,3\n4,5\n", "line 3.*2 cell.*header has 3"),
+        ("a,b,x,note\nRome,5,0,\nWashington, DC,20,1,\n", "line 3.*5 cell.*header has 4"),
         ("a,x,\n1,200,\n2,1,500\n", "line 3.*quotes"),
         ("a,x\n1,45%\n2,10\n", "line 3.*among percentages"),
-        ("a,x\n1,2\n2,3\nAnnual total (mm),5\n", "line 4.*summary"),
+        ("a,x\nJan,2\nFeb,3\nAnnual total (mm),5\n", "line 4.*summary"),
         ("a,x\n1,2,5\n", "line 2.*3 cell.*quotes"),
         ('x,a\n1,"oops\n2,b\n3,c"\n', "line 2.*swallows line 3"),
-        ("a,x\n1,2\n2,3\nTotal,5\n", "line 4.*'Total'"),
         ("a;x\n1;0.5\n2;0.25\n3;0,5\n", "line 4.*decimal mark"),
         ("a\tx\n1\t7\n2\t1.234\n", "line 3.*1.234 or 1234.*--decimal"),
         ('a,x\n1,"1,234"\n', "line 2.*1234 or 1.234.*--decimal"),
@@ -178,10 +177,10 @@ def test_an_exact_name_beats_a_loose_one(read):
         ("a,x\n1,5\n2,5\n", "every value is 5.*--above"),
         ("a,x\n", "line 1.*no rows"),
         ("Title\nday,xx\n1,2\n", "no column 'x'. Line 2 holds: 'day', 'xx'. Did you mean 'xx'"),
-        ("a x\n1 2\n", "no column 'x'.*commas, semicolons"),
+        ("a~x\n1~2\n", "no column 'x'.*--separator"),
         ("", "holds no table"),
         (b"\xef\xbb\xbfx\n1\n2\xff\n", "line 3, character 2.*not utf-8.*--encoding"),
-        (b"PK\x03\x04\x14\x00", "workbook.*as CSV"),
+        (b"PK\x03\x04\x14\x00", "Cannot open.*cut short"),
         pytest.param('x,a\n1,"' + "z" * 200_000, "line 2.*unclosed quote", id="endless cell"),
     ],
 )
@@ -256,9 +255,9 @@ def test_columns_of_shares_make_a_simplex(read):
     ("content", "columns", "options", "message"),
     [
         ("a,x\n1,sun\n2,\n3,fog\n", "x", {}, "line 3.*empty"),
-        ("a,x\n1,sun\na,x\n3,fog\n", "x", {}, "line 3.*second header"),
+        ("a,x\n1,sun\nb,x\n3,fog\n", "x", {}, "line 3.*second header"),
         ("a,x\n1,sun\n2,sun\n", "x", {}, "two or more"),
-        ("a,x\n1,sun\n2,fog\n3,fog\nTotal,three\n", "x", {}, "line 5.*'Total'"),
+        ("x\nsun\nfog\nfog\nTotal\n", "x", {}, "line 5.*'Total'"),
         ('x,a\nsun,"oops\nfog,b\nsun,c"\nfog,d\nfog,e\nsun,f\n', "x", {}, "swallows line 3"),
         ("a,x\n1,sun\n2,fog\n", "ax", {}, "line 2, column 2.*played alone"),
         ("a,x\n1,sun\n2,fog\n", "x", {"above": [0]}, "without --above"),
@@ -280,7 +279,7 @@ def test_a_flaw_in_labels_or_several_columns_is_named(read, content, columns, op
 
 
 def test_an_oversized_file_is_refused(read, monkeypatch):
-    monkeypatch.setattr(text_module, "MAX_BYTES", 10)
+    monkeypatch.setattr(source, "MAX_BYTES", 10)
     with pytest.raises(ValueError, match="Save only what you need"):
         read(CLEAN)
 

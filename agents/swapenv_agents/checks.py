@@ -80,6 +80,8 @@ def memory(count: float, what: str, remedy: str) -> None:
 
 def finite_array(value: object, what: str) -> Floats:
     """Return a float64 copy of `value`, which must hold finite real numbers only."""
+    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        raise ValueError(f"{what} must have no masked entry. Fill those in, or leave them out.")
     try:
         array = np.asarray(value)
         # A plain cast would also accept "0.5", and None as NaN.

@@ -1,29 +1,29 @@
 """`swapenv audit`: whom published forecasts, or a saved episode's, serve worst."""
 
+import os
 import zipfile
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-import numpy as np
 from typer import Argument, Option
 
 from swapenv.cli import flags
-from swapenv.cli.audit_report import Findings, print_json, print_table, rows_of
+from swapenv.cli.audit_report import Findings, json_fields, print_table, rows_of
 from swapenv.cli.console import check_outputs, save_outputs, working
 from swapenv.cli.flags import given, option, refuse
-from swapenv.files.forecasts import read_forecasts
-from swapenv.measures import luck
-from swapenv.measures.audit import audit_rounds, is_sparse
+from swapenv.cli.json_output import print_json
+from swapenv.files.source import is_standard_input, short_name, unpacking
+from swapenv.files.tables.forecasts import read_forecasts
+from swapenv.measures.audit import audit_rounds
 from swapenv.measures.rounds import Rounds
 from swapenv.measures.transcript import load_transcript
 from swapenv_agents import checks
 
-# Luck is judged by coins, which suits outcomes that are yes or no but for a few ties.
-_LEAST_BINARY_SHARE = 0.95
-
 
 def audit(
-    file: Annotated[Path, Argument(metavar="FILE", help="A CSV file, or a transcript's .npz.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A table, - for standard input, or a transcript.")
+    ],
     forecast: Annotated[
         list[str] | None, option("NAME", "The column of forecasts. Several make a box.")
     ] = None,
@@ -38,6 +38,12 @@ def audit(
     above: Annotated[
         list[float] | None, option("X", "The outcome is 1 where its column exceeds X.")
     ] = None,
+    odds: Annotated[
+        bool, Option("--odds", help="Forecasts are decimal odds, such as 2.5.")
+    ] = False,
+    label: Annotated[
+        list[str] | None, option("LABEL", "The outcome that each --forecast is for, in order.")
+    ] = None,
     resolution: Annotated[
         str | None,
         option("Q", "Round to steps of 1/Q, or `exact`. By default, rare forecasts are pooled."),
@@ -45,6 +51,16 @@ def audit(
     expected: Annotated[
         bool, Option("--expected", help="A transcript: audit each p_t, and not its sample.")
     ] = False,
+    positive: flags.Positive = None,
+    skip_missing: flags.SkipMissing = False,
+    missing: flags.Missing = None,
+    not_missing: flags.NotMissing = None,
+    date: flags.Date = None,
+    date_order: flags.DateOrder = None,
+    sheet: flags.Sheet = None,
+    header: flags.Header = None,
+    lines: flags.Lines = None,
+    separator: flags.Separator = None,
     decimal: flags.Decimal = None,
     encoding: flags.Encoding = None,
     seed: Annotated[int, option("N", "The seed of the comparison with luck, by default 0.")] = 0,
@@ -58,9 +74,16 @@ def audit(
     with working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         check_outputs(file, plot=plot, csv=csv)
-        reading = given(percent=percent, above=above, decimal=decimal, encoding=encoding)
-        if file.suffix.lower() == ".npz" or (not forecast and _is_archive(file)):
-            refuse(given(forecast=forecast, outcome=outcome) | reading, "is for a CSV file")
+        reading = given(above=above, positive=positive, date=date, date_order=date_order)
+        reading |= given(skip_missing=skip_missing, missing=missing, not_missing=not_missing)
+        reading |= given(sheet=sheet, header=header, lines=lines, separator=separator)
+        reading |= given(decimal=decimal, encoding=encoding)
+        reading |= given(percent=percent, odds=odds, label=label)
+        if file.suffix.lower() == ".npz" or (not forecast and _is_transcript(file)):
+            refuse(
+                given(forecast=forecast, outcome=outcome) | reading,
+                "is for a table, not a transcript",
+            )
             rounds, notes = Rounds.of_transcript(load_transcript(file), space, expected), []
             names = outcome_names = [f"y[{i}]" for i in range(rounds.space.dim)]
         else:
@@ -69,32 +92,28 @@ def audit(
             rounds = Rounds.of(read.forecasts, read.outcomes, read.space)
             names, outcome_names, notes = read.names, read.outcome_names, read.notes
 
-        if pool := resolution is None and is_sparse(rounds.table):
-            notes.append(
-                f"Few of the {len(rounds.table):,} distinct forecasts repeat, so they were pooled. "
-                "--resolution chooses plain rounding, or exact."
-            )
-        report, chance = audit_rounds(rounds, _resolution(resolution), pool), None
-        is_binary = np.isin(rounds.outcomes, (0, 1)).mean() >= _LEAST_BINARY_SHARE
-        is_small = len(report.reliability) <= luck.MAX_FORECASTS
-        if rounds.space.is_line and is_binary and is_small and not expected:
-            rounding = report.resolution, report.pooled
-            chance = luck.regrets_by_luck(rounds.space, rounds.forecasts, *rounding, seed)
-        if not is_binary and np.isin(rounds.forecasts, (0, 1)).mean() >= _LEAST_BINARY_SHARE:
-            notes.append("The forecasts are 0 or 1 and the outcomes are not. Are they swapped?")
+        pool: Literal[False, "auto"] = False if resolution == "exact" else "auto"
+        report = audit_rounds(rounds, _resolution(resolution), pool, seed)
         notes += report.notes
         findings = Findings(
-            file.name, names, outcome_names, notes, report, chance, seed, rounds.table
+            short_name(file), names, outcome_names, notes, report, seed, rounds.table
         )
 
-    (print_json if as_json else print_table)(findings)
+    if as_json:
+        print_json(json_fields(findings))
+    else:
+        print_table(findings)
     save_outputs(plot, findings.diagram, csv, lambda: rows_of(findings))
 
 
-def _is_archive(file: Path) -> bool:
-    if not file.exists():
+def _is_transcript(file: Path) -> bool:
+    """Whatever its name. Workbooks are zip archives too."""
+    if not (os.path.exists(file) or is_standard_input(file)):  # noqa: PTH110 (it never raises)
         raise ValueError(f"Cannot read {file}: there is no such file. Check the path.")
-    return file.is_file() and zipfile.is_zipfile(file)
+    if not (file.is_file() and zipfile.is_zipfile(file)):
+        return False
+    with unpacking(str(file)), zipfile.ZipFile(file) as archive:
+        return any(name.endswith(".npy") for name in archive.namelist())
 
 
 def _resolution(text: str | None) -> int | None:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.stats import binom
 
 from swapenv.envs.picture_of_play import ACCENT, INK, MUTED, label
 from swapenv.measures.audit import Audit
@@ -13,7 +13,7 @@ from swapenv.spaces import Grid, Space
 
 _MAX_PANELS = 4
 _MAX_DOTS = 101
-_Z = 1.96
+_TAIL = 0.025
 
 
 def draw_reliability(
@@ -42,12 +42,12 @@ def draw_reliability(
 
 def _draw(upper: Axes, lower: Axes, line: Reliability, threshold: float | None) -> None:
     forecasts, means = line.forecasts[:, 0], line.means[:, 0]
-    reach = _Z * np.sqrt(forecasts * (1 - forecasts) / line.counts.clip(min=1))
+    # The binomial's own quantiles. A normal band runs past 0 and 1 where there are few rounds.
+    tosses = line.counts.round().clip(min=1)
+    low, high = (binom.ppf(share, tosses, forecasts) / tosses for share in (_TAIL, 1 - _TAIL))
     upper.plot([0, 1], [0, 1], color=MUTED, linewidth=1)
     band = "95% of fair luck, for yes or no"
-    upper.vlines(
-        forecasts, forecasts - reach, forecasts + reach, MUTED, alpha=0.4, lw=4, label=band
-    )
+    upper.vlines(forecasts, low, high, MUTED, alpha=0.4, lw=4, label=band)
     upper.plot(forecasts, means, "o", color=INK, markersize=5, label="what followed", clip_on=False)
     if threshold is not None:
         worst = f"worst two-action threshold, {threshold:.3g}"

@@ -1,39 +1,38 @@
 """The result of `swapenv audit`, for people and for programs."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from swapenv.cli.audit_table import digits_for, point_cells, wrapped
 from swapenv.cli.console import print_report
-from swapenv.envs.text import point_text, printable
+from swapenv.envs.text import printable
 from swapenv.measures.audit import Audit
 from swapenv.measures.directions import two_action_agent
+from swapenv.measures.luck import NOTHING, Luck
 from swapenv.measures.reliability import Reliability
 from swapenv_agents.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-JSON_VERSION = 1
 _FIGURES = ("worst_regret", "two_action_regret", "l1_calibration", "l2_calibration", "brier_score")
 _MAX_ROWS = 21
-_NOTHING = 1e-12
 _UNLIKELY = 0.05
+_WORST = "worst agent's regret"
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """An audit, the `names` of its coordinates, and the worst regrets that `luck` alone gave."""
+    """An audit, with the `names` of its coordinates and the `unrounded` forecasts."""
 
     file: str
     names: list[str]
     outcome_names: list[str]
     notes: list[str]
     audit: Audit
-    luck: Floats | None
     seed: int
     unrounded: Reliability
 
@@ -45,19 +44,13 @@ class Findings:
     @cached_property
     def threshold(self) -> float | None:
         """That of the worst two-action agent, if there is one who is hurt."""
-        is_hurt = (self.audit.two_action_regret or 0) > _NOTHING
+        is_hurt = (self.audit.two_action_regret or 0) > NOTHING
         return two_action_agent(self.audit.reliability)[1] if is_hurt else None
 
     @property
     def unrounded_two_action(self) -> tuple[float, float] | None:
         """The regret and the threshold of the worst such agent who sees the forecasts as given."""
         return two_action_agent(self.unrounded)[:2] if self.audit._space.is_line else None
-
-    def by_luck(self) -> dict[str, Any] | None:
-        if self.luck is None:
-            return None
-        as_bad = float((self.luck >= self.audit.worst_regret - _NOTHING).mean())
-        return {"draws": len(self.luck), "mean_regret": self.luck.mean(), "share_as_bad": as_bad}
 
     def diagram(self) -> "Figure":
         from swapenv.cli.audit_picture import draw_reliability  # matplotlib is slow to import
@@ -66,10 +59,9 @@ class Findings:
         return draw_reliability(self.audit, names, self.threshold, self.file)
 
 
-def print_json(findings: Findings) -> None:
+def json_fields(findings: Findings) -> dict[str, Any]:
     audit, table = findings.audit, findings.audit.reliability
-    fields = {
-        "version": JSON_VERSION,
+    return {
         "file": findings.file,
         "space": audit._space.kind,
         "coordinates": findings.names,
@@ -81,14 +73,13 @@ def print_json(findings: Findings) -> None:
         **{name: getattr(audit, name) for name in _FIGURES},
         "two_action_threshold": findings.threshold,
         "unrounded_two_action_regret": (findings.unrounded_two_action or [None])[0],
-        "luck": findings.by_luck(),
+        "luck": audit.luck,
         "worst_utility": {
             "slopes": audit.worst_utility.slopes,
             "intercepts": audit.worst_utility.intercepts,
         },
         "reliability": vars(table) | {"regrets": findings.regrets},
     }
-    print(json.dumps(fields, allow_nan=False, default=np.ndarray.tolist))
 
 
 def rows_of(findings: Findings) -> list[dict[str, object]]:
@@ -116,68 +107,74 @@ def print_table(findings: Findings) -> None:
         ("Brier score", f"{audit.brier_score:.4f}, on the forecasts as given"),
     ]
     shown = np.sort(np.lexsort([-table.counts, -regrets])[:_MAX_ROWS])
-    digits = _digits(table.forecasts[shown])
+    forecasts = point_cells(
+        table.forecasts[shown], findings.names, digits_for(table.forecasts[shown])
+    )
+    means = point_cells(table.means[shown], findings.names)
     rows = [
         (
-            point_text(table.forecasts[n], digits),
-            point_text(table.means[n]),
+            wrapped(forecast),
+            wrapped(mean),
             f"{table.counts[n]:,.{0 if table.counts[n] % 1 == 0 else 1}f}",
-            f"{regrets[n]:.4f}" if regrets[n] > _NOTHING else "",
+            f"{regrets[n]:.4f}" if regrets[n] > NOTHING else "",
         )
-        for n in shown
+        for n, forecast, mean in zip(shown, forecasts, means, strict=True)
     ]
-    remarks = _in_words(findings, digits)
+    is_named = not forecasts[0].startswith("[") and len(findings.names) > 1
+    worst = int(regrets[shown].argmax())
+    quoted = (f"({each[worst]})" if is_named else each[worst] for each in (forecasts, means))
+    remarks = _in_words(findings, *quoted)
     if len(shown) < len(table):
         remarks.insert(0, f"These are the costliest of {len(table):,} forecasts. --csv saves all.")
-    headings = ("forecast", "mean outcome", "rounds", "worst agent's regret")
-    print_report(facts, headings, rows, remarks, left=0)
+    headings = ("forecast", "mean outcome", "rounds", "regret" if is_named else _WORST)
+    print_report(facts, headings, rows, remarks, left=2 if is_named else 0, wrap_facts=True)
 
 
-def _digits(points: Floats) -> int:
-    """Enough to tell them apart."""
-    enough = (n for n in range(3, 10) if len(np.unique(points.round(n), axis=0)) == len(points))
-    return next(enough, 10)
-
-
-def _in_words(findings: Findings, digits: int) -> list[str]:
-    audit, table = findings.audit, findings.audit.reliability
-    n, these = int(findings.regrets.argmax()), "the forecasts"
+def _in_words(findings: Findings, forecast: str, mean: str) -> list[str]:
+    """`forecast` is the costliest, and `mean` what followed it."""
+    audit, these = findings.audit, "the forecasts"
     if audit.resolution:
         these = f"the {'pooled' if audit.pooled else 'rounded'} forecasts"
-    if audit.worst_regret <= _NOTHING:
+    if audit.worst_regret <= NOTHING:
         words = [f"Nobody is hurt by {these}: each equals the mean outcome that followed it."]
     else:
         words = [
             f"The worst-served decision-maker loses {audit.worst_regret:.4f} a round by trusting "
             f"{these}, where its best possible result is 1 and its worst is 0. It loses most by "
-            f"acting on {point_text(table.forecasts[n], digits)}, which was followed on average by "
-            f"{point_text(table.means[n])}. Nobody else who trusts them loses more."
+            f"acting on {forecast}, which was followed on average by {mean}. Nobody else who "
+            "trusts them loses more."
         ]
         if audit.two_action_regret is not None:
             words.append(_two_actions(findings))
     unrounded = findings.unrounded_two_action
-    if unrounded and unrounded[0] > (audit.two_action_regret or 0) + _NOTHING:
+    if unrounded and unrounded[0] > (audit.two_action_regret or 0) + NOTHING:
         words.append(
             "The rounding hides harm. On the forecasts as given, the worst served with two actions "
             "loses {:.4f} a round, with a bet that breaks even at {:.4g}.".format(*unrounded)
         )
-    if audit.worst_regret > _NOTHING and (luck := findings.by_luck()):
-        verdict = (
-            "Luck can explain it"
-            if luck["share_as_bad"] >= _UNLIKELY
-            else "Luck is unlikely to explain it"
-        )
-        count = round(luck["share_as_bad"] * luck["draws"])
-        words.append(
-            f"Exactly right forecasts would cost the worst served {luck['mean_regret']:.4f} "
-            f"by chance alone, and {audit.worst_regret:.4f} or more in {count} of {luck['draws']} "
-            f"simulations. {verdict}."
-        )
-    elif audit.worst_regret > _NOTHING and not audit._space.is_line:
+    if audit.luck and max(audit.worst_regret, audit.luck.regret) > NOTHING:
+        words.append(_by_luck(audit.luck, audit))
+    elif audit.worst_regret > NOTHING and not audit._space.is_line:
         words.append(
             "Even exactly right forecasts show some regret by luck, which was not measured."
         )
     return [line for paragraph in words for line in ("", paragraph)][1:]
+
+
+def _by_luck(luck: Luck, audit: Audit) -> str:
+    is_likely = luck.share_as_bad >= _UNLIKELY
+    text = (
+        f"Exactly right forecasts would cost the worst served {luck.mean_regret:.4f} by chance "
+        f"alone, and {luck.regret:.4f} or more in {round(luck.share_as_bad * luck.draws)} of "
+        f"{luck.draws} simulations. Luck {'can' if is_likely else 'is unlikely to'} explain it."
+    )
+    if abs(luck.regret - audit.worst_regret) <= NOTHING:
+        return text
+    return (
+        "Chance drowns a true bias among many distinct forecasts, so luck is judged on them "
+        f"pooled in steps of 1/{luck.resolution}, where the worst served loses "
+        f"{luck.regret:.4f}. {text}"
+    )
 
 
 def _two_actions(findings: Findings) -> str:

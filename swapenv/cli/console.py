@@ -3,11 +3,12 @@
 import contextlib
 import io
 import sys
+import textwrap
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich import box
@@ -87,26 +88,34 @@ def print_report(
     rows: Iterable[Sequence[str]],
     remarks: Iterable[str],
     left: int,
+    wrap_facts: bool = False,
 ) -> None:
     """Labelled facts, a table whose first `left` columns are words, and remarks below it."""
     console = _console()
     for label, text in facts:
         if text:
-            # A terminal or a pipe may have an encoding that lacks some of the user's letters.
-            line = f"{label:<12}{text}".encode(console.encoding, "backslashreplace")
-            console.print(line.decode(console.encoding), soft_wrap=True)
+            line = _encodable(f"{label:<12}{text}", console)
+            if wrap_facts:
+                whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+                line = textwrap.fill(line, console.width, subsequent_indent=" " * 12, **whole)
+            console.print(line, soft_wrap=True)
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, heading in enumerate(headings):
         table.add_column(heading, justify="left" if index < left else "right", overflow="fold")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*(_encodable(cell, console) for cell in row))
     console.print()
     # In a file or a pipe, no screen's width calls for folding.
     (console if console.is_terminal else _console(width=_WIDEST)).print(table)
     console.print()
     for remark in remarks:
-        console.print(remark)
+        console.print(_encodable(remark, console))
+
+
+def _encodable(text: str, console: Console) -> str:
+    """A terminal or a pipe may have an encoding that lacks some of the user's letters."""
+    return text.encode(console.encoding, "backslashreplace").decode(console.encoding)
 
 
 def _console(width: int | None = None) -> Console:

@@ -23,7 +23,7 @@ def given(**values: object) -> dict[str, Any]:
 
 def refuse(flags: dict[str, Any], reason: str) -> None:
     if flags:
-        raise ValueError(f"--{next(iter(flags))} {reason}.")
+        raise ValueError(f"--{next(iter(flags)).replace('_', '-')} {reason}.")
 
 
 def with_options(
@@ -63,6 +63,18 @@ Buckets = Annotated[int | None, option("N", "Logistic: the number of buckets.")]
 Soft = Annotated[bool, Option("--soft", help="Logistic: soft events, not buckets.")]
 Decimal = Annotated[str | None, option("MARK", "The file's decimal mark: . or ,")]
 Encoding = Annotated[str | None, option("NAME", "The file's encoding, such as cp1250.")]
+Sheet = Annotated[str | None, option("NAME", "A workbook's sheet, or an archive's file.")]
+Separator = Annotated[
+    str | None, option("MARK", "What parts the cells: a character, tab or space.")
+]
+Header = Annotated[int | None, option("LINE", "The line that holds the columns' names.")]
+Lines = Annotated[str | None, option("A-B", "The lines that hold data, as in 3-120 or 3-.")]
+Missing = Annotated[list[str] | None, option("VALUE", "This value is a gap. It may be repeated.")]
+NotMissing = Annotated[list[str] | None, option("VALUE", "This value is data, though like a gap.")]
+SkipMissing = Annotated[bool, Option("--skip-missing", help="Leave out rows with a gap.")]
+Date = Annotated[str | None, option("COLUMN", "Take the rows in date order, oldest first.")]
+DateOrder = Annotated[str | None, option("ORDER", "How 01/02/31 is meant: dmy, mdy or ymd.")]
+Positive = Annotated[str | None, option("LABEL", "This label is outcome 1, and the others are 0.")]
 Plot = Annotated[Path | None, option("FILE", "Save a picture: .png, .svg or .pdf.")]
 Csv = Annotated[Path | None, option("FILE", "Save the table as CSV.")]
 Save = Annotated[Path | None, option("FILE", "Save the transcript, an .npz file.")]

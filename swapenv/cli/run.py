@@ -21,7 +21,8 @@ from swapenv.cli.presets import Wishes, make_env, with_policys_game
 from swapenv.cli.report import Report, print_table
 from swapenv.envs.adversaries import A_PATH, ADVERSARIES, make_adversary, policy_path
 from swapenv.envs.episode import play_episode
-from swapenv.files.series import read_series
+from swapenv.files.source import short_name
+from swapenv.files.tables.series import read_series
 from swapenv.measures.standings import standings
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Contrarian
@@ -59,7 +60,9 @@ def run(
     eta: flags.Eta = None,
     buckets: flags.Buckets = None,
     soft: flags.Soft = False,
-    outcomes: Annotated[Path | None, option("FILE", "Replay columns of this CSV file.")] = None,
+    outcomes: Annotated[
+        Path | None, option("FILE", "Replay columns of this table. - is standard input.")
+    ] = None,
     column: Annotated[
         list[str] | None,
         option("NAME", "A column of --outcomes. Several make a box; one of labels, a simplex."),
@@ -68,6 +71,16 @@ def run(
         list[float] | None,
         option("X", "The outcome is 1 where a column exceeds X. Without it, values are scaled."),
     ] = None,
+    positive: flags.Positive = None,
+    skip_missing: flags.SkipMissing = False,
+    missing: flags.Missing = None,
+    not_missing: flags.NotMissing = None,
+    date: flags.Date = None,
+    date_order: flags.DateOrder = None,
+    sheet: flags.Sheet = None,
+    header: flags.Header = None,
+    lines: flags.Lines = None,
+    separator: flags.Separator = None,
     decimal: flags.Decimal = None,
     encoding: flags.Encoding = None,
     seed: flags.Seed = 0,
@@ -88,17 +101,19 @@ def run(
         options = given(
             threshold=threshold and np.squeeze(threshold), width=width, transfer=transfer
         )
+        reading = given(above=above, positive=positive, date=date, date_order=date_order)
+        reading |= given(skip_missing=skip_missing, missing=missing, not_missing=not_missing)
+        reading |= given(sheet=sheet, header=header, lines=lines, separator=separator)
+        reading |= given(decimal=decimal, encoding=encoding)
         if outcomes is None:
-            needless = given(column=column, above=above, decimal=decimal, encoding=encoding)
-            refuse(needless, "needs a file. Add --outcomes FILE")
+            refuse(given(column=column) | reading, "needs a file. Add --outcomes FILE")
             series, script = None, "contrarian" if adversary is None else adversary
             _check_adversary(script, options)
             wishes = with_policys_game(wishes, script)
         else:
             needless = given(adversary=None if adversary == "replay" else adversary)
             refuse(needless | options | given(dim=dim), "and --outcomes conflict. Give one")
-            reading = given(space=space, above=above, decimal=decimal, encoding=encoding)
-            series = read_series(outcomes, *column or [], **reading)
+            series = read_series(outcomes, *column or [], space=space, **reading)
             script, options = "replay", {"outcomes": series.outcomes}
             rows = len(series.outcomes)
             horizon = rows if horizon is None else horizon
@@ -121,7 +136,7 @@ def run(
             forecaster=str(host._match.setup.forecaster),
             forecaster_settings=host.forecaster_settings,
             space=stage.kind,
-            adversary=script if outcomes is None else f"replay of {outcomes.name}",
+            adversary=script if outcomes is None else f"replay of {short_name(outcomes)}",
             seed=seed,
             horizon=host.horizon,
             mean_outcome=played.mean(0).tolist(),

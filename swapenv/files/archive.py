@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swapenv.files.atomic import write_atomically
-from swapenv.files.text import cannot_read
+from swapenv.files.source import cannot_read
 
 MAX_BYTES = 2**28  # of a compressed file, when unpacked
 _ZIP_START = b"PK"

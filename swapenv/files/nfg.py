@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from swapenv.files.nfg_tokens import Tokens
+from swapenv.files.source import decompressed, read_bytes
 from swapenv.files.text import readings
 from swapenv.normal_form import MAX_PAYOFFS, MAX_PLAYERS, NormalForm, check_size
 from swapenv.spaces import MAX_DIM
@@ -25,7 +26,8 @@ _NUMBERS = "Write numbers as in 3, -0.25, 1e-3 or 2/7."
 
 
 def read_nfg(path: Path, encoding: str | None = None) -> NormalForm:
-    text, guess = next(readings(path, encoding, "an .nfg file"))
+    data = decompressed(str(path), read_bytes(path))
+    text, guess = next(readings(str(path), data, encoding, "an .nfg file"))
     tokens = Tokens(text, path)
     _prologue(tokens)
     title = tokens.text("the game's title")

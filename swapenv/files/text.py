@@ -1,14 +1,8 @@
 """From a file's bytes to its text, in whichever encoding it was saved."""
 
 import codecs
-import itertools
-import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
-
-MAX_BYTES = 256 * 2**20
-_PIECE = 2**20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -23,6 +17,12 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x1f\x8b": "a gzip archive",
     b"PAR1": "a Parquet file",
+    b"ARROW1": "a Feather file",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"SQLite format": "an SQLite database",
+    b"%PDF-": "a PDF document",
 }
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
@@ -31,16 +31,18 @@ _CODE_PAGES = (
 
 
 def readings(
-    path: Path, encoding: str | None = None, wanted: str = "CSV"
+    source: str, data: bytes, encoding: str | None = None, wanted: str = "CSV"
 ) -> Iterator[tuple[str, str | None]]:
     """Yield the file's possible texts, likeliest first, each with its code page if it is a guess.
 
     There are several only for a legacy code page, which a file does not declare. They agree on
     digits and separators, so the caller takes the first in which it finds the names it wants.
     """
-    data = _read(path, wanted)
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start) and b"\0" in data:
+            raise ValueError(f"{source} is {kind}, not text. Save or unpack it as {wanted}.")
     if encoding := encoding or _unicode_encoding(data):
-        yield _decode(path, data, encoding), None
+        yield _decode(source, data, encoding), None
         return
     for candidate in ("utf-8", *_CODE_PAGES):
         try:
@@ -51,27 +53,6 @@ def readings(
             yield text, None
             return
         yield text, candidate
-
-
-def cannot_read(path: Path, error: OSError) -> ValueError:
-    return ValueError(f"Cannot read {path}: {error.strerror}. Check the path.")
-
-
-def _read(path: Path, wanted: str) -> bytes:
-    try:
-        with path.open("rb") as file:
-            # In pieces, since one read would reserve the whole limit, and a pipe has no size.
-            size, pieces = os.fstat(file.fileno()).st_size, iter(lambda: file.read(_PIECE), b"")
-            count = 0 if size > MAX_BYTES else MAX_BYTES // _PIECE + 1
-            data = b"".join(itertools.islice(pieces, count))
-    except OSError as error:
-        raise cannot_read(path, error) from None
-    if max(size, len(data)) > MAX_BYTES:
-        raise ValueError(f"{path} is over {MAX_BYTES >> 20} MiB. Save only what you need.")
-    for start, kind in _NOT_TEXT.items():
-        if data.startswith(start) and b"\0" in data:
-            raise ValueError(f"{path} is {kind}, not text. Save or unpack it as {wanted}.")
-    return data
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -86,7 +67,7 @@ def _unicode_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(path: Path, data: bytes, encoding: str) -> str:
+def _decode(source: str, data: bytes, encoding: str) -> str:
     try:
         return _tidy(data.decode(encoding))
     except (LookupError, TypeError):
@@ -94,7 +75,7 @@ def _decode(path: Path, data: bytes, encoding: str) -> str:
     except UnicodeDecodeError as error:
         lines = re.split(r"\r\n?|\n", data[: error.start].decode(encoding, "replace"))
         raise ValueError(
-            f"{path}, line {len(lines)}, character {len(lines[-1]) + 1}: this is not {encoding} "
+            f"{source}, line {len(lines)}, character {len(lines[-1]) + 1}: this is not {encoding} "
             "text. Name the right encoding (--encoding), or save the file as UTF-8."
         ) from None
 

@@ -2,23 +2,21 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv.measures.directions import two_action_agent
+from swapenv.measures.luck import Luck, Rounding, judge_luck
+from swapenv.measures.pooling import fair_resolution, is_sparse, most_forecasts
 from swapenv.measures.reliability import Reliability
 from swapenv.measures.rounds import Rounds
 from swapenv.measures.transcript import Transcript
 from swapenv.measures.witness import witness
 from swapenv.measures.worst_agent import Swaps, worst_swaps
-from swapenv.spaces import MAX_RESOLUTION, Grid, Space
+from swapenv.spaces import MAX_RESOLUTION, Space
 from swapenv_agents import checks
 from swapenv_agents.utility import Utility
-
-# Above a line, these keep the programme under a minute. The second is on forecasts times d.
-MAX_FORECASTS, MAX_COORDINATES = 500, 2000
-_ROUND_RESOLUTIONS = (2, 4, *(n * 10**power for power in range(5) for n in (5, 10, 20)))[:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +28,7 @@ class Audit:
         two_action_regret: the same over those with two actions, or None above a line.
         resolution: forecasts were rounded to multiples of 1 / this, or None if they were not.
         pooled: whether those that round alike were then replaced with their mean.
+        luck: the comparison with chance, if it was asked for and could be made.
     """
 
     worst_regret: float
@@ -40,6 +39,7 @@ class Audit:
     rounds: int
     resolution: int | None
     pooled: bool
+    luck: Luck | None
     notes: list[str]
     reliability: Reliability = field(repr=False)
     _space: Space = field(repr=False)
@@ -57,53 +57,60 @@ def audit(
     *,
     space: str | None = None,
     resolution: int | None = None,
-    pool: bool = False,
+    pool: bool | Literal["auto"] = False,
     expected: bool = False,
+    luck: bool = False,
+    seed: int = 0,
 ) -> Audit:
     """Find the agent who is hurt most by best responding to `forecasts`.
 
     Args:
-        forecasts, outcomes: (T, d), or (T,), in [0, 1]. Or a transcript alone.
+        forecasts, outcomes: (T, d), or (T,), in [0, 1]. Or a transcript alone. Masked rows are
+            left out, and two data frames' columns are paired by name.
         space: "box" or "simplex". By default the transcript's, or the box.
         resolution: first round the forecasts to multiples of 1 / this. Forecasts that never repeat
             need it to mean much. Without it, they are pooled only if too many to solve for.
         pool: replace forecasts that round alike with their mean, which adds no bias of its own.
-            Without a `resolution`, take one that suits the data.
+            Without a `resolution`, take one that suits the data. "auto" pools as the command
+            does: only forecasts that seldom repeat, and only without a `resolution`.
         expected: for a transcript, average each round over its p_t, rather than take the sample.
+        luck, seed: also simulate what chance alone would cost, as the command does.
     """
     if isinstance(forecasts, Transcript):
         if outcomes is not None:
             raise ValueError("A transcript holds its own outcomes. Pass it alone.")
-        return audit_rounds(Rounds.of_transcript(forecasts, space, expected), resolution, pool)
-    if outcomes is None or expected:
+        rounds = Rounds.of_transcript(forecasts, space, expected)
+    elif outcomes is None or expected:
         raise ValueError(
             "audit takes forecasts and outcomes, or a transcript, which expected=True needs. "
             "For a saved one, pass swapenv.load_transcript(path)."
         )
-    return audit_rounds(Rounds.of(forecasts, outcomes, space or "box"), resolution, pool)
+    else:
+        rounds = Rounds.of(forecasts, outcomes, space or "box")
+    seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
+    return audit_rounds(rounds, resolution, pool, seed if checks.switch(luck, "luck") else None)
 
 
-def audit_rounds(rounds: Rounds, resolution: int | None, pool: bool) -> Audit:
-    stage, table, notes = rounds.space, rounds.table, []
-    if resolution is not None:
-        resolution = checks.whole_number(resolution, "resolution", 1, MAX_RESOLUTION)
-    elif pool or len(table) > most_forecasts(stage):
-        if not pool:
-            notes.append(f"{len(table):,} distinct forecasts are too many, so they were pooled.")
-        resolution, pool = _fair_resolution(stage, table), True
-    if resolution is not None:
-        table = table.rounded(Grid(stage, resolution), pool)
+def audit_rounds(
+    rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], seed: int | None
+) -> Audit:
+    """Without a `seed`, luck is not judged."""
+    stage, notes = rounds.space, list(rounds.notes)
+    rounding = _rounding(rounds, resolution, pool, notes)
+    table = rounding.of(stage, rounds.table)
     if len(table) > most_forecasts(stage):
         raise ValueError(
-            f"At resolution {resolution}, {len(table):,} distinct forecasts are left, over the "
-            f"limit of {most_forecasts(stage):,} on {stage}. Use a lower resolution."
+            f"At resolution {rounding.resolution}, {len(table):,} distinct forecasts are left, "
+            f"over the limit of {most_forecasts(stage):,} on {stage}. Use a lower resolution."
         )
     if is_sparse(table):
         notes.append(
             "Few forecasts repeat, so even a perfect forecaster would show much regret and "
-            "calibration error. Pool them, or round them with a resolution."
+            'calibration error. Pool them: pass pool="auto", and no resolution.'
         )
 
+    is_chosen = resolution is not None
+    chance = None if seed is None else judge_luck(rounds, rounding, is_chosen, seed, notes)
     swaps, (l1, l2) = worst_swaps(stage, table), table.calibration()
     return Audit(
         worst_regret=swaps.regret(table),
@@ -112,8 +119,9 @@ def audit_rounds(rounds: Rounds, resolution: int | None, pool: bool) -> Audit:
         l2_calibration=l2,
         brier_score=rounds.brier_score(),
         rounds=rounds.count,
-        resolution=resolution,
-        pooled=pool,
+        resolution=rounding.resolution,
+        pooled=rounding.pool,
+        luck=chance,
         notes=notes,
         reliability=table,
         _space=stage,
@@ -121,21 +129,21 @@ def audit_rounds(rounds: Rounds, resolution: int | None, pool: bool) -> Audit:
     )
 
 
-def most_forecasts(space: Space) -> float:
-    return np.inf if space.is_line else min(MAX_FORECASTS, MAX_COORDINATES // space.dim)
-
-
-def is_sparse(table: Reliability) -> bool:
-    """Whether a forecast is made fewer than ten times, on average."""
-    return len(table) > 10 and table.counts.sum() < 10 * len(table)
-
-
-def _fair_resolution(space: Space, table: Reliability) -> int:
-    """The finest round number that leaves about T^(d/(d+2)) groups, to balance blur and noise."""
-    balance = table.counts.sum() ** (space.freedom / (space.freedom + 2)) + 1.001
-    most, finest = min(balance, most_forecasts(space)), 1
-    for q in _ROUND_RESOLUTIONS:
-        if len(table.rounded(Grid(space, q))) > most:
-            break
-        finest = q
-    return finest
+def _rounding(
+    rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], notes: list[str]
+) -> Rounding:
+    stage, table = rounds.space, rounds.table
+    if pool == "auto" and (pool := resolution is None and is_sparse(table)):
+        notes.append(
+            f"Few of the {len(table):,} distinct forecasts repeat, so they were pooled "
+            '(pool="auto"). --resolution chooses plain rounding, or exact.'
+        )
+    if resolution is not None:
+        resolution = checks.whole_number(resolution, "resolution", 1, MAX_RESOLUTION)
+        return Rounding(resolution, bool(pool))
+    if not pool and len(table) <= most_forecasts(stage):
+        return Rounding(None, pool=False)
+    if not pool:
+        notes.append(f"{len(table):,} distinct forecasts are too many, so they were pooled.")
+    fair = fair_resolution(stage, table, table.counts.sum(), most_forecasts(stage))
+    return Rounding(fair, pool=True)

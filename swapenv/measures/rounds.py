@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from swapenv.measures.pairing import paired
 from swapenv.measures.reliability import Reliability
 from swapenv.measures.transcript import Transcript
 from swapenv.spaces import Space
-from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 
 
@@ -23,28 +23,20 @@ class Rounds:
     outcomes: Floats
     weights: Floats
     count: int
+    notes: list[str]
+    is_expected: bool = False
 
     @classmethod
     def of(cls, forecasts: ArrayLike, outcomes: ArrayLike, kind: str) -> Self:
-        given = (
-            checks.finite_array(forecasts, "forecasts"),
-            checks.finite_array(outcomes, "outcomes"),
-        )
-        points, results = (array[:, None] if array.ndim == 1 else array for array in given)
-        if points.ndim != 2 or points.shape != results.shape:
-            has_classes = results.shape[1:] == (1,) != points.shape[1:]
-            hint = " For class numbers, pass np.eye(d)[numbers]." * has_classes
-            raise ValueError(
-                "forecasts and outcomes must have the same shape, (T, d) or (T,), not "
-                f"{given[0].shape} and {given[1].shape}.{hint}"
-            )
+        notes: list[str] = []
+        points, results = paired(forecasts, outcomes, notes)
         if points.size == 0:
             raise ValueError("There is nothing to audit. Give a forecast and its outcome, or more.")
         if kind == "simplex" and points.shape[1] == 1:
             raise ValueError("The simplex needs two coordinates or more, and these have one.")
         space, count = Space.from_arguments(kind, points.shape[1]), len(points)
         points, results = space.check(points, "forecasts"), space.check(results, "outcomes")
-        return cls(space, points, results, np.ones(count), count)
+        return cls(space, points, results, np.ones(count), count, notes)
 
     @classmethod
     def of_transcript(cls, transcript: Transcript, kind: str | None, expected: bool) -> Self:
@@ -54,7 +46,7 @@ class Rounds:
             rounds, slots = transcript.probabilities.nonzero()
             rows = cls.of(transcript.points[rounds, slots], outcomes[rounds], kind)
             weights = transcript.probabilities[rounds, slots]
-            return replace(rows, weights=weights, count=len(transcript))
+            return replace(rows, weights=weights, count=len(transcript), is_expected=True)
         if transcript.forecasts.ndim == 3:
             raise ValueError(
                 "In a game's transcript, each player has its own forecasts. Pass one player's with "

@@ -1,0 +1,131 @@
+"""The bytes of a user's file: from a path or standard input, unpacked, and within a limit."""
+
+import bz2
+import contextlib
+import functools
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+MAX_BYTES = 256 * 2**20  # of a file, and of all that it unpacks to
+_PIECE = 2**20
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b\x08": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+
+
+def is_standard_input(path: Path) -> bool:
+    return str(path) == "-" and not path.is_file()
+
+
+def source_name(path: Path) -> str:
+    return "standard input" if is_standard_input(path) else str(path)
+
+
+def short_name(path: Path) -> str:
+    return "standard input" if is_standard_input(path) else path.name
+
+
+def cannot_read(path: Path, error: OSError) -> ValueError:
+    return ValueError(f"Cannot read {path}: {error.strerror}. Check the path.")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if is_standard_input(path):
+            data = _within_limit(sys.stdin.buffer) if sys.stdin else b""
+        else:
+            with path.open("rb") as file:
+                is_small = os.fstat(file.fileno()).st_size <= MAX_BYTES
+                data = _within_limit(file) if is_small else None
+    except OSError as error:
+        raise cannot_read(path, error) from None
+    if data is None:
+        raise too_large(source_name(path), "is")
+    return data
+
+
+def decompressed(source: str, data: bytes) -> bytes:
+    """Undo gzip, bzip2 or xz, whatever the file's name."""
+    for start, opener in _COMPRESSIONS.items():
+        if re.match(start, data):
+            with unpacking(source), opener(io.BytesIO(data)) as file:
+                unpacked = _within_limit(file)
+            if unpacked is None:
+                raise too_large(source)
+            return unpacked
+    return data
+
+
+def members(source: str, data: bytes) -> dict[str, Callable[[], bytes]] | None:
+    """The files in a zip or tar archive, each with its reader. None if it is no archive."""
+    readers: dict[str, Callable[[], bytes]]
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with unpacking(source):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+        files = [each for each in archive.infolist() if not each.filename.endswith("/")]
+        _check_sizes(source, (each.file_size for each in files))
+        readers = {
+            each.filename: functools.partial(_member, source, archive.open, each) for each in files
+        }
+    elif data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        with unpacking(source):
+            tar = tarfile.TarFile(fileobj=io.BytesIO(data))
+            entries = [each for each in tar if each.isfile()]
+        _check_sizes(source, (each.size for each in entries))
+        readers = {
+            each.name: functools.partial(_member, source, tar.extractfile, each) for each in entries
+        }
+    else:
+        return None
+    # macOS adds a hidden twin of each file.
+    return {name: read for name, read in readers.items() if PurePosixPath(name).name[:1] != "."}
+
+
+def too_large(source: str, verb: str = "unpacks to") -> ValueError:
+    return ValueError(f"{source} {verb} over {MAX_BYTES >> 20} MiB. Save only what you need.")
+
+
+@contextlib.contextmanager
+def unpacking(source: str) -> Iterator[None]:
+    """Report whatever a library raises on a file's bytes as the file's fault."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in a library written in Rust is no Exception
+        cause = " ".join(str(error).split())[:200].rstrip(".") or "it ends early"
+        raise ValueError(
+            f"Cannot open {source}: {cause}. It may be damaged, cut short, or locked by a "
+            "password. Save it again."
+        ) from None
+
+
+def _check_sizes(source: str, sizes: Iterable[int]) -> None:
+    if sum(sizes) > MAX_BYTES:
+        raise too_large(source)
+
+
+def _member(source: str, opener: Callable[[Any], Any], entry: object) -> bytes:
+    with unpacking(source), opener(entry) as file:
+        return _within_limit(file) or b""  # the libraries stop at the size that was checked
+
+
+def _within_limit(file: IO[bytes]) -> bytes | None:
+    """In pieces, since one read would reserve the whole limit, and a pipe has no size."""
+    data = io.BytesIO()
+    while piece := file.read(_PIECE):
+        data.write(piece)
+        if data.tell() > MAX_BYTES:
+            return None
+    return data.getvalue()

@@ -1,0 +1,86 @@
+"""Columns of forecasts, written as fractions, as percentages or as decimal odds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from swapenv.files.tables.column import Column, Mask, line_list
+from swapenv.files.tables.gaps import suspected_codes
+from swapenv.files.tables.numbers import read_values
+from swapenv.files.tables.outcomes import as_shares, is_outside
+from swapenv_agents.arrays import Floats
+
+# A bookmaker's chances sum to 1 plus its margin. Far from that, a column is missing or wrong.
+_LEAST_BOOK, _MOST_BOOK = 0.9, 1.4
+_IF_ODDS = "If they are decimal odds, pass --odds."
+
+
+def read_chances(columns: Sequence[Column], is_simplex: bool, percent: bool, odds: bool) -> Floats:
+    """The forecasts, (rows, d)."""
+    advice = "A forecast is a chance, such as 0.45 or 45%."
+    advice = "--odds takes decimal odds, such as 2.5." if odds else advice
+    values = np.column_stack([read_values(each, advice, has_traces=False) for each in columns])
+    if odds:
+        return _from_odds(columns, values, is_simplex)
+    may_be_odds = not percent and bool((values >= 1).all())
+    # A rare class's percentages may all be under 1.
+    with np.errstate(over="ignore", invalid="ignore"):
+        fill_100 = is_simplex and abs(np.median(values.sum(1)) - 100) <= 2
+    pairs = zip(columns, values.T, strict=True)
+    chances = np.column_stack(
+        [_fractions(*each, percent or fill_100, may_be_odds) for each in pairs]
+    )
+    if not is_simplex:
+        return chances
+    remedy = _IF_ODDS if may_be_odds else "Name a column for every outcome."
+    return as_shares(chances, columns, remedy)
+
+
+def refuse_range(column: Column, values: Floats, is_wrong: Mask, rule: str, remedy: str) -> None:
+    if is_wrong.any():
+        cell = column.cell(row := column.first(is_wrong))
+        if suspected_codes(values)[row]:
+            remedy = f"If it stands for a gap, pass --missing {cell}."
+        raise column.error(row, f"{rule}, but this is {cell}. {remedy}")
+
+
+def _fractions(column: Column, values: Floats, percent: bool, may_be_odds: bool) -> Floats:
+    is_marked = any(cell.endswith("%") for cell in column.spellings)
+    # A stray 1.5 among fractions is a slip, and must not shrink the whole column.
+    is_large = is_outside(values) & (values > 0)
+    if not is_marked and (percent or 2 * is_large.sum() > (values > 0).sum()):
+        rule, remedy = "a percentage must lie from 0 to 100", "Correct it."
+        refuse_range(
+            column, values, is_outside(values, 100), rule, _IF_ODDS if may_be_odds else remedy
+        )
+        note = f"{column.name} is read as percentages: 45 is 0.45."
+        column.notes.append(f"{note} {_IF_ODDS}" if may_be_odds else note)
+        return (values / 100).clip(0, 1)
+    remedy = "Correct it, or pass --percent for percentages, or --odds for decimal odds."
+    rule = "a forecast must lie from 0 to 1"
+    refuse_range(column, values, is_outside(values), rule, "Correct it." if is_marked else remedy)
+    return values.clip(0, 1)
+
+
+def _from_odds(columns: Sequence[Column], odds: Floats, is_simplex: bool) -> Floats:
+    for column, values in zip(columns, odds.T, strict=True):
+        is_american = column.where(lambda cell: cell.startswith("+")) & (values >= 100)
+        remedy = "Convert American odds first: +150 is 2.5, and -200 is 1.5."
+        if not (is_american.any() or (values <= -100).any()):
+            remedy = "Correct it, or leave out --odds if the column holds chances."
+        rule = "decimal odds have no sign, and are 1 or more"
+        refuse_range(column, values, (values < 1) | is_american, rule, remedy)
+    chances, notes = 1 / odds, columns[0].notes
+    if not is_simplex:
+        notes.append("A chance is 1 / odds, so it includes any margin of the bookmaker's.")
+        return chances
+    books = chances.sum(1, keepdims=True)
+    usual = float(np.median(books))
+    notes.append(
+        f"A chance is 1 / odds. A row's chances, about {usual:.3g} in all, are scaled to 1."
+    )
+    if (is_odd := (books[:, 0] < _LEAST_BOOK) | (books[:, 0] > _MOST_BOOK)).any():
+        where = line_list(columns[0].lines[is_odd])
+        notes.append(f"Some sum far from 1, as if odds were wrong or a column left out: {where}.")
+    shares: Floats = chances / books
+    return shares

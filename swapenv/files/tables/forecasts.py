@@ -1,0 +1,187 @@
+"""Someone's published forecasts, and what happened, from the columns of a table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swapenv.files.tables import classes
+from swapenv.files.tables.chances import read_chances, refuse_range
+from swapenv.files.tables.column import Column, listing
+from swapenv.files.tables.gaps import note_codes
+from swapenv.files.tables.labels import (
+    key_of,
+    looks_like_labels,
+    read_positive,
+    spellings_by_label,
+    usual_spelling,
+    vertices,
+)
+from swapenv.files.tables.numbers import read_values
+from swapenv.files.tables.outcomes import (
+    as_shares,
+    check_options,
+    exceeding,
+    is_outside,
+    thresholds,
+    whole_rows,
+)
+from swapenv.files.tables.reading import Reading
+from swapenv.files.tables.table import read_table
+from swapenv.files.tables.values import is_gap, is_gap_among_values, is_void, tidy
+from swapenv_agents.arrays import Floats
+
+_AS_NUMBERS = "Write 1 for yes, 0 for no, and 0.5 for a tie, or name the yes with --positive LABEL."
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """Forecasts and outcomes (rows, d), their names, and what reading them assumed."""
+
+    forecasts: Floats
+    outcomes: Floats
+    space: str
+    names: list[str]
+    outcome_names: list[str]
+    notes: list[str]
+
+
+def read_forecasts(
+    path: Path,
+    forecasts: Sequence[str],
+    outcomes: Sequence[str],
+    *,
+    space: str | None = None,
+    percent: bool = False,
+    odds: bool = False,
+    above: Sequence[float] = (),
+    positive: str | None = None,
+    label: Sequence[str] = (),
+    **options: Any,
+) -> Published:
+    """Read the columns with these names. Nothing is scaled to fit: that would change the audit.
+
+    Published files hold forecasts whose outcome is still open, so rows with a gap are left out.
+    The `options` are those of a `Reading`, and docs/audits.md describes the other arguments.
+    """
+    if (dim := len(forecasts)) == 0 or len(outcomes) not in (1, dim):
+        raise ValueError(
+            "Name the columns: --forecast NAME --outcome NAME. Several forecasts take an outcome "
+            "each, or one column that says which of them came true."
+        )
+    has_classes = len(outcomes) < dim
+    is_book = odds and dim > 1 and not above and positive is None
+    space = space or ("simplex" if has_classes or is_book else "box")
+    check_options(dim, "simplex" if has_classes else space, above, positive)
+    if space == "simplex" and dim == 1:
+        raise ValueError("--space simplex needs a --forecast for each category.")
+    if percent and odds:
+        raise ValueError("--percent and --odds conflict. Give one.")
+    if label and not (
+        has_classes and len({key_of(tidy(each)) for each in label}) == len(label) == dim
+    ):
+        raise ValueError(
+            "--label is for several forecasts with one --outcome. Give a different one for each "
+            "--forecast, in the same order."
+        )
+
+    reading = replace(Reading(**options), skip_missing=True)
+    table = read_table(path, [*forecasts, *outcomes], reading)
+    names = [each.name for each in table.columns[:dim]]
+    raw = table.columns[dim : dim + len(outcomes)]
+    claimed = [*names, *label, positive or ""]
+    tests = [_gap_test(each, claimed, has_classes or positive is not None) for each in raw]
+    columns = whole_rows(
+        table, [is_gap_among_values] * dim + tests, reading, "a forecast or an outcome"
+    )
+    results, outcome_names = columns[dim:], [each.name for each in raw]
+    if "" in raw[0].spellings and len(set(results[0].spellings)) == 1:
+        table.notes.append("The other outcomes are all alike. If a blank means no, fill in 0.")
+
+    chances = read_chances(columns[:dim], space == "simplex", percent, odds)
+    if has_classes:
+        happened = _winners(results[0], names, label)
+        outcome_names = [f"{outcome_names[0]} is {name}" for name in names]
+    else:
+        each = zip(results, names, thresholds(above), strict=False)
+        happened = np.column_stack([_results(*one, positive, reading) for one in each])
+        if space == "simplex":
+            remedy = "Name a column for every outcome, or pass --space box."
+            happened = as_shares(happened, results, remedy)
+    notes = list(dict.fromkeys(table.notes))
+    return Published(chances, happened, space, names, outcome_names, notes)
+
+
+def _gap_test(column: Column, claimed: list[str], is_labels: bool) -> Callable[[str], bool]:
+    """Among labels, a word such as cancelled is a gap, unless it is what was forecast."""
+    if not (is_labels or looks_like_labels(column, is_gap_among_values)):
+        return is_gap_among_values
+    words = {word for name in claimed for word in classes.words_of(name)}
+    sound = {key_of(x) for x in set(column.spellings) if not (is_gap(x) or is_void(x))}
+
+    def test(cell: str) -> bool:
+        is_claimed = is_void(cell) and words.issuperset(classes.words_of(cell))
+        return is_gap(cell) or (is_void(cell) and len(sound) > 1 and not is_claimed)
+
+    return test
+
+
+def _winners(column: Column, names: list[str], given: Sequence[str]) -> Floats:
+    """For each row, the vertex of the forecast that its label names."""
+    labels = {key: usual_spelling(each) for key, each in spellings_by_label(column).items()}
+    if given:
+        order = {key_of(tidy(each)): place for place, each in enumerate(given)}
+        places = {key: order.get(key) for key in labels}
+    else:
+        places = {key: classes.place_of(label, names) for key, label in labels.items()}
+        first = classes.numbered([*labels.values()], names) if None in places.values() else None
+        if first is not None:
+            places = {key: int(key[0]) - first for key in labels}
+    found = column.numbers(lambda cell: places[key_of(cell)])
+    if np.isnan(found).any():
+        cell = column.cell(row := column.first(np.isnan(found)))
+        raise column.error(
+            row,
+            f"{cell!r} must name one of {listing(given or names, str, 12)}. Give a --label for "
+            f"each --forecast, in order, or if it stands for a gap, pass --missing {cell!r}.",
+        )
+    meanings = [f"{labels[key]} is {names[n]}" for key, n in places.items() if n is not None]
+    if not given and not set(labels.values()) <= set(names):
+        column.notes.append(
+            f"In {column.name}, {listing(meanings, str, 12)}. A --label for each --forecast pairs "
+            "them otherwise."
+        )
+    return vertices(found.astype(np.int64), len(names))
+
+
+def _results(
+    column: Column, forecast: str, above: float | None, positive: str | None, reading: Reading
+) -> Floats:
+    if above is None and (positive is not None or looks_like_labels(column)):
+        label = _positive(column, forecast) if positive is None else positive
+        values, formula = read_positive(column, label)
+        guess = f", going by the name {forecast}; --positive chooses another label"
+        column.notes.append(f"The outcome is {formula}{guess if positive is None else ''}.")
+        return values
+    values = read_values(column, _AS_NUMBERS)
+    if above is not None:
+        note_codes(column, values, reading)
+        values, formula = exceeding(column, values, above)
+        column.notes.append(f"The outcome is {formula}.")
+        return values
+    remedy = "Correct it, count values over X as 1 with --above X, or one with --positive LABEL."
+    refuse_range(column, values, is_outside(values), "an outcome must lie from 0 to 1", remedy)
+    return values.clip(0, 1)
+
+
+def _positive(column: Column, forecast: str) -> str:
+    labels = [*map(usual_spelling, spellings_by_label(column).values())]
+    if (label := classes.label_in(forecast, labels)) is None:
+        raise column.error(
+            0,
+            f"the outcomes are the labels {listing(labels, most=12)}, and the name {forecast!r} "
+            "does not say which is forecast. Name it with --positive LABEL.",
+        )
+    return label

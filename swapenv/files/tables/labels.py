@@ -1,0 +1,107 @@
+"""A column of labels: as outcomes on the simplex, or as 1 for one label and 0 for the others."""
+
+import math
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from swapenv.files.tables.column import Column, line_list, listing
+from swapenv.files.tables.gaps import named
+from swapenv.files.tables.values import answer, is_gap, is_trace, number
+from swapenv.spaces import MAX_DIM
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints
+
+# Numbers with units, dates and the like. They are labels only at the user's word.
+_FIGURE = re.compile(r"\W*\d")
+
+Key = tuple[float, str]
+
+
+def looks_like_labels(column: Column, is_missing: Callable[[str], bool] = is_gap) -> bool:
+    """Whether the cells are words, and not yes and no with a few slips."""
+    figures = column.where(_FIGURE.match)
+    words = {x: n for x, n in column.take(~figures).counts().items() if not is_missing(x)}
+    if not words and not figures.any():  # ratings such as *, ** and ***
+        return len({cell for cell in column.spellings if set(cell) == {"*"}}) > 1
+    answers = sum(count for cell, count in words.items() if answer(cell) is not None)
+    letters = {cell.casefold() for cell in words if answer(cell) is None}
+    is_initials = not figures.any() and (letters <= {"y", "n"} or letters <= {"t", "f"})
+    is_traces = figures.any() and all(map(is_trace, words))
+    total = figures.sum() + sum(words.values())
+    return not (is_initials or is_traces) and bool(2 * max(answers, figures.sum()) < total)
+
+
+def spellings_by_label(column: Column) -> dict[Key, Counter[str]]:
+    """Each label's spellings and their counts. Labels are in order: numbers, then words."""
+    labels = defaultdict[Key, Counter[str]](Counter)
+    counts = np.bincount(column.codes).tolist()
+    for code, cell in enumerate(column.spellings):
+        labels[key_of(cell)][cell] += counts[code]
+        if len(labels) > MAX_DIM:
+            raise column.error(
+                column.first(column.codes == code),
+                f"there are over {MAX_DIM:,} different labels. Choose another column.",
+            )
+    return dict(sorted(labels.items()))
+
+
+def usual_spelling(spellings: Counter[str]) -> str:
+    return spellings.most_common(1)[0][0]
+
+
+def read_labels(column: Column) -> tuple[Floats, list[str]]:
+    """Vertices of the simplex (rows, labels), and the labels."""
+    labels, header = spellings_by_label(column), key_of(column.name)
+    if labels.get(header) == {column.name: 1}:
+        raise column.error(
+            column.first(column.where(column.name.__eq__)),
+            "this looks like a second header. Keep one, with only data below it.",
+        )
+    if len(labels) == 1:
+        raise column.error(0, f"every label is {column.cell(0)!r}. A simplex needs two or more.")
+
+    order = {key: place for place, key in enumerate(labels)}
+    places = column.numbers(lambda cell: order[key_of(cell)]).astype(np.int64)
+    for key, spellings in labels.items():
+        if len(spellings) > 1:
+            column.notes.append(f"Read as one label: {', '.join(map(repr, spellings))}.")
+        if (key[1] and is_gap(key[1])) or key == header:
+            shown, where = next(iter(spellings)), line_list(column.lines[places == order[key]])
+            other, remedy = (
+                ("header", "") if key == header else ("gap", " --skip-missing drops it.")
+            )
+            column.notes.append(
+                f"Played as a label, though it may be a {other}: {shown!r}, {where}.{remedy}"
+            )
+    if len(lone := column.lines[np.bincount(places)[places] == 1]):
+        column.notes.append(f"A label that occurs once may be a slip: {line_list(lone)}.")
+    return vertices(places, len(labels)), [*map(usual_spelling, labels.values())]
+
+
+def read_positive(column: Column, label: str) -> tuple[Floats, str]:
+    """1 where the column holds `label` and 0 elsewhere, and that in words."""
+    rows = named(column, [label]) | column.where(lambda cell: key_of(cell) == key_of(label))
+    others = [*map(usual_spelling, spellings_by_label(column.take(~rows)).values())]
+    if not rows.any():
+        raise ValueError(
+            f"{column.source}: --positive {label!r} is in no row of {column.name!r}, which holds "
+            f"{listing(others, most=12)}. Name one of those."
+        )
+    zeros = f", and 0 if it is {listing(others, str, 12)}" if others else ""
+    return rows.astype(np.float64), f"1 if {column.name} is {label}{zeros}"
+
+
+def vertices(places: Ints, dim: int) -> Floats:
+    checks.memory(len(places) * dim, f"{len(places):,} rows of {dim:,} labels", "Use fewer rows")
+    return np.eye(dim)[places]
+
+
+def key_of(cell: str) -> Key:
+    """What the spellings of one label share."""
+    if (value := number(cell, ".")) is not None:
+        return value, ""
+    return math.inf, " ".join(unicodedata.normalize("NFC", cell).casefold().split())

@@ -1,0 +1,107 @@
+"""A table from a Parquet file. Its rows are numbered as lines below a header on line 1."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from swapenv.files import source as sources
+from swapenv.files.source import too_large, unpacking
+from swapenv.files.tables.column import Coder, Column, NoTableError, Table
+from swapenv.files.tables.extras import library
+from swapenv.files.tables.header import Header
+from swapenv.files.tables.reading import Reading
+from swapenv.files.tables.text_table import SAMPLE_ROWS
+from swapenv.files.tables.values import tidy
+
+MAX_CELLS = 2**25  # of the wanted columns. A few bytes can stand for any number of rows.
+_BATCH = 2**16
+_DATE_NAME = re.compile("date|time|day|year|month", re.IGNORECASE)
+
+
+def is_parquet(data: bytes) -> bool:
+    return data.startswith(b"PAR1") and b"\0" in data
+
+
+def read_parquet(source: str, data: bytes, names: Sequence[str], reading: Reading) -> Table:
+    file, notes = _File(source, data), list[str]()
+    header = Header([tidy(field.name) for field in file.fields])
+    for name in names:
+        if not header.matches(name):
+            raise header.lacks(source, name)
+    indexes = header.indexes(source, names)
+    if file.rows * len(indexes) > MAX_CELLS:
+        raise ValueError(
+            f"{source} has {file.rows * len(indexes):,} cells in these columns, over the limit of "
+            f"{MAX_CELLS:,}. Save only the rows that you need."
+        )
+    wanted = reading.line_range or range(file.rows + 2)
+    lines = np.arange(max(wanted.start, 2), min(wanted.stop, file.rows + 2))
+    if len(lines) == 0:
+        raise NoTableError(f"{source} has no rows to read. Add the outcomes.")
+
+    def column(index: int, lines: Any) -> Column:
+        coder = file.cells(index, lines - 2)
+        mark = reading.decimal if file.is_text(index) else "."
+        name = header.names[index]
+        return Column(source, name, index, coder.spellings, coder.codes, lines, notes, mark=mark)
+
+    def sampled() -> Iterator[Column]:
+        for index in filter(file.may_hold_dates, range(len(header.names))):
+            yield column(index, lines[:: len(lines) // SAMPLE_ROWS or 1])
+
+    return Table([column(index, lines) for index in indexes], sampled)
+
+
+class _File:
+    def __init__(self, source: str, data: bytes) -> None:
+        parquet = library("pyarrow.parquet", source, "a Parquet file")
+        self._source, self._arrow = source, library("pyarrow", source, "a Parquet file")
+        with unpacking(source):
+            metadata = parquet.read_metadata(buffer := self._arrow.py_buffer(data))
+            self.fields = list(metadata.schema.to_arrow_schema())
+            # Text stays coded, or one long cell that recurs could fill the memory.
+            texts = [each.name for n, each in enumerate(self.fields) if self.is_text(n)]
+            self._file = parquet.ParquetFile(buffer, read_dictionary=texts)
+        self.rows: int = metadata.num_rows
+
+    def is_text(self, index: int) -> bool:
+        return bool(re.match(r"(large_)?(string|binary)|dictionary", str(self.fields[index].type)))
+
+    def may_hold_dates(self, index: int) -> bool:
+        field, types = self.fields[index], self._arrow.types
+        is_named = _DATE_NAME.search(field.name) and not types.is_nested(field.type)
+        is_small = self._size(field.name) <= sources.MAX_BYTES
+        return is_small and bool(
+            types.is_date(field.type) or types.is_timestamp(field.type) or is_named
+        )
+
+    def cells(self, index: int, rows: Any) -> Coder:
+        """The text of these `rows`, which are in order."""
+        field, coder, start = self.fields[index], Coder(), 0
+        if self._arrow.types.is_nested(field.type):
+            raise ValueError(
+                f"{self._source}, column {field.name!r}: its cells are of the type {field.type}. "
+                "Save each number in a column of its own."
+            )
+        if self._size(field.name) > sources.MAX_BYTES:
+            raise too_large(self._source)
+        with unpacking(self._source):
+            for batch in self._file.iter_batches(_BATCH, columns=[field.name]):
+                first, stop = rows.searchsorted([start, start + len(batch)])
+                coded = batch.column(0).take(rows[first:stop] - start).dictionary_encode()
+                start += len(batch)
+                # A null has no code. It takes that of an empty cell, added last.
+                codes = coded.indices.cast("int64").fill_null(len(coded.dictionary)).to_numpy()
+                used, codes = np.unique(codes, return_inverse=True)
+                texts = coded.dictionary.take(used[used < len(coded.dictionary)]).cast("string")
+                coder.add(np.array([*texts.to_pylist(), ""], object)[codes].tolist())
+            if start != self.rows:
+                raise ValueError("its rows do not match its index")
+        return coder
+
+    def _size(self, name: str) -> int:
+        groups = map(self._file.metadata.row_group, range(self._file.num_row_groups))
+        chunks = (group.column(n) for group in groups for n in range(group.num_columns))
+        return sum(each.total_uncompressed_size for each in chunks if each.path_in_schema == name)

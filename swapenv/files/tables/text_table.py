@@ -1,0 +1,146 @@
+"""A table from text: CSV and its kin, or columns aligned by spaces."""
+
+import csv
+import itertools
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from swapenv.files.tables.column import Coder, Column, NoTableError, Table
+from swapenv.files.tables.cutting import cut, cut_aligned, lines_of
+from swapenv.files.tables.extent import find_extent
+from swapenv.files.tables.header import (
+    MAX_HEADER_LINE,
+    Header,
+    find_header,
+    has_values,
+    missing_column,
+)
+from swapenv.files.tables.reading import Reading
+from swapenv.files.tables.rows import RowChecker
+from swapenv.files.tables.values import is_value
+
+_BATCH = 2**16  # rows
+SAMPLE_ROWS = 1024
+
+
+def read_text(
+    source: str, texts: Iterable[tuple[str, str | None]], names: Sequence[str], reading: Reading
+) -> Table:
+    """From the first of the possible `texts`, each with its code page, that has the `names`."""
+    failure = None
+    for text, code_page in texts:
+        top = list(itertools.islice(lines_of(text), (reading.header or 0) + 3 * MAX_HEADER_LINE))
+        if header := find_header(top, names, reading):
+            notes = [f"Read as {code_page} text; --encoding chooses another."] if code_page else []
+            indexes = header.indexes(source, names)
+            _check_header(source, header, indexes, top[: header.start], reading, notes)
+            valued = indexes if reading.date is None else indexes[:-1]
+            extent = reading.line_range or find_extent(text, top, header, valued, notes)
+            return _fill(source, text, header, indexes, extent, reading, notes)
+        if failure is None:
+            absent = (name for name in names if not find_header(top, [name], reading))
+            failure = missing_column(source, top, next(absent, names[-1]), reading)
+    raise failure or missing_column(source, [], names[0], reading)
+
+
+def _check_header(
+    source: str,
+    header: Header,
+    indexes: list[int],
+    above: list[str],
+    reading: Reading,
+    notes: list[str],
+) -> None:
+    line = header.start + 1
+    if header.spans and not reading.separator:
+        notes.append("The columns are taken as aligned by spaces; --separator chooses another.")
+    if reading.header:
+        return
+    for index in indexes:
+        if is_value(name := header.names[index]) and not name.isalpha():
+            if has_values(above, header, index):
+                problem = "this is a value, not a name. Add a header to the file."
+                raise ValueError(f"{header.place(source, line, index)}: {problem}")
+            notes.append(f"Line {line} is taken as the header, though it could be data.")
+    if any(each.strip() for each in above):
+        notes.append(
+            f"The header is on line {line}; the text above is not read. --header names another."
+        )
+
+
+def _fill(
+    source: str,
+    text: str,
+    header: Header,
+    indexes: list[int],
+    extent: range,
+    reading: Reading,
+    notes: list[str],
+) -> Table:
+    checker = RowChecker(source, header, indexes, may_guess=reading.lines is None)
+    coders, lines, width = [Coder() for _ in indexes], array("q"), len(header.names)
+    sample, stride = list[tuple[int, list[str]]](), 1
+    rows = _rows(text, header, extent, checker)
+    while True:
+        cells: list[str] = []  # flat, since a list for each row would keep the collector busy
+        for line, row in itertools.islice(rows, _BATCH):
+            if len(row) < width:
+                row += [""] * (width - len(row))
+            cells += map(row.__getitem__, indexes)
+            if len(lines) % stride == 0:
+                sample.append((line, row))
+                if len(sample) == 2 * SAMPLE_ROWS:
+                    sample, stride = sample[::2], 2 * stride
+            lines.append(line)
+        if not cells:
+            break
+        for n, coder in enumerate(coders):
+            coder.add(cells[n :: len(coders)])
+    if not lines:
+        problem = "no row is in --lines" if reading.lines else "the header has no rows below it"
+        where = header.place(source, header.start + 1, indexes[0])
+        raise NoTableError(f"{where}: {problem}. Add the outcomes.")
+
+    def column(index: int, coder: Coder, lines: Sequence[int]) -> Column:
+        cells = coder.spellings, coder.codes, np.asarray(lines)
+        name = header.names[index]
+        return Column(source, name, index, *cells, notes, header.separator, reading.decimal)
+
+    columns = [column(*each, lines) for each in zip(indexes, coders, strict=True)]
+    if not (kept := checker.kept(columns)).all():
+        totals = set(columns[0].lines[~kept].tolist())
+        sample = [(line, row) for line, row in sample if line not in totals]
+        columns = [each.take(kept) for each in columns]
+
+    def sampled() -> Iterator[Column]:
+        for index in filter(header.names.__getitem__, range(width)):
+            (coder := Coder()).add([row[index] for _, row in sample])
+            yield column(index, coder, [line for line, _ in sample])
+
+    return Table(columns, sampled)
+
+
+def _rows(
+    text: str, header: Header, extent: range, checker: RowChecker
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row of data, with the number of its first line."""
+    line, source = max(extent.start, header.end + 1), list[str]()
+
+    def recorded() -> Iterator[str]:
+        for each in itertools.islice(lines_of(text), line - 1, None):
+            source.append(each)
+            yield each
+
+    if header.spans:
+        rows: Iterator[list[str]] = (cut_aligned(each, header.spans) for each in recorded())
+    else:
+        rows = cut(recorded(), header.separator)
+    try:
+        while line < extent.stop and (row := next(rows, None)) is not None:
+            if checker.is_data(line, row, source):
+                yield line, row
+            line, source = line + len(source), []
+    except csv.Error as error:
+        raise checker.error(line, f"{error}. Look for an unclosed quote in this row.") from None

@@ -1,0 +1,122 @@
+"""The ways in which people write a number, yes and no, or a missing value, in a cell."""
+
+import enum
+import math
+import re
+import unicodedata
+
+DECIMAL_MARKS = (".", ",")
+
+_ANSWERS = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
+_GAPS = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "(null)", "<na>", "\\n"}
+_GAPS |= {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
+_GAP_SIGNS = "-\u2013\u2014*?._#:/ "  # a run of any of these, such as --- or ..
+# These could be labels, so they are gaps only among numbers, dates, or yes and no.
+_GAP_WORDS = {"none", "nil", "missing", "unknown", "no data", "nodata", "nd", "n.d.", "n/d", "m"}
+# An event that was forecast, and has no result.
+_VOIDS = {"annulled", "void", "voided", "cancelled", "canceled", "cancel", "postponed", "abandoned"}
+_VOIDS |= {"ambiguous", "invalid", "unresolved", "pending", "tbd", "tba", "no result", "unknown"}
+_TRACES = {"t", "tr", "tr.", "trace"}
+# These count only in a column of nothing else: among rainfall figures, T means a trace.
+_INITIALS = {"y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}
+# The typographic minus, and the full-width forms of ASCII. NFKC would also turn 10² into 102.
+_PLAIN = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+def _grammar(mark: str, grouping: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{grouping} '\u2019])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    digits = rf"(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+    return re.compile(rf"(?P<digits>[+-]?{digits}(?:[eE][+-]?\d+)?) ?(?P<percent>%)?")
+
+
+_NUMBERS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_USUAL_NUMBER = re.compile(r"-?\d{1,99}(\.\d*)?")  # which needs no more than float()
+_WITH_UNIT = re.compile(
+    r"(?P<sign>[-+]?)(?P<before>(?:[A-Z]{1,2})?[$€£¥₹₩₽]|[A-Z]{3}(?= ))? ?"
+    r"(?P<figure>[-+]?[.,]?\d(?:[\d.,' \u2019]*\d)?(?:[eE][-+]?\d+)?)"
+    r" ?(?P<after>(?:[^\W\d_²³]|[°$€£¥₹₩₽])[^\s\d]*\d?)?"
+)
+
+
+class Kind(enum.IntEnum):
+    """What a cell holds, roughly. A *figure* starts with a digit but is no number, as a date."""
+
+    GAP, NUMBER, FIGURE, WORD = range(4)
+
+
+def tidy(cell: str) -> str:
+    """Plain spaces, signs and digits, without the wrapping that keeps a spreadsheet's cell text."""
+    if not cell.isascii():
+        cell = "".join(" " if each.isspace() else each for each in cell)
+        cell = "".join(each for each in cell if unicodedata.category(each) != "Cf")
+        cell = cell.translate(_PLAIN)
+    cell = cell.strip()
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1].strip()
+    return cell.removeprefix("'")
+
+
+def number(cell: str, mark: str) -> float | None:
+    """The finite number in a tidy cell with this decimal mark, if any. 45% is 0.45."""
+    if mark == "." and _USUAL_NUMBER.fullmatch(cell):
+        return float(cell)
+    if not (match := _NUMBERS[mark].fullmatch(cell)):
+        return None
+    digits = match["digits"].replace(match["gap"], "") if match["gap"] else match["digits"]
+    value = float(digits.replace(",", ".")) / (100 if match["percent"] else 1)
+    return value if math.isfinite(value) else None
+
+
+def answer(cell: str, initials: bool = False) -> float | None:
+    """1 for a tidy cell that says yes or true, and 0 for no or false."""
+    word = cell.casefold()
+    return _ANSWERS.get(word, _INITIALS.get(word) if initials else None)
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a tidy cell is empty, or is a usual way to say that its value is missing."""
+    return not cell.strip(_GAP_SIGNS) or cell.casefold() in _GAPS
+
+
+def is_gap_among_values(cell: str) -> bool:
+    """The same in a column without labels, where more words can only mean a gap."""
+    if cell[:1].isdigit():
+        return False
+    return is_gap(cell) or is_void(cell) or cell.casefold() in _GAP_WORDS
+
+
+def is_void(cell: str) -> bool:
+    return cell.casefold() in _VOIDS
+
+
+def is_trace(cell: str) -> bool:
+    return cell.casefold() in _TRACES
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """From "-$1,200" to "-1,200" and "$". Brackets are a minus. Other cells come back whole."""
+    is_owed = cell.startswith("(") and cell.endswith(")")
+    match = _WITH_UNIT.fullmatch(cell[1:-1] if is_owed else cell)
+    if not match or (match["before"] and match["after"]):
+        return cell, ""
+    sign = "-" if is_owed else ""
+    return sign + match["sign"] + match["figure"], match["before"] or match["after"] or ""
+
+
+def is_currency(unit: str) -> bool:
+    return unicodedata.category(unit[-1]) == "Sc"
+
+
+def kind_of(cell: str) -> Kind:
+    if is_gap(cell):
+        return Kind.GAP
+    if is_trace(cell) or any(number(cell, mark) is not None for mark in DECIMAL_MARKS):
+        return Kind.NUMBER
+    return Kind.FIGURE if cell[0].isdigit() else Kind.WORD
+
+
+def is_value(cell: str) -> bool:
+    """Whether some column could read this cell as a value."""
+    cell = tidy(cell)
+    readings = (answer(cell, initials=True), *(number(cell, mark) for mark in DECIMAL_MARKS))
+    return any(reading is not None for reading in readings)
