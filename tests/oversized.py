@@ -3,6 +3,7 @@
 It prints, for each, the seconds taken and the message of the ValueError.
 """
 
+import gzip
 import json
 import resource
 import tempfile
@@ -82,6 +83,9 @@ CASES = {
     "header": lambda: file(swapenv.load_game, "g.nfg", b'NFG 1 R "" {"a" "b"} {99999 99999} 1'),
     "game file": lambda: file(swapenv.load_game, "g.nfg", b"NFG", 5 * 2**30),
     "CSV file": lambda: file(lambda p: read_forecasts(p, "p", "y"), "f.csv", b"p,y\n", 5 * 2**30),
+    "archive": lambda: file(
+        lambda p: read_forecasts(p, "p", "y"), "f.csv.gz", gzip.compress(bytes(2**24)) * 320
+    ),
     "transcript": lambda: file(swapenv.load_transcript, "t.npz", b"PK", 5 * 2**30),
     "audit": lambda: swapenv.audit(*np.random.default_rng(0).random((2, 9999, 3)), resolution=99),
 }

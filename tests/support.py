@@ -1,5 +1,6 @@
 """What several test modules need: registered ids, random agents, episodes, toy forecasters."""
 
+import signal
 from pathlib import Path
 
 import gymnasium as gym
@@ -31,6 +32,11 @@ def shared_series(name):
 
 def shared_games():
     return shared_data("games")
+
+
+def heed():
+    """In a child process: Ctrl-C is ignored if the tests themselves run in the background."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def random_utility(rng, actions, dim=1, space="box"):

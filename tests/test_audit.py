@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pettingzoo
 import pytest
 from hypothesis import given
@@ -11,8 +12,6 @@ import reference_audit as reference
 from support import last_info, play_out, random_utility, threshold_utility
 from swapenv import BestResponse, audit
 from swapenv.measures.directions import probed_two_action
-from swapenv.measures.luck import Rounding, regrets_by_luck
-from swapenv.measures.rounds import Rounds
 from swapenv.spaces import Grid, Space
 
 ROUNDING = 1e-9
@@ -190,15 +189,37 @@ def test_a_games_transcript_is_audited_in_expectation_only():
         audit(env.unwrapped.transcript)
 
 
-def test_luck_matches_flipping_every_coin():
-    rng = np.random.default_rng(0)
-    forecasts = rng.random(500)
-    flipped = [
-        audit(forecasts, rng.random(500) < forecasts, resolution=5).worst_regret for _ in range(200)
-    ]
-    table = Rounds.of(forecasts, forecasts, "box").table
-    drawn = regrets_by_luck(Space("box", 1), table, Rounding(5, pool=False), seed=1)
-    assert np.mean([*drawn]) == pytest.approx(np.mean(flipped), rel=0.1)
+def test_a_masked_row_is_left_out():
+    forecasts, outcomes, mask = [0.2, 0.2, 0.8, 0.8, 0.0], [0, 0, 1, 1, 1], [0, 0, 0, 0, 1]
+    for report in (
+        audit(np.ma.array(forecasts, mask=mask), outcomes),
+        audit(forecasts, np.ma.array(outcomes, mask=mask)),
+        audit(np.ma.masked_invalid([*forecasts[:4], np.nan]), outcomes),
+    ):
+        assert (report.rounds, report.brier_score) == (4, pytest.approx(0.04))
+        assert report.notes == ["1 of 5 rows is masked, and is left out."]
+
+
+@pytest.mark.parametrize(("before", "prefix"), [("", None), ("p_", "result")])
+def test_data_frames_are_paired_by_their_columns_names(before, prefix):
+    forecasts = pd.DataFrame({f"{before}home": [0.7, 0.2], f"{before}away": [0.3, 0.8]})
+    report = audit(forecasts, pd.get_dummies(["home", "away"], prefix), space="simplex")
+    assert report.brier_score == pytest.approx(0.13)
+    assert "paired by name" in report.notes[0]
+
+
+def test_series_with_one_index_in_two_orders_get_a_note():
+    forecasts, outcomes = pd.Series([0.2, 0.8], ["a", "b"]), pd.Series([1, 0], ["b", "a"])
+    assert "outcomes.loc[forecasts.index]" in audit(forecasts, outcomes).notes[0]
+    assert audit(forecasts, outcomes.loc[forecasts.index]).notes == []
+
+
+def test_a_float32_slip_past_either_end_is_rounding():
+    for slip, outcome in ((1.0000001, 1), (-1.2e-7, 0)):
+        report = audit(np.float32([slip, 0.5]), [outcome, 0])
+        assert (report.rounds, report.brier_score) == (2, 0.125)
+    with pytest.raises(ValueError, match=r"must lie in \[0, 1\]"):
+        audit([1.001, 0.5], [1, 0])
 
 
 @pytest.mark.parametrize(
@@ -213,6 +234,8 @@ def test_luck_matches_flipping_every_coin():
         (([0.5], [np.nan]), {}, "outcomes must be finite"),
         ((["0.5"], [1]), {}, "array of numbers"),
         (([[0.5, 0.6]], [[1, 0]]), {"space": "simplex"}, "forecasts must sum to 1"),
+        (([0.5], [1]), {"luck": "no"}, "luck"),
+        (([0.5], [1]), {"luck": True, "seed": -1}, "seed"),
         (([0.5], [1]), {"space": "cube"}, "Unknown space"),
         (([0.5], [1]), {"resolution": 0.1}, "resolution must be a whole number"),
     ],

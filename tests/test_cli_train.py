@@ -10,6 +10,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from support import heed
 from swapenv.cli import app
 from swapenv.files.policy import read_policy
 from test_package import python
@@ -163,7 +164,7 @@ def test_ctrl_c_leaves_whole_files_and_a_way_on(folder):
     flags = "train --forecaster running_mean --horizon 8 --episodes 1"
     assert report(f"{flags} --steps 512")["steps"] == 512
     command = [sys.executable, "-m", "swapenv", *flags.split(), "--steps", "30000"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         next(line for line in process.stderr if line.startswith("Training"))
         process.send_signal(signal.SIGINT)
         assert "The same command resumes" in process.stderr.read()

@@ -19,7 +19,7 @@ import pytest
 from distributed import LocalCluster
 from typer.testing import CliRunner
 
-from support import GUESS, ROOT, last_info
+from support import GUESS, ROOT, heed, last_info
 from swapenv import BlumMansour, audit, make_adversary
 from swapenv.cli import app
 from swapenv.envs.contrarians import play_contrarians
@@ -162,7 +162,7 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(folder, in_process, how):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed,
     ) as process:
         wait_for(lambda: [*folder.glob("*.pid")] and len([*folder.glob("sweep/runs/*.json")]) == 4)
         children = psutil.Process(process.pid).children(recursive=True)

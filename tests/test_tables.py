@@ -125,6 +125,7 @@ SAVED = {
     "markdown": aligned("| {} | {} | {} |").replace("\n", "\n|---|--:|:--|\n", 1),
     "units": CLEAN.replace("\n", "\n(UTC),m3/s,\n", 1),
     "units of one letter": CLEAN.replace("\n", "\n,m,-\n", 1),
+    "units that are none": CLEAN.replace("\n", "\n,-,-\n", 1),
     "two files joined": CLEAN.replace("2031-02-01", "\ufeffdate,x,won\n2031-02-01"),
     "comments": CLEAN.replace("2031-02-01", "# gauge moved, twice, by a, b\n2031-02-01")
     + "# end\n",
@@ -280,6 +281,7 @@ def test_batches_blocks_and_samples_change_nothing(read, monkeypatch):
     [
         ("-$1,000.00|$0.00|$3,000.00", "'$' is taken as the unit"),
         ("(1,000.00)|0|3,000.00", ""),
+        ("1.000,50-|0|3.001,50", ""),
         ("-1,5 €|0|4,5 €", "'€'"),
         ("-2 mm|0|6mm", "'mm'"),
         ("-2.5°C|0°C|7.5°C", "'°C'"),

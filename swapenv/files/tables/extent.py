@@ -65,7 +65,8 @@ def _is_units(rows: Rows, indexes: Sequence[int]) -> bool:
         kinds = [kind for kind in map(kind_of, cells) if kind is not Kind.GAP]
         is_initial = len(unit) == 1 and not set(cells) <= {"0", "1"}  # F may be Fahrenheit
         is_value_too = is_trace(unit) or split_unit(unit)[1] or (is_value(unit) and not is_initial)
-        is_word = unit == "m" or not (is_gap_among_values(unit) or is_value_too)
+        is_plain = unit == "-" and not first[0] and all(row[0] for row in others)  # of no unit
+        is_word = unit == "m" or is_plain or not (is_gap_among_values(unit) or is_value_too)
         if is_word and unit not in cells and 2 * kinds.count(Kind.NUMBER) > len(kinds):
             return True
     return False

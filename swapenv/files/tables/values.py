@@ -95,6 +95,8 @@ def is_trace(cell: str) -> bool:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """From "-$1,200" to "-1,200" and "$". Brackets are a minus. Other cells come back whole."""
+    if re.fullmatch(r"\d[\d.,]*[.,]\d+-", cell):  # as ledgers print it. A bare 2- may be a grade.
+        return "-" + cell[:-1], ""
     is_owed = cell.startswith("(") and cell.endswith(")")
     match = _WITH_UNIT.fullmatch(cell[1:-1] if is_owed else cell)
     if not match or (match["before"] and match["after"]):

@@ -1,0 +1,78 @@
+"""`--json`: each branch of each command prints one object of strict JSON, from one place."""
+
+import json
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+import typer.main
+from typer.testing import CliRunner
+
+from support import ROOT
+from swapenv.cli import app
+from swapenv.cli.json_output import print_json
+
+RUN, GAME = "run --horizon 8", "game --horizon 8"
+TRAIN = "train --horizon 4 --steps 512 --episodes 1"
+SWEEP = "sweep --seeds 1 --workers 1 --adversary coins,best_contrarian:thresholds=2"
+ELEVEN = "audit eleven-forecasts.csv --forecast chance --outcome won"
+HOME = "audit prob-home-draw-away.csv --forecast prob_home --forecast prob_draw"
+# The commands of one entry run in turn.
+BRANCHES = [
+    [f"{RUN} --forecaster running_mean"],  # no bound
+    [f"{RUN} --adversary beam --width 4 --experts hedge --space simplex"],
+    *([f"{RUN} --env {name} --dim 2"] for name in ("Polygon", "Snapped", "Logistic --soft")),
+    ["run --outcomes sentinel-9999.csv --column temp --above 0"],
+    ["run --outcomes spam-ham.csv --column label"],
+    ["run --outcomes spam-ham.csv --column score --column p_spam"],
+    [f"{RUN} --env KnownAgents --dim 2 --save e.npz", "audit e.npz", "audit e.npz --expected"],
+    [f"{GAME} chicken --save e.npz", "audit e.npz --expected"],
+    [f"{GAME} huge-payoff.nfg --player logistic:eta=8 --player hedge --samples public"],
+    [ELEVEN, f"{ELEVEN} --resolution 4", f"{ELEVEN} --resolution exact"],
+    ["audit spam-ham.csv --forecast p_spam --outcome score"],  # no luck
+    [f"{HOME} --forecast prob_away --outcome result"],
+    [TRAIN, TRAIN, "run --adversary policy.npz"],
+    [f"{TRAIN} --forecaster running_mean --dim 2"],
+    [f"{SWEEP} --forecaster running_mean,blum_mansour --horizon {x}" for x in ("4,8,16", "4")],
+]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests" / "cases", tmp_path / "cases"))
+
+
+def printed(line):
+    result = CliRunner().invoke(app, [*shlex.split(line), "--json"], catch_exceptions=False)
+    assert result.exit_code == 0, result.stderr
+    return json.loads(result.stdout, parse_constant=pytest.fail)
+
+
+@pytest.mark.parametrize("lines", BRANCHES, ids=lambda lines: lines[0])
+def test_a_branch_prints_strict_json(lines):
+    assert [printed(line)["version"] for line in lines] == [1] * len(lines)
+
+
+def test_every_command_is_tried_and_none_writes_json_itself():
+    tried = {line.split()[0] for lines in BRANCHES for line in lines}
+    assert tried == set(typer.main.get_command(app).commands)
+    modules = (ROOT / "swapenv" / "cli").rglob("*.py")
+    assert [x.stem for x in modules if "import json\n" in x.read_text("utf-8")] == ["json_output"]
+
+
+def test_the_default_runs_transcript_is_audited():
+    printed("run --save e.npz")
+    report = printed("audit e.npz")
+    with np.load("e.npz") as file:
+        brier = np.mean((file["forecasts"] - file["outcomes"]) ** 2)
+    assert (report["rounds"], report["pooled"]) == (4096, False)
+    assert report["brier_score"] == pytest.approx(brier)
+
+
+def test_numpys_types_become_plain_and_what_is_not_finite_null(capsys):
+    print_json(
+        {"a": np.True_, "b": (np.int8(1), np.float32("inf")), "c": np.array([[0.5, np.nan]])}
+    )
+    out = capsys.readouterr().out
+    assert out == '{"version": 1, "a": true, "b": [1, null], "c": [[0.5, null]]}\n'
