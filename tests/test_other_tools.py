@@ -19,7 +19,7 @@ SEATS = [*((id, {}) for id in ZOO_IDS), ("swapenv/downstream-v0", {"adversary": 
 
 
 def form(info):
-    return {key: (type(x), np.shape(x), np.result_type(x)) for key, x in info.items()}
+    return {key: (type(x), np.shape(x), x.dtype) for key, x in info.items()}
 
 
 @pytest.mark.parametrize("id", GYM_IDS)
@@ -30,7 +30,7 @@ def test_a_fixed_info_has_one_form_and_the_usual_values(id):
     assert np.isinf([info["regret_bound"] for info in (first, *infos[:-1])]).all()
     assert not any(np.any(first[key]) for key in first.keys() - {"regret_bound"})
     for info, (*_, wanted) in zip(infos, steps(usual), strict=True):
-        assert same({key: info[key] for key in wanted}, wanted)
+        np.testing.assert_equal({key: info[key] for key in wanted}, wanted)
     assert infos[-1].keys() == wanted.keys()
     assert usual.reset()[1] == {}
 
@@ -52,7 +52,7 @@ def test_players_infos_can_be_fixed_too(id, arguments):
     for (*_, infos), (*_, usual) in zip(play_on(env, observations), play_out(make()), strict=True):
         for name, info in infos.items():
             assert form(info) == form(first[name])
-            assert same({key: info[key] for key in usual[name]}, usual[name])
+            np.testing.assert_equal({key: info[key] for key in usual[name]}, usual[name])
     checkers.parallel_seed_test(lambda: make(fixed_info=True))
     assert form(SinglePlayerEnv(env).reset()[1]) == form(first["agent_0"])
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from swapenv.envs import stepping
 from swapenv.envs.actions import WHAT, action_array, decode
+from swapenv.envs.infos import with_dtypes
 from swapenv.envs.observation import Observer
 from swapenv.envs.setup import Setup
 from swapenv.envs.stepping import MAX_SWAP_REGRET, REFUSED, REWARD, Seat
@@ -105,7 +106,7 @@ class Match(Writable):
         if is_last or self.fixed_info:
             for key, (value,) in self.last_figures(self.lanes).items():
                 info[key] = value if value.ndim else value.item()
-        return info
+        return with_dtypes(info) if self.fixed_info else info
 
     def curves(self, lane: int) -> Curves:
         if lane not in self._curves:

@@ -11,6 +11,7 @@ from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
 from swapenv.envs.base import Host
+from swapenv.envs.infos import with_dtypes
 from swapenv.measures.regrets import EXTERNAL, SWAP
 from swapenv.measures.standings import agent_name
 from swapenv.spaces import MAX_HORIZON
@@ -180,6 +181,8 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         if bounds is not None:
             for info, bound in zip(infos.values(), bounds.tolist(), strict=True):
                 info["regret_bound"] = bound
+        if self._fixed_info:
+            return {name: with_dtypes(info) for name, info in infos.items()}
         return infos
 
     def _check_names(self, actions: object) -> None:
