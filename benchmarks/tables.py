@@ -49,7 +49,9 @@ def refused(path: Path) -> None:
     try:
         audited(path)
     except ValueError as error:
-        assert "unpacks to" in str(error)
+        if "unpacks to" in str(error):
+            return
+    raise RuntimeError("The archive was not refused for its size.")
 
 
 def cost(work, path: Path) -> tuple[float, float]:
