@@ -53,6 +53,7 @@ class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
         setup = Setup(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
         match = Match(setup, fixed_info=fixed_info)
         super().__init__(match, render_mode)
+        self.metadata = metadata()  # its own, since older vector environments write into it
         self.action_space = action_space(match.space)
         self.observation_space = match.observer.space
 

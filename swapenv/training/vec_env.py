@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from swapenv.envs.infos import with_dtypes
 from swapenv.envs.vector_env import AdversaryVectorEnv
 
 
@@ -20,7 +21,7 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
-        if not isinstance(getattr(envs, "unwrapped", None), AdversaryVectorEnv):
+        if not isinstance(batch := getattr(envs, "unwrapped", None), AdversaryVectorEnv):
             raise ValueError(
                 f"SB3VecEnv needs swapenv's native vector environment, not {envs!r}. "
                 "Pass gymnasium.make_vec(id, num_envs, autoreset_mode='SameStep')."
@@ -30,14 +31,14 @@ class SB3VecEnv(VecEnv):
                 "Stable-Baselines3 resets in the step that ends an episode. "
                 "Give gymnasium.make_vec the argument autoreset_mode='SameStep'."
             )
-        self.vector_env = envs
+        self.vector_env, self._has_fixed_info = envs, batch._fixed_info
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata |= {"render_fps": envs.metadata["render_fps"]}
 
     def reset(self) -> NDArray[Any]:
         seeds: Any = self._seeds  # a list, which the base class of vectors does not declare
         observations, infos = self.vector_env.reset(seed=seeds)
-        self.reset_infos = _entries(infos, self.num_envs)
+        self.reset_infos = self._typed(_entries(infos, self.num_envs))
         self._reset_seeds()
         self._reset_options()
         return np.asarray(observations)
@@ -49,10 +50,10 @@ class SB3VecEnv(VecEnv):
         observations, rewards, terminated, truncated, batch = self.vector_env.step(self._actions)
         infos, dones = _entries(batch, self.num_envs), terminated | truncated
         for n in np.flatnonzero(dones).tolist():
-            infos[n], self.reset_infos[n] = _last_and_first(infos[n])
+            infos[n], self.reset_infos[n] = self._typed([*_last_and_first(infos[n])])
         for info, is_cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             info["TimeLimit.truncated"] = is_cut
-        return observations, rewards.astype(np.float32), dones, infos
+        return observations, rewards.astype(np.float32), dones, self._typed(infos)
 
     def close(self) -> None:
         self.vector_env.close()
@@ -91,6 +92,10 @@ class SB3VecEnv(VecEnv):
         indices: VecEnvIndices = None,
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def _typed(self, infos: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """With the types that a single environment gives."""
+        return [*map(with_dtypes, infos)] if self._has_fixed_info else infos
 
 
 _NO_PARTS = "There are no separate environments to {}. Use the batch, at the attribute vector_env."
