@@ -11,12 +11,12 @@ from pathlib import Path
 
 import gymnasium as gym
 
+from swapenv.experiments.scores import Evaluator
 from swapenv.training import train
-from swapenv.training.scores import Referee
 
 SEEDS = (0, 1, 2)
 EPISODES = 32
-REFEREES_SEED = 1000
+EVALUATION_SEED = 1000
 THRESHOLDS = 400
 HEDGE = {"forecaster_options": {"experts": "hedge"}}
 GAMES = {
@@ -31,25 +31,25 @@ GAMES = {
 STEPS = {"intervals-adaptive-16": 200_000, "intervals-hedge-16": 200_000}
 
 
-def make(game: str) -> tuple[gym.Env, Referee]:
+def make(game: str) -> tuple[gym.Env, Evaluator]:
     preset, arguments = GAMES[game]
     env = gym.make(f"swapenv/{preset}-v0", **arguments)
-    return env, Referee(env.unwrapped._match, REFEREES_SEED, EPISODES)
+    return env, Evaluator(env.unwrapped.adversary_view, EVALUATION_SEED, EPISODES)
 
 
 def trained(game: str, seed: int, folder: Path):
-    env, referee = make(game)
+    env, evaluator = make(game)
     policy = train(env, folder / f"{game}-{seed}.npz", steps=STEPS.get(game), seed=seed)
-    return referee.score("trained", [policy] * EPISODES)
+    return evaluator.score("trained", [policy] * EPISODES)
 
 
 def rivals(game: str):
-    _, referee = make(game)
+    _, evaluator = make(game)
     scripts = [
-        referee.named(name, EPISODES) for name in ("coins", "switching", "drift", "sidestepping")
+        evaluator.named(name, EPISODES) for name in ("coins", "switching", "drift", "sidestepping")
     ]
-    scripts += [referee.named("contrarian", 1), referee.best_contrarian(THRESHOLDS)]
-    return max(scripts, key=lambda score: score.total_reward), referee.search()
+    scripts += [evaluator.named("contrarian", 1), evaluator.best_contrarian(THRESHOLDS)]
+    return max(scripts, key=lambda score: score.total_reward), evaluator.search()
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pettingzoo
 
-from swapenv.games import NAMES
+from swapenv.games.builtin import NAMES
 
 HORIZON = 4096
 SEEDS = range(10)

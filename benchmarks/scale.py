@@ -36,7 +36,7 @@ def episode(horizon: int, experts: str, name: str) -> tuple[float, float, float,
             observation, reward, _, _, info = env.step(adversary.act(observation, rng))
         costs.append((time.perf_counter() - start) / (horizon // PARTS) / (cartpole(5000) / 5000))
         assert np.isfinite([*observation, reward, *info["expected_swap_regret"]]).all()
-    assert np.isfinite(env.unwrapped._match.game.forecaster.state.weights).all()
+    assert np.isfinite(env.unwrapped.engine.forecaster.state.weights).all()
     used = (info["expected_swap_regret"] / info["regret_bound"]).max()
     return np.median(costs), peak_megabytes(), peak_megabytes() - before, used
 

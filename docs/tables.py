@@ -8,15 +8,18 @@ import gymnasium as gym
 import numpy as np
 import pettingzoo
 
-from swapenv import normal_form, population, spaces
+from swapenv import spaces
+from swapenv.audits import pooling
 from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.experiments.sweep import MAX_RUNS
 from swapenv.files import source
 from swapenv.files.tables import parquet
-from swapenv.forecasters import families, listed
-from swapenv.measures import pooling
+from swapenv.forecasters import listed
+from swapenv.forecasters.builtin import polygons
+from swapenv.forecasters.registry import FORECASTERS
+from swapenv.games import normal_form
 from swapenv.training import recipe
-from swapenv_agents import checks
+from swapenv_agents import checks, population
 
 FOLDER = Path(__file__).parent
 
@@ -28,7 +31,7 @@ def presets():
         env.reset(seed=0)
         for _ in range(env.horizon):
             info = env.step(np.zeros(env.action_space.shape))[-1]
-        bounds = zip(env._match.agents, info["regret_bound"], strict=True)
+        bounds = zip(env.adversary_view.agents, info["regret_bound"], strict=True)
         settings = env.forecaster_settings
         yield (
             f"`{preset_id(name)}`",
@@ -39,6 +42,14 @@ def presets():
             f"`{env.observation_space.shape}`",
             ", ".join(agent.rule.replace("_", " ") for agent, x in bounds if np.isfinite(x)),
         )
+
+
+def forecasters():
+    yield "Name", "Spaces", "Options", "Promises low swap regret to"
+    for name, declared in FORECASTERS.items():
+        options = ", ".join(f"`{option}`" for option in declared.options)
+        where = f"A {declared.space}" if declared.space else "All"
+        yield f'`"{name}"`', where, options, declared.promises
 
 
 def multi_agent():
@@ -57,7 +68,7 @@ def limits():
         "Horizon": spaces.MAX_HORIZON,
         "Dimension": spaces.MAX_DIM,
         "Resolution": spaces.MAX_RESOLUTION,
-        "Resolution of polygons": families.MAX_POLYGON_RESOLUTION,
+        "Resolution of polygons": polygons.MAX_POLYGON_RESOLUTION,
         "Listed events times dimension": listed.MAX_LISTED,
         "Agents": population.MAX_AGENTS,
         "`num_envs`, or a beam's width times corners": spaces.MAX_LANES,

@@ -5,23 +5,16 @@ the public interface; docs/architecture.md gives its exact extent.
 """
 
 from swapenv import interrupts as _interrupts  # noqa: F401 (first, ahead of the slow imports)
+from swapenv.audits.audit import audit
 from swapenv.envs.adversaries import make_adversary
 from swapenv.envs.registration import register as _register
 from swapenv.envs.single_player import SinglePlayerEnv
 from swapenv.forecasters.registry import make_forecaster
-from swapenv.games import load_game
-from swapenv.measures.audit import audit
+from swapenv.games.builtin import load_game
 from swapenv.measures.transcript import load_transcript
-from swapenv_agents import (
-    BestResponse,
-    BlumMansour,
-    FictitiousPlay,
-    Hedge,
-    Logistic,
-    RegretMatching,
-    Snapped,
-    Utility,
-)
+from swapenv_agents.learners import BlumMansour, FictitiousPlay, Hedge, RegretMatching
+from swapenv_agents.responses import BestResponse, Logistic, Snapped
+from swapenv_agents.utility import Utility
 
 __version__ = "0.1.0"
 

@@ -115,7 +115,7 @@ class Grid:
         q, is_simplex = self.resolution, self.space.is_simplex
         ticks = np.zeros((1, 0), np.int64)
         for _ in range(self.space.freedom):
-            ticks = extended(ticks, 0, q - is_simplex * ticks.sum(1))
+            ticks = extended(ticks, 0, q - ticks.sum(1) if is_simplex else np.full(len(ticks), q))
         return np.column_stack([ticks, q - ticks.sum(1)]) if is_simplex else ticks
 
 

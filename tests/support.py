@@ -72,7 +72,7 @@ def make_adversary(name, env):
     """Any script by name. The replay gets long runs of 0 and of 1."""
     if name != "replay":
         return swapenv.make_adversary(name, env)
-    horizon, space = env.unwrapped.horizon, env.unwrapped._match.space
+    horizon, space = env.unwrapped.horizon, env.unwrapped.adversary_view.space
     runs = np.sqrt(np.arange(horizon)).astype(int)[:, None] + np.arange(space.dim)
     series = runs % space.dim == 0 if space.is_simplex else runs % 2
     return swapenv.make_adversary(name, env, outcomes=series)

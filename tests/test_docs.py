@@ -11,12 +11,12 @@ from typer.testing import CliRunner
 
 from support import GYM_IDS, ROOT
 from swapenv import load_game
+from swapenv.adversaries.registry import ADVERSARIES
 from swapenv.cli import app
-from swapenv.envs.adversaries import ADVERSARIES
 from swapenv.envs.downstream_v0 import DownstreamEnv
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.forecasters.registry import FORECASTERS
-from swapenv.games import NAMES
+from swapenv.games.builtin import NAMES
 from swapenv_agents.spelling import RULES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -126,6 +126,6 @@ def test_the_manual_lists_every_adversary_and_flag_and_its_long_commands_parse()
 def test_the_manual_lists_every_preset_forecaster_and_option():
     manual = {page.stem: page.read_text("utf-8") for page in PAGES}
     assert all(id in manual["environments"] and id in manual["README"] for id in GYM_IDS)
-    for name, build in FORECASTERS.items():
-        for word in (f'"{name}"', *inspect.getfullargspec(build).kwonlyargs):
+    for name, declared in FORECASTERS.items():
+        for word in (f'"{name}"', *declared.options):
             assert f"`{word}`" in manual["forecasters"]

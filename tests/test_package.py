@@ -1,5 +1,6 @@
 """The shape of the package: what it exports, what it loads, and which way imports point."""
 
+import ast
 import re
 import subprocess
 import sys
@@ -8,24 +9,12 @@ import textwrap
 import swapenv.training
 from support import GYM_IDS, ROOT
 
+# Each imports only from itself and those after it, as docs/architecture.md draws them.
 LAYERS = [
-    "cli",
-    "training",
-    "experiments",
-    "envs",
-    "search",
-    "repeated",
-    "protocol",
-    "measures",
-    "forecasters",
-    "events",
-    "games",
-    "files",
-    "normal_form",
-    "population",
-    "spaces",
-    "interrupts",
+    *("cli", "training", "experiments", "envs", "adversaries", "render", "audits", "engine"),
+    *("measures", "forecasters", "events", "games", "files", "spaces", "interrupts"),
 ]
+SOURCES = [*(ROOT / "swapenv").rglob("*.py"), *(ROOT / "agents").rglob("*.py")]
 
 
 def python(code, folder):
@@ -33,9 +22,18 @@ def python(code, folder):
     return subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
-def imported_layers(path):
-    found = re.findall(r"^\s*(?:from|import) swapenv\b\.?(\w*)", path.read_text("utf-8"), re.M)
-    return set(found)
+def imported_layers(source):
+    """Wherever the import stands, and however it is written."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), "a relative import"
+            for each in node.names:
+                parts = [
+                    *filter(None, getattr(node, "module", "").split(".")),
+                    *each.name.split("."),
+                ]
+                if parts[0] == "swapenv":
+                    yield ".".join(parts[1:2])
 
 
 def test_the_public_names():
@@ -71,13 +69,34 @@ def test_ids_work_in_a_fresh_process_that_loads_no_heavy_library(tmp_path):
 
 
 def test_imports_point_down():
-    for path in (ROOT / "swapenv").rglob("*.py"):
-        layer = path.relative_to(ROOT / "swapenv").parts[0].removesuffix(".py")
-        if not layer.startswith("__"):
-            allowed = LAYERS[LAYERS.index(layer) :] + [""] * (layer == "cli")
-            assert imported_layers(path) <= set(allowed), path
-    for path in (ROOT / "agents").rglob("*.py"):
-        assert not imported_layers(path), path
+    for path in SOURCES:
+        package, layer, *_ = path.relative_to(ROOT).with_suffix("").parts
+        found = set(imported_layers(path.read_text("utf-8"))) - {"__version__"}
+        if package == "agents":
+            assert not found, path
+        elif not layer.startswith("__"):
+            assert found <= set(LAYERS[LAYERS.index(layer) :]), path
+    hidden = "def f():\n from swapenv import cli\n import swapenv.envs.aec, swapenv_agents"
+    assert list(imported_layers(hidden)) == ["cli", "envs"]
+
+
+def test_no_module_reaches_into_anothers_private_names():
+    """But for what other libraries offer in no other way."""
+    theirs = {"_replace", "_make", "_fields", "_exit", "_cache", "_last_obs", "_last_original_obs"}
+    for path in SOURCES:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                is_own = ast.unparse(node.value) in ("self", "cls", "super()")
+                assert is_own or node.attr in theirs, f"{path}, line {node.lineno}"
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("swapenv"):
+                assert not any(re.match("_[a-z]", each.name) for each in node.names), path
+
+
+def test_the_tests_mirror_the_package():
+    def folders(root):
+        return {path.parent.name for path in (ROOT / root).glob("*/__init__.py")}
+
+    assert folders("tests") == folders("swapenv") | {"agents"}
 
 
 def test_the_reference_shares_no_code_with_the_package():

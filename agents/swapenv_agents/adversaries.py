@@ -30,7 +30,7 @@ class Adversary(Protocol):
 
 
 @dataclass(frozen=True)
-class Stage:
+class GameFacts:
     """What a script knows of the game."""
 
     dim: int
@@ -42,15 +42,15 @@ class Stage:
 class Script(ABC):
     """An adversary that picks each round's mean outcome by a fixed recipe."""
 
-    def __init__(self, stage: Stage) -> None:
-        self._stage = stage
+    def __init__(self, facts: GameFacts) -> None:
+        self._facts = facts
         self._action_type: type[np.floating] = np.float32
 
     def act(self, observation: ArrayLike, rng: np.random.Generator) -> Action:
         """This round's action. Call it once a round. An episode's first round resets it."""
         if not isinstance(observation, np.ndarray):
             observation = checks.finite_array(observation, "The observation")
-        seen, dim = observation, self._stage.dim
+        seen, dim = observation, self._facts.dim
         if seen.ndim != 1 or len(seen) <= dim + 1:
             raise ValueError(
                 f"An observation of shape {seen.shape} is not the adversary's. Pass a single one "
@@ -73,12 +73,12 @@ class Script(ABC):
 
     def _point(self, value: ArrayLike, what: str) -> Floats:
         """A point from d numbers, or from its first: the others match it, or share what is left."""
-        given, dim = checks.unit_array(value, what), self._stage.dim
+        given, dim = checks.unit_array(value, what), self._facts.dim
         if given.shape == (dim,):
             return given
         if given.ndim:
             raise ValueError(f"{what} must be one number or {dim}, not of shape {given.shape}.")
-        point = np.full(dim, (1 - given) / (dim - 1) if self._stage.simplex else given)
+        point = np.full(dim, (1 - given) / (dim - 1) if self._facts.simplex else given)
         point[0] = given
         return point
 
@@ -86,10 +86,10 @@ class Script(ABC):
 class Coins(Script):
     """The same distribution every round, with a `mean` of one number or d. Uniform by default."""
 
-    def __init__(self, stage: Stage, mean: ArrayLike | None = None) -> None:
-        super().__init__(stage)
+    def __init__(self, facts: GameFacts, mean: ArrayLike | None = None) -> None:
+        super().__init__(facts)
         if mean is None:
-            mean = 1 / stage.dim if stage.simplex else 0.5
+            mean = 1 / facts.dim if facts.simplex else 0.5
         self.mean = self._point(mean, "mean")
 
     def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
@@ -106,16 +106,16 @@ class Contrarian(Script):
     # this many steps below the middle tick, so that forecasts straddle an even bet.
     _OFF_GRID = 0.3
 
-    def __init__(self, stage: Stage, threshold: ArrayLike | None = None) -> None:
-        super().__init__(stage)
+    def __init__(self, facts: GameFacts, threshold: ArrayLike | None = None) -> None:
+        super().__init__(facts)
         if threshold is None:
-            middle = math.ceil(stage.resolution / (stage.dim if stage.simplex else 2))
-            threshold = (middle - self._OFF_GRID) / stage.resolution
+            middle = math.ceil(facts.resolution / (facts.dim if facts.simplex else 2))
+            threshold = (middle - self._OFF_GRID) / facts.resolution
         self.thresholds = self._point(threshold, "threshold")
         self.threshold = np.array(threshold, np.float64).tolist()
 
     def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
-        return contradict(forecast - self.thresholds, self._stage.simplex)
+        return contradict(forecast - self.thresholds, self._facts.simplex)
 
 
 def contradict(excess: Floats, simplex: bool) -> Floats:
@@ -129,19 +129,19 @@ class Switching(Script):
     """Each coordinate's mean jumps between `low` and `high`, on average every `dwell` rounds."""
 
     def __init__(
-        self, stage: Stage, low: float = 0.15, high: float = 0.85, dwell: float = 64
+        self, facts: GameFacts, low: float = 0.15, high: float = 0.85, dwell: float = 64
     ) -> None:
-        super().__init__(stage)
+        super().__init__(facts)
         self.low = checks.number(low, "low", 0, 1)
         self.high = checks.number(high, "high", 0, 1)
         self.dwell = checks.number(dwell, "dwell", 1)
         self.reset()
 
     def reset(self) -> None:
-        self._is_high = np.arange(self._stage.dim) % 2 == 1
+        self._is_high = np.arange(self._facts.dim) % 2 == 1
 
     def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
-        self._is_high ^= rng.random(self._stage.dim) * self.dwell < 1
+        self._is_high ^= rng.random(self._facts.dim) * self.dwell < 1
         return np.where(self._is_high, self.high, self.low)
 
 
@@ -151,11 +151,11 @@ class Drift(Script):
     Coordinates are evenly out of phase, so the mean moves on the simplex too.
     """
 
-    def __init__(self, stage: Stage, cycles: float = 1.0, amplitude: float = 0.4) -> None:
-        super().__init__(stage)
+    def __init__(self, facts: GameFacts, cycles: float = 1.0, amplitude: float = 0.4) -> None:
+        super().__init__(facts)
         self.cycles = checks.number(cycles, "cycles", 0)
         self.amplitude = checks.number(amplitude, "amplitude", 0, 0.5)
-        self._phases = np.arange(stage.dim, dtype=np.float64) / stage.dim
+        self._phases = np.arange(facts.dim, dtype=np.float64) / facts.dim
 
     def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
         return 0.5 + self.amplitude * np.sin(math.tau * (self.cycles * progress + self._phases))
@@ -171,25 +171,25 @@ class Sidestepping(Script):
     """
 
     def __init__(
-        self, stage: Stage, dwell: float | None = None, error: float | None = None
+        self, facts: GameFacts, dwell: float | None = None, error: float | None = None
     ) -> None:
-        super().__init__(stage)
-        self.dwell = checks.number(stage.horizon ** (2 / 3) if dwell is None else dwell, "dwell", 1)
+        super().__init__(facts)
+        self.dwell = checks.number(facts.horizon ** (2 / 3) if dwell is None else dwell, "dwell", 1)
         self.error = checks.number(self.dwell**0.5 / 2 if error is None else error, "error", 0)
         self.reset()
 
     def reset(self) -> None:
-        count = 1 if self._stage.simplex else self._stage.dim
-        steps = max(self._stage.resolution, 2)  # a coin needs a point between 0 and 1
+        count = 1 if self._facts.simplex else self._facts.dim
+        steps = max(self._facts.resolution, 2)  # a coin needs a point between 0 and 1
         self._searches = [_Sidestep(steps, self.dwell, self.error) for _ in range(count)]
 
     def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
         # It flips its own coins, and so knows the outcomes without being told.
         seats = zip(self._searches, forecast.tolist(), strict=False)
         flips = [search.flip(mean, rng) for search, mean in seats]
-        if not self._stage.simplex:
+        if not self._facts.simplex:
             return np.array(flips)
-        outcome = np.zeros(self._stage.dim)
+        outcome = np.zeros(self._facts.dim)
         outcome[0 if flips[0] else rng.integers(1, len(outcome))] = 1.0
         return outcome
 
@@ -223,19 +223,21 @@ class _Sidestep:
 class Replay(Script):
     """Play the rows of `outcomes` in order: (rounds, d), or (rounds,) in one dimension."""
 
-    def __init__(self, stage: Stage, outcomes: ArrayLike | None = None) -> None:
-        super().__init__(stage)
+    def __init__(self, facts: GameFacts, outcomes: ArrayLike | None = None) -> None:
+        super().__init__(facts)
         if outcomes is None:
             raise ValueError("The replay adversary needs a series. Give it the option outcomes.")
         series = checks.finite_array(outcomes, "outcomes")
         rows = series[:, None] if series.ndim == 1 else series
-        if rows.shape[1:] != (stage.dim,):
-            hint = f" For class numbers, pass np.eye({stage.dim})[numbers]." * stage.simplex
+        if rows.shape[1:] != (facts.dim,):
+            hint = (
+                f" For class numbers, pass np.eye({facts.dim})[numbers]." if facts.simplex else ""
+            )
             raise ValueError(
-                f"outcomes must have shape (rounds, {stage.dim}), not {series.shape}.{hint}"
+                f"outcomes must have shape (rounds, {facts.dim}), not {series.shape}.{hint}"
             )
         self.outcomes = checks.unit_array(rows, "outcomes")
-        if stage.simplex and not checks.sums_to_one(self.outcomes):
+        if facts.simplex and not checks.sums_to_one(self.outcomes):
             raise ValueError("On the simplex, each row of outcomes must sum to 1. Normalise them.")
         self.is_binary = bool(np.isin(self.outcomes, (0, 1)).all())
         if not self.is_binary:

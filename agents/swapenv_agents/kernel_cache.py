@@ -24,7 +24,11 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         _file_digest(inspect.getfile(function))  # now, while the file is what was imported
-        self._cache_file: Any = _SealedEntries(self._cache_file, function)
+        self._cache_file: Any = _SealedEntries(self._cache_file)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba's own holds a closure's kernels by identity, which no other process shares."""
+        return sig, codegen.magic_tuple(), fingerprint(self._py_func)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -46,19 +50,17 @@ class _SealedEntries:
     after a failed write the index can point at an older one.
     """
 
-    def __init__(self, files: Any, function: Callable[..., Any]) -> None:
-        self._files, self._function = files, function
+    def __init__(self, files: Any) -> None:
+        self._files = files
 
     def flush(self) -> None:
         self._files.flush()
 
     def save(self, key: Any, data: Any) -> None:
-        key = key, fingerprint(self._function)
         sealed = dumps((key, data))
         self._files.save(key, (hashlib.sha256(sealed).digest(), sealed))
 
     def load(self, key: Any) -> Any:
-        key = key, fingerprint(self._function)
         if (entry := self._files.load(key)) is None:
             return None
         checksum, sealed = entry
@@ -78,9 +80,9 @@ def fingerprint(function: Callable[..., Any]) -> str:
 def _parts(function: Any, seen: set[Any]) -> Iterator[str]:
     """Its file, its tuples' fields, the constants that it reads, and the same for its callees."""
     seen.add(function)
-    yield _file_digest(inspect.getfile(function))
+    yield function.__qualname__ + _file_digest(inspect.getfile(function))
     yield from _tuple_fields(function)
-    for name, value in _globals_read(function):
+    for name, value in _names_read(function):
         if isinstance(value, _CONSTANTS):
             yield f"{name} = {value!r}"
         elif isinstance(value, np.ndarray):
@@ -94,12 +96,13 @@ def _is_compiled(value: object) -> bool:
     return type(value).__module__.startswith("numba") and hasattr(value, "__wrapped__")
 
 
-def _globals_read(function: Any) -> Iterator[tuple[str, Any]]:
-    """Those that it names, directly or as `module.name`."""
+def _names_read(function: Any) -> Iterator[tuple[str, Any]]:
+    """Those that it names, directly, as `module.name`, or from the function around it."""
     names = sorted(set(_names(function.__code__)))
     scopes = [function.__globals__]
     scopes += [vars(scopes[0][name]) for name in names if inspect.ismodule(scopes[0].get(name))]
-    return ((name, scope[name]) for scope in scopes for name in names if name in scope)
+    yield from ((name, scope[name]) for scope in scopes for name in names if name in scope)
+    yield from inspect.getclosurevars(function).nonlocals.items()
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -44,7 +44,7 @@ class Learner(Player):
             raise RuntimeError(
                 f"{type(self).__name__} was not told the last round's outcome, so it cannot learn. "
                 "After each step, call its update(info['outcome']). In an AEC loop, do so before "
-                "act, if 'outcome' is in the info from last()."
+                "act, with the info from last(), in every round but the first."
             )
         self._action, self._acted_at = action, progress
         return action
@@ -185,8 +185,7 @@ class RegretMatching(Learner):
             return weights / weights.sum() if weights.any() else np.full(count, 1 / count)
         moves = self._regrets.clip(min=0)
         if self.form == "inertia":
-            mix: Floats = played @ _lazy(moves / (count * self._rounds))
-            return mix
+            return played @ _lazy(moves / (count * self._rounds))
         return stationary(_lazy(moves / (2 * moves.sum(1).max() or 1)))
 
 

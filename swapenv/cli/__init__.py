@@ -18,11 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run)
-app.command()(train)
-app.command()(game)
-app.command()(audit)
-app.command()(sweep)
+for command in (run, train, game, audit, sweep):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:

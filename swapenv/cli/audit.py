@@ -3,82 +3,59 @@
 import os
 import zipfile
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+import numpy as np
+from typer import Argument
 
-from swapenv.cli import flags
-from swapenv.cli.audit_report import Findings, json_fields, print_table, rows_of
-from swapenv.cli.console import check_outputs, save_outputs, working
-from swapenv.cli.flags import given, option, refuse
+from swapenv.audits.audit import audit_rounds
+from swapenv.audits.luck import NOTHING
+from swapenv.audits.rounds import Rounds
+from swapenv.cli import console, flags
+from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.cli.json_output import print_json
 from swapenv.files.source import is_standard_input, short_name, unpacking
 from swapenv.files.tables.forecasts import read_forecasts
-from swapenv.measures.audit import audit_rounds
-from swapenv.measures.rounds import Rounds
 from swapenv.measures.transcript import load_transcript
+from swapenv.render.audit_text import Findings, digits_for, in_words, point_cells, wrapped
+from swapenv.render.text import printable
 from swapenv_agents import checks
 
+_FIGURES = ("worst_regret", "two_action_regret", "l1_calibration", "l2_calibration", "brier_score")
+_MAX_ROWS = 21
+_WORST = "worst agent's regret"
 
+
+@flags.groups(reading=flags.READING)
 def audit(
+    *,
     file: Annotated[
         Path, Argument(metavar="FILE", help="A table, - for standard input, or a transcript.")
     ],
-    forecast: Annotated[
-        list[str] | None, option("NAME", "The column of forecasts. Several make a box.")
-    ] = None,
-    outcome: Annotated[
-        list[str] | None,
-        option("NAME", "The outcomes: a column for each --forecast, or one of their names."),
-    ] = None,
-    space: flags.Space = None,
-    percent: Annotated[
-        bool, Option("--percent", help="Forecasts run to 100, even if most are 1 or less.")
-    ] = False,
-    above: Annotated[
-        list[float] | None, option("X", "The outcome is 1 where its column exceeds X.")
-    ] = None,
-    odds: Annotated[
-        bool, Option("--odds", help="Forecasts are decimal odds, such as 2.5.")
-    ] = False,
-    label: Annotated[
-        list[str] | None, option("LABEL", "The outcome that each --forecast is for, in order.")
-    ] = None,
-    resolution: Annotated[
-        str | None,
-        option("Q", "Round to steps of 1/Q, or `exact`. By default, rare forecasts are pooled."),
-    ] = None,
-    expected: Annotated[
-        bool, Option("--expected", help="A transcript: audit each p_t, and not its sample.")
-    ] = False,
-    positive: flags.Positive = None,
-    skip_missing: flags.SkipMissing = False,
-    missing: flags.Missing = None,
-    not_missing: flags.NotMissing = None,
-    date: flags.Date = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
-    header: flags.Header = None,
-    lines: flags.Lines = None,
-    separator: flags.Separator = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    seed: Annotated[int, option("N", "The seed of the comparison with luck, by default 0.")] = 0,
-    plot: Annotated[
-        Path | None, option("FILE", "Save the reliability diagram: .png, .svg or .pdf.")
-    ] = None,
-    csv: flags.Csv = None,
-    as_json: flags.Json = False,
+    forecast: list[str] | None = option("NAME", "The column of forecasts. Several make a box."),
+    outcome: list[str] | None = option(
+        "NAME", "The outcomes: a column for each --forecast, or one of their names."
+    ),
+    space: str | None = flags.SPACE,
+    percent: bool = switch("--percent", "Forecasts run to 100, even if most are 1 or less."),
+    above: list[float] | None = option("X", "The outcome is 1 where its column exceeds X."),
+    odds: bool = switch("--odds", "Forecasts are decimal odds, such as 2.5."),
+    label: list[str] | None = option("LABEL", "The outcome that each --forecast is for, in order."),
+    resolution: str | None = option(
+        "Q", "Round to steps of 1/Q, or `exact`. By default, rare forecasts are pooled."
+    ),
+    expected: bool = switch("--expected", "A transcript: audit each p_t, and not its sample."),
+    reading: dict[str, Any],
+    seed: int = option("N", "The seed of the comparison with luck.", 0),
+    plot: Path | None = option("FILE", "Save the reliability diagram: .png, .svg or .pdf."),
+    csv: Path | None = flags.CSV,
+    as_json: bool = flags.JSON,
 ) -> None:
     """Find the decision-maker who loses most by trusting a set of forecasts."""
-    with working():
+    with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
-        check_outputs(file, plot=plot, csv=csv)
-        reading = given(above=above, positive=positive, date=date, date_order=date_order)
-        reading |= given(skip_missing=skip_missing, missing=missing, not_missing=not_missing)
-        reading |= given(sheet=sheet, header=header, lines=lines, separator=separator)
-        reading |= given(decimal=decimal, encoding=encoding)
-        reading |= given(percent=percent, odds=odds, label=label)
+        console.check_outputs(file, plot=plot, csv=csv)
+        reading |= given(above=above, percent=percent, odds=odds, label=label)
         if file.suffix.lower() == ".npz" or (not forecast and _is_transcript(file)):
             refuse(
                 given(forecast=forecast, outcome=outcome) | reading,
@@ -100,10 +77,17 @@ def audit(
         )
 
     if as_json:
-        print_json(json_fields(findings))
+        print_json(_json_fields(findings))
     else:
-        print_table(findings)
-    save_outputs(plot, findings.diagram, csv, lambda: rows_of(findings))
+        _print_table(findings)
+    console.save_outputs(plot, lambda: _diagram(findings), csv, lambda: _rows_of(findings))
+
+
+def _diagram(findings: Findings) -> Any:
+    from swapenv.render.reliability import draw_reliability  # matplotlib is slow to import
+
+    names = findings.names[:1] if findings.audit.outcome_space.is_line else findings.names
+    return draw_reliability(findings.audit, names, findings.threshold, findings.file)
 
 
 def _is_transcript(file: Path) -> bool:
@@ -122,3 +106,74 @@ def _resolution(text: str | None) -> int | None:
     if not (text.isascii() and text.isdigit()):
         raise ValueError(f"--resolution takes a whole number, such as 20, or exact, not {text!r}.")
     return int(text)
+
+
+def _json_fields(findings: Findings) -> dict[str, Any]:
+    audit, table = findings.audit, findings.audit.reliability
+    return {
+        "file": findings.file,
+        "space": audit.outcome_space.kind,
+        "coordinates": findings.names,
+        "rounds": audit.rounds,
+        "resolution": audit.resolution,
+        "pooled": audit.pooled,
+        "seed": findings.seed,
+        "notes": findings.notes,
+        **{name: getattr(audit, name) for name in _FIGURES},
+        "two_action_threshold": findings.threshold,
+        "unrounded_two_action_regret": (findings.unrounded_two_action or [None])[0],
+        "luck": audit.luck,
+        "worst_utility": {
+            "slopes": audit.worst_utility.slopes,
+            "intercepts": audit.worst_utility.intercepts,
+        },
+        "reliability": vars(table) | {"regrets": findings.regrets},
+    }
+
+
+def _rows_of(findings: Findings) -> list[dict[str, object]]:
+    """The reliability table, for a CSV file."""
+    table = findings.audit.reliability
+    headings = [f"forecast {name}" for name in findings.names]
+    headings += [f"mean {name}" for name in findings.outcome_names]
+    rows = np.column_stack([table.forecasts, table.means, table.counts, findings.regrets])
+    return [dict(zip([*headings, "rounds", "regret"], row, strict=True)) for row in rows.tolist()]
+
+
+def _print_table(findings: Findings) -> None:
+    audit, table, regrets = findings.audit, findings.audit.reliability, findings.regrets
+    rounding = f"to multiples of 1/{audit.resolution}"
+    if audit.pooled:
+        rounding = (
+            f"those nearest to each multiple of 1/{audit.resolution} are pooled at their mean"
+        )
+    names = ", ".join(map(printable, findings.names))
+    facts = [
+        ("Forecasts", f"{names} in {findings.file}: {audit.rounds:,} on {audit.outcome_space}"),
+        ("Rounding", rounding if audit.resolution else "none"),
+        *(("Note", note) for note in findings.notes),
+        ("Calibration", f"l1 error {audit.l1_calibration:.4f}, l2 {audit.l2_calibration:.4f}"),
+        ("Brier score", f"{audit.brier_score:.4f}, on the forecasts as given"),
+    ]
+    shown = np.sort(np.lexsort([-table.counts, -regrets])[:_MAX_ROWS])
+    forecasts = point_cells(
+        table.forecasts[shown], findings.names, digits_for(table.forecasts[shown])
+    )
+    means = point_cells(table.means[shown], findings.names)
+    rows = [
+        (
+            wrapped(forecast),
+            wrapped(mean),
+            f"{table.counts[n]:,.{0 if table.counts[n] % 1 == 0 else 1}f}",
+            f"{regrets[n]:.4f}" if regrets[n] > NOTHING else "",
+        )
+        for n, forecast, mean in zip(shown, forecasts, means, strict=True)
+    ]
+    is_named = not forecasts[0].startswith("[") and len(findings.names) > 1
+    worst = int(regrets[shown].argmax())
+    quoted = (f"({each[worst]})" if is_named else each[worst] for each in (forecasts, means))
+    remarks = in_words(findings, *quoted)
+    if len(shown) < len(table):
+        remarks.insert(0, f"These are the costliest of {len(table):,} forecasts. --csv saves all.")
+    headings = ("forecast", "mean outcome", "rounds", "regret" if is_named else _WORST)
+    console.print_report(facts, headings, rows, remarks, left=2 if is_named else 0, wrap_facts=True)

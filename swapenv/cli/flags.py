@@ -1,17 +1,24 @@
 """The flags that several commands take."""
 
-from pathlib import Path
-from typing import Annotated, Any
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, get_args
 
 from typer import BadParameter, Option
 
 from swapenv.envs.registration import PRESETS
-from swapenv.experiments.run import Spelled
+from swapenv.experiments.spec import Spec, fraction
 from swapenv.forecasters.registry import FORECASTERS
 
 
-def option(metavar: str, text: str, **more: Any) -> Any:
-    return Option(metavar=metavar, help=text, show_default=False, **more)
+def option(metavar: str, text: str, default: Any = None, **more: Any) -> Any:
+    return Option(default, metavar=metavar, help=text, show_default=default is not None, **more)
+
+
+def switch(flag: str, text: str) -> Any:
+    return Option(False, flag, help=text)
 
 
 def given(**values: object) -> dict[str, Any]:
@@ -26,57 +33,88 @@ def refuse(flags: dict[str, Any], reason: str) -> None:
         raise ValueError(f"--{next(iter(flags)).replace('_', '-')} {reason}.")
 
 
-def with_options(
-    forecaster: str | None, flags: dict[str, Any]
-) -> tuple[str | None, dict[str, Any]]:
-    """Move the options of a "name:key=value" among those that were given as `flags`."""
-    name, options = (None, {}) if forecaster is None else Spelled.read(forecaster)
-    refuse({key: flags[key] for key in options if key in flags}, "is also set in --forecaster")
-    return name, options | flags
+def with_options(text: str, flags: dict[str, Any], flag: str) -> Spec:
+    """A "name:key=value" that was given as `flag`, with the options that were given as `flags`."""
+    name, options = Spec.read(text)
+    refuse({key: flags[key] for key in options if key in flags}, f"is also set in {flag}")
+    return Spec(name, options | flags)
 
 
-def fraction(text: str) -> float:
-    top, slash, bottom = text.partition("/")
+def items(texts: list[str] | None) -> list[str]:
+    """A repeated flag's values, split at the commas that are outside brackets."""
+    return [item.strip() for text in texts or [] for item in re.split(r",(?![^\[]*\])", text)]
+
+
+def groups(**by_name: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command a group of flags in place of one argument, which gets those `given`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def call(**values: Any) -> None:
+            for name, group in by_name.items():
+                values[name] = given(**{flag: values.pop(flag) for flag in group})
+            command(**values)
+
+        parameters = []
+        for each in inspect.signature(command).parameters.values():
+            group = by_name.get(each.name, {each.name: (each.annotation, each.default)})
+            for name, (kind, flag) in group.items():
+                parameters.append(each.replace(name=name, annotation=kind, default=flag))
+        # Typer reads both.
+        call.__dict__["__signature__"] = inspect.Signature(parameters)
+        call.__annotations__ = {each.name: each.annotation for each in parameters}
+        return call
+
+    return decorate
+
+
+def _declared_flags() -> Iterator[tuple[str, tuple[Any, Any]]]:
+    for declared in FORECASTERS.values():
+        for name, parameter in declared.options.items():
+            if (own := declared.option(name)) and own.metavar:
+                kind = get_args(parameter.annotation)[0] | None
+                parser = _number if kind == float | None else None
+                yield name, (kind, option(own.metavar, own.help, parser=parser))
+            elif own:
+                yield name, (bool, switch(f"--{name.replace('_', '-')}", own.help))
+
+
+def _number(text: str) -> float:
     try:
-        return float(top) / (float(bottom) if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        raise BadParameter(f"{text!r} is not a number, such as 0.125 or 1/8.") from None
+        return fraction(text)
+    except ValueError as error:
+        raise BadParameter(str(error)) from None
 
 
-Env = Annotated[
-    str | None, option("NAME", f"One of {', '.join(PRESETS)}. By default, to suit the space.")
-]
-Dim = Annotated[int | None, option("D", "The outcomes' dimension.")]
-Space = Annotated[str | None, option("NAME", "box or simplex.")]
-Forecaster = Annotated[
-    str | None, option("NAME", f"One of {', '.join(FORECASTERS)}, or module:name[:key=value].")
-]
-Experts = Annotated[str | None, option("NAME", "adaptive (the default) or hedge.")]
-Resolution = Annotated[
-    int | None, option("Q", "Forecast in steps of 1/Q. By default, as in the paper.")
-]
-Delta = Annotated[float | None, option("X", "Covers: the step, such as 1/8.", parser=fraction)]
-MaxActions = Annotated[int | None, option("K", "Covers: actions per utility, 2.")]
-MaxEvents = Annotated[int | None, option("N", "Covers: the budget of events.")]
-Eta = Annotated[float | None, option("X", "Logistic: the sharpness of responses.")]
-Buckets = Annotated[int | None, option("N", "Logistic: the number of buckets.")]
-Soft = Annotated[bool, Option("--soft", help="Logistic: soft events, not buckets.")]
-Decimal = Annotated[str | None, option("MARK", "The file's decimal mark: . or ,")]
-Encoding = Annotated[str | None, option("NAME", "The file's encoding, such as cp1250.")]
-Sheet = Annotated[str | None, option("NAME", "A workbook's sheet, or an archive's file.")]
-Separator = Annotated[
-    str | None, option("MARK", "What parts the cells: a character, tab or space.")
-]
-Header = Annotated[int | None, option("LINE", "The line that holds the columns' names.")]
-Lines = Annotated[str | None, option("A-B", "The lines that hold data, as in 3-120 or 3-.")]
-Missing = Annotated[list[str] | None, option("VALUE", "This value is a gap. It may be repeated.")]
-NotMissing = Annotated[list[str] | None, option("VALUE", "This value is data, though like a gap.")]
-SkipMissing = Annotated[bool, Option("--skip-missing", help="Leave out rows with a gap.")]
-Date = Annotated[str | None, option("COLUMN", "Take the rows in date order, oldest first.")]
-DateOrder = Annotated[str | None, option("ORDER", "How 01/02/31 is meant: dmy, mdy or ymd.")]
-Positive = Annotated[str | None, option("LABEL", "This label is outcome 1, and the others are 0.")]
-Plot = Annotated[Path | None, option("FILE", "Save a picture: .png, .svg or .pdf.")]
-Csv = Annotated[Path | None, option("FILE", "Save the table as CSV.")]
-Save = Annotated[Path | None, option("FILE", "Save the transcript, an .npz file.")]
-Seed = Annotated[int, Option(metavar="N", help="The seed of all chance.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object, not a table.")]
+DIM = option("D", "The outcomes' dimension.")
+SPACE = option("NAME", "box or simplex.")
+ENCODING = option("NAME", "The file's encoding, such as cp1250.")
+PLOT = option("FILE", "Save a picture: .png, .svg or .pdf.")
+CSV = option("FILE", "Save the table as CSV.")
+SAVE = option("FILE", "Save the transcript, an .npz file.")
+SEED = option("N", "The seed of all chance.", 0)
+JSON = switch("--json", "Print one JSON object, not a table.")
+
+# The groups: each flag's name, with its type and its option.
+_FORECASTERS = f"One of {', '.join(FORECASTERS)}, or module:name[:key=value]."
+GAME = {
+    "env": (str, option("NAME", f"One of {', '.join(PRESETS)}. By default, to suit the space.")),
+    "dim": (int, DIM),
+    "space": (str, SPACE),
+    "forecaster": (str, option("NAME", _FORECASTERS)),
+}
+TUNING = dict(_declared_flags())  # the options of all forecasters
+READING = {
+    "positive": (str, option("LABEL", "This label is outcome 1, and the others are 0.")),
+    "skip_missing": (bool, switch("--skip-missing", "Leave out rows with a gap.")),
+    "missing": (list[str], option("VALUE", "This value is a gap. It may be repeated.")),
+    "not_missing": (list[str], option("VALUE", "This value is data, though like a gap.")),
+    "date": (str, option("COLUMN", "Take the rows in date order, oldest first.")),
+    "date_order": (str, option("ORDER", "How 01/02/31 is meant: dmy, mdy or ymd.")),
+    "sheet": (str, option("NAME", "A workbook's sheet, or an archive's file.")),
+    "header": (int, option("LINE", "The line that holds the columns' names.")),
+    "lines": (str, option("A-B", "The lines that hold data, as in 3-120 or 3-.")),
+    "separator": (str, option("MARK", "What parts the cells: a character, tab or space.")),
+    "decimal": (str, option("MARK", "The file's decimal mark: . or ,")),
+    "encoding": (str, ENCODING),
+}

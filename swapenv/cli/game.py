@@ -2,101 +2,93 @@
 
 import re
 import warnings
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from typer import Argument, BadParameter
+from typer import Argument
 
-from swapenv.cli import flags
-from swapenv.cli.console import (
-    check_outputs,
-    rounds_with_progress,
-    save_file,
-    save_outputs,
-    working,
-)
+from swapenv.cli import console, flags
 from swapenv.cli.flags import given, option, refuse
-from swapenv.cli.game_report import print_table, report_of
 from swapenv.cli.json_output import print_json
-from swapenv.envs.cast import Cast
+from swapenv.envs.episode import Players, play_episode
 from swapenv.envs.game_v0 import GameEnv
-from swapenv.games import NAMES, load_game
+from swapenv.experiments.spec import Spec
+from swapenv.games.builtin import NAMES, load_game
+from swapenv.games.normal_form import shape_text
+from swapenv.measures.summary import agent_name, agent_regrets
+from swapenv.render.text import HEADINGS, counted, printable, profile_text, row, verdict
 from swapenv.spaces import MAX_HORIZON
 from swapenv_agents import checks
+from swapenv_agents.learners import Learner
 from swapenv_agents.spelling import RULES
 
+_RULES = (
+    f"One of {', '.join(RULES)}, with any parameter as in logistic:eta=8. Give one for all, or "
+    "one for each player. By default, best_response."
+)
+_MAX_PROFILES = 9
+# A note on a player's scale takes a gap under this share of the step, in this share of the rounds.
+_FAR_BELOW, _OFTEN = 0.1, 0.25
 
+
+@flags.groups(tuning=flags.TUNING)
 def game(
+    *,
     name: Annotated[
         str,
         Argument(metavar="NAME_OR_FILE", help=f"One of {', '.join(NAMES)}, or a Gambit .nfg file."),
     ],
-    player: Annotated[
-        list[str] | None,
-        option(
-            "RULE",
-            f"One of {', '.join(RULES)}, with any parameter as in logistic:eta=8. Give one for "
-            "all, or one for each player. By default, best_response.",
-        ),
-    ] = None,
-    samples: Annotated[
-        str, option("NAME", "private (the default), or one public sample of each forecast.")
-    ] = "private",
-    horizon: Annotated[int, option("T", "Rounds, by default 4096.")] = 4096,
-    actions: Annotated[str | None, option("SHAPE", "A random game's size, such as 3x4x2.")] = None,
-    game_seed: Annotated[int | None, option("N", "The seed of a random game's payoffs.")] = None,
-    encoding: flags.Encoding = None,
-    forecaster: Annotated[
-        str, option("NAME", "known_agents (the default), running_mean, a cover, or module:name.")
-    ] = "known_agents",
-    experts: flags.Experts = None,
-    resolution: flags.Resolution = None,
-    seed: Annotated[int, option("N", "The seed of the play, by default 0.")] = 0,
-    plot: flags.Plot = None,
-    csv: flags.Csv = None,
-    save: flags.Save = None,
-    as_json: flags.Json = False,
+    player: list[str] | None = option("RULE", _RULES),
+    samples: str = option("NAME", "private, or one public sample of each forecast.", "private"),
+    horizon: int = option("T", "Rounds.", 4096),
+    actions: str | None = option("SHAPE", "A random game's size, such as 3x4x2."),
+    game_seed: int | None = option("N", "The seed of a random game's payoffs."),
+    encoding: str | None = flags.ENCODING,
+    forecaster: str = option(
+        "NAME", "known_agents, running_mean, a cover, or module:name.", "known_agents"
+    ),
+    tuning: dict[str, Any],
+    seed: int = option("N", "The seed of the play.", 0),
+    plot: Path | None = flags.PLOT,
+    csv: Path | None = flags.CSV,
+    save: Path | None = flags.SAVE,
+    as_json: bool = flags.JSON,
 ) -> None:
     """Play a repeated game, and report how near the play comes to correlated equilibrium."""
-    with working():
+    with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         checks.whole_number(horizon, "--horizon", 1, MAX_HORIZON)
-        check_outputs(Path(name), plot=plot, csv=csv, save=save)
+        console.check_outputs(Path(name), plot=plot, csv=csv, save=save)
         if name != "random":
-            refuse(given(**{"actions": actions, "game-seed": game_seed}), "is for the game random")
+            refuse(given(actions=actions, game_seed=game_seed), "is for the game random")
         if name in NAMES:
             refuse(given(encoding=encoding), "is for a file")
         counts = None if actions is None else _counts(actions)
         with warnings.catch_warnings(record=True, action="always") as caught:
             form = load_game(name, **given(actions=counts, seed=game_seed, encoding=encoding))
-        seats = [_seat(text) for each in player or ["best_response"] for text in each.split(",")]
+        rules = [*map(_rule, flags.items(player or ["best_response"]))]
+        forecaster, tuning = flags.with_options(forecaster, tuning, "--forecaster")
         env = GameEnv(
             game=form,
-            players=seats[0] if len(seats) == 1 else seats,
+            players=rules[0] if len(rules) == 1 else rules,
             samples=samples,
             max_cycles=horizon,
             forecaster=forecaster,
-            forecaster_options=given(experts=experts, resolution=resolution),
+            forecaster_options=tuning,
         )
-        _play(env, seed)
+        rng = np.random.default_rng([seed, 1])
+        play_episode(env, Players(env.policies), seed, console.rounds_with_progress, rng)
         source = Path(name).name
-        report = report_of(env, source, forecaster, seed, [str(w.message) for w in caught or []])
+        report = _report_of(env, source, forecaster, seed, [str(w.message) for w in caught or []])
 
     if as_json:
         print_json(report)
     else:
-        print_table(report, env)
-    save_file(save, lambda path: env.transcript.save(path))
-    save_outputs(plot, lambda: env._figure(0), csv, lambda: report["players"])
-
-
-def _play(env: GameEnv, seed: int) -> None:
-    observations, _ = env.reset(seed=seed)
-    cast = Cast(env.policies, np.random.default_rng([seed, 1]))  # not the environment's numbers
-    for _ in rounds_with_progress(env.max_cycles):
-        observations, _, _, _, infos = env.step(cast.act(observations))
-        cast.update(infos)
+        _print_table(report, env)
+    console.save_file(save, lambda path: env.transcript.save(path))
+    console.save_outputs(plot, lambda: env.figure(), csv, lambda: report["players"])
 
 
 def _counts(text: str) -> list[int]:
@@ -105,15 +97,101 @@ def _counts(text: str) -> list[int]:
     return [int(count) for count in re.findall(r"\d+", text)]
 
 
-def _seat(text: str) -> dict[str, Any]:
-    """From "logistic:eta=8" to {"rule": "logistic", "eta": 8.0}."""
-    rule, colon, setting = text.strip().partition(":")
-    key, equals, value = setting.partition("=")
-    if not colon:
-        return {"rule": rule}
-    if not equals or key == "rule":
-        raise ValueError(f"Cannot read --player {text!r}. Write a parameter as in logistic:eta=8.")
-    try:
-        return {key: flags.fraction(value), "rule": rule}
-    except BadParameter:
-        return {key: value, "rule": rule}
+def _rule(text: str) -> dict[str, Any]:
+    """From "logistic:eta=8" to {"rule": "logistic", "eta": 8}."""
+    rule, parameters = Spec.read(text, example := "logistic:eta=8")
+    if ":" in rule or "rule" in parameters:
+        raise ValueError(f"Cannot read --player {text!r}. Write a parameter as in {example}.")
+    return parameters | {"rule": rule}
+
+
+def _report_of(
+    env: GameEnv, source: str, forecaster: str, seed: int, notes: list[str]
+) -> dict[str, Any]:
+    """The fields of the JSON object. docs/games.md describes them."""
+    form, joint = env.game, env.joint_play
+    players = [
+        asdict(regrets)
+        | {
+            "parameters": {name: getattr(policy, name) for name in policy.parameters},
+            "label": form.player_names[n],
+            "actions": form.action_names[n],
+            "mean_payoff": float((joint * form.payoffs[n]).sum()),
+        }
+        for n, (regrets, policy) in enumerate(
+            zip(agent_regrets(env.engine.ledger), env.policies.values(), strict=True)
+        )
+    ]
+    return {
+        "game": source,
+        "title": form.title,
+        "samples": env.repeated.samples,
+        "forecaster": forecaster,
+        "forecaster_settings": env.forecaster_settings,
+        "seed": seed,
+        "horizon": env.max_cycles,
+        "notes": notes + env.engine.forecaster.notes + _scale_notes(env),
+        "ce_distance": env.ce_distance,
+        "cce_distance": env.cce_distance,
+        "players": players,
+        "joint_play": joint,
+    }
+
+
+def _scale_notes(env: GameEnv) -> list[str]:
+    """One huge payoff shrinks all the others, until neither forecasts nor regrets show them."""
+    form, joint, notes = env.game, env.joint_play, []
+    resolution = env.engine.forecaster.grid.resolution
+    played = np.argwhere(joint)
+    shares = joint[tuple(played.T)]
+    for n, name in enumerate(form.player_names):
+        gaps, scaled = form.leads(n, played)
+        if shares[is_hidden := scaled < _FAR_BELOW / resolution].sum() >= _OFTEN:
+            usual = np.where(is_hidden, shares, 0).argmax()
+            notes.append(
+                f"The scale of {printable(name) or agent_name(n)}'s payoffs hides its best action: "
+                f"its gap of {gaps[usual]:.3g} to the next best is {scaled[usual]:.2g} of its "
+                f"payoffs' range, far below the forecasts' step of 1/{resolution}. Its regret and "
+                "the distances hide that gap too. Cap the extreme payoffs, or raise --resolution."
+            )
+    return notes
+
+
+def _print_table(report: dict[str, Any], env: GameEnv) -> None:
+    form, rounds = env.game, env.max_cycles
+    played = f"{counted(rounds, 'round')}, {report['samples']} samples"
+    facts = [
+        ("Game", f"{printable(form.title) or report['game']}, {shape_text(form.action_counts)}"),
+        ("Forecaster", f"{report['forecaster']}, {env.engine.forecaster.summary()}"),
+        ("Played", f"{played}, seed {report['seed']}"),
+        *(("Note", note) for note in report["notes"]),
+        *(("" if n else "Joint play", line) for n, line in enumerate(_likeliest(env))),
+    ]
+    figures = agent_regrets(env.engine.ledger)
+    rows = [
+        (printable(each["label"]) or name, rule, f"{each['mean_payoff']:z.4g}", *regrets)
+        for each, (name, rule, *regrets) in zip(report["players"], map(row, figures), strict=True)
+    ]
+    remarks = [
+        f"Distance from correlated equilibrium {env.ce_distance:.4f}, "
+        f"from coarse correlated {env.cce_distance:.4f}.",
+        "Averages per round. Regrets and distances are on payoffs scaled to [0, 1].",
+    ]
+    learners = sum(isinstance(policy, Learner) for policy in env.policies.values())
+    if learners < len(figures):
+        remarks.append(verdict(figures))
+    if learners:
+        remarks.append("Learners ignore the forecast, so it promises them nothing.")
+    if report["samples"] == "public":
+        remarks.append("With a public sample, the regret as played can be far above the expected.")
+    console.print_report(facts, ("player", "rule", "payoff", *HEADINGS[2:]), rows, remarks, left=2)
+
+
+def _likeliest(env: GameEnv) -> list[str]:
+    joint = env.joint_play
+    played = np.argwhere(joint)
+    shares = joint[tuple(played.T)]
+    order = np.argsort(-shares, kind="stable")
+    shown, rest = order[:_MAX_PROFILES], order[_MAX_PROFILES:]
+    lines = [f"{shares[n]:6.1%}  {profile_text(env.game, played[n].tolist())}" for n in shown]
+    return [*lines, f"{shares[rest].sum():6.1%}  {len(rest):,} more"] if len(rest) else lines

@@ -1,173 +1,153 @@
 """`swapenv run`: one episode against an adversary or a recorded series."""
 
+import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from typer import Option
 
-from swapenv.cli import flags
-from swapenv.cli.console import (
-    check_outputs,
-    rounds_with_progress,
-    save_file,
-    save_outputs,
-    working,
-)
-from swapenv.cli.flags import given, option, refuse
+from swapenv.adversaries.registry import ADVERSARIES, check_name, policy_path
+from swapenv.cli import console, flags
+from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.cli.json_output import print_json
-from swapenv.cli.presets import Wishes, make_env, with_policys_game
-from swapenv.cli.report import Report, print_table
-from swapenv.envs.adversaries import A_PATH, ADVERSARIES, make_adversary, policy_path
+from swapenv.cli.presets import game_arguments, game_fields, make_env, with_policys_game
+from swapenv.envs.adversaries import make_adversary
 from swapenv.envs.episode import play_episode
+from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.files.source import short_name
-from swapenv.files.tables.series import read_series
-from swapenv.measures.standings import standings
+from swapenv.files.tables.series import Series, read_series
+from swapenv.measures.summary import agent_regrets
+from swapenv.render.text import HEADINGS, counted, row, verdict
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Contrarian
 
 _NAMES = [name for name in ADVERSARIES if name != "replay"]  # that one is --outcomes
 _OWNERS = {"threshold": "the contrarian", "width": "the beam", "transfer": "a policy's file"}
+_MAX_MEANS = 10
 
 
+@flags.groups(game=flags.GAME, tuning=flags.TUNING, reading=flags.READING)
 def run(
-    env: flags.Env = None,
-    horizon: Annotated[
-        int | None,
-        option("T", "Rounds: 4096 on a line, 1024 elsewhere, a policy's, or all of --outcomes."),
-    ] = None,
-    dim: flags.Dim = None,
-    space: flags.Space = None,
-    adversary: Annotated[
-        str | None,
-        option("NAME", f"One of {', '.join(_NAMES)}, or a policy's file. By default, contrarian."),
-    ] = None,
-    threshold: Annotated[
-        list[float] | None,
-        option("X", "The contrarian reveals 1 below X. Give one, or one for each coordinate."),
-    ] = None,
-    width: Annotated[int | None, option("N", "The beam keeps N sequences.")] = None,
-    transfer: Annotated[
-        bool, Option("--transfer", help="Play a policy in a game that it was not trained for.")
-    ] = False,
-    forecaster: flags.Forecaster = None,
-    experts: flags.Experts = None,
-    resolution: flags.Resolution = None,
-    delta: flags.Delta = None,
-    max_actions: flags.MaxActions = None,
-    max_events: flags.MaxEvents = None,
-    eta: flags.Eta = None,
-    buckets: flags.Buckets = None,
-    soft: flags.Soft = False,
-    outcomes: Annotated[
-        Path | None, option("FILE", "Replay columns of this table. - is standard input.")
-    ] = None,
-    column: Annotated[
-        list[str] | None,
-        option("NAME", "A column of --outcomes. Several make a box; one of labels, a simplex."),
-    ] = None,
-    above: Annotated[
-        list[float] | None,
-        option("X", "The outcome is 1 where a column exceeds X. Without it, values are scaled."),
-    ] = None,
-    positive: flags.Positive = None,
-    skip_missing: flags.SkipMissing = False,
-    missing: flags.Missing = None,
-    not_missing: flags.NotMissing = None,
-    date: flags.Date = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
-    header: flags.Header = None,
-    lines: flags.Lines = None,
-    separator: flags.Separator = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    seed: flags.Seed = 0,
-    plot: flags.Plot = None,
-    csv: flags.Csv = None,
-    save: flags.Save = None,
-    as_json: flags.Json = False,
+    *,
+    game: dict[str, Any],
+    horizon: int | None = option(
+        "T", "Rounds: 4096 on a line, 1024 elsewhere, a policy's, or all of --outcomes."
+    ),
+    adversary: str | None = option(
+        "NAME", f"One of {', '.join(_NAMES)}, or a policy's file. By default, contrarian."
+    ),
+    threshold: list[float] | None = option(
+        "X", "The contrarian reveals 1 below X. Give one, or one for each coordinate."
+    ),
+    width: int | None = option("N", "The beam keeps N sequences."),
+    transfer: bool = switch("--transfer", "Play a policy in a game that it was not trained for."),
+    tuning: dict[str, Any],
+    outcomes: Path | None = option("FILE", "Replay columns of this table. - is standard input."),
+    column: list[str] | None = option(
+        "NAME", "A column of --outcomes. Several make a box; one of labels, a simplex."
+    ),
+    above: list[float] | None = option(
+        "X", "The outcome is 1 where a column exceeds X. Without it, values are scaled."
+    ),
+    reading: dict[str, Any],
+    seed: int = flags.SEED,
+    plot: Path | None = flags.PLOT,
+    csv: Path | None = flags.CSV,
+    save: Path | None = flags.SAVE,
+    as_json: bool = flags.JSON,
 ) -> None:
     """Play one episode, and report each agent's regret against its bound."""
-    with working():
+    with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
-        source = outcomes or policy_path(adversary)
-        check_outputs(source, plot=plot, csv=csv, save=save)
-        tuning = given(experts=experts, resolution=resolution, delta=delta, eta=eta, soft=soft)
-        tuning |= given(max_actions=max_actions, max_events=max_events, buckets=buckets)
-        forecaster, tuning = flags.with_options(forecaster, tuning)
-        wishes = Wishes(env, forecaster, space, dim, horizon, tuning)
-        options = given(
-            threshold=threshold and np.squeeze(threshold), width=width, transfer=transfer
+        arguments = game_arguments(game, tuning) | given(horizon=horizon)
+        name, reading = (
+            "contrarian" if adversary is None else adversary,
+            reading | given(above=above),
         )
-        reading = given(above=above, positive=positive, date=date, date_order=date_order)
-        reading |= given(skip_missing=skip_missing, missing=missing, not_missing=not_missing)
-        reading |= given(sheet=sheet, header=header, lines=lines, separator=separator)
-        reading |= given(decimal=decimal, encoding=encoding)
+        thresholds = threshold and np.squeeze(threshold)
+        options = given(threshold=thresholds, width=width, transfer=transfer)
+        if not os.path.isfile(name):  # noqa: PTH113 (it never raises)
+            name, options = flags.with_options(name, options, "--adversary")
+        console.check_outputs(outcomes or policy_path(name), plot=plot, csv=csv, save=save)
         if outcomes is None:
             refuse(given(column=column) | reading, "needs a file. Add --outcomes FILE")
-            series, script = None, "contrarian" if adversary is None else adversary
-            _check_adversary(script, options)
-            wishes = with_policys_game(wishes, script)
+            _check_adversary(name, options)
+            series, env = None, make_env(**with_policys_game(arguments, name))
+            opponent = make_adversary(name, env, **options)
         else:
-            needless = given(adversary=None if adversary == "replay" else adversary)
-            refuse(needless | options | given(dim=dim), "and --outcomes conflict. Give one")
-            series = read_series(outcomes, *column or [], space=space, **reading)
-            script, options = "replay", {"outcomes": series.outcomes}
-            rows = len(series.outcomes)
-            horizon = rows if horizon is None else horizon
-            if horizon < rows:
+            needless = given(adversary=None if adversary == "replay" else adversary) | options
+            refuse(needless | given(dim=game.get("dim")), "and --outcomes conflict. Give one")
+            series = read_series(outcomes, *column or [], space=game.get("space"), **reading)
+            name, rows = f"replay of {short_name(outcomes)}", len(series.outcomes)
+            if arguments.setdefault("horizon", rows) < rows:
                 series.notes.append(f"--horizon stops after {horizon:,} of {rows:,} rows.")
-            kind, dim = series.space.kind, series.space.dim
-            wishes = Wishes(env, forecaster, kind, dim, horizon, tuning, reveal="mean")
+            arguments |= {"space": series.space.kind, "dim": series.space.dim, "reveal": "mean"}
+            env = make_env(**arguments)
+            opponent = make_adversary("replay", env, outcomes=series.outcomes)
 
-        host = make_env(wishes)
-        opponent = make_adversary(script, host, **options)
-        info = play_episode(host, opponent, seed, rounds_with_progress)
-
-        game, stage = host._match.game, host._match.space
-        played = game.history.outcomes[:, 0]
-        is_binary = stage.dim == 1 and np.isin(played, (0, 1)).all()
+        info = play_episode(env, opponent, seed, console.rounds_with_progress)
         if isinstance(opponent, Contrarian):
-            script += ", threshold " + ", ".join(f"{x:.6g}" for x in np.ravel(opponent.threshold))
-        report = Report(
-            env=str(host.spec and host.spec.id),
-            forecaster=str(host._match.setup.forecaster),
-            forecaster_settings=host.forecaster_settings,
-            space=stage.kind,
-            adversary=script if outcomes is None else f"replay of {short_name(outcomes)}",
-            seed=seed,
-            horizon=host.horizon,
-            mean_outcome=played.mean(0).tolist(),
-            ones=int(played.sum()) if is_binary else None,
-            coordinates=series.names if series else None,
-            outcome=series.formula if series else None,
-            notes=game.forecaster.notes + (series.notes if series else []),
-            two_action_regret=info.get("two_action_regret"),
-            agents=standings(game.ledger),
-        )
+            name += ", threshold " + ", ".join(f"{x:.6g}" for x in np.ravel(opponent.threshold))
+        report = _report_of(env, name, seed, series, info)
 
     if as_json:
         print_json(report)
     else:
-        print_table(report, game.forecaster.summary())
-    save_file(save, lambda path: host.transcript.save(path))
-    save_outputs(
-        plot,
-        lambda: host._figure(0, report.coordinates),
-        csv,
-        lambda: [*map(asdict, report.agents)],
-    )
+        _print_table(report, env.engine.forecaster.summary())
+    console.save_file(save, lambda path: env.transcript.save(path))
+    names, agents = report["coordinates"], report["agents"]
+    console.save_outputs(plot, lambda: env.figure(0, names), csv, lambda: [*map(asdict, agents)])
 
 
 def _check_adversary(name: str, attack: dict[str, Any]) -> None:
     """Check the adversary's name, and that the flags in `attack` are its own."""
     if name == "replay":
         raise ValueError("The replay adversary needs a series. Add --outcomes FILE --column NAME.")
-    if policy_path(name) is None:
-        checks.choice(name, [*_NAMES, A_PATH], "adversary")
+    check_name(name, _NAMES)
     kind = "a policy's file" if policy_path(name) else f"the {name}"
     for flag in attack:
-        if _OWNERS[flag] != kind:
+        if _OWNERS.get(flag, kind) != kind:
             raise ValueError(f"--{flag} is for {_OWNERS[flag]}. Leave it out.")
+
+
+def _report_of(
+    env: AdversaryEnv, adversary: str, seed: int, series: Series | None, info: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields of the JSON object. docs/command-line.md describes them."""
+    played = env.engine.history.outcomes[:, 0]
+    is_binary = played.shape[1] == 1 and np.isin(played, (0, 1)).all()
+    return game_fields(env, seed) | {
+        "adversary": adversary,
+        "mean_outcome": played.mean(0).tolist(),
+        "ones": int(played.sum()) if is_binary else None,
+        "coordinates": series.names if series else None,
+        "outcome": series.formula if series else None,
+        "notes": env.engine.forecaster.notes + (series.notes if series else []),
+        "two_action_regret": info.get("two_action_regret"),
+        "agents": agent_regrets(env.engine.ledger),
+    }
+
+
+def _print_table(report: dict[str, Any], summary: str) -> None:
+    """Print for people. `summary` is the forecaster's."""
+    mean = ", ".join(f"{value:.4f}" for value in report["mean_outcome"][:_MAX_MEANS])
+    mean += ", ..." if len(report["mean_outcome"]) > _MAX_MEANS else ""
+    ones = "" if report["ones"] is None else f", {report['ones']:,} with outcome 1"
+    rounds = counted(report["horizon"], "round")
+    facts = {
+        "Forecaster": f"{report['forecaster']}, {summary}",
+        "Adversary": report["adversary"],
+        "Outcome": report["outcome"],
+        "Played": f"{rounds}{ones} (mean {mean}), seed {report['seed']}",
+    }
+    remarks = [
+        "Averages per round. Swap and external regret are on the sampled forecasts.",
+        verdict(report["agents"]),
+    ]
+    if (worst := report["two_action_regret"]) is not None:
+        remarks.append(f"The worst of all two-action agents has expected swap regret {worst:.4f}.")
+    notes = [("Note", note) for note in report["notes"]]
+    console.print_report(
+        [*facts.items(), *notes], HEADINGS, map(row, report["agents"]), remarks, left=2
+    )

@@ -3,67 +3,63 @@
 import os
 import re
 import sys
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
 
-from typer import Exit, Option
+from typer import Exit
 
-from swapenv.cli import flags
-from swapenv.cli.console import check_outputs, progress, save_file, save_outputs, working
-from swapenv.cli.flags import given, option, refuse
+from swapenv.adversaries.registry import policy_path
+from swapenv.cli import console, flags
+from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.cli.json_output import print_json
-from swapenv.cli.sweep_report import json_fields, print_failures, print_table, rate_rows, run_rows
 from swapenv.experiments.executors import LocalProcesses, SchedulerLostError, cluster
 from swapenv.experiments.paper import paper_runs
+from swapenv.experiments.play import BEST_CONTRARIAN, Run
 from swapenv.experiments.preflight import check_fits
-from swapenv.experiments.rates import rates
-from swapenv.experiments.run import BEST_CONTRARIAN, Run
+from swapenv.experiments.rates import AGENTS, rates
+from swapenv.experiments.spec import Spec
 from swapenv.experiments.store import Store
 from swapenv.experiments.sweep import MAX_RUNS, Sweep, grid_of_runs
 from swapenv.files.export import write_table
 from swapenv.forecasters.registry import space_for
 from swapenv.interrupts import INTERRUPTED
+from swapenv.measures.rates import Rate
+from swapenv.spaces import Space
 from swapenv_agents import checks
 
 _MAX_WORKERS = 1024
 # By a space's freedom, the paper's forecaster for it.
 _PAPERS = {1: "intervals", 2: "polygons"}
+_HEADINGS = ("forecaster", "d", "agent", "strongest", "T", "regret", "exponent", "theorem")
+_MAX_CAUSES = 10
 
 
 def sweep(
-    forecaster: Annotated[
-        list[str] | None,
-        option(
-            "NAMES",
-            "Forecasters or blum_mansour, with any options as in intervals:experts=hedge. "
-            "By default, the paper's and calibrated.",
-        ),
-    ] = None,
-    adversary: Annotated[
-        list[str] | None,
-        option("NAMES", f"Adversaries, likewise. By default, {BEST_CONTRARIAN},coins,drift."),
-    ] = None,
-    horizon: Annotated[
-        list[str] | None, option("T,T", "By default 256,1024,4096 on a line, else 64,128,256.")
-    ] = None,
-    seeds: Annotated[int, option("N", "How many seeds, by default 3.")] = 3,
-    seed: Annotated[int, option("N", "The first seed, by default 0.")] = 0,
-    dim: flags.Dim = None,
-    space: flags.Space = None,
-    paper: Annotated[
-        bool, Option("--paper", help="Measure the paper's rates, and its rivals'.")
-    ] = False,
-    out: Annotated[
-        Path, option("FOLDER", "Where runs are kept and found again. By default, sweep.")
-    ] = Path("sweep"),
-    workers: Annotated[int | None, option("N", "Processes. By default, one a core.")] = None,
-    scheduler: Annotated[str | None, option("ADDRESS", "Use this Dask cluster instead.")] = None,
-    plot: Annotated[Path | None, option("FILE", "The figure. By default, in the folder.")] = None,
-    csv: Annotated[Path | None, option("FILE", "All runs. By default, in the folder.")] = None,
-    as_json: flags.Json = False,
+    forecaster: list[str] | None = option(
+        "NAMES",
+        "Forecasters or blum_mansour, with any options as in intervals:experts=hedge. "
+        "By default, the paper's and calibrated.",
+    ),
+    adversary: list[str] | None = option(
+        "NAMES", f"Adversaries, likewise. By default, {BEST_CONTRARIAN},coins,drift."
+    ),
+    horizon: list[str] | None = option(
+        "T,T", "By default 256,1024,4096 on a line, else 64,128,256."
+    ),
+    seeds: int = option("N", "How many seeds.", 3),
+    seed: int = option("N", "The first seed.", 0),
+    dim: int | None = flags.DIM,
+    space: str | None = flags.SPACE,
+    paper: bool = switch("--paper", "Measure the paper's rates, and its rivals'."),
+    out: Path = option("FOLDER", "Where runs are kept and found again.", Path("sweep")),
+    workers: int | None = option("N", "Processes. By default, one a core."),
+    scheduler: str | None = option("ADDRESS", "Use this Dask cluster instead."),
+    plot: Path | None = option("FILE", "The figure. By default, in the folder."),
+    csv: Path | None = option("FILE", "All runs. By default, in the folder."),
+    as_json: bool = flags.JSON,
 ) -> None:
     """Play every combination, resumably, and fit how regret falls with the horizon."""
-    with working():
+    with console.working():
         count = checks.whole_number(seeds, "--seeds", 1, MAX_RUNS)
         first = checks.whole_number(seed, "--seed", 0, 2**64 - count)
         if scheduler is not None:
@@ -81,22 +77,24 @@ def sweep(
         check_fits(job.missing)
         store.make_folder()
         plot, csv = plot or out / "rates.png", csv or out / "runs.csv"
-        check_outputs(None, plot=plot, csv=csv, out=out / "rates.csv")
+        console.check_outputs(None, plot=plot, csv=csv, out=out / "rates.csv")
         resumed = len(job.results)
         if job.missing:
             _play(job, len(runs), workers, scheduler)
         found = rates(job.results)
 
-    print_failures(job)
+    _print_failures(job)
     if as_json:
-        print_json(json_fields(job, found, resumed, out))
+        failures = [asdict(run) | {"error": error} for run, error in job.failures.items()]
+        fields = {"folder": out, "resumed": resumed, "runs": _run_rows(job)}
+        print_json(fields | {"failures": failures, "rates": found})
     else:
-        print_table(job, found, resumed, out)
+        _print_table(job, found, resumed, out)
     if found:
-        from swapenv.experiments.picture import draw_rates  # matplotlib is slow to import
+        from swapenv.render.rates import draw_rates  # matplotlib is slow to import
 
-        save_outputs(plot, lambda: draw_rates(found), csv, lambda: run_rows(job))
-        save_file(out / "rates.csv", lambda path: write_table(path, rate_rows(found)))
+        console.save_outputs(plot, lambda: draw_rates(found), csv, lambda: _run_rows(job))
+        console.save_file(out / "rates.csv", lambda path: write_table(path, _rate_rows(found)))
     if job.failures:
         raise Exit(1)
 
@@ -109,25 +107,20 @@ def _runs(
     kind: str | None,
     dim: int | None,
 ) -> list[Run]:
-    names = _items(forecasters)
-    is_plane = any(name.partition(":")[0] == "polygons" for name in names)
-    space = space_for("polygons" if is_plane else None, kind or "box", dim)
-    for text in _items(horizons):
+    names = flags.items(forecasters)
+    needed = (space_for(Spec.read(name).name, kind or "box", dim) for name in names or [""])
+    space = max(needed, key=lambda each: each.dim)
+    for text in flags.items(horizons):
         if not re.fullmatch(r"[1-9]\d{0,17}", text, re.ASCII):
             raise ValueError(f"--horizon takes whole numbers, as in 256,1024, not {text!r}.")
     lengths = [256, 1024, 4096] if space.is_line else [64, 128, 256]
     return grid_of_runs(
         names or [_PAPERS.get(space.freedom, "snapped"), "calibrated"],
-        _items(adversaries) or [BEST_CONTRARIAN, "coins", "drift"],
+        flags.items(adversaries) or [BEST_CONTRARIAN, "coins", "drift"],
         space,
-        [int(text) for text in _items(horizons)] or lengths,
+        [int(text) for text in flags.items(horizons)] or lengths,
         seeds,
     )
-
-
-def _items(texts: list[str] | None) -> list[str]:
-    """Split at the commas that are outside brackets."""
-    return [item.strip() for text in texts or [] for item in re.split(r",(?![^\[]*\])", text)]
 
 
 def _cores() -> int:
@@ -139,7 +132,7 @@ def _play(job: Sweep, total: int, workers: int, scheduler: str | None) -> None:
     try:
         with (
             LocalProcesses(workers) if scheduler is None else cluster(scheduler) as executor,
-            progress("Sweeping", total, done) as show,
+            console.progress("Sweeping", total, done) as show,
         ):
             for now, _ in enumerate(job.play(executor), done + 1):
                 show(now, f"{now:,} of {total:,} runs")
@@ -152,3 +145,83 @@ def _play(job: Sweep, total: int, workers: int, scheduler: str | None) -> None:
     kept = f"{len(job.results):,} of {total:,} runs are stored"
     print(f"{cause}. {kept}, and the same command resumes from there.", file=sys.stderr)
     raise Exit(status)
+
+
+def _run_rows(job: Sweep) -> list[dict[str, object]]:
+    return [asdict(run) | figures for run, figures in job.results.items()]
+
+
+def _rate_rows(rates: list[Rate]) -> list[dict[str, object]]:
+    """A row for each point of the figure."""
+    return [
+        {key: getattr(rate, key) for key in ("forecaster", "space", "dim", "measure")}
+        | {"horizon": horizon, "adversary": adversary, "regret": regret}
+        | {"total_over_sqrt_horizon": regret * horizon**0.5, "exponent": rate.exponent}
+        | dict(zip(("exponent_low", "exponent_high"), rate.interval or (None, None), strict=True))
+        | {"theorem": rate.theorem}
+        for rate in rates
+        for horizon, adversary, regret in zip(
+            rate.horizons, rate.adversaries, rate.regrets, strict=True
+        )
+    ]
+
+
+def _print_table(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> None:
+    counts = f"{len(job.results) - resumed:,} played, {resumed:,} found in {folder}"
+    facts = [("Runs", f"{counts}, {len(job.failures):,} FAILED" if job.failures else counts)]
+    names = (
+        Spec.read(text).name for run in job.results for text in (run.forecaster, run.adversary)
+    )
+    if resumed and (own := sorted({name for name in names if ":" in name or policy_path(name)})):
+        facts.append(
+            ("Note", f"Runs are found by name. If {', '.join(own)} changed, use a new --out.")
+        )
+    remarks = [
+        "Regret is the worst agent's expected swap regret per round, a mean over seeds.",
+        "It and the strongest adversary are at T, the longest horizon played.",
+        "The exponent is fitted to all horizons, with its 95% interval.",
+    ]
+    if any(rate.measure == "worst_regret" and rate.theorem is None for rate in rates):
+        remarks.append(
+            "The paper's bounds grow with the number of actions, so for any they give none."
+        )
+    if not all(Space(rate.space, rate.dim).is_line for rate in rates):
+        remarks.append("Above a line, the worst agent is sought along a fixed set of directions.")
+    if over := [str(run) for run, figures in job.results.items() if _is_over(figures)]:
+        remarks.append(f"An agent ended OVER its bound in {len(over):,} run(s), as in {over[0]}.")
+    if job.failures:
+        remarks.append("The rates leave out the failed runs. The same command tries those again.")
+    console.print_report(facts, _HEADINGS, map(_row, rates), remarks if rates else [], left=4)
+
+
+def _is_over(figures: dict[str, list[float]]) -> bool:
+    pairs = zip(figures["expected_swap_regret"], figures["regret_bound"], strict=False)
+    return any(bound is not None and regret > bound for regret, bound in pairs)
+
+
+def _row(rate: Rate) -> tuple[str, ...]:
+    exponent = "" if rate.exponent is None else f"{rate.exponent:z.2f}"
+    if rate.interval is not None:
+        exponent += f" ± {(rate.interval[1] - rate.interval[0]) / 2:.2f}"
+    return (
+        rate.forecaster,
+        str(rate.dim),
+        AGENTS[rate.measure],
+        Spec.read(rate.adversaries[-1]).name,
+        f"{rate.horizons[-1]:,}",
+        f"{rate.regrets[-1]:.4f}",
+        exponent,
+        "none" if rate.theorem is None else f"{rate.theorem:.3f}",
+    )
+
+
+def _print_failures(job: Sweep) -> None:
+    """Each cause once, on standard error."""
+    by_cause: dict[str, list[str]] = {}
+    for run, error in job.failures.items():
+        by_cause.setdefault(error, []).append(str(run))
+    for error, (first, *others) in list(by_cause.items())[:_MAX_CAUSES]:
+        more = f" and {len(others):,} more" if others else ""
+        print(f"Failed: {first}{more}: {error}", file=sys.stderr)
+    if len(by_cause) > _MAX_CAUSES:
+        print("More runs failed for other causes. --json lists them all.", file=sys.stderr)

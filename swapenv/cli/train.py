@@ -1,136 +1,181 @@
 """`swapenv train`: PPO against a forecaster, and then a table of what it can force."""
 
+import math
 import sys
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-from typer import Exit, Option
+from typer import Exit
 
-from swapenv.cli import flags
-from swapenv.cli.console import check_outputs, progress, save_outputs, working
-from swapenv.cli.flags import given, option
+from swapenv.cli import console, flags
+from swapenv.cli.flags import given, option, switch
 from swapenv.cli.json_output import print_json
-from swapenv.cli.presets import Wishes, make_env
-from swapenv.cli.train_report import TrainReport, print_table, rows_of
+from swapenv.cli.presets import game_arguments, game_fields, make_env
+from swapenv.experiments.scores import Evaluator, Score
 from swapenv.interrupts import INTERRUPTED
 from swapenv.measures.ledger import REWARDS
+from swapenv.measures.summary import agent_name, finite_or_none
+from swapenv.render.text import bound_cell
 from swapenv_agents import checks
 
 if TYPE_CHECKING:
-    from swapenv.training.ppo import Run
+    from swapenv.training.ppo import Trainer
 
 _MAX_EPISODES = 4096
+_HEADINGS = ("adversary", "total reward", "per round", "most hurt", "its regret", "bound")
+_REWARDS = {
+    "worst_agent": "the swap regret of the worst of all two-action agents",
+    "population": "the largest swap regret among the agents",
+    "calibration": "the l1 calibration error",
+}
 
 
+@flags.groups(game=flags.GAME, tuning=flags.TUNING)
 def train(
-    env: flags.Env = None,
-    horizon: Annotated[int, Option(metavar="T", help="Rounds in an episode.")] = 256,
-    dim: flags.Dim = None,
-    space: flags.Space = None,
-    forecaster: flags.Forecaster = None,
-    experts: flags.Experts = None,
-    resolution: flags.Resolution = None,
-    delta: flags.Delta = None,
-    max_actions: flags.MaxActions = None,
-    max_events: flags.MaxEvents = None,
-    eta: flags.Eta = None,
-    buckets: flags.Buckets = None,
-    soft: flags.Soft = False,
-    reward: Annotated[
-        str | None, option("NAME", f"One of {', '.join(REWARDS)}. By default, the environment's.")
-    ] = None,
-    reveal: Annotated[str, Option(metavar="NAME", help="sample or mean.")] = "sample",
-    steps: Annotated[
-        int | None,
-        option("N", "At most: 1000000 against a fast forecaster such as intervals, else 250000."),
-    ] = None,
-    out: Annotated[Path, Option(metavar="FILE", help="Where to save the policy.")] = Path(
-        "policy.npz"
+    *,
+    game: dict[str, Any],
+    horizon: int = option("T", "Rounds in an episode.", 256),
+    tuning: dict[str, Any],
+    reward: str | None = option(
+        "NAME", f"One of {', '.join(REWARDS)}. By default, the environment's."
     ),
-    restart: Annotated[
-        bool, Option("--restart", help="Replace the policy and its checkpoint; do not resume.")
-    ] = False,
-    episodes: Annotated[
-        int | None, option("N", "For each row of the table: 64, or 8 against a slow forecaster.")
-    ] = None,
-    seed: flags.Seed = 0,
-    plot: Annotated[
-        Path | None, option("FILE", "The learning curve. By default, beside the policy.")
-    ] = None,
-    csv: flags.Csv = None,
-    as_json: flags.Json = False,
+    reveal: str = option("NAME", "sample or mean.", "sample"),
+    steps: int | None = option(
+        "N", "At most: 1000000 against a fast forecaster such as intervals, else 250000."
+    ),
+    out: Path = option("FILE", "The policy's file.", Path("policy.npz")),
+    restart: bool = switch("--restart", "Replace the policy and its checkpoint; do not resume."),
+    episodes: int | None = option(
+        "N", "For each row of the table: 64, or 8 against a slow forecaster."
+    ),
+    seed: int = flags.SEED,
+    plot: Path | None = option("FILE", "The learning curve. By default, beside the policy."),
+    csv: Path | None = flags.CSV,
+    as_json: bool = flags.JSON,
 ) -> None:
     """Train an adversary with PPO, and compare it with the scripts and a search."""
-    with working():
+    with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         if episodes is not None:
             checks.whole_number(episodes, "--episodes", 1, _MAX_EPISODES)
-        tuning = given(experts=experts, resolution=resolution, delta=delta, eta=eta, soft=soft)
-        tuning |= given(max_actions=max_actions, max_events=max_events, buckets=buckets)
-        forecaster, tuning = flags.with_options(forecaster, tuning)
-        host = make_env(Wishes(env, forecaster, space, dim, horizon, tuning, reveal, reward))
-        match = host._match
-
+        arguments = game_arguments(game, tuning) | given(horizon=horizon, reward=reward)
+        env = make_env(**arguments, reveal=reveal)
+        view = env.adversary_view
         try:
-            from swapenv.training.curve import draw_curve
-            from swapenv.training.ppo import Run, beside
-            from swapenv.training.scores import Referee
+            from swapenv.render.curve import draw_curve
+            from swapenv.training.ppo import Trainer, beside
         except ModuleNotFoundError as error:
             raise ValueError(str(error)) from None
-        run = Run(match, out, steps, seed, restart)
+        trainer = Trainer(view, out, steps, seed, restart)
         plot = plot or beside(out, "curve.png")
-        check_outputs(run.checkpoint_path, out=out, plot=plot, csv=csv)
+        console.check_outputs(trainer.checkpoint_path, out=out, plot=plot, csv=csv)
 
-        notes = list(match.game.forecaster.notes)
-        if resumed := run.steps:
+        notes = list(view.engine.forecaster.notes)
+        if resumed := trainer.steps:
             notes.append(
-                f"It resumed at {resumed:,} steps, with that run's rollouts of {run.rollout:,}. "
-                "--restart starts afresh."
+                f"It resumed at {resumed:,} steps, with that run's rollouts of "
+                f"{trainer.rollout:,}. --restart starts afresh."
             )
-            print(f"Resuming from {run.checkpoint_path}, at {resumed:,} steps.")
-        _train(run, restart)
-        referee, scores = Referee(match, seed, episodes), []
-        with progress("Comparing", referee.ROWS) as show:
-            for score in referee.table(run.policy().network):
+            print(f"Resuming from {trainer.checkpoint_path}, at {resumed:,} steps.")
+        _train(trainer, restart)
+        evaluator, scores = Evaluator(view, seed, episodes), []
+        with console.progress("Comparing", evaluator.ROWS) as show:
+            for score in evaluator.table(trainer.policy().network):
                 scores.append(score)
                 show(len(scores), score.name)
-        report = TrainReport(
-            env=str(host.spec and host.spec.id),
-            forecaster=str(match.setup.forecaster),
-            forecaster_settings=host.forecaster_settings,
-            space=match.space.kind,
-            dim=match.space.dim,
-            horizon=horizon,
-            reward=match.reward,
-            reveal=reveal,
-            seed=seed,
-            steps=run.steps,
-            resumed_at=resumed,
-            policy=str(out),
-            checkpoint=str(run.checkpoint_path),
-            plot=str(plot),
-            notes=notes + referee.notes,
-            curve_steps=list(range(run.rollout, run.steps + 1, run.rollout)),
-            curve_returns=run.returns,
-            adversaries=scores,
-        )
+        curve_steps = range(trainer.rollout, trainer.steps + 1, trainer.rollout)
+        report = game_fields(env, seed) | {  # docs/training.md describes the fields
+            "dim": view.space.dim,
+            "reward": view.reward,
+            "reveal": reveal,
+            "steps": trainer.steps,
+            "resumed_at": resumed,
+            "policy": out,
+            "checkpoint": trainer.checkpoint_path,
+            "plot": plot,
+            "notes": notes + evaluator.notes,
+            "curve_steps": list(curve_steps),
+            "curve_returns": trainer.returns,
+            "adversaries": scores,
+        }
 
     if as_json:
         print_json(report)
     else:
-        print_table(report, match.game.forecaster.summary())
+        _print_table(report, view.engine.forecaster.summary())
     print(f"Saved {out}", file=sys.stderr)
-    title = f"PPO against {report.forecaster}: {horizon:,} rounds, {match.reward} reward"
-    curve = report.curve_steps, run.returns, scores, title
-    save_outputs(plot, lambda: draw_curve(*curve), csv, lambda: rows_of(report))
+    title = f"PPO against {view.config.forecaster}: {horizon:,} rounds, {view.reward} reward"
+    totals = {score.name: score.total_reward for score in scores}
+    curve = curve_steps, trainer.returns, totals, title
+    console.save_outputs(plot, lambda: draw_curve(*curve), csv, lambda: _rows_of(report))
 
 
-def _train(run: "Run", restart: bool) -> None:
+def _train(trainer: "Trainer", restart: bool) -> None:
     try:
-        with progress("Training", run.goal, run.steps) as show:
-            for _ in run.updates():
-                show(run.steps, f"{run.steps:,} steps, total reward {run.returns[-1]:.2f}")
+        with console.progress("Training", trainer.goal, trainer.steps) as show:
+            for _ in trainer.updates():
+                steps, total = trainer.steps, trainer.returns[-1]
+                show(steps, f"{steps:,} steps, total reward {total:.2f}")
     except KeyboardInterrupt:
-        advice = f"The same command{', without --restart,' * restart} resumes from the last update."
-        print(f"\nInterrupted. {advice if run.steps else 'Nothing was saved.'}", file=sys.stderr)
+        command = "The same command, without --restart," if restart else "The same command"
+        rest = f"{command} resumes from the last update." if trainer.steps else "Nothing was saved."
+        print(f"\nInterrupted. {rest}", file=sys.stderr)
         raise Exit(INTERRUPTED) from None
+
+
+def _rows_of(report: dict[str, Any]) -> list[dict[str, Any]]:
+    return [
+        asdict(score) | {"regret_bound": [*map(finite_or_none, score.regret_bound)]}
+        for score in report["adversaries"]
+    ]
+
+
+def _print_table(report: dict[str, Any], summary: str) -> None:
+    """Print for people. `summary` is the forecaster's."""
+    facts = [
+        ("Forecaster", f"{report['forecaster']}, {summary}"),
+        ("Reward", f"{_REWARDS[report['reward']]}, over {report['horizon']:,} rounds"),
+        ("Trained", f"{report['steps']:,} steps of PPO, seed {report['seed']}"),
+        *(("Note", note) for note in report["notes"]),
+    ]
+    rows = [_row(score, report["horizon"]) for score in report["adversaries"]]
+    episodes = report["adversaries"][0].episodes
+    swept = next(
+        score.options for score in report["adversaries"] if score.name == "best contrarian"
+    )
+    remarks = [
+        f"The best contrarian is the best of {swept['thresholds_tried']} thresholds.",
+        "The last columns give one default agent's expected swap regret per round.",
+        _verdict(report["adversaries"]),
+    ]
+    if episodes > 1:
+        remarks.insert(
+            0, f"A figure with a standard error in brackets is a mean of {episodes:,} episodes."
+        )
+    console.print_report(facts, _HEADINGS, rows, remarks, left=1)
+
+
+def _row(score: Score, horizon: int) -> tuple[str, ...]:
+    regrets, bounds = score.expected_swap_regret, score.regret_bound
+    # Where only some agents are covered, those are the ones who test the bound.
+    n = max(range(len(regrets)), key=lambda n: (math.isfinite(bounds[n]), regrets[n]))
+    name = f"beam of {score.options['width']:,}" if score.name == "beam" else score.name
+    error = "" if score.standard_error is None else f" ({score.standard_error:.2f})"
+    total = f"{score.total_reward:.2f}{error:>7}"
+    per_round = f"{score.total_reward / horizon:.4f}"
+    return name, total, per_round, agent_name(n), f"{regrets[n]:.4f}", bound_cell(bounds[n])
+
+
+def _verdict(scores: list[Score]) -> str:
+    covered = [math.isfinite(bound) for bound in scores[0].regret_bound]
+    if not any(covered):
+        return "This forecaster promises no bound."
+    if over := [score.name for score in scores if score.over_bound]:
+        return f"Some agent ended OVER its bound against: {', '.join(over)}."
+    verdict = (
+        f"Every {'' if all(covered) else 'covered '}agent ended every episode under its bound."
+    )
+    if any(1 <= bound < math.inf for bound in scores[0].regret_bound):
+        verdict += "\nA bound of 1 or more says nothing: it needs a longer horizon."
+    return verdict

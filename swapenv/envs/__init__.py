@@ -1,1 +1,1 @@
-"""Thin Gymnasium and PettingZoo adapters over the protocol, with registration and rendering."""
+"""The Gymnasium and PettingZoo adapters, their ids, and the loop that plays an episode."""

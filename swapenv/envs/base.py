@@ -6,11 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from swapenv.envs.match import Match
-from swapenv.envs.text import describe
+from swapenv.engine.core import Engine
+from swapenv.engine.view import AdversaryView
 from swapenv.forecasters.registry import option_owners
 from swapenv.measures.transcript import Transcript
-from swapenv.protocol import Game
+from swapenv.render.text import describe
 from swapenv_agents import checks
 
 if TYPE_CHECKING:
@@ -42,26 +42,30 @@ def refuse_unknown(arguments: Mapping[str, object], environment: type) -> None:
         raise UnknownArgumentError(f"{error} {environment.__name__}() {python}") from None
 
 
-class Host(ABC):
-    """A base for all environments, single or vector."""
+class BaseEnv(ABC):
+    """A base for all environments, single or vector. `engine` is for the package's own use."""
 
-    def __init__(self, game: Game, render_mode: str | None, fixed_info: bool) -> None:
+    def __init__(self, engine: Engine, render_mode: str | None, fixed_info: bool) -> None:
         if render_mode is not None:
             checks.choice(render_mode, RENDER_MODES, "render_mode")
         self.render_mode = render_mode
-        self._game = game
-        self._fixed_info = checks.switch(fixed_info, "fixed_info")
+        self.engine = engine
+        self.fixed_info = checks.switch(fixed_info, "fixed_info")
 
     @property
     def forecaster_settings(self) -> dict[str, Any]:
         """The parameters that the forecaster took, and the paper's where those may differ."""
-        return dict(self._game.forecaster.settings)
+        return dict(self.engine.forecaster.settings)
 
     @abstractmethod
     def _text(self, lane: int) -> str: ...
 
     @abstractmethod
-    def _figure(self, lane: int) -> "Figure": ...
+    def figure(self, lane: int = 0) -> "Figure": ...
+
+    def render(self) -> Any:
+        """Text for "ansi", the same printed for "human", or a picture for "rgb_array"."""
+        return self._render(0)
 
     def _render(self, lane: int) -> Any:
         if self.render_mode is None:
@@ -72,9 +76,9 @@ class Host(ABC):
             )
             return None
         if self.render_mode == "rgb_array":
-            from swapenv.envs.picture import pixels  # matplotlib is slow to import
+            from swapenv.render.style import pixels  # matplotlib is slow to import
 
-            return pixels(self._figure(lane))
+            return pixels(self.figure(lane))
         text = self._text(lane)
         if self.render_mode == "ansi":
             return text
@@ -82,35 +86,31 @@ class Host(ABC):
         return None
 
 
-class MatchHost(Host):
+class EnvWithAdversary(BaseEnv):
     """A base for the environments that have an adversary."""
 
-    def __init__(self, match: Match, render_mode: str | None) -> None:
-        super().__init__(match.game, render_mode, match.fixed_info)
-        self._match = match
+    def __init__(self, view: AdversaryView, render_mode: str | None) -> None:
+        super().__init__(view.engine, render_mode, view.fixed_info)
+        self.adversary_view = view
 
     @property
     def observation_slices(self) -> dict[str, slice]:
         """The named parts of the adversary's observation."""
-        return dict(self._match.observer.slices)
+        return dict(self.adversary_view.observer.slices)
 
     def _text(self, lane: int) -> str:
-        return describe(self._game, lane)
+        return describe(self.engine, lane)
 
-    def _figure(self, lane: int, names: Sequence[str] | None = None) -> "Figure":
-        from swapenv.envs.picture import draw
+    def figure(self, lane: int = 0, names: Sequence[str] | None = None) -> "Figure":
+        from swapenv.render.episode import draw
 
-        return draw(self._game, self._match.curves(lane), names)
+        return draw(self.engine, self.engine.curves(lane), names)
 
 
-class MatchEnv(MatchHost):
+class SingleEnvWithAdversary(EnvWithAdversary):
     """A base for environments of one game."""
 
     @property
     def transcript(self) -> Transcript:
         """A copy of the episode so far: `forecasts`, `outcomes`, and each p_t."""
-        return self._match.game.ledger.transcript(0)
-
-    def render(self) -> Any:
-        """Text for "ansi", the same printed for "human", or a picture for "rgb_array"."""
-        return self._render(0)
+        return self.engine.ledger.transcript(0)

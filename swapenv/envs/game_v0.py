@@ -8,22 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium import spaces
 
+from swapenv.engine.config import Config
+from swapenv.engine.repeated import RepeatedGame
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.base import metadata, refuse_unknown
 from swapenv.envs.parallel import Infos, PlayersEnv, checked_max_cycles
-from swapenv.envs.setup import Setup
-from swapenv.envs.text import describe_joint
 from swapenv.forecasters.custom import Factory
-from swapenv.games import GameArgument, load_game
-from swapenv.measures.equilibrium import distance
+from swapenv.games.builtin import GameArgument, load_game
+from swapenv.games.normal_form import Embedding, NormalForm
 from swapenv.measures.regrets import EXTERNAL, SWAP
-from swapenv.measures.standings import Curves
+from swapenv.measures.summary import distance
 from swapenv.measures.transcript import Transcript
-from swapenv.normal_form import Embedding, NormalForm
-from swapenv.population import PlayersArgument, seat_players
-from swapenv.repeated import RepeatedGame
+from swapenv.render.text import describe_joint
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
+from swapenv_agents.population import PlayersArgument, players_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,20 +76,19 @@ class GameEnv(PlayersEnv):
         refuse_unknown(unknown, GameEnv)
         form = load_game(game, **checks.options_dict(game_options, "game_options"))
         embedding = Embedding(form)
-        agents = seat_players(players, embedding.utilities)
-        setup = Setup(
+        agents = players_for(players, embedding.utilities)
+        config = Config(
             horizon, embedding.dim, "box", agents, forecaster, forecaster_options, "mean", None
         )
-        core, _ = setup.build(1, has_players=True)
-        super().__init__(core, render_mode, fixed_info)
-        self._repeated = RepeatedGame(form, embedding, core, samples)
-        self._curves: Curves | None = None
+        engine = config.build(1, has_players=True)
+        super().__init__(engine, render_mode, fixed_info)
+        self.repeated = RepeatedGame(form, embedding, engine, samples)
         self._seat_players(horizon)
         self.state_space = spaces.Box(0.0, 1.0, (embedding.dim + 1,), np.float64)
 
     @property
     def game(self) -> NormalForm:
-        return self._repeated.form
+        return self.repeated.form
 
     @property
     def observation_slices(self) -> dict[str, slice]:
@@ -108,12 +106,12 @@ class GameEnv(PlayersEnv):
     @property
     def transcript(self) -> Transcript:
         """A copy of the episode so far, with `forecasts` for each player."""
-        return self._repeated.transcript()
+        return self.repeated.transcript()
 
     @property
     def joint_play(self) -> Floats:
         """How often each joint action was played so far: (k_0, k_1, ...), with sum 1."""
-        return self._repeated.joint_play()
+        return self.repeated.joint_play()
 
     @property
     def ce_distance(self) -> float:
@@ -128,31 +126,30 @@ class GameEnv(PlayersEnv):
     def state(self) -> Floats:
         """The mean of p_t, followed by t/T. It omits the samples, so any critic may be given it."""
         self._check_started()
-        game, rounds = self._game, self._repeated.rounds
-        now = min(rounds, game.length - 1), 0
-        points = game.cells.table.points[0, game.history.support[now]]
-        mean = game.history.probabilities[now] @ points
-        return np.append(mean.clip(0, 1), rounds / game.length)
+        engine, rounds = self.engine, self.repeated.rounds
+        now = min(rounds, engine.length - 1), 0
+        points = engine.cells.table.points[0, engine.history.support[now]]
+        mean = engine.history.probabilities[now] @ points
+        return np.append(mean.clip(0, 1), rounds / engine.length)
 
     def _distance(self, kind: int) -> float:
-        if not self._repeated.rounds:
+        if not self.repeated.rounds:
             return math.nan  # 0 would pass for an equilibrium
-        return float(distance(self._game.ledger.books.regrets.averages[0, kind]))
+        return float(distance(self.engine.ledger.state.regrets.averages[0, kind]))
 
     def _start(self, rng: np.random.Generator) -> None:
-        self._curves = None
-        self._repeated.reset(self._length, rng)
+        self.repeated.reset(self._length, rng)
 
     def _play(
         self, chosen: list[int], actions: Mapping[str, Any]
     ) -> tuple[dict[str, float], Infos]:
-        game = self._game
-        outcome, payoffs = self._repeated.play(chosen)
+        engine = self.engine
+        outcome, payoffs = self.repeated.play(chosen)
         shared: dict[str, Any] = {"ce_distance": self.ce_distance}
         shared["cce_distance"], bounds = self.cce_distance, None
-        if not game.is_running():
-            bounds = game.ledger.regret_bounds(game.lanes)[0]
-        if bounds is not None or self._fixed_info:
+        if not engine.is_running():
+            bounds = engine.ledger.regret_bounds(engine.lanes)[0]
+        if bounds is not None or self.fixed_info:
             shared["joint_play"] = self.joint_play  # a vector environment resets at once
         rewards = dict(zip(self.possible_agents, payoffs, strict=True))
         return rewards, self._infos(outcome, bounds, **shared)
@@ -160,16 +157,15 @@ class GameEnv(PlayersEnv):
     def _reset_infos(self) -> Infos:
         # Distances of 0 would pass for an equilibrium, and checkers refuse NaN.
         shared = {"ce_distance": math.inf, "cce_distance": math.inf, "joint_play": self.joint_play}
-        return self._infos(np.zeros(self._game.space.dim), None, **shared)
+        return self._infos(np.zeros(self.engine.space.dim), None, **shared)
 
-    def _observations(self) -> dict[str, Any]:
-        return self._showing(self._repeated.forecasts())
+    def observations(self) -> dict[str, Any]:
+        return self._showing(self.repeated.forecasts())
 
     def _text(self, lane: int) -> str:
-        return describe_joint(self._repeated)
+        return describe_joint(self.repeated)
 
-    def _figure(self, lane: int) -> "Figure":
-        from swapenv.envs.picture_of_game import draw  # matplotlib is slow to import
+    def figure(self, lane: int = 0) -> "Figure":
+        from swapenv.render.game import draw  # matplotlib is slow to import
 
-        self._curves = self._curves or Curves(self._game.ledger, self._game.length)
-        return draw(self._repeated, self._curves)
+        return draw(self.repeated, self.engine.curves(lane))

@@ -5,16 +5,16 @@ from typing import Any
 
 import gymnasium
 
-from swapenv.envs.actions import action_space
-from swapenv.envs.base import MatchEnv, metadata, refuse_unknown
-from swapenv.envs.match import Match
-from swapenv.envs.setup import Setup
+from swapenv.engine.actions import action_space
+from swapenv.engine.config import Config
+from swapenv.engine.view import AdversaryView
+from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_unknown
 from swapenv.forecasters.custom import Factory
-from swapenv.population import AgentsArgument
 from swapenv_agents.arrays import Action, Observation
+from swapenv_agents.population import AgentsArgument
 
 
-class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
+class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
     """Choose the outcomes that a forecaster must predict, and earn the regret that they cause.
 
     docs/environments.md describes the observation, the rewards and the info.
@@ -50,28 +50,28 @@ class AdversaryEnv(MatchEnv, gymnasium.Env[Observation, Action]):
         **unknown: object,
     ) -> None:
         refuse_unknown(unknown, AdversaryEnv)
-        setup = Setup(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        match = Match(setup, fixed_info=fixed_info)
-        super().__init__(match, render_mode)
+        config = Config(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
+        view = AdversaryView(config, fixed_info=fixed_info)
+        super().__init__(view, render_mode)
         self.metadata = metadata()  # its own, since older vector environments write into it
-        self.action_space = action_space(match.space)
-        self.observation_space = match.observer.space
+        self.action_space = action_space(view.space)
+        self.observation_space = view.observer.space
 
     @property
     def horizon(self) -> int:
-        return self._match.length
+        return self.adversary_view.length
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
-        self._match.reset(self._match.lanes, [self.np_random])
+        self.adversary_view.reset(self.adversary_view.lanes, [self.np_random])
         if self.render_mode == "human":
             self.render()
-        return self._match.observe(), self._match.reset_info()
+        return self.adversary_view.observe(), self.adversary_view.reset_info()
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, info = self._match.step_alone(action)
+        observation, reward, terminated, info = self.adversary_view.step_alone(action)
         if self.render_mode == "human":
             self.render()
         return observation, reward, terminated, False, info

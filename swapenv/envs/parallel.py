@@ -10,10 +10,10 @@ from gymnasium import spaces
 from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
-from swapenv.envs.base import Host
-from swapenv.envs.infos import with_dtypes
+from swapenv.engine.view import with_dtypes
+from swapenv.envs.base import BaseEnv
 from swapenv.measures.regrets import EXTERNAL, SWAP
-from swapenv.measures.standings import agent_name
+from swapenv.measures.summary import agent_name
 from swapenv.spaces import MAX_HORIZON
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -29,7 +29,7 @@ def checked_max_cycles(value: object, unknown: Container[str] = ()) -> int:
     return checks.whole_number(value, "max_cycles", 1, MAX_HORIZON)
 
 
-class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
+class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
     """Each player sees a forecast followed by t/T, and picks one of its actions.
 
     Attributes:
@@ -38,15 +38,15 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
     """
 
     def _seat_players(self, length: int) -> None:
-        game = self._game
+        engine = self.engine
         self._length = length
         self._rng: np.random.Generator | None = None  # made late, so that copies diverge
         self._has_started = False
-        seats = {agent_name(n): agent for n, agent in enumerate(game.cells.agents)}
+        seats = {agent_name(n): agent for n, agent in enumerate(engine.cells.agents)}
         self._action_counts = {name: agent.utility.action_count for name, agent in seats.items()}
         self.policies: dict[str, Any] = seats
         self.observation_spaces = {
-            name: spaces.Box(0.0, 1.0, (game.space.dim + 1,), np.float64) for name in seats
+            name: spaces.Box(0.0, 1.0, (engine.space.dim + 1,), np.float64) for name in seats
         }
         self.action_spaces = {name: spaces.Discrete(k) for name, k in self._action_counts.items()}
         self.possible_agents = list(seats)
@@ -66,7 +66,7 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
     @property
     def player_observation_slices(self) -> dict[str, slice]:
         """The named parts of a player's observation."""
-        dim = self._game.space.dim
+        dim = self.engine.space.dim
         return {"forecast": slice(0, dim), "progress": slice(dim, dim + 1)}
 
     @property
@@ -95,30 +95,26 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         self.agents = list(self.possible_agents)
         if self.render_mode == "human":
             self.render()
-        infos = self._reset_infos() if self._fixed_info else {name: {} for name in self.agents}
-        return self._observations(), infos
+        infos = self._reset_infos() if self.fixed_info else {name: {} for name in self.agents}
+        return self.observations(), infos
 
     def step(
         self, actions: dict[str, Any]
     ) -> tuple[dict[str, Any], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        game = self._game
-        if not game.is_running():
-            game.check_running(game.lanes)
+        engine = self.engine
+        if not engine.is_running():
+            engine.check_running(engine.lanes)
         self._check_names(actions)
         chosen = [self.check_action(name, actions[name]) for name in self._action_counts]
         rewards, infos = self._play(chosen, actions)
-        terminated = not game.is_running()
+        terminated = not engine.is_running()
         terminations = dict.fromkeys(self.agents, terminated)
         truncations = dict.fromkeys(self.agents, False)
         if terminated:
             self.agents = []
         if self.render_mode == "human":
             self.render()
-        return self._observations(), rewards, terminations, truncations, infos
-
-    def render(self) -> Any:
-        """Text for "ansi", the same printed for "human", or a picture for "rgb_array"."""
-        return self._render(0)
+        return self.observations(), rewards, terminations, truncations, infos
 
     def check_action(self, name: str, action: Any) -> Any:
         """Return a copy of `action` if the player may take it."""
@@ -144,20 +140,21 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         """The infos before the first round, if they are fixed."""
 
     @abstractmethod
-    def _observations(self) -> dict[str, Any]: ...
+    def observations(self) -> dict[str, Any]:
+        """What each player sees now, before any wrapper."""
 
     def _set_length(self, length: int) -> None:
         self._length = length
-        if self._game.is_running():
-            self._game.resize(length)
+        if self.engine.is_running():
+            self.engine.resize(length)
 
     def _check_started(self) -> None:
         if not self._has_started:
-            self._game.check_running(self._game.lanes)
+            self.engine.check_running(self.engine.lanes)
 
     def _showing(self, forecasts: Floats) -> dict[str, Any]:
         """The players' observations of `forecasts`: one for all (d,), or (players, d)."""
-        names, progress = self._action_counts, self._game.ledger.rounds(0) / self._game.length
+        names, progress = self._action_counts, self.engine.ledger.rounds(0) / self.engine.length
         if forecasts.ndim == 1:
             seen = np.array([*forecasts.tolist(), progress])
             return {name: seen.copy() for name in names}
@@ -166,9 +163,9 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
 
     def _infos(self, outcome: Floats, bounds: Floats | None, **shared: Any) -> Infos:
         """The players' infos. Only the last has `bounds`, and fixed ones have inf until then."""
-        if bounds is None and self._fixed_info:
+        if bounds is None and self.fixed_info:
             bounds = np.full(len(self._action_counts), np.inf)
-        averages = self._game.ledger.books.regrets.averages[0].tolist()
+        averages = self.engine.ledger.state.regrets.averages[0].tolist()
         infos = {
             name: {
                 "swap_regret": averages[SWAP][n],
@@ -181,7 +178,7 @@ class PlayersEnv(Host, ParallelEnv[str, Any, Any]):
         if bounds is not None:
             for info, bound in zip(infos.values(), bounds.tolist(), strict=True):
                 info["regret_bound"] = bound
-        if self._fixed_info:
+        if self.fixed_info:
             return {name: with_dtypes(info) for name, info in infos.items()}
         return infos
 

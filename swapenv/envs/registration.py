@@ -5,13 +5,13 @@ from typing import Any
 import gymnasium
 import pettingzoo
 
+from swapenv.forecasters.registry import FORECASTERS
+
 # Gymnasium presets: swapenv/<name>-v0 is one class with these arguments.
 PRESETS: dict[str, dict[str, Any]] = {
-    "Interval": {"forecaster": "intervals"},
-    "Polygon": {"forecaster": "polygons", "dim": "plane"},
-    "KnownAgents": {"forecaster": "known_agents", "dim": 10},
-    "Snapped": {"forecaster": "snapped", "dim": 3},
-    "Logistic": {"forecaster": "logistic", "dim": 3},
+    each.preset: {"forecaster": name} | ({"dim": each.preset_dim} if each.preset_dim else {})
+    for name, each in FORECASTERS.items()
+    if each.preset
 }
 
 

@@ -10,7 +10,8 @@ import gymnasium
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import aec_to_parallel
 
-from swapenv.envs.cast import Cast
+from swapenv.engine.chance import fork
+from swapenv.envs.episode import Players
 from swapenv.envs.parallel import PlayersEnv
 from swapenv_agents import checks
 from swapenv_agents.learners import Learner
@@ -38,7 +39,7 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
                 f"SinglePlayerEnv takes a PettingZoo environment of swapenv, not "
                 f"{reprlib.repr(env)}. Pass pettingzoo.make('parallel', 'swapenv/game-v0')."
             )
-        self._host: PlayersEnv = env.unwrapped
+        self._unwrapped: PlayersEnv = env.unwrapped
         self.parallel_env: Any = aec_to_parallel(env) if isinstance(env, AECEnv) else env
         self.player = checks.choice(player, env.possible_agents, "player")
         self._others = [name for name in env.possible_agents if name != player]
@@ -54,8 +55,10 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
             self._given[name] = copy.deepcopy(policy) if isinstance(policy, Learner) else policy
         self.observation_space = env.observation_space(player)
         self.action_space = env.action_space(player)
-        self.metadata = {key: self._host.metadata[key] for key in ("render_modes", "render_fps")}
-        self.render_mode = self._host.render_mode
+        self.metadata = {
+            key: self._unwrapped.metadata[key] for key in ("render_modes", "render_fps")
+        }
+        self.render_mode = self._unwrapped.render_mode
         self._observations: dict[str, Any] = {}
 
     def reset(
@@ -65,24 +68,27 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
         # One generator decides all, so that Gymnasium's seeding reaches the environment too.
         inner_seed = int(self.np_random.integers(2**63))
         self._observations, infos = self.parallel_env.reset(seed=inner_seed, options=options)
-        self._episode = self._host.np_random  # each seeded reset makes a new one
-        built_in = {name: self._host.policies[name] for name in self._others}
-        self._cast = Cast(built_in | self._given, self.np_random)
+        self._episode = self._unwrapped.np_random  # each seeded reset makes a new one
+        built_in = {name: self._unwrapped.policies[name] for name in self._others}
+        self._players, self._rng = Players(built_in | self._given), fork(self.np_random)
+        self._players.reset()
         return self._observations[self.player], infos[self.player]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._observations or not self.parallel_env.agents:
             raise RuntimeError("No episode is running. Call reset() first.")
-        if self._host.np_random is not self._episode:
+        if self._unwrapped.np_random is not self._episode:
             raise RuntimeError(
                 "The PettingZoo environment was reset from elsewhere. Give each SinglePlayerEnv "
                 "one of its own: in a vector environment, make both inside the function."
             )
         # Wrappers are for the user's policies. The built-in ones need the bare forecast.
-        seen = self._host._observations() | {name: self._observations[name] for name in self._given}
-        results = self.parallel_env.step(self._cast.act(seen) | {self.player: action})
+        seen = self._unwrapped.observations() | {
+            name: self._observations[name] for name in self._given
+        }
+        results = self.parallel_env.step(self._players.act(seen, self._rng) | {self.player: action})
         self._observations = results[0]
-        self._cast.update(results[4])
+        self._players.update(results[4])
         observation, reward, terminated, truncated, info = (each[self.player] for each in results)
         return observation, reward, terminated, truncated, info
 

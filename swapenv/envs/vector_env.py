@@ -10,25 +10,25 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from swapenv.envs.actions import action_array, action_space
-from swapenv.envs.base import MatchHost, metadata, refuse_unknown
-from swapenv.envs.match import Match
-from swapenv.envs.setup import Setup
-from swapenv.envs.stepping import MAX_SWAP_REGRET, REWARD
+from swapenv.engine.actions import action_array, action_space
+from swapenv.engine.chance import fork
+from swapenv.engine.config import Config
+from swapenv.engine.step import MAX_SWAP_REGRET, REWARD
+from swapenv.engine.view import AdversaryView
+from swapenv.envs.base import EnvWithAdversary, metadata, refuse_unknown
 from swapenv.forecasters.custom import Factory
 from swapenv.measures.transcript import Transcript
-from swapenv.population import AgentsArgument
-from swapenv.protocol import fork
 from swapenv.spaces import MAX_LANES
 from swapenv_agents import checks
 from swapenv_agents.arrays import Action, Floats, Ints, Observation
+from swapenv_agents.population import AgentsArgument
 
 Mask = NDArray[np.bool_]
 
 _ASSIGNED = -1  # Gymnasium's np_random_seed for a generator that the user assigned
 
 
-class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]):
+class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Action, NDArray[Any]]):
     """`num_envs` games that give the results of a `SyncVectorEnv`, seed for seed.
 
     Args:
@@ -65,22 +65,22 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = metadata() | {"autoreset_mode": self.autoreset_mode}
 
-        setup = Setup(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        match = Match(setup, self.num_envs, fixed_info=fixed_info)
-        super().__init__(match, render_mode)
+        config = Config(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
+        view = AdversaryView(config, self.num_envs, fixed_info=fixed_info)
+        super().__init__(view, render_mode)
         self._step_limit = None
         if max_episode_steps not in (None, -1):  # gymnasium.make takes -1 for no limit
             self._step_limit = checks.whole_number(max_episode_steps, "max_episode_steps", 1, 2**62)
-        self.single_action_space = action_space(match.space)
-        self.single_observation_space = match.observer.space
+        self.single_action_space = action_space(view.space)
+        self.single_observation_space = view.observer.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._rngs: dict[int, np.random.Generator] = {}  # made in reset, so that copies diverge
-        self._ended: Ints = match.lanes[:0]  # and not yet reset
+        self._ended: Ints = view.lanes[:0]  # and not yet reset
 
     @property
     def horizon(self) -> int:
-        return self._match.length
+        return self.adversary_view.length
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -95,7 +95,7 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
     @property
     def transcripts(self) -> tuple[Transcript, ...]:
         """A copy of each environment's episode so far."""
-        return tuple(map(self._match.game.ledger.transcript, range(self.num_envs)))
+        return tuple(map(self.adversary_view.engine.ledger.transcript, range(self.num_envs)))
 
     def reset(
         self,
@@ -104,8 +104,8 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
         """Reset all, or those in `options["reset_mask"]`. Environment i takes `seed + i`."""
-        match = self._match
-        lanes = match.lanes
+        view = self.adversary_view
+        lanes = view.lanes
         if options is not None and "reset_mask" in options:
             lanes = lanes[self._checked_mask(options["reset_mask"])]
         seeds = self._seeds(seed)
@@ -116,29 +116,29 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
         self._ended = np.setdiff1d(self._ended, lanes)
         if self.render_mode == "human":
             self.render()
-        infos = self._infos(lanes, match.blank_figures()) if self._fixed_info else {}
-        return match.observer.observe(match.game, match.lanes), infos
+        infos = self._infos(lanes, view.blank_figures()) if self.fixed_info else {}
+        return view.observer.observe(view.engine, view.lanes), infos
 
     def step(self, actions: Action) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
-        match, mode, waiting = self._match, self.autoreset_mode, self._ended
-        lanes = match.lanes
+        view, mode, waiting = self.adversary_view, self.autoreset_mode, self._ended
+        lanes = view.lanes
         if len(waiting):
             if mode is AutoresetMode.DISABLED:
-                match.game.check_running(lanes)
+                view.engine.check_running(lanes)
                 raise RuntimeError("The episode was truncated. Call reset() before the next step.")
             lanes = np.delete(lanes, waiting)
-        actions = action_array(actions, (self.num_envs, match.space.dim))
-        observations, figures, count = match.step(lanes, actions)
+        actions = action_array(actions, (self.num_envs, view.space.dim))
+        observations, figures, count = view.step(lanes, actions)
 
         infos = self._infos(lanes, figures)
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         self._ended = lanes[:0]
         if count or self._step_limit:
-            rounds = match.game.ledger.books.rounds[lanes]
-            terminated[lanes] = rounds == match.length
+            rounds = view.engine.ledger.state.rounds[lanes]
+            terminated[lanes] = rounds == view.length
             if self._step_limit:
                 truncated[lanes] = rounds == self._step_limit
-            if count and not self._fixed_info:
+            if count and not self.fixed_info:
                 infos |= self._last_infos(np.flatnonzero(terminated))
             is_over = terminated | truncated
             if mode is not AutoresetMode.SAME_STEP:
@@ -147,9 +147,9 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
                 infos, waiting = _set_aside(infos, observations, is_over), np.flatnonzero(is_over)
         if len(waiting):
             self._restart(waiting)
-            observations[waiting] = match.observer.observe(match.game, waiting)[waiting]
-            if self._fixed_info:
-                infos = _joined(infos, self._infos(waiting, match.blank_figures()))
+            observations[waiting] = view.observer.observe(view.engine, waiting)[waiting]
+            if self.fixed_info:
+                infos = _joined(infos, self._infos(waiting, view.blank_figures()))
         if self.render_mode == "human":
             self.render()
         return observations, figures[:, REWARD].copy(), terminated, truncated, infos
@@ -166,19 +166,19 @@ class AdversaryVectorEnv(MatchHost, VectorEnv[Observation, Action, NDArray[Any]]
         for lane in lanes.tolist():
             if lane not in self._rngs:
                 self._rngs[lane] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
-        self._match.reset(lanes, [self._rngs[lane] for lane in lanes.tolist()])
+        self.adversary_view.reset(lanes, [self._rngs[lane] for lane in lanes.tolist()])
 
     def _infos(self, lanes: Ints, figures: Floats) -> dict[str, Any]:
         if len(lanes) == 0:
             return {}
-        infos = {key: figures[:, part] for key, part in self._match.figure_slices.items()}
+        infos = {key: figures[:, part] for key, part in self.adversary_view.figure_slices.items()}
         infos["max_swap_regret"] = figures[:, MAX_SWAP_REGRET]
         infos = self._masked(infos, lanes)
-        return infos | self._last_infos(lanes) if self._fixed_info else infos
+        return infos | self._last_infos(lanes) if self.fixed_info else infos
 
     def _last_infos(self, lanes: Ints) -> dict[str, Any]:
         infos = {}
-        for key, rows in self._match.last_figures(lanes).items():
+        for key, rows in self.adversary_view.last_figures(lanes).items():
             infos[key] = np.zeros((self.num_envs, *rows.shape[1:]))
             infos[key][lanes] = rows
         return self._masked(infos, lanes)

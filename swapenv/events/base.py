@@ -53,3 +53,13 @@ class ListedFamily(Family, Protocol):
     def membership(self, ticks: Ints) -> NDArray[Any]:
         """The value of every event, (count,), at a grid point: booleans, or else floats."""
         ...
+
+
+class SingleCells:
+    """Calibration's events, one for each grid point. They cover any agent, at that price."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend:
+        return Blend(play[..., None], mass=None)

@@ -10,7 +10,7 @@ import numpy as np
 from swapenv.events.base import Blend
 from swapenv.spaces import Grid
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.crowd import Crowd
+from swapenv_agents.batch import AgentBatch
 from swapenv_agents.responses import Agent, Logistic, deciding_utility, is_built_in
 
 Event: TypeAlias = Callable[[Floats], object]
@@ -21,14 +21,14 @@ class KnownEvents:
 
     def __init__(self, grid: Grid, agents: Sequence[Agent], events: Sequence[Event]) -> None:
         self._resolution = grid.resolution
-        self._crowd = Crowd(agents)
+        self._respond = AgentBatch(agents)
         self._behaviours = {_behaviour(agent) for agent in agents if is_built_in(agent)}
         self._events = tuple(events)
-        self.count = int(self._crowd.starts[-1]) + len(events)
+        self.count = int(self._respond.starts[-1]) + len(events)
 
     def membership(self, ticks: Ints) -> Floats:
         point = ticks / self._resolution
-        play: Floats = self._crowd(point[None])[0]
+        play: Floats = self._respond(point[None])[0]
         if not self._events:
             return play
         return np.append(play, [self._ask(index, point) for index in range(len(self._events))])
@@ -37,7 +37,7 @@ class KnownEvents:
         if is_built_in(agent):
             is_known = _behaviour(agent) in self._behaviours
         else:
-            is_known = any(agent is each for each in self._crowd.agents)
+            is_known = any(agent is each for each in self._respond.agents)
         return Blend.whole(play) if is_known else None
 
     def _ask(self, index: int, point: Floats) -> float:

@@ -17,7 +17,7 @@ from swapenv.events.base import Blend
 from swapenv.events.walks import Indices, Walks
 from swapenv.spaces import Grid
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.crowd import Crowd
+from swapenv_agents.batch import AgentBatch
 from swapenv_agents.responses import Agent, Logistic, is_built_in
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ class Polygons:
         return shares
 
     def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend:
-        everywhere = Crowd([agent])(self.ticks / self._grid.resolution)
+        everywhere = AgentBatch([agent])(self.ticks / self._grid.resolution)
         # Logistic probabilities are log-concave, so their upper level sets are convex.
         is_logistic = is_built_in(agent) and isinstance(agent, Logistic)
         if is_logistic or all(map(self._is_event, everywhere.T)):

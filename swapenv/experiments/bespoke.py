@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swapenv.population import default_agents
 from swapenv.spaces import Space
 from swapenv_agents.arrays import Floats
 from swapenv_agents.learners import BlumMansour
+from swapenv_agents.population import default_agents
 
 
 class BespokeLearner:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from swapenv.experiments.run import BEST_CONTRARIAN, BLUM_MANSOUR, Run
+from swapenv.experiments.play import BEST_CONTRARIAN, BLUM_MANSOUR, Run
 from swapenv.experiments.sweep import grid_of_runs
 from swapenv.spaces import Space
 

@@ -4,26 +4,30 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from swapenv.envs.adversaries import A_PATH, ADVERSARIES, check_adversary, check_fit, policy_path
-from swapenv.envs.records import contrast
-from swapenv.experiments.play import make_env, threshold_count
-from swapenv.experiments.run import BEST_CONTRARIAN, BLUM_MANSOUR, Run, Spelled
+from swapenv.adversaries.description import contrast
+from swapenv.adversaries.registry import (
+    ADVERSARIES,
+    check_adversary,
+    check_fit,
+    check_name,
+    policy_path,
+)
+from swapenv.experiments.play import BEST_CONTRARIAN, BLUM_MANSOUR, Run, make_env, threshold_count
+from swapenv.experiments.spec import Spec
 from swapenv.files.policy import read_policy
-from swapenv.forecasters.registry import FORECASTERS, check_forecaster
+from swapenv.forecasters.registry import FORECASTERS, YOUR_OWN, check_forecaster
 from swapenv_agents import checks
 
 
-def check_names(forecaster: Spelled, adversary: Spelled) -> None:
+def check_names(forecaster: Spec, adversary: Spec) -> None:
     """Refuse a misspelt name or option before any work is done."""
     if ":" not in forecaster.name:
-        names = [*FORECASTERS, BLUM_MANSOUR, "your 'module:name'"]
-        checks.choice(forecaster.name, names, "forecaster")
+        checks.choice(forecaster.name, [*FORECASTERS, BLUM_MANSOUR, YOUR_OWN], "forecaster")
     if forecaster.name == BLUM_MANSOUR:
         checks.known_options(forecaster.options, ["eta"], BLUM_MANSOUR)
     else:
         check_forecaster(*forecaster)
-    if policy_path(adversary.name) is None:
-        checks.choice(adversary.name, [*ADVERSARIES, BEST_CONTRARIAN, A_PATH], "adversary")
+    check_name(adversary.name, [*ADVERSARIES, BEST_CONTRARIAN])
     if adversary.name == BEST_CONTRARIAN:
         checks.known_options(adversary.options, ["thresholds"], BEST_CONTRARIAN)
     else:
@@ -40,21 +44,21 @@ def check_fits(runs: Iterable[Run]) -> None:
     for run in runs:
         by_game.setdefault(replace(run, adversary="", seed=0), {}).setdefault(run.adversary, run)
     for game, by_adversary in by_game.items():
-        forecaster, match = Spelled.read(game.forecaster), None
+        forecaster, view = Spec.read(game.forecaster), None
         is_users = ":" in forecaster.name
         if is_users:
             grid = {key: x for key, x in forecaster.options.items() if key == "resolution"}
-            game = replace(game, forecaster=str(Spelled("running_mean", grid)))
+            game = replace(game, forecaster=str(Spec("running_mean", grid)))
         for run in by_adversary.values():
-            name, options = Spelled.read(run.adversary)
+            name, options = Spec.read(run.adversary)
             try:
-                match = match or make_env(game)._match
+                view = view or make_env(game).adversary_view
                 if name == BEST_CONTRARIAN:
-                    threshold_count(match, options)
+                    threshold_count(view, options)
                 elif is_users and (name == "trained" or policy_path(name)):
                     _check_policy(name, forecaster.name, run.horizon, options)
                 else:
-                    check_fit(name, match, options)
+                    check_fit(name, view, options)
             except ValueError as error:
                 raise ValueError(f"Cannot play {run}. {error} No run was started.") from None
 

@@ -7,8 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from swapenv.experiments.play import BY_AGENT, MEASURES
-from swapenv.experiments.run import Run
+from swapenv.experiments.play import BY_AGENT, MEASURES, Run
 from swapenv.files.archive import Format
 
 RUN = Format("run", version=1)

@@ -6,9 +6,9 @@ from concurrent.futures import Executor, as_completed
 from typing import Any
 
 from swapenv.experiments.executors import SchedulerLostError
-from swapenv.experiments.play import play
+from swapenv.experiments.play import BEST_CONTRARIAN, Run, play
 from swapenv.experiments.preflight import check_names
-from swapenv.experiments.run import BEST_CONTRARIAN, Run, Spelled
+from swapenv.experiments.spec import Spec
 from swapenv.experiments.store import Store
 from swapenv.forecasters.custom import place_in_users_code
 from swapenv.spaces import MAX_HORIZON, Space
@@ -32,7 +32,7 @@ def grid_of_runs(
     for horizon in horizons:
         checks.whole_number(horizon, "A horizon", 1, MAX_HORIZON)
     runs = []
-    for pair in itertools.product(map(Spelled.read, forecasters), map(Spelled.read, adversaries)):
+    for pair in itertools.product(map(Spec.read, forecasters), map(Spec.read, adversaries)):
         check_names(*pair)
         runs += [
             Run(str(pair[0]), str(pair[1]), space.kind, space.dim, horizon, seed)

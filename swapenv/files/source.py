@@ -4,6 +4,7 @@ import bz2
 import contextlib
 import functools
 import gzip
+import importlib
 import io
 import lzma
 import os
@@ -11,7 +12,7 @@ import re
 import sys
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -129,3 +130,21 @@ def _within_limit(file: IO[bytes]) -> bytes | None:
         if data.tell() > MAX_BYTES:
             return None
     return data.getvalue()
+
+
+def is_path(text: str, names: Collection[str]) -> bool:
+    """One of `names` wins over a file of that name. Other names hold no dot and no slash."""
+    if text in names:
+        return False
+    return any(mark in text for mark in "./\\") or os.path.isfile(text)  # noqa: PTH113
+
+
+def library(module: str, source: str, kind: str) -> Any:
+    """One of the `tables` extra, which `source` needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ValueError(
+            f"{source} is {kind}, which needs the extra swapenv[tables]. In your clone of swapenv, "
+            'run: pip install ".[tables]". Or save it as CSV.'
+        ) from None

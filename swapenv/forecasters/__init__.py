@@ -1,1 +1,1 @@
-"""The unbiased forecaster, the naive one, and the adapter for a user's own."""
+"""What a forecaster is, how one is declared, and the paper's Algorithm 1."""

@@ -1,12 +1,12 @@
 """What the protocol asks of a forecaster."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from swapenv.forecasters.promise import Promise
+from swapenv.forecasters.guarantee import Guarantee
 from swapenv.spaces import Grid
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
@@ -26,27 +26,31 @@ class BatchForecaster(Writable, ABC):
         settings: the parameters that it took, for users. docs/forecasters.md lists the keys.
         notes: sentences on where those differ from the paper's.
         widest: the most points that a p_t can have, where that is known.
+        guarantee: what it proves to agents, if anything.
+        state: what its `compiled_step` works on, as a named tuple of arrays.
     """
 
     # Whether it works on all lanes at once, which makes a further lane cheap.
     is_batched: ClassVar[bool] = False
+    # On a line, a kernel (state, lanes, outcomes) may stand in for `update` and `forecast`. It
+    # returns first ticks (lanes, s) and probabilities, with s as at reset. A step is then one call.
+    compiled_step: Callable[..., tuple[Ints, Floats]] | None = None
+    state: Any
 
-    def __init__(self, grid: Grid, lanes: int, promise: Promise | None = None) -> None:
+    def __init__(self, grid: Grid, lanes: int, guarantee: Guarantee | None = None) -> None:
         self.grid = grid
         self.lanes = lanes
-        self.promise = promise
+        self.guarantee = guarantee
         self.widest = 1
         self.settings: dict[str, Any] = {"resolution": grid.resolution, "event_count": 0}
         self.notes: list[str] = []
-        if promise:
-            self.settings |= {"event_count": promise.family.count, "experts": promise.experts.name}
 
     def summary(self) -> str:
         """Its grid and its events, as a phrase."""
         text = f"in steps of 1/{self.grid.resolution} on {self.grid.space}"
-        if self.promise:
-            count, experts = self.promise.family.count, self.promise.experts.name
-            text += f", with {amount(count)} event{'s' * (count > 1)} and {experts} experts"
+        if count := self.settings["event_count"]:
+            events = "1 event" if count == 1 else f"{amount(count)} events"
+            text += f", with {events} and {self.settings['experts']} experts"
         return text
 
     @abstractmethod

@@ -50,7 +50,7 @@ class CustomForecasters(BatchForecaster):
         self._factory = _bind(factory, game, options)
         # One of ours keeps its grid. Its promise lapses, as it may have played other rounds.
         if type(first := self._build()) is Forecaster:
-            grid = first._batch.grid
+            grid = first.batch.grid
             if grid.space != space:
                 raise ValueError(
                     f"The factory's forecaster is for {grid.space}, but the game is on {space}. "

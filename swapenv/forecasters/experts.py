@@ -83,7 +83,7 @@ class Experts(ABC):
         """
 
 
-class Hedge(Experts):
+class HedgeExperts(Experts):
     """Algorithm 1's exponential weights, at one rate r: |bias| <= ln K / r + r t / 2 + h t."""
 
     name = "hedge"
@@ -97,7 +97,7 @@ class Hedge(Experts):
         return np.broadcast_to(mass * single, spreads.shape)
 
 
-class Adaptive(Experts):
+class AdaptiveExperts(Experts):
     """Second-order weights at halving rates: |bias| <= h N + min_r (ln K / r + r W).
 
     N is the event's own count and W its spread. The total weight never rises, because
@@ -122,7 +122,7 @@ class Adaptive(Experts):
         return self.rounding_radius * counts + best
 
 
-class OneRate(Adaptive):
+class OneRateExperts(AdaptiveExperts):
     """Adaptive weights for a family so large that each further rate costs more than it gains."""
 
     def _settings(self, tests: int, horizon: int) -> tuple[Floats, float, float]:
@@ -130,7 +130,9 @@ class OneRate(Adaptive):
         return np.array([rate / (1 + self.rounding_radius)]), self.rounding_radius, 1.0
 
 
-def choose_experts(name: object, adaptive: type[Adaptive] = Adaptive) -> type[Experts]:
+def choose_experts(
+    name: object, adaptive: type[AdaptiveExperts] = AdaptiveExperts
+) -> type[Experts]:
     """The algorithm for a user's `experts` option."""
-    kinds: dict[str, type[Experts]] = {kind.name: kind for kind in (adaptive, Hedge)}
+    kinds: dict[str, type[Experts]] = {kind.name: kind for kind in (adaptive, HedgeExperts)}
     return kinds[checks.choice(name, kinds, "experts")]

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.events.cells import SingleCells
+from swapenv.events.base import SingleCells
 from swapenv.events.intervals import Intervals, mark_changed, weigh, weigh_scaled
 from swapenv.forecasters.base import BatchForecaster, check_weights
 from swapenv.forecasters.experts import Experts, score_gain
+from swapenv.forecasters.guarantee import LowBias
 from swapenv.forecasters.minmax import solve_on_line
-from swapenv.forecasters.promise import Promise
-from swapenv.spaces import Grid, Space
+from swapenv.spaces import Grid
 from swapenv_agents.arrays import Floats, Ints, branch_rows
 from swapenv_agents.kernels import kernel, pinned
 
@@ -47,72 +47,6 @@ class LineState(NamedTuple):
     pressure: Floats
 
 
-def check_line(space: Space, name: str) -> None:
-    if not space.is_line:
-        raise ValueError(
-            f"The {name} forecaster needs a line, not {space}. "
-            "A line has dim 1 on the box and dim 2 on the simplex. For a plane, use polygons; "
-            "for more, known_agents, snapped, logistic or calibrated."
-        )
-
-
-class LineForecaster(BatchForecaster):
-    """On the simplex of two outcomes it follows the first."""
-
-    is_batched = True
-
-    def __init__(
-        self,
-        grid: Grid,
-        horizon: int,
-        lanes: int,
-        family: Intervals | SingleCells,
-        algorithm: type[Experts],
-    ) -> None:
-        self.experts = algorithm(2 * family.count, horizon, grid.rounding_radius)
-        super().__init__(grid, lanes, Promise(family, self.experts))
-        points, columns = grid.resolution + 1, 2 * len(self.experts.rates)
-        self.widest = 2
-        check_weights(lanes, 4 * points * columns)
-        self.state = LineState(
-            isinstance(family, SingleCells),
-            self.experts.rates,
-            self.experts.slack,
-            self.experts.penalty,
-            scores=np.zeros((lanes, points, columns)),
-            weights=np.zeros((lanes, points, columns)),
-            sides=np.zeros((lanes, 2, points + 1, columns)),
-            fresh=np.zeros((lanes, 2), np.int64),
-            past=np.zeros((lanes, 2)),
-            support=np.zeros((lanes, 2), np.int64),
-            probabilities=np.zeros((lanes, 2)),
-            held=np.zeros((points, columns)),
-            pressure=np.zeros(points),
-        )
-
-    def reset(self, lanes: Ints) -> None:
-        state = self.state
-        state.scores[lanes], state.weights[lanes], state.past[lanes] = 0.0, 1.0, 0.0
-        state.fresh[lanes] = 0, len(state.held)
-        # Nothing has pressure yet, so every point meets the min-max condition.
-        state.support[lanes] = self.grid.nearest(self.grid.space.centre)[0]
-        state.probabilities[lanes] = 1.0, 0.0
-
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        ticks = self.state.support[:, :, None]
-        if self.grid.space.is_simplex:
-            ticks = np.concatenate([ticks, self.grid.resolution - ticks], axis=2)
-        return ticks, self.state.probabilities
-
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        _advance(lanes, outcomes, self.state)
-
-    def branch(self, parents: Ints) -> None:
-        own = self.state
-        branch_rows(parents, own.scores, own.weights, own.past, own.support, own.probabilities)
-        own.fresh[: len(parents)] = 0, len(own.held)  # summing anew is as quick as copying
-
-
 @kernel
 def _sum_pressure(held: Floats, low: int, high: int, rates: Floats, pressure: Floats) -> bool:
     """Fill `pressure` from `low` to `high`, and return whether it stayed clear of overflow."""
@@ -137,7 +71,7 @@ def _exp_scaled(scores: Floats, held: Floats) -> None:
 
 
 @kernel
-def advance(lanes: Ints, outcomes: Floats, state: LineState) -> None:
+def advance(state: LineState, lanes: Ints, outcomes: Floats) -> tuple[Ints, Floats]:
     """Score each lane's p_t against its outcome, and replace it with the next round's."""
     is_cells, rates, slack, penalty = state[:4]
     scores, weights, sides, fresh, past, support, probabilities, held, pressure = state[4:]
@@ -175,6 +109,66 @@ def advance(lanes: Ints, outcomes: Floats, state: LineState) -> None:
             reach = 2 * reach + 1
         probabilities[lane, 0], probabilities[lane, 1] = 1.0 - share, share
         support[lane, 0], support[lane, 1] = g, min(g + 1, resolution)
+    return support, probabilities
 
 
 _advance = pinned(advance)
+
+
+class LineForecaster(BatchForecaster):
+    """On the simplex of two outcomes it follows the first."""
+
+    is_batched = True
+    compiled_step = staticmethod(advance)
+
+    def __init__(
+        self,
+        grid: Grid,
+        horizon: int,
+        lanes: int,
+        family: Intervals | SingleCells,
+        algorithm: type[Experts],
+    ) -> None:
+        self.experts = algorithm(2 * family.count, horizon, grid.rounding_radius)
+        super().__init__(grid, lanes, LowBias(family, self.experts))
+        self.settings |= {"event_count": family.count, "experts": self.experts.name}
+        points, columns = grid.resolution + 1, 2 * len(self.experts.rates)
+        self.widest = 2
+        check_weights(lanes, 4 * points * columns)
+        self.state = LineState(
+            isinstance(family, SingleCells),
+            self.experts.rates,
+            self.experts.slack,
+            self.experts.penalty,
+            scores=np.zeros((lanes, points, columns)),
+            weights=np.zeros((lanes, points, columns)),
+            sides=np.zeros((lanes, 2, points + 1, columns)),
+            fresh=np.zeros((lanes, 2), np.int64),
+            past=np.zeros((lanes, 2)),
+            support=np.zeros((lanes, 2), np.int64),
+            probabilities=np.zeros((lanes, 2)),
+            held=np.zeros((points, columns)),
+            pressure=np.zeros(points),
+        )
+
+    def reset(self, lanes: Ints) -> None:
+        state = self.state
+        state.scores[lanes], state.weights[lanes], state.past[lanes] = 0.0, 1.0, 0.0
+        state.fresh[lanes] = 0, len(state.held)
+        # Nothing has pressure yet, so every point meets the min-max condition.
+        state.support[lanes] = self.grid.nearest(self.grid.space.centre)[0]
+        state.probabilities[lanes] = 1.0, 0.0
+
+    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
+        ticks = self.state.support[:, :, None]
+        if self.grid.space.is_simplex:
+            ticks = np.concatenate([ticks, self.grid.resolution - ticks], axis=2)
+        return ticks, self.state.probabilities
+
+    def update(self, lanes: Ints, outcomes: Floats) -> None:
+        _advance(self.state, lanes, outcomes)
+
+    def branch(self, parents: Ints) -> None:
+        own = self.state
+        branch_rows(parents, own.scores, own.weights, own.past, own.support, own.probabilities)
+        own.fresh[: len(parents)] = 0, len(own.held)  # summing anew is as quick as copying

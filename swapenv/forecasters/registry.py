@@ -1,35 +1,33 @@
 """Forecasters by name."""
 
-import inspect
+import pkgutil
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from swapenv.forecasters.base import BatchForecaster
-from swapenv.forecasters.covers import logistic_forecaster, snapped_forecaster
 from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
-from swapenv.forecasters.families import (
-    interval_forecaster,
-    known_agents_forecaster,
-    polygon_forecaster,
-)
-from swapenv.forecasters.rivals import ForecastHedge, calibrated_forecaster, cdl_forecaster
-from swapenv.forecasters.running_mean import RunningMean
+from swapenv.forecasters.declaration import FREEDOMS, Declaration
 from swapenv.forecasters.single import Forecaster
 from swapenv.spaces import MAX_HORIZON, Space
 from swapenv_agents import checks
 
-# Each takes (space, horizon, lanes). Its keyword-only arguments are its options.
-FORECASTERS: dict[str, Callable[..., BatchForecaster]] = {
-    "intervals": interval_forecaster,
-    "polygons": polygon_forecaster,
-    "known_agents": known_agents_forecaster,
-    "snapped": snapped_forecaster,
-    "logistic": logistic_forecaster,
-    "calibrated": calibrated_forecaster,
-    "cdl": cdl_forecaster,
-    "u_calibrated": ForecastHedge,
-    "running_mean": RunningMean,
+# Each is "module:DECLARATION" in the folder builtin, and goes by that name in lower case.
+_DECLARED = [
+    "intervals:INTERVALS",
+    "polygons:POLYGONS",
+    "known_agents:KNOWN_AGENTS",
+    "covers:SNAPPED",
+    "covers:LOGISTIC",
+    "rivals:CALIBRATED",
+    "rivals:CDL",
+    "rivals:U_CALIBRATED",
+    "rivals:RUNNING_MEAN",
+]
+FORECASTERS: dict[str, Declaration] = {
+    each.partition(":")[2].lower(): pkgutil.resolve_name(f"swapenv.forecasters.builtin.{each}")
+    for each in _DECLARED
 }
+YOUR_OWN = "your 'module:name'"  # for lists of choices
 
 
 def make_forecaster(
@@ -43,9 +41,7 @@ def make_forecaster(
     """Build a forecaster for use outside an environment.
 
     Args:
-        name: "intervals", "polygons", "known_agents", "snapped", "logistic"; the rivals
-            "calibrated", "cdl", "u_calibrated", "running_mean"; or your own, as a factory or a
-            "module:name".
+        name: a built-in one, such as "intervals"; or your own, as a factory or a "module:name".
         horizon: the number of rounds that it is tuned for. Its guarantee outlasts them.
         dim: the outcomes' dimension; by default that of a line, or of a plane for "polygons".
         space: "box" or "simplex".
@@ -55,40 +51,57 @@ def make_forecaster(
     return Forecaster(make_batch(name, space_for(name, space, dim), horizon, 1, options))
 
 
+def declaration_of(name: object) -> Declaration | None:
+    """None for a user's own forecaster."""
+    return FORECASTERS.get(name) if isinstance(name, str) else None
+
+
+def needs_agents(name: object) -> bool:
+    return (declared := declaration_of(name)) is not None and declared.needs_agents
+
+
 def space_for(name: object, kind: object, dim: object) -> Space:
     """A user's `space` and `dim`. Without a `dim`, the least that suits the forecaster `name`."""
-    return Space.from_arguments(kind, "plane" if dim is None and name == "polygons" else dim)
+    if dim is None and (declared := declaration_of(name)) and declared.space == "plane":
+        dim = "plane"
+    return Space.from_arguments(kind, dim)
 
 
 def make_batch(
     name: str | Factory, space: Space, horizon: int, lanes: int, options: Mapping[str, Any]
 ) -> BatchForecaster:
-    """Build the forecasters for a batch of games."""
+    """Build the forecasters for a batch of episodes."""
     build = check_forecaster(name, options)
-    if isinstance(name, str) and name in FORECASTERS:
-        return FORECASTERS[name](space, horizon, lanes, **options)
-    return CustomForecasters(build, space, horizon, lanes, options)
+    if (declared := declaration_of(name)) is None:
+        return CustomForecasters(build, space, horizon, lanes, options)
+    if declared.space and not declared.fits(space):
+        dim, others = (
+            FREEDOMS[declared.space],
+            [x for x in FORECASTERS if FORECASTERS[x].fits(space)],
+        )
+        raise ValueError(
+            f"The {name} forecaster needs a {declared.space}, not {space}. A {declared.space} has "
+            f"dim {dim} on the box and dim {dim + 1} on the simplex. Here, use one of: "
+            f"{', '.join(others)}."
+        )
+    return declared.build(space, horizon, lanes, **options)
 
 
 def check_forecaster(name: str | Factory, options: Mapping[str, Any]) -> Callable[..., Any]:
     """What builds the forecaster `name`. A built-in one must know these options."""
     if not isinstance(name, str) or ":" in name:
         return import_named(name, "forecaster") if isinstance(name, str) else name
-    build = FORECASTERS[checks.choice(name, [*FORECASTERS, "your 'module:name'"], "forecaster")]
+    declared = FORECASTERS[checks.choice(name, [*FORECASTERS, YOUR_OWN], "forecaster")]
     for option in options:
         if (owners := option_owners(option)) and name not in owners:
             raise ValueError(
                 f"The {name} forecaster has no option {option!r}. Leave it out, or choose the "
                 f"forecaster {' or '.join(owners)}."
             )
-    checks.known_options(options, _options(build), name)
-    return build
+    checks.known_options(options, declared.options, name)
+    return declared.build
 
 
 def option_owners(option: object) -> list[str]:
     """The forecasters that take this option."""
-    return [name for name, build in FORECASTERS.items() if option in _options(build)]
-
-
-def _options(build: Callable[..., BatchForecaster]) -> list[str]:
-    return inspect.getfullargspec(build).kwonlyargs
+    return [name for name, declared in FORECASTERS.items() if option in declared.options]

@@ -11,8 +11,8 @@ import numpy as np
 from swapenv.events.base import Family
 from swapenv.forecasters.base import BatchForecaster, check_weights, stack_lanes
 from swapenv.forecasters.experts import Experts
+from swapenv.forecasters.guarantee import LowBias
 from swapenv.forecasters.minmax import ColumnGeneration
-from swapenv.forecasters.promise import Promise
 from swapenv.forecasters.weights import Weights
 from swapenv.spaces import Grid
 from swapenv_agents.arrays import Floats, Ints
@@ -46,7 +46,8 @@ class UnbiasedForecaster(BatchForecaster):
     ) -> None:
         dim = grid.space.dim
         self.experts = algorithm(2 * dim * family.count, horizon, grid.rounding_radius)
-        super().__init__(grid, lanes, Promise(family, self.experts))
+        super().__init__(grid, lanes, LowBias(family, self.experts))
+        self.settings |= {"event_count": family.count, "experts": self.experts.name}
         self._new_weights = functools.partial(weigh, family, self.experts, dim)
         self._search = ColumnGeneration(grid)
         self.widest = dim + 1

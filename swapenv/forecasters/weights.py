@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from swapenv.events.cells import SingleCells
+from swapenv.events.base import SingleCells
 from swapenv.events.polygons import Polygons
 from swapenv.forecasters.experts import Experts
 from swapenv_agents.arrays import Floats, Ints

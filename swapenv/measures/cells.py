@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from swapenv.spaces import Grid
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.crowd import Crowd
+from swapenv_agents.batch import AgentBatch
 from swapenv_agents.kernels import Writable
 from swapenv_agents.player import Player
 from swapenv_agents.responses import responder
@@ -26,7 +26,7 @@ def padded(array: Array, axis: int, size: int) -> Array:
     return np.pad(array, widths)  # type: ignore[return-value]
 
 
-class Table(NamedTuple):
+class CellTable(NamedTuple):
     """Grid points with the responses to them, so that kernels only look those up.
 
     Attributes:
@@ -51,12 +51,14 @@ class Cells(Writable):
         self.grid = grid
         self.agents = tuple(agents)
         self.is_listed = grid.space.is_line
-        self._crowd = crowd = Crowd([responder(agent) for agent in agents])
+        self._respond = respond = AgentBatch([responder(agent) for agent in agents])
         self._numbers: dict[int, dict[bytes, int]] = {}
         self._check_room(lanes, grid.size if self.is_listed else 1)
         points = grid.listed() / grid.resolution if self.is_listed else grid.space.centre[None]
         every = (lanes, 1, 1)
-        self.table = Table(np.tile(points, every), np.tile(crowd(points), every), crowd.starts)
+        self.table = CellTable(
+            np.tile(points, every), np.tile(respond(points), every), respond.starts
+        )
 
     def count(self, lane: int) -> int:
         """How many of the table's cells a lane uses."""
@@ -81,7 +83,7 @@ class Cells(Writable):
 
     def _check_room(self, lanes: int, cells: int) -> None:
         """For the table, and for the sums that a ledger keeps by cell and by action."""
-        dim, starts = self.grid.space.dim, self._crowd.starts
+        dim, starts = self.grid.space.dim, self._respond.starts
         actions, most = int(starts[-1]), int(np.diff(starts).max())
         checks.memory(
             lanes * (cells * (actions + 1 + 4 * dim) + actions * (2 * most + 2 + dim)),
@@ -99,8 +101,8 @@ class Cells(Writable):
                 self._check_room(len(points), 2 * len(numbers))
                 points = padded(points, 1, 2 * len(numbers))
                 responses = padded(responses, 1, 2 * len(numbers))
-                self.table = Table(points, responses, starts)
+                self.table = CellTable(points, responses, starts)
             points[lane, cells] = ticks / self.grid.resolution
             new = slice(known, len(numbers))
-            responses[lane, new] = self._crowd(points[lane, new])
+            responses[lane, new] = self._respond(points[lane, new])
         return cells

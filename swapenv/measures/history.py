@@ -39,11 +39,8 @@ class History(NamedTuple):
 
     def widened(self, width: int) -> "History":
         """With room for distributions on `width` points."""
-        support, probabilities = (
-            padded(self.support, 2, width),
-            padded(self.probabilities, 2, width),
-        )
-        return self._replace(support=support, probabilities=probabilities)
+        support, chances = padded(self.support, 2, width), padded(self.probabilities, 2, width)
+        return self._replace(support=support, probabilities=chances)
 
     def lengthened(self, rows: int) -> "History":
         arrays: list[Any] = [padded(array, 0, rows) for array in self]

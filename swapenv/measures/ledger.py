@@ -5,27 +5,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from swapenv.forecasters.promise import Promise
-from swapenv.measures.bounds import regret_bounds
-from swapenv.measures.cells import Cells, Table, padded
+from swapenv.forecasters.guarantee import Guarantee, Visits
+from swapenv.measures.cells import Cells, CellTable, padded
 from swapenv.measures.history import History
 from swapenv.measures.regrets import EXPECTED_SWAP, Regrets, add_to_regrets
-from swapenv.measures.tally import Tally, add_to_tally
+from swapenv.measures.tally import Tally, add_to_tally, split_sums
 from swapenv.measures.transcript import Transcript
 from swapenv.measures.two_action import worst_two_action
 from swapenv_agents.arrays import Floats, Ints, branch_rows
 from swapenv_agents.kernels import Writable, kernel, pinned
+from swapenv_agents.responses import Agent
 
 # An adversary's reward is the round's increase in one of these totals.
 REWARDS = ("worst_agent", "population", "calibration")
 WORST_AGENT, POPULATION, CALIBRATION = range(3)
+# Where all actions have the same slopes the bound is met exactly, and rounding must not decide.
+ROUNDING_ALLOWANCE = 1e-9
 
 
-class Books(NamedTuple):
+class LedgerState(NamedTuple):
     """A ledger as kernels take it. `rounds` (lanes,) is how much of the history has been read."""
 
     rounds: Ints
-    table: Table
+    table: CellTable
     history: History
     tally: Tally
     regrets: Regrets
@@ -34,58 +36,85 @@ class Books(NamedTuple):
 class Ledger(Writable):
     """Reads a history one round at a time. A second ledger can retrace it at its own pace."""
 
-    def __init__(self, cells: Cells, history: History, promise: Promise | None) -> None:
+    def __init__(self, cells: Cells, history: History, guarantee: Guarantee | None) -> None:
         self.cells = cells
-        self.promise = promise
+        self.guarantee = guarantee
         rounds = np.zeros(len(cells.table.points), np.int64)
-        self.books = Books(rounds, cells.table, history, Tally.empty(cells), Regrets.empty(cells))
+        self.state = LedgerState(
+            rounds, cells.table, history, Tally.empty(cells), Regrets.empty(cells)
+        )
 
     def rounds(self, lane: int) -> int:
-        return self.books.rounds.item(lane)
+        return self.state.rounds.item(lane)
 
     def follow(self, history: History) -> None:
         """Take up a history, or a table of cells, that was replaced in order to grow."""
-        books, table = self.books, self.cells.table
-        if history is not books.history or table is not books.table:
-            by_cell = padded(books.tally.by_cell, 1, table.points.shape[1])
-            tally = books.tally._replace(by_cell=by_cell)
-            self.books = books._replace(table=table, history=history, tally=tally)
+        ledger, table = self.state, self.cells.table
+        if history is not ledger.history or table is not ledger.table:
+            by_cell = padded(ledger.tally.by_cell, 1, table.points.shape[1])
+            tally = ledger.tally._replace(by_cell=by_cell)
+            self.state = ledger._replace(table=table, history=history, tally=tally)
 
     def record(self, lanes: Ints) -> None:
         """Read the next round."""
-        _record(lanes, self.books)
+        _record(lanes, self.state)
 
     def clear(self, lanes: Ints) -> None:
         for array in self._sums():
             array[lanes] = 0
 
+    def take_back(self, lanes: Ints) -> None:
+        """Forget the last round. Sums cannot be undone exactly, so the others are read again."""
+        kept = self.state.rounds[lanes] - 1
+        self.clear(lanes)
+        for t in range(kept.max()):
+            self.record(lanes[kept > t])
+
     def branch(self, parents: Ints) -> None:
         branch_rows(parents, *self._sums())
 
     def transcript(self, lane: int) -> Transcript:
-        points, kind = self.books.table.points[lane], self.cells.grid.space.kind
-        return self.books.history.transcript(lane, self.rounds(lane), points, kind)
+        points, kind = self.state.table.points[lane], self.cells.grid.space.kind
+        return self.state.history.transcript(lane, self.rounds(lane), points, kind)
 
     def regret_bounds(self, lanes: Ints) -> Floats:
-        """What the forecaster promises for expected swap regret, in lanes at the same round."""
+        """Each agent's bound on expected swap regret per round, or inf, in lanes at one round."""
+        guarantee, cells, tally = self.guarantee, self.cells, self.state.tally
         rounds = self.rounds(lanes[0])
-        return regret_bounds(self.promise, self.cells, self.books.tally, lanes, rounds)
+        bounds = np.full((len(lanes), len(cells.agents)), np.inf)
+        if guarantee is None:
+            return bounds
+        if len(lanes) > 1 and not cells.is_listed:
+            # Each lane has cells of its own. Padding them to one size would change the rounding.
+            return np.vstack([self.regret_bounds(lane) for lane in lanes[:, None]])
+
+        used, starts = (lanes, slice(cells.count(lanes[0]))), cells.table.starts
+        points, responses = cells.table.points[used], cells.table.responses[used]
+        counts, _, spreads, misses = split_sums(tally.by_cell[used])
+        visits = Visits(cells.grid.space, points, counts, spreads, misses, rounds)
+        for n, agent in enumerate(cells.agents):
+            if not isinstance(agent, Agent):  # a forecast promises nothing to those who ignore it
+                continue
+            play = responses[:, :, starts[n] : starts[n + 1]]
+            if (total := guarantee.regret_bound(agent, play, visits)) is not None:
+                bounds[:, n] = total / rounds + ROUNDING_ALLOWANCE
+        return bounds
 
     def totals(self, lanes: Ints, reward: int) -> Floats:
         """The `total` of each of these lanes."""
         totals = np.empty(len(lanes))
-        _totals(lanes, reward, self.books, totals)
+        _totals(lanes, reward, self.state, totals)
         return totals
 
     def _sums(self) -> list[NDArray[Any]]:
-        rounds, _, _, tally, regrets = self.books
+        rounds, _, _, tally, regrets = self.state
         sums = [tally.by_cell, tally.by_action, tally.calibration]
         return [rounds, *sums, regrets.earnings, regrets.averages]
 
 
 @kernel
-def record(lanes: Ints, books: Books) -> None:
-    rounds, table, history, tally, regrets = books
+def record(lanes: Ints, ledger: LedgerState) -> None:
+    rounds, table, history, tally, regrets = ledger
     add_to_tally(lanes, rounds, history, table, tally)
     add_to_regrets(lanes, rounds, history, table, regrets)
     for lane in lanes:
@@ -93,22 +122,22 @@ def record(lanes: Ints, books: Books) -> None:
 
 
 @kernel
-def total(lane: int, reward: int, books: Books) -> float:
+def total(lane: int, reward: int, ledger: LedgerState) -> float:
     """One of `REWARDS`, summed over the rounds read, in expectation over each p_t."""
     if reward == WORST_AGENT:  # on a line only
-        return worst_two_action(books.table.points[lane], books.tally.by_cell[lane])[0]
+        return worst_two_action(ledger.table.points[lane], ledger.tally.by_cell[lane])[0]
     if reward == CALIBRATION:
-        return float(books.tally.calibration[lane])
+        return float(ledger.tally.calibration[lane])
     largest = 0.0
-    for regret in books.regrets.averages[lane, EXPECTED_SWAP]:
+    for regret in ledger.regrets.averages[lane, EXPECTED_SWAP]:
         largest = max(largest, regret)
-    return float(largest * books.rounds[lane])
+    return float(largest * ledger.rounds[lane])
 
 
 @kernel
-def _fill_totals(lanes: Ints, reward: int, books: Books, totals: Floats) -> None:
+def _fill_totals(lanes: Ints, reward: int, ledger: LedgerState, totals: Floats) -> None:
     for n, lane in enumerate(lanes):
-        totals[n] = total(lane, reward, books)
+        totals[n] = total(lane, reward, ledger)
 
 
 _record, _totals = pinned(record), pinned(_fill_totals)

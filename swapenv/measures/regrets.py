@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.measures.cells import Cells, Table
+from swapenv.measures.cells import Cells, CellTable
 from swapenv.measures.history import History, row_of
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel
@@ -69,7 +69,7 @@ def _external_total(earnings: Floats, first: int, count: int) -> float:
 
 @kernel
 def add_to_regrets(
-    lanes: Ints, rounds: Ints, history: History, table: Table, regrets: Regrets
+    lanes: Ints, rounds: Ints, history: History, table: CellTable, regrets: Regrets
 ) -> None:
     """Add each lane's round number `rounds[lane]`."""
     support, probabilities, sampled, outcomes, actions = history

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.measures.cells import Cells, Table
+from swapenv.measures.cells import Cells, CellTable
 from swapenv.measures.history import History, row_of
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel
@@ -45,7 +45,9 @@ def split_sums(by_cell: Floats) -> tuple[Floats, Floats, Floats, Floats]:
 
 
 @kernel
-def add_to_tally(lanes: Ints, rounds: Ints, history: History, table: Table, tally: Tally) -> None:
+def add_to_tally(
+    lanes: Ints, rounds: Ints, history: History, table: CellTable, tally: Tally
+) -> None:
     """Add each lane's round number `rounds[lane]`."""
     points, responses, _ = table
     by_cell, by_action, calibration, rounding_radius = tally

@@ -16,10 +16,10 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
-from swapenv.envs.actions import action_space
-from swapenv.envs.base import MatchHost
-from swapenv.envs.match import Match
-from swapenv.envs.records import record_of
+from swapenv.adversaries.description import describe_game
+from swapenv.engine.actions import action_space
+from swapenv.engine.view import AdversaryView
+from swapenv.envs.base import EnvWithAdversary
 from swapenv.files.policy import Policy, write_policy
 from swapenv.training.normalizer import normalizer_of
 from swapenv.training.wrappers import check_wrappers
@@ -62,26 +62,26 @@ def export_policy(
     if not isinstance(model, BaseAlgorithm):
         raise ValueError(f"export_policy takes a Stable-Baselines3 model, not {model!r}.")
     env = model.get_env() if env is None else env
-    match = match_of(env, "export_policy")
+    view = view_of(env, "export_policy")
     check_wrappers([env, model.get_env()], harmless)
-    fits = model.observation_space == match.observer.space
-    if not fits or model.action_space != action_space(match.space):
+    fits = model.observation_space == view.observer.space
+    if not fits or model.action_space != action_space(view.space):
         raise ValueError(
             "The model's observations or actions are not this environment's. Pass the environment "
             "that it was trained in. A wrapper that changes them cannot be exported."
         )
-    network = network_of(model, normalizer_of(model, env, match))
+    network = network_of(model, normalizer_of(model, env, view))
     training = {"algorithm": type(model).__name__, "steps": int(model.num_timesteps)}
-    write_policy(Path(path), Policy(network, record_of(match), training))
+    write_policy(Path(path), Policy(network, describe_game(view), training))
 
 
-def match_of(env: Any, caller: str) -> Match:
+def view_of(env: Any, caller: str) -> AdversaryView:
     """The game inside an environment of ours, single or vector, however it is wrapped."""
-    if isinstance(env, VecEnv) and env.has_attr("_match"):
-        match: Match = env.get_attr("_match", 0)[0]
-        return match
-    if isinstance(host := getattr(env, "unwrapped", None), MatchHost):
-        return host._match
+    if isinstance(env, VecEnv) and env.has_attr("adversary_view"):
+        view: AdversaryView = env.get_attr("adversary_view", 0)[0]
+        return view
+    if isinstance(inner := getattr(env, "unwrapped", None), EnvWithAdversary):
+        return inner.adversary_view
     raise ValueError(
         f"{caller} needs a swapenv environment, not {env!r}. Pass one from gymnasium.make as env."
     )

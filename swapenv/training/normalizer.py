@@ -7,15 +7,15 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
-from swapenv.envs.match import Match
+from swapenv.engine.view import AdversaryView
 
 _TOLERANCE = 1e-3
 
 
-def normalizer_of(model: BaseAlgorithm, env: Any, match: Match) -> VecNormalize | None:
+def normalizer_of(model: BaseAlgorithm, env: Any, view: AdversaryView) -> VecNormalize | None:
     """The model's own, or for a loaded model, the one around `env`."""
     own, given = _around(model.get_env()), _around(env)
-    was_normalized = _was_normalized(model, match)
+    was_normalized = _was_normalized(model, view)
     if was_normalized is False:
         return None
     if own and given and _has_statistics(own) and not _are_alike(own, given):
@@ -30,7 +30,7 @@ def normalizer_of(model: BaseAlgorithm, env: Any, match: Match) -> VecNormalize 
                 "The model's observations were changed. If it was trained under a VecNormalize, "
                 "pass VecNormalize.load(...) as env. No other such wrapper can be exported."
             )
-    elif model.num_timesteps and _is_anothers(normalizer, model, match):
+    elif model.num_timesteps and _is_anothers(normalizer, model, view):
         raise ValueError(
             "The model was not trained under the statistics of this VecNormalize. Pass the one "
             "that was saved with it, from VecNormalize.load(...), as env."
@@ -50,10 +50,10 @@ def _around(env: Any) -> VecNormalize | None:
     return found[0] if found else None
 
 
-def _was_normalized(model: BaseAlgorithm, match: Match) -> bool | None:
+def _was_normalized(model: BaseAlgorithm, view: AdversaryView) -> bool | None:
     """A saved model keeps no normalizer, but it keeps its last observation. None is unknown."""
     if model._last_obs is not None:
-        return not _is_raw(model._last_obs, match)
+        return not _is_raw(model._last_obs, view)
     if model.num_timesteps == 0:
         return None if model.get_vec_normalize_env() else False
     if isinstance(model, OffPolicyAlgorithm):  # which sets the attribute below in any case
@@ -64,14 +64,14 @@ def _was_normalized(model: BaseAlgorithm, match: Match) -> bool | None:
     return own is None or own.norm_obs
 
 
-def _is_raw(observations: Any, match: Match) -> bool:
+def _is_raw(observations: Any, view: AdversaryView) -> bool:
     """In the game's own, the probabilities sum to 1 on a line, and elsewhere to 1 an agent."""
-    chances = observations[:, match.observer.slices["probability"]]
-    total = 1 if match.observer.by_cell else len(match.agents)
+    chances = observations[:, view.observer.slices["probability"]]
+    total = 1 if view.observer.by_cell else len(view.agents)
     return bool(chances.min() > -_TOLERANCE and np.allclose(chances.sum(1), total, _TOLERANCE))
 
 
-def _is_anothers(normalizer: Any, model: BaseAlgorithm, match: Match) -> bool:
+def _is_anothers(normalizer: Any, model: BaseAlgorithm, view: AdversaryView) -> bool:
     """Statistics may go on changing after a model is saved, but they cannot lag its training."""
     if normalizer is model.get_vec_normalize_env() and model._last_obs is not None:
         return False
@@ -80,9 +80,9 @@ def _is_anothers(normalizer: Any, model: BaseAlgorithm, match: Match) -> bool:
     if model._last_obs is None:
         return not _has_statistics(normalizer)
     last: Any = model._last_obs
-    largest = np.abs(last[:, match.observer.slices["probability"]]).max(1)
+    largest = np.abs(last[:, view.observer.slices["probability"]]).max(1)
     seen = last[largest < normalizer.clip_obs]  # what was clipped cannot be undone
-    return len(seen) > 0 and not _is_raw(normalizer.unnormalize_obs(seen), match)
+    return len(seen) > 0 and not _is_raw(normalizer.unnormalize_obs(seen), view)
 
 
 def _has_statistics(normalizer: Any) -> bool:

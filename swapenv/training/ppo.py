@@ -13,12 +13,12 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import ConstantSchedule
 
-from swapenv.envs.match import Match
-from swapenv.envs.records import contrast, differences, record_of
+from swapenv.adversaries.description import contrast, describe_game, differences
+from swapenv.engine.view import AdversaryView
 from swapenv.files.atomic import check_writable
 from swapenv.files.policy import Policy, read_policy, write_policy
 from swapenv.training.checkpoint import Checkpoint, read_checkpoint, restore, tensors_of
-from swapenv.training.export import match_of, network_of
+from swapenv.training.export import network_of, view_of
 from swapenv.training.recipe import Recipe, default_steps
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
@@ -44,13 +44,13 @@ def train(
             "intervals", and 250,000 against the others.
         restart: start afresh, and replace any policy and checkpoint that are there.
     """
-    run = Run(match_of(env, "train"), Path(path), steps, seed, restart)
-    for _ in run.updates():
+    trainer = Trainer(view_of(env, "train"), Path(path), steps, seed, restart)
+    for _ in trainer.updates():
         pass
-    return run.policy().network
+    return trainer.policy().network
 
 
-class Run:
+class Trainer:
     """Each update is seeded by its number alone, so the checkpoint needs no random state.
 
     Attributes:
@@ -60,28 +60,28 @@ class Run:
     """
 
     def __init__(
-        self, match: Match, path: Path, steps: int | None, seed: int, restart: bool
+        self, view: AdversaryView, path: Path, steps: int | None, seed: int, restart: bool
     ) -> None:
         self.seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
         steps = checks.whole_number(
-            default_steps(match) if steps is None else steps, "steps", 1, 10**12
+            default_steps(view) if steps is None else steps, "steps", 1, 10**12
         )
         self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
         check_writable(path)
         check_writable(self.checkpoint_path)
-        self._environment = record_of(match)
-        if match.length != match.setup.horizon:
+        self._environment = describe_game(view)
+        if view.length != view.config.horizon:
             raise ValueError(
                 "max_cycles was assigned after the environment was made. Make it anew."
             )
 
         stored = None if restart else self._stored()
-        self.recipe = stored.recipe if stored else Recipe.for_budget(match, steps)
+        self.recipe = stored.recipe if stored else Recipe.for_budget(view, steps)
         self.returns = stored.returns if stored else []
-        self.rollout = self.recipe.envs * match.length
+        self.rollout = self.recipe.envs * view.length
         self.goal = max(steps - steps % self.rollout, self.steps)
         with _one_thread():
-            self._model, self._games = self.recipe.model(match, self._seed_of(0))
+            self._model, self._games = self.recipe.model(view, self._seed_of(0))
         if stored:
             restore(self._model, stored.tensors, self.checkpoint_path)
 

@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
-from swapenv.envs.match import Match
+from swapenv.engine.view import AdversaryView
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.training.export import Scaling
 from swapenv.training.vec_env import SB3VecEnv
@@ -23,8 +23,8 @@ _LEAST_ROLLOUT, _MOST_ROLLOUT = 512, 16_384
 MAX_BUFFER = 2**27  # numbers in a rollout's observations
 
 
-def default_steps(match: Match) -> int:
-    return 1_000_000 if match.game.forecaster.is_batched else 250_000
+def default_steps(view: AdversaryView) -> int:
+    return 1_000_000 if view.engine.forecaster.is_batched else 250_000
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ class Recipe:
     learning_rate: float = 1e-3
 
     @classmethod
-    def for_budget(cls, match: Match, steps: int) -> Self:
+    def for_budget(cls, view: AdversaryView, steps: int) -> Self:
         """Rollouts that leave room for enough updates within `steps`."""
-        horizon, inputs = match.length, match.observer.shape[1]
+        horizon, inputs = view.length, view.observer.shape[1]
         if steps < 2 * horizon:
             raise ValueError(
                 f"Training takes at least two episodes, or {2 * horizon:,} steps, not {steps:,}. "
@@ -54,7 +54,7 @@ class Recipe:
             )
         # Where steps are dear, learn from fewer at a time, and go over them more often. That
         # makes updates noisy, so they must shrink.
-        is_dear = not match.game.forecaster.is_batched
+        is_dear = not view.engine.forecaster.is_batched
         most, epochs, gae_lambda = (4096, 10, 0.95) if is_dear else (_MOST_ROLLOUT, 6, 0.9)
         rollout = min(max(steps // _UPDATES, _LEAST_ROLLOUT), most, steps)
         envs = max(rollout // horizon, 2)
@@ -65,8 +65,9 @@ class Recipe:
             )
         size = envs * horizon
         batches = max(n for n in range(1, 17) if size % n == 0 and (n == 1 or size // n >= 64))
-        warmup = min(steps // size, _UPDATES) // 6 if match.reward == "population" else 0
-        return cls(envs, size // batches, epochs, gae_lambda, warmup, steps // size * is_dear)
+        warmup = min(steps // size, _UPDATES) // 6 if view.reward == "population" else 0
+        cooldown = steps // size if is_dear else 0
+        return cls(envs, size // batches, epochs, gae_lambda, warmup, cooldown)
 
     def schedule(self, update: int) -> tuple[float, float]:
         """The share of the warm-up's reward, and the learning rate."""
@@ -79,15 +80,15 @@ class Recipe:
         fits = 2 <= self.batch_size <= self.envs * horizon <= max(_MOST_ROLLOUT, 2 * horizon)
         return fits and min(self.epochs, self.learning_rate, self.gae_lambda) > 0
 
-    def model(self, match: Match, seed: int) -> tuple[PPO, Warmup]:
-        """An untrained model, and its batch of games like `match`."""
+    def model(self, view: AdversaryView, seed: int) -> tuple[PPO, Warmup]:
+        """An untrained model, and its batch of games like `view`."""
         envs = AdversaryVectorEnv(
-            num_envs=self.envs, autoreset_mode="SameStep", **vars(match.setup)
+            num_envs=self.envs, autoreset_mode="SameStep", **vars(view.config)
         )
         model = PPO(
             "MlpPolicy",
             SB3VecEnv(games := Warmup(envs)),
-            n_steps=match.length,
+            n_steps=view.length,
             batch_size=self.batch_size,
             n_epochs=self.epochs,
             learning_rate=self.learning_rate,
@@ -95,7 +96,7 @@ class Recipe:
             gae_lambda=self.gae_lambda,
             policy_kwargs={
                 "features_extractor_class": Scaling,
-                "features_extractor_kwargs": _scaling(match),
+                "features_extractor_kwargs": _scaling(view),
                 "log_std_init": math.log(_EXPLORATION),
             },
             seed=seed,
@@ -105,12 +106,12 @@ class Recipe:
         return model, games
 
 
-def _scaling(match: Match) -> dict[str, Singles]:
+def _scaling(view: AdversaryView) -> dict[str, Singles]:
     """Magnify what an attack turns on: the mean forecast's place in its cell, and actions' odds."""
-    shift, scale = np.zeros((2, match.observer.shape[1]), np.float32)
+    shift, scale = np.zeros((2, view.observer.shape[1]), np.float32)
     scale[:] = 1
-    mean, chances = (match.observer.slices[name] for name in ("mean_forecast", "probability"))
-    shift[mean], scale[mean] = match.space.centre, match.game.forecaster.grid.resolution
-    if not match.observer.by_cell:
+    mean, chances = (view.observer.slices[name] for name in ("mean_forecast", "probability"))
+    shift[mean], scale[mean] = view.space.centre, view.engine.forecaster.grid.resolution
+    if not view.observer.by_cell:
         shift[chances], scale[chances] = 0.5, 4
     return {"shift": shift, "scale": scale}

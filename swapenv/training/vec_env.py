@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from swapenv.envs.infos import with_dtypes
+from swapenv.engine.view import with_dtypes
 from swapenv.envs.vector_env import AdversaryVectorEnv
 
 
@@ -31,7 +31,7 @@ class SB3VecEnv(VecEnv):
                 "Stable-Baselines3 resets in the step that ends an episode. "
                 "Give gymnasium.make_vec the argument autoreset_mode='SameStep'."
             )
-        self.vector_env, self._has_fixed_info = envs, batch._fixed_info
+        self.vector_env, self._has_fixed_info = envs, batch.fixed_info
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata |= {"render_fps": envs.metadata["render_fps"]}
 

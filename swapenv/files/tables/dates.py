@@ -43,7 +43,7 @@ def moment(cell: str, order: str) -> float | None:
 def _seconds(clock: re.Match[str]) -> float:
     hour = int(clock["hour"])
     if clock["half"]:
-        hour = hour % 12 + 12 * (clock["half"] == "p")
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
     offset = 60 * int(clock["zone_hour"] or 0) + int(clock["zone_minute"] or 0)
     minutes = 60 * hour + int(clock["minute"]) + (offset if clock["sign"] == "-" else -offset)
     return 60 * minutes + float((clock["second"] or "0").replace(",", "."))

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from swapenv.files import source as sources
-from swapenv.files.source import too_large, unpacking
+from swapenv.files.source import library, too_large, unpacking
 from swapenv.files.tables.column import Coder, Column, NoTableError, Table
-from swapenv.files.tables.extras import library
 from swapenv.files.tables.header import Header
 from swapenv.files.tables.reading import Reading
 from swapenv.files.tables.text_table import SAMPLE_ROWS

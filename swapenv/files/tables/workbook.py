@@ -7,8 +7,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from swapenv.files import source as sources
-from swapenv.files.source import too_large, unpacking
-from swapenv.files.tables.extras import library
+from swapenv.files.source import library, too_large, unpacking
 
 SEPARATOR = "\x1e"  # no cell holds it, so none is cut in two
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -1,0 +1,1 @@
+"""Adversaries by name: scripts, searches and stored policies, fitted to a game."""

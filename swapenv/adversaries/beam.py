@@ -1,0 +1,132 @@
+"""Beam search for the outcomes that earn an adversary most.
+
+Every reward is in expectation over p_t, and p_t follows from past outcomes. So the return is a
+deterministic function of the outcome sequence, and a tree search needs no sampling.
+"""
+
+import itertools
+import math
+import warnings
+
+import numpy as np
+
+from swapenv.adversaries.scripts import fit_script
+from swapenv.engine.core import Engine
+from swapenv.engine.view import AdversaryView
+from swapenv.measures.ledger import REWARDS
+from swapenv.spaces import MAX_LANES, Space
+from swapenv_agents import checks
+from swapenv_agents.adversaries import Replay, Script
+from swapenv_agents.arrays import Floats
+
+# Totals that differ by less are tied, so that rounding does not pick among equal prefixes.
+_DECIMALS = 9
+_WIDEST_DEFAULT = 4096
+_MAX_ROUNDS = 2**26  # of all a beam's lanes
+# The default beam plays at most this many rounds in all, which takes seconds.
+_BATCHED_ROUNDS, _LOOPED_ROUNDS = 2**21, 2**14
+
+
+def beam(view: AdversaryView, width: int | None = None) -> Script:
+    lanes, length = beam_lanes(view, width), view.length
+    engine = view.config.build(lanes, is_search=True)
+    outcomes, total = beam_search(engine, length, view.reward)
+    if not math.isclose(total, replay(engine, outcomes, view.reward), abs_tol=1e-9):
+        warnings.warn(
+            "The sequence that the search found scored differently when it was replayed, so it may "
+            "be weak. The forecaster is random, or has state that copy.deepcopy does not copy.",
+            stacklevel=4,
+        )
+    return fit_script(Replay, view, outcomes=outcomes)
+
+
+def exhaustive(view: AdversaryView) -> Script:
+    return beam(view, exhaustive_width(view))
+
+
+def beam_lanes(view: AdversaryView, width: int | None = None) -> int:
+    count, length = vertex_count(view.space), view.length
+    if width is None:
+        width = max(default_width(view), 1)
+    width = checks.whole_number(width, "width", 1, MAX_LANES)
+    lanes = count * min(width, count ** min(length - 1, width.bit_length()))
+    if lanes > MAX_LANES or lanes * length > _MAX_ROUNDS:
+        raise ValueError(
+            f"A beam of width {width:,} on {view.space} is too large for {length:,} rounds. Width "
+            f"times corners may be {MAX_LANES:,}, and that times rounds {_MAX_ROUNDS:,}."
+        )
+    return int(lanes)
+
+
+def exhaustive_width(view: AdversaryView) -> int:
+    count, length = vertex_count(view.space), view.length
+    if length > (longest := longest_exhaustive(view.space)):
+        raise ValueError(
+            f"An exhaustive search on {view.space} can cover {longest} rounds, not {length:,}. "
+            "Shorten the horizon, or use the beam."
+        )
+    return int(count ** (length - 1))
+
+
+def default_width(view: AdversaryView) -> int:
+    """The widest beam within the budget, which may be 0."""
+    budget = _BATCHED_ROUNDS if is_quick(view) else _LOOPED_ROUNDS
+    return min(budget // (vertex_count(view.space) * view.length), _WIDEST_DEFAULT)
+
+
+def longest_exhaustive(space: Space) -> int:
+    count = vertex_count(space)
+    return max(rounds for rounds in range(MAX_LANES.bit_length()) if count**rounds <= MAX_LANES)
+
+
+def is_quick(view: AdversaryView) -> bool:
+    """Whether a round of many lanes needs no loop over them in Python."""
+    return view.engine.forecaster.is_batched and view.engine.cells.is_listed
+
+
+def vertex_count(space: Space) -> int:
+    return space.dim if space.is_simplex else int(2**space.dim)
+
+
+def beam_search(engine: Engine, length: int, reward: str) -> tuple[Floats, float]:
+    """The best sequence of vertices found, (length, d), and its total reward.
+
+    Each round extends every kept prefix by every vertex, and keeps those that have earned most:
+    as many as the game's lanes can extend. While nothing is dropped, the search is exhaustive.
+    """
+    space, measure = engine.space, REWARDS.index(reward)
+    vertices = _vertices(space)
+    count, width = len(vertices), len(engine.lanes) // len(vertices)
+
+    engine.start_search(length)
+    kept = [engine.lanes[:1]]  # before each round, the lanes that hold its prefixes
+    while True:
+        engine.branch(np.repeat(kept[-1], count))
+        lanes = engine.lanes[: len(kept[-1]) * count]
+        engine.play(lanes, vertices[engine.lanes % count])
+        totals = engine.ledger.totals(lanes, measure)
+        if len(kept) == length:
+            break
+        kept.append(np.argsort(-totals.round(_DECIMALS), kind="stable")[:width])
+
+    lane, choices = int(totals.argmax()), []
+    for prefixes in reversed(kept):
+        choices.append(lane % count)
+        lane = prefixes[lane // count]
+    return vertices[choices[::-1]], float(totals.max())
+
+
+def replay(engine: Engine, outcomes: Floats, reward: str) -> float:
+    """The total reward of `outcomes` in a new episode, with no lane copied."""
+    engine.start_search(len(outcomes))
+    first, means = engine.lanes[:1], np.zeros((len(engine.lanes), engine.space.dim))
+    for outcome in outcomes:
+        means[0] = outcome
+        engine.play(first, means)
+    return engine.ledger.totals(first, REWARDS.index(reward)).item()
+
+
+def _vertices(space: Space) -> Floats:
+    if space.is_simplex:
+        return np.eye(space.dim)
+    return np.array(list(itertools.product((0.0, 1.0), repeat=space.dim)))

@@ -1,0 +1,69 @@
+"""Adversaries by name or by file, fitted to an environment."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from swapenv.adversaries.beam import beam, beam_lanes, exhaustive, exhaustive_width
+from swapenv.adversaries.scripts import fit_script
+from swapenv.adversaries.trained import policy_from_file, shipped_policy
+from swapenv.engine.view import AdversaryView
+from swapenv.files.source import is_path
+from swapenv_agents import checks
+from swapenv_agents.adversaries import SCRIPTS, Adversary
+
+AdversaryName: TypeAlias = str | os.PathLike[str]
+
+
+def fit_adversary(
+    name: AdversaryName, view: AdversaryView, options: Mapping[str, Any]
+) -> Adversary:
+    check_adversary(name, options)
+    if (path := policy_path(name)) is not None:
+        return policy_from_file(path, view, **options)
+    return ADVERSARIES[str(name)](view, **options)
+
+
+def check_name(name: AdversaryName, names: Iterable[str]) -> None:
+    """Refuse what is neither a policy's path nor one of the `names` that the caller takes."""
+    if policy_path(name) is None:
+        checks.choice(name, [*names, "a path such as policy.npz"], "adversary")
+
+
+def check_adversary(name: AdversaryName, options: Mapping[str, Any]) -> None:
+    """Refuse an unknown name or option."""
+    check_name(name, ADVERSARIES)
+    if policy_path(name) is not None:
+        checks.known_options(options, ["transfer"], "policy")
+    else:
+        recipe = SCRIPTS.get(name := str(name)) or _OTHERS[name]
+        checks.known_options(options, list(inspect.signature(recipe).parameters)[1:], name)
+
+
+def check_fit(name: AdversaryName, view: AdversaryView, options: Mapping[str, Any]) -> None:
+    """Raise what `fit_adversary` would, without running a search."""
+    if name == "beam":
+        beam_lanes(view, **options)
+    elif name == "exhaustive":
+        beam_lanes(view, exhaustive_width(view))
+    else:
+        fit_adversary(name, view, options)
+
+
+def policy_path(name: object) -> Path | None:
+    """The path that `name` stands for, if it is one."""
+    if isinstance(name, os.PathLike) or (isinstance(name, str) and is_path(name, ADVERSARIES)):
+        return Path(name)
+    return None
+
+
+_OTHERS: dict[str, Callable[..., Adversary]] = {
+    "beam": beam,
+    "exhaustive": exhaustive,
+    "trained": shipped_policy,
+}
+_SCRIPTS = {name: functools.partial(fit_script, kind) for name, kind in SCRIPTS.items()}
+ADVERSARIES = _SCRIPTS | _OTHERS  # each takes an `AdversaryView`, and then its options

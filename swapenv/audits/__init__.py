@@ -1,0 +1,1 @@
+"""In hindsight: the worst-served agent for any forecasts, pooling, and luck."""

@@ -1,0 +1,149 @@
+"""The worst-served agent for any forecasts, beside their calibration and their accuracy."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from swapenv.audits.directions import two_action_agent
+from swapenv.audits.luck import Luck, Rounding, judge_luck
+from swapenv.audits.pooling import fair_resolution, is_sparse, most_forecasts
+from swapenv.audits.reliability import Reliability
+from swapenv.audits.rounds import Rounds
+from swapenv.audits.witness import witness
+from swapenv.audits.worst_agent import Swaps, worst_swaps
+from swapenv.measures.transcript import Transcript
+from swapenv.spaces import MAX_RESOLUTION, Space
+from swapenv_agents import checks
+from swapenv_agents.utility import Utility
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """Figures are averages per round. docs/audits.md defines them.
+
+    Attributes:
+        worst_regret: the supremum of swap regret over all best-responding agents.
+        two_action_regret: the same over those with two actions, or None above a line.
+        resolution: forecasts were rounded to multiples of 1 / this, or None if they were not.
+        pooled: whether those that round alike were then replaced with their mean.
+        luck: the comparison with chance, if it was asked for and could be made.
+    """
+
+    worst_regret: float
+    two_action_regret: float | None
+    l1_calibration: float
+    l2_calibration: float
+    brier_score: float
+    rounds: int
+    resolution: int | None
+    pooled: bool
+    luck: Luck | None
+    notes: list[str]
+    reliability: Reliability = field(repr=False)
+    outcome_space: Space = field(repr=False)
+    swaps: Swaps = field(repr=False)
+
+    @cached_property
+    def worst_utility(self) -> Utility:
+        """Its `BestResponse` suffers 99.9% of `worst_regret`, unless forecasts all but coincide."""
+        return witness(self.outcome_space, self.reliability.forecasts, self.swaps)
+
+
+def audit(
+    forecasts: ArrayLike | Transcript,
+    outcomes: ArrayLike | None = None,
+    *,
+    space: str | None = None,
+    resolution: int | None = None,
+    pool: bool | Literal["auto"] = False,
+    expected: bool = False,
+    luck: bool = False,
+    seed: int = 0,
+) -> Audit:
+    """Find the agent who is hurt most by best responding to `forecasts`.
+
+    Args:
+        forecasts, outcomes: (T, d), or (T,), in [0, 1]. Or a transcript alone. Masked rows are
+            left out, and two data frames' columns are paired by name.
+        space: "box" or "simplex". By default the transcript's, or the box.
+        resolution: first round the forecasts to multiples of 1 / this. Forecasts that never repeat
+            need it to mean much. Without it, they are pooled only if too many to solve for.
+        pool: replace forecasts that round alike with their mean, which adds no bias of its own.
+            Without a `resolution`, take one that suits the data. "auto" pools as the command
+            does: only forecasts that seldom repeat, and only without a `resolution`.
+        expected: for a transcript, average each round over its p_t, rather than take the sample.
+        luck, seed: also simulate what chance alone would cost, as the command does.
+    """
+    if isinstance(forecasts, Transcript):
+        if outcomes is not None:
+            raise ValueError("A transcript holds its own outcomes. Pass it alone.")
+        rounds = Rounds.of_transcript(forecasts, space, expected)
+    elif outcomes is None or expected:
+        raise ValueError(
+            "audit takes forecasts and outcomes, or a transcript, which expected=True needs. "
+            "For a saved one, pass swapenv.load_transcript(path)."
+        )
+    else:
+        rounds = Rounds.of(forecasts, outcomes, space or "box")
+    seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
+    return audit_rounds(rounds, resolution, pool, seed if checks.switch(luck, "luck") else None)
+
+
+def audit_rounds(
+    rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], seed: int | None
+) -> Audit:
+    """Without a `seed`, luck is not judged."""
+    space, notes = rounds.space, list(rounds.notes)
+    rounding = _rounding(rounds, resolution, pool, notes)
+    table = rounding.of(space, rounds.table)
+    if len(table) > most_forecasts(space):
+        raise ValueError(
+            f"At resolution {rounding.resolution}, {len(table):,} distinct forecasts are left, "
+            f"over the limit of {most_forecasts(space):,} on {space}. Use a lower resolution."
+        )
+    if is_sparse(table):
+        notes.append(
+            "Few forecasts repeat, so even a perfect forecaster would show much regret and "
+            'calibration error. Pool them: pass pool="auto", and no resolution.'
+        )
+
+    is_chosen = resolution is not None
+    chance = None if seed is None else judge_luck(rounds, rounding, is_chosen, seed, notes)
+    swaps, (l1, l2) = worst_swaps(space, table), table.calibration()
+    return Audit(
+        worst_regret=swaps.regret(table),
+        two_action_regret=two_action_agent(table)[0] if space.is_line else None,
+        l1_calibration=l1,
+        l2_calibration=l2,
+        brier_score=rounds.brier_score(),
+        rounds=rounds.count,
+        resolution=rounding.resolution,
+        pooled=rounding.pool,
+        luck=chance,
+        notes=notes,
+        reliability=table,
+        outcome_space=space,
+        swaps=swaps,
+    )
+
+
+def _rounding(
+    rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], notes: list[str]
+) -> Rounding:
+    space, table = rounds.space, rounds.table
+    if pool == "auto" and (pool := resolution is None and is_sparse(table)):
+        notes.append(
+            f"Few of the {len(table):,} distinct forecasts repeat, so they were pooled "
+            '(pool="auto"). --resolution chooses plain rounding, or exact.'
+        )
+    if resolution is not None:
+        resolution = checks.whole_number(resolution, "resolution", 1, MAX_RESOLUTION)
+        return Rounding(resolution, bool(pool))
+    if not pool and len(table) <= most_forecasts(space):
+        return Rounding(None, pool=False)
+    if not pool:
+        notes.append(f"{len(table):,} distinct forecasts are too many, so they were pooled.")
+    fair = fair_resolution(space, table, table.counts.sum(), most_forecasts(space))
+    return Rounding(fair, pool=True)

@@ -1,0 +1,128 @@
+"""How much regret an audit would find by chance alone, were the forecasts exactly right.
+
+The more distinct forecasts there are, the more chance alone costs, until it drowns any true bias.
+So luck is judged on forecasts pooled to a step that depends on the number of rounds, and not on
+how many decimals were saved.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from swapenv.audits.pooling import fair_resolution, unsure_counts
+from swapenv.audits.reliability import Reliability
+from swapenv.audits.rounds import Rounds
+from swapenv.audits.worst_agent import worst_swaps
+from swapenv.spaces import Grid, Space
+from swapenv_agents.arrays import Floats
+
+DRAWS = 200
+NOTHING = 1e-12  # regrets this close are equal
+# Each draw is an audit, so these keep all of them to seconds. Above a line, the last is on groups
+# of forecasts times classes.
+_MOST_ON_LINE, _MOST_ABOVE, _MOST_COORDINATES = 100_000, 21, 200
+_FEW = 11  # so many forecasts need no pooling: they are the tenths
+# The draws are of yes or no, which suits outcomes that are so but for a few ties.
+_LEAST_BINARY_SHARE = 0.95
+
+
+@dataclass(frozen=True)
+class Luck:
+    """The worst regret that was found, beside that in `draws` worlds where the forecasts are right.
+
+    Attributes:
+        mean_regret: its mean over those worlds.
+        share_as_bad: the share of them in which it is at least `regret`.
+        regret: the real one, on the forecasts as they were judged.
+        resolution: they were pooled or rounded in steps of 1 / this, or None if they were not.
+    """
+
+    draws: int
+    mean_regret: float
+    share_as_bad: float
+    regret: float
+    resolution: int | None
+
+
+class Rounding(NamedTuple):
+    resolution: int | None
+    pool: bool
+
+    def of(self, space: Space, table: Reliability) -> Reliability:
+        if self.resolution is None:
+            return table
+        return table.rounded(Grid(space, self.resolution), self.pool)
+
+
+def judge_luck(
+    rounds: Rounds, audited: Rounding, is_chosen: bool, seed: int, notes: list[str]
+) -> Luck | None:
+    """None, with a note, where it cannot be judged. A rounding that `is_chosen` is kept."""
+    space, table = rounds.space, rounds.table
+    if obstacle := _obstacle(rounds):
+        notes.append(f"Luck is not judged: {obstacle}")
+        return None
+    most = _MOST_ON_LINE if space.is_line else min(_MOST_ABOVE, _MOST_COORDINATES // space.dim)
+    fits = len(audited.of(space, table)) <= most
+    if fits and (is_chosen or len(table) <= _FEW):
+        return _compare(space, table, audited, seed)
+
+    fair = Rounding(fair_resolution(space, table, unsure_counts(table).sum(), most), pool=True)
+    if len(fair.of(space, table)) > most:
+        notes.append(f"Luck is not judged: {space.dim:,} classes are too many to simulate.")
+        return None
+    luck = _compare(space, table, fair, seed)
+    # Pooling can hide harm, as when 0.49 is followed by 1 and 0.51 by 0.
+    if fits and fair != audited and luck.share_as_bad > 0:
+        regret = _regret(space, audited.of(space, table))
+        if all(each < regret - NOTHING for each in regrets_by_luck(space, table, audited, seed)):
+            return _compare(space, table, audited, seed)
+    return luck
+
+
+def regrets_by_luck(
+    space: Space, table: Reliability, rounding: Rounding, seed: int
+) -> Iterator[float]:
+    """The worst regret in `DRAWS` worlds, whose outcomes are drawn with the forecasts' chances.
+
+    Rounds that share a rounded forecast are drawn together, at their mean. That overstates their
+    variance by less than the square of the grid's step.
+    """
+    right = rounding.of(space, replace(table, means=table.forecasts))
+    rng, counts = np.random.default_rng(seed), right.counts.astype(np.int64)
+    for _ in range(DRAWS):
+        if space.is_line:
+            first = rng.binomial(counts, right.means[:, 0]) / counts
+            means = np.column_stack([first, 1 - first])[:, : space.dim]
+        else:
+            chances = right.means / right.means.sum(1, keepdims=True)
+            means = rng.multinomial(counts, chances) / counts[:, None]
+        yield _regret(space, replace(right, means=means))
+
+
+def _compare(space: Space, table: Reliability, rounding: Rounding, seed: int) -> Luck:
+    regret = _regret(space, rounding.of(space, table))
+    drawn = np.fromiter(regrets_by_luck(space, table, rounding, seed), np.float64)
+    as_bad = float((drawn >= regret - NOTHING).mean())
+    return Luck(DRAWS, float(drawn.mean()), as_bad, regret, rounding.resolution)
+
+
+def _regret(space: Space, table: Reliability) -> float:
+    return worst_swaps(space, table).regret(table)
+
+
+def _obstacle(rounds: Rounds) -> str | None:
+    if rounds.is_expected:
+        return "it needs the sampled forecasts, and not their distributions."
+    if not _is_binary(rounds.outcomes):
+        swapped = " The forecasts are. Are they swapped?" if _is_binary(rounds.forecasts) else ""
+        return f"the outcomes are not 0 or 1.{swapped}"
+    if not (rounds.space.is_line or rounds.space.is_simplex):
+        return "in a box, the forecasts do not say how their outcomes go together."
+    return None
+
+
+def _is_binary(points: Floats) -> bool:
+    return bool(((points == 0) | (points == 1)).mean() >= _LEAST_BINARY_SHARE)

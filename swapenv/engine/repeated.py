@@ -1,0 +1,90 @@
+"""A repeated game that one forecaster steers, as in the paper's conclusion. No RL API.
+
+The outcome depends on the players' actions, and so on their forecasts. The guarantee for a player
+needs its own block of the outcome to be independent of its own forecast. So each gets a private
+sample of p_t. With one public sample, every guarantee in expectation over p_t still holds, but it
+says nothing of what is played.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from swapenv.engine.chance import fork, pick
+from swapenv.engine.core import Engine
+from swapenv.games.normal_form import Embedding, NormalForm
+from swapenv.measures.cells import padded
+from swapenv.measures.transcript import Transcript
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.kernels import Writable, kernel
+
+SAMPLES = ("private", "public")
+
+
+class RepeatedGame(Writable):
+    """The players take the adversary's place, in an `engine` of one lane that reveals means."""
+
+    def __init__(
+        self, form: NormalForm, embedding: Embedding, engine: Engine, samples: str
+    ) -> None:
+        self.form, self.engine = form, engine
+        self.samples = checks.choice(samples, SAMPLES, "samples")
+        self._embedding = embedding
+        self._dealt = np.zeros((0, len(form.payoffs)), np.int64)  # each round's cell, by player
+        self._counts = np.zeros(form.action_counts, np.int64)  # of the joint actions played
+
+    @property
+    def rounds(self) -> int:
+        return self.engine.ledger.rounds(0)
+
+    @property
+    def actions(self) -> Ints:
+        """What was played so far, (t, players)."""
+        return self.engine.history.actions[: self.rounds, 0]
+
+    def joint_play(self) -> Floats:
+        """The frequency of each joint action so far. All 0 before the first round."""
+        return self._counts / max(self.rounds, 1)
+
+    def reset(self, length: int, rng: np.random.Generator) -> None:
+        self._counts.fill(0)
+        self.engine.reset(self.engine.lanes, length, [rng])
+        self._rng = fork(rng)
+        self._deal()
+
+    def forecasts(self) -> Floats:
+        """Each player's forecast, (players, d): this round's, or the last if all are played."""
+        cells = self._dealt[min(self.rounds, self.engine.length - 1)]
+        forecasts: Floats = self.engine.cells.table.points[0, cells]
+        return forecasts
+
+    def play(self, actions: list[int]) -> tuple[Floats, list[float]]:
+        """Play a round. Return its outcome (d,), and the payoffs in the game's own units."""
+        engine, outcome = self.engine, self._embedding.outcome(actions)
+        engine.check_running(engine.lanes)
+        engine.set_actions(actions)
+        if not engine.play(engine.lanes, outcome[None].copy()):
+            self._deal()
+        self._counts[tuple(actions)] += 1
+        return outcome, [self.form.payoffs.item(n, *actions) for n in range(len(actions))]
+
+    def transcript(self) -> Transcript:
+        forecasts = self.engine.cells.table.points[0, self._dealt[: self.rounds]]
+        common = self.engine.ledger.transcript(0)
+        return replace(common, forecasts=forecasts)
+
+    def _deal(self) -> None:
+        history, t = self.engine.history, self.rounds
+        self._dealt = padded(self._dealt, 0, self.engine.length)
+        if self.samples == "public":
+            self._dealt[t] = history.sampled[t, 0]
+        else:
+            uniforms = self._rng.random(self._dealt.shape[1])
+            _sample(history.support[t, 0], history.probabilities[t, 0], uniforms, self._dealt[t])
+
+
+@kernel
+def _sample(support: Ints, probabilities: Floats, uniforms: Floats, cells: Ints) -> None:
+    for n in range(len(cells)):
+        cells[n] = support[pick(probabilities, uniforms[n])]

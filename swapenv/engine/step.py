@@ -1,0 +1,103 @@
+"""An environment's step as compiled code: from actions to observations, rewards and infos."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from swapenv.engine.actions import decode
+from swapenv.engine.observation import observe
+from swapenv.engine.round import EngineState, Rules, make_round, publish, resolve
+from swapenv.measures.ledger import LedgerState, total
+from swapenv.measures.regrets import EXPECTED_SWAP, EXTERNAL, SWAP
+from swapenv_agents.arrays import Floats, Ints, Observation
+from swapenv_agents.kernels import kernel, pinned
+
+# A lane's *figures* are one row: these two numbers, and then the arrays of `figure_slices`.
+REWARD, MAX_SWAP_REGRET = range(2)
+_ARRAYS = 2
+REFUSED = -1
+
+
+class ViewState(NamedTuple):
+    """The adversary's side of the games. `totals` (lanes,) is what each has earned so far."""
+
+    simplex: bool
+    by_cell: bool
+    limit: float
+    reward: int
+    totals: Floats
+
+
+def figure_slices(dim: int, agents: int) -> dict[str, slice]:
+    """Where each array of the info lies among the figures."""
+    regrets = _ARRAYS + 2 * dim
+
+    def regret(row: int) -> slice:
+        return slice(regrets + row * agents, regrets + (row + 1) * agents)
+
+    return {
+        "forecast": slice(_ARRAYS, _ARRAYS + dim),
+        "outcome": slice(_ARRAYS + dim, regrets),
+        "swap_regret": regret(SWAP),
+        "expected_swap_regret": regret(EXPECTED_SWAP),
+        "external_regret": regret(EXTERNAL),
+    }
+
+
+@kernel
+def report(
+    lanes: Ints,
+    length: int,
+    ledger: LedgerState,
+    view: ViewState,
+    observations: Observation,
+    figures: Floats,
+) -> None:
+    """Fill rows of zeros with what follows from the round just played."""
+    observe(lanes, length, view.limit, view.by_cell, ledger, observations)
+    history, averages = ledger.history, ledger.regrets.averages
+    dim, agents = history.outcomes.shape[2], averages.shape[2]
+    for lane in lanes:
+        out, t = figures[lane], ledger.rounds[lane] - 1
+        earned = total(lane, view.reward, ledger)
+        out[REWARD] = earned - view.totals[lane]
+        view.totals[lane] = earned
+        for i in range(dim):
+            out[_ARRAYS + i] = ledger.table.points[lane, history.sampled[t, lane], i]
+            out[_ARRAYS + dim + i] = history.outcomes[t, lane, i]
+        for n in range(agents):
+            out[MAX_SWAP_REGRET] = max(out[MAX_SWAP_REGRET], averages[lane, SWAP, n])
+            for row in range(3):
+                out[_ARRAYS + 2 * dim + row * agents + n] = averages[lane, row, n]
+
+
+@functools.cache
+def compiled_step(advance: Callable[..., Any]) -> Callable[..., int]:
+    """`decode`, a round and `report` in one call, around a forecaster's `compiled_step`.
+
+    The call returns how many episodes ended. Where Python would raise, it changes nothing and
+    returns `REFUSED`.
+    """
+    play_round = kernel(make_round(resolve, advance, publish))
+
+    @kernel
+    def step(
+        lanes: Ints,
+        actions: Floats,
+        rules: Rules,
+        ledger: LedgerState,
+        forecaster: Any,
+        view: ViewState,
+        observations: Observation,
+        figures: Floats,
+    ) -> int:
+        for lane in lanes:
+            if ledger.rounds[lane] == rules.length:
+                return REFUSED
+        if not decode(lanes, actions, view.simplex):
+            return REFUSED
+        ended = play_round(EngineState(rules, ledger), forecaster, lanes, actions)
+        report(lanes, rules.length, ledger, view, observations, figures)
+        return ended
+
+    return pinned(step)

@@ -1,0 +1,111 @@
+"""The engine as an adversary sees it: actions in; observations, rewards and infos out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from swapenv.engine import step
+from swapenv.engine.actions import WHAT, action_array, decode
+from swapenv.engine.config import Config, reward_name
+from swapenv.engine.observation import Observer
+from swapenv.engine.step import MAX_SWAP_REGRET, REFUSED, REWARD, ViewState
+from swapenv.measures.ledger import REWARDS, WORST_AGENT
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints, Observation
+from swapenv_agents.kernels import Writable, pinned
+
+_report = pinned(step.report)
+
+
+class AdversaryView(Writable):
+    """A batch of episodes, for all the environments that have an adversary."""
+
+    def __init__(
+        self, config: Config, lanes: int = 1, has_players: bool = False, fixed_info: bool = False
+    ) -> None:
+        self.config, self.fixed_info = config, fixed_info
+        self.engine = engine = config.build(lanes, has_players)
+        self.reward = reward_name(config.reward, engine.space)
+        self.length = int(config.horizon)  # of the next episode
+        self.space, self.agents, self.lanes = engine.space, engine.cells.agents, engine.lanes
+        self.observer = observer = Observer(engine, self.length)
+        self.figure_slices = step.figure_slices(self.space.dim, len(self.agents))
+        self._figures_shape = lanes, max(part.stop for part in self.figure_slices.values())
+        reward, totals = REWARDS.index(self.reward), np.zeros(lanes)
+        self.state = ViewState(
+            self.space.is_simplex, observer.by_cell, observer.limit, reward, totals
+        )
+
+    def reset(self, lanes: Ints, rngs: Sequence[np.random.Generator]) -> None:
+        self.engine.reset(lanes, self.length, rngs)
+        self.state.totals[lanes] = 0.0
+
+    def observe(self) -> Observation:
+        """The observation of a batch of one."""
+        observation: Observation = self.observer.observe(self.engine, self.lanes)[0]
+        return observation
+
+    def step(self, lanes: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
+        """Play a round in `lanes`, and use up the `action_array`.
+
+        Return observations and figures, with zeros for other lanes, and how many episodes ended.
+        """
+        engine, forecaster = self.engine, self.engine.forecaster
+        observations = np.zeros(self.observer.shape, np.float32)
+        figures = np.zeros(self._figures_shape)
+        if forecaster.compiled_step and engine.obstacle is None:
+            states = engine.rules, engine.ledger.state, forecaster.state, self.state
+            compiled = step.compiled_step(forecaster.compiled_step)
+            ended = compiled(lanes, actions, *states, observations, figures)
+            if ended != REFUSED:  # or else the long way names the cause
+                return observations, figures, ended
+        if not decode(lanes, actions, self.state.simplex):
+            for lane in lanes:
+                what = f"{WHAT} in environment {lane}" if len(self.lanes) > 1 else WHAT
+                checks.finite_array(actions[lane], what)
+        ended = engine.play(lanes, actions)
+        _report(lanes, engine.length, engine.ledger.state, self.state, observations, figures)
+        return observations, figures, ended
+
+    def step_alone(self, action: object) -> tuple[Observation, float, bool, dict[str, Any]]:
+        """Step a batch of one. Return its observation, reward, `terminated` and info."""
+        actions = action_array(action, (self.space.dim,))[None]
+        observations, figures, ended = self.step(self.lanes, actions)
+        own = figures[0]
+        return observations[0], own.item(REWARD), ended > 0, self._info(own, ended > 0)
+
+    def reset_info(self) -> dict[str, Any]:
+        """The info of a batch of one, before its first round."""
+        return self._info(self.blank_figures()[0], False) if self.fixed_info else {}
+
+    def blank_figures(self) -> Floats:
+        return np.zeros(self._figures_shape)
+
+    def last_figures(self, lanes: Ints) -> dict[str, Floats]:
+        """What the info gains at the end of an episode, with a row for each of these lanes.
+
+        A fixed info holds them earlier too, where the bound is inf: it costs many steps to find.
+        """
+        ledger = self.engine.ledger
+        rounds = ledger.state.rounds[lanes]
+        bounds = np.full((len(lanes), len(self.agents)), np.inf)
+        if (is_over := rounds == self.engine.length).any():
+            bounds[is_over] = ledger.regret_bounds(lanes[is_over])
+        figures = {"regret_bound": bounds}
+        if self.space.is_line:
+            figures["two_action_regret"] = ledger.totals(lanes, WORST_AGENT) / np.maximum(rounds, 1)
+        return figures
+
+    def _info(self, own: Floats, is_last: bool) -> dict[str, Any]:
+        info: dict[str, Any] = {key: own[part] for key, part in self.figure_slices.items()}
+        info["max_swap_regret"] = own.item(MAX_SWAP_REGRET)
+        if is_last or self.fixed_info:
+            for key, (value,) in self.last_figures(self.lanes).items():
+                info[key] = value if value.ndim else value.item()
+        return with_dtypes(info) if self.fixed_info else info
+
+
+def with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
+    """TorchRL asks every value for its dtype. A `np.float64` has one, and is still a `float`."""
+    return {key: np.float64(x) if isinstance(x, float) else x for key, x in info.items()}

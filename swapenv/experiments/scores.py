@@ -1,0 +1,112 @@
+"""How much regret a policy forces, beside the scripts and the searches."""
+
+import copy
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from swapenv.adversaries.beam import default_width, is_quick, longest_exhaustive
+from swapenv.adversaries.contrarians import play_contrarians
+from swapenv.adversaries.registry import fit_adversary
+from swapenv.engine.view import AdversaryView
+from swapenv.envs.episode import Adversaries, play_episode
+from swapenv.envs.vector_env import AdversaryVectorEnv
+from swapenv.forecasters.custom import CustomForecasters
+from swapenv_agents.adversaries import Adversary
+from swapenv_agents.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Score:
+    """Means over the `episodes` of one adversary.
+
+    Attributes:
+        total_reward: the return, and its `standard_error`, which one episode cannot give.
+        expected_swap_regret, regret_bound: for each agent, per round.
+        over_bound: in how many episodes some agent ended over its bound.
+    """
+
+    name: str
+    options: dict[str, object]
+    episodes: int
+    total_reward: float
+    standard_error: float | None
+    expected_swap_regret: list[float]
+    regret_bound: list[float]
+    over_bound: int
+
+
+class Evaluator:
+    """Plays adversaries in fresh copies of `view`, with the same seeds for each."""
+
+    ROWS = 8
+
+    def __init__(self, view: AdversaryView, seed: int, episodes: int | None = None) -> None:
+        self.adversary_view, self._seed = view, seed
+        self._episodes = episodes or (64 if view.engine.forecaster.is_batched else 8)
+        # Contrarians and searches choose corners, so only a user's forecaster can bring chance in.
+        self._repeats = (
+            self._episodes if isinstance(view.engine.forecaster, CustomForecasters) else 1
+        )
+        self.notes: list[str] = []
+
+    def table(self, policy: Adversary) -> Iterator[Score]:
+        """The policy's row, then each script's, then a search's, as each is ready."""
+        yield self.score("trained", [policy] * self._episodes)
+        yield self.named("contrarian", self._repeats)
+        yield self.best_contrarian(400 if self.adversary_view.space.is_line else 32)
+        for name in ("coins", "switching", "drift", "sidestepping"):
+            yield self.named(name, self._episodes)
+        try:
+            with warnings.catch_warnings(record=True, action="always") as doubts:
+                search = self.search()
+        except ValueError as error:  # too many corners, or a forecaster that cannot be copied
+            self.notes.append(f"There is no search in the table. {error}")
+        else:
+            self.notes += sorted({str(doubt.message) for doubt in doubts})
+            yield search
+
+    def named(self, name: str, episodes: int, **options: object) -> Score:
+        adversary = fit_adversary(name, self.adversary_view, options)
+        return self.score(name, [copy.deepcopy(adversary) for _ in range(episodes)], **options)
+
+    def search(self) -> Score:
+        view = self.adversary_view
+        if is_quick(view) and view.length <= longest_exhaustive(view.space):
+            return self.named("exhaustive", self._repeats)
+        if (width := default_width(view)) == 0:
+            raise ValueError(f"Even a beam of width 1 is slow on {view.space}, at this horizon.")
+        return self.named("beam", self._repeats, width=width)
+
+    def best_contrarian(self, count: int) -> Score:
+        """The best of `count` thresholds, played anew: a random forecaster could flatter one."""
+        thresholds, engine = play_contrarians(self.adversary_view, count)
+        totals = engine.ledger.totals(engine.lanes, self.adversary_view.state.reward)
+        threshold = thresholds[totals.argmax()].tolist()
+        best = fit_adversary("contrarian", self.adversary_view, {"threshold": threshold})
+        options = {"threshold": threshold, "thresholds_tried": count}
+        return self.score("best contrarian", [best] * self._repeats, **options)
+
+    def score(self, name: str, adversaries: Sequence[Adversary], **options: object) -> Score:
+        totals, regrets, bounds = self._play(adversaries)
+        count = len(totals)
+        return Score(
+            name=name,
+            options=options,
+            episodes=count,
+            total_reward=float(totals.mean()),
+            standard_error=float(totals.std(ddof=1) / count**0.5) if count > 1 else None,
+            expected_swap_regret=regrets.mean(0).tolist(),
+            regret_bound=bounds.mean(0).tolist(),
+            over_bound=int((regrets > bounds).any(1).sum()),
+        )
+
+    def _play(self, adversaries: Sequence[Adversary]) -> tuple[Floats, Floats, Floats]:
+        """An episode for each: returns (n,), and the agents' regrets and bounds (n, agents)."""
+        envs = AdversaryVectorEnv(num_envs=len(adversaries), **vars(self.adversary_view.config))
+        infos = play_episode(envs, Adversaries(adversaries), self._seed)
+        return (
+            envs.adversary_view.state.totals,
+            infos["expected_swap_regret"],
+            infos["regret_bound"],
+        )

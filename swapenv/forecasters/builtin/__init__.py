@@ -1,0 +1,1 @@
+"""The built-in forecasters' declarations. The registry lists these modules."""

@@ -1,0 +1,70 @@
+"""All that the rest of the package knows of a built-in forecaster, and the usual options."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Literal, get_args
+
+from swapenv.forecasters.base import BatchForecaster
+from swapenv.spaces import Space
+
+FREEDOMS = {"line": 1, "plane": 2}
+
+
+@dataclass(frozen=True)
+class Option:
+    """Annotate a builder's keyword argument with one, and the commands take it as a flag.
+
+    Attributes:
+        metavar: what stands for its value in the help. A switch has none.
+        keeps_rate: whether the theorem holds at any value. Otherwise it tunes this one to T.
+        is_indirect: whether it only chooses other settings, so that a policy need not match it.
+    """
+
+    help: str
+    metavar: str | None = None
+    keeps_rate: bool = False
+    is_indirect: bool = False
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """The registry, presets, flags, sweeps and the manual's tables all read this.
+
+    Attributes:
+        build: takes (space, horizon, lanes), and then the options by keyword.
+        promises: to whom it promises low swap regret, for the manual.
+        space: "line" or "plane", if it needs one. That is its default too.
+        preset: it has the id swapenv/<preset>-v0, whose default dimension may be `preset_dim`.
+        needs_agents: whether it takes the environment's agents, as its option `agents`.
+        rate: regret falls like T to this power, but for logarithms, given the number of actions.
+        rate_for_any: the same for all numbers of actions at once. Either may depend on the space.
+    """
+
+    build: Callable[..., BatchForecaster]
+    promises: str
+    space: Literal["line", "plane"] | None = None
+    preset: str | None = None
+    preset_dim: int | str | None = None
+    needs_agents: bool = False
+    rate: float | Callable[[Space], float] | None = None
+    rate_for_any: float | Callable[[Space], float] | None = None
+
+    @property
+    def options(self) -> dict[str, inspect.Parameter]:
+        parameters = inspect.signature(self.build).parameters.values()
+        return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+    def option(self, name: str) -> Option | None:
+        """None for an unknown one, and for one that no flag could give, such as a list."""
+        parts = get_args(self.options[name].annotation) if name in self.options else ()
+        return next((each for each in parts if isinstance(each, Option)), None)
+
+    def fits(self, space: Space) -> bool:
+        return self.space is None or space.freedom == FREEDOMS[self.space]
+
+
+Resolution = Annotated[
+    int | None, Option("Forecast in steps of 1/Q. By default, as in the paper.", "Q")
+]
+ExpertsName = Annotated[str, Option("adaptive (the default) or hedge.", "NAME", keeps_rate=True)]

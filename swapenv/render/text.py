@@ -1,0 +1,97 @@
+"""An episode as plain text."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from swapenv.engine.core import Engine
+from swapenv.engine.repeated import RepeatedGame
+from swapenv.games.normal_form import NormalForm
+from swapenv.measures.regrets import EXTERNAL, SWAP
+from swapenv.measures.summary import AgentRegrets, agent_regrets, distance
+from swapenv_agents.arrays import Floats
+
+HEADINGS = ("agent", "rule", "swap regret", "expected", "bound", "external")
+
+
+def row(regrets: AgentRegrets) -> tuple[str, ...]:
+    """An agent's cells under `HEADINGS`."""
+    return (
+        regrets.name,
+        regrets.rule,
+        f"{regrets.swap_regret:.4f}",
+        f"{regrets.expected_swap_regret:.4f}",
+        bound_cell(regrets.regret_bound),
+        f"{regrets.external_regret:z.4f}",
+    )
+
+
+def bound_cell(bound: float) -> str:
+    return f"{bound:.4f}" if math.isfinite(bound) else "none"
+
+
+def describe(engine: Engine, lane: int) -> str:
+    """The last round played, and every agent's regrets so far."""
+    if (rounds := engine.ledger.rounds(lane)) == 0:
+        return _title(engine, lane) + "\n"
+    forecast = engine.sampled_forecast(lane, rounds - 1)
+    outcome = engine.history.outcomes[rounds - 1, lane]
+    last = f"forecast {point_text(forecast)}, outcome {point_text(outcome)}"
+    return f"{_title(engine, lane)}: {last}\n{_table(engine, lane)}"
+
+
+def describe_joint(repeated: RepeatedGame) -> str:
+    """The same for a repeated game, with its distances from equilibrium."""
+    engine = repeated.engine
+    if repeated.rounds == 0:
+        return _title(engine, 0) + "\n"
+    last = profile_text(repeated.form, repeated.actions[-1].tolist())
+    distances = distance(engine.ledger.state.regrets.averages[0])
+    return (
+        f"{_title(engine, 0)}: {last}\n{_table(engine, 0)}distance from correlated equilibrium "
+        f"{distances[SWAP]:.4f}, from coarse {distances[EXTERNAL]:.4f}\n"
+    )
+
+
+def profile_text(form: NormalForm, actions: Sequence[int]) -> str:
+    """A joint action, by its names."""
+    named = zip(form.action_names, actions, strict=True)
+    return ", ".join(printable(names[action]) or str(action) for names, action in named)
+
+
+def printable(name: str) -> str:
+    """A name from a user's file, on one line, and without codes that would steer a terminal."""
+    return " ".join("".join(each if each.isprintable() else " " for each in name).split())
+
+
+def _title(engine: Engine, lane: int) -> str:
+    return f"round {engine.ledger.rounds(lane):,} of {engine.length:,}"
+
+
+def _table(engine: Engine, lane: int) -> str:
+    rows = HEADINGS, *map(row, agent_regrets(engine.ledger, lane))
+    return "".join("{:<11}{:<16}{:>11}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows)
+
+
+def point_text(point: Floats, digits: int = 3) -> str:
+    if len(point) == 1:
+        return f"{point[0]:.{digits}f}"
+    return np.array2string(point, precision=digits, floatmode="fixed", threshold=8)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def verdict(agents: list[AgentRegrets]) -> str:
+    covered = [agent for agent in agents if math.isfinite(agent.regret_bound)]
+    if not covered:
+        return "This forecaster promises no bound."
+    over = [agent.name for agent in agents if agent.expected_swap_regret > agent.regret_bound]
+    if over:
+        return f"Expected swap regret is OVER the bound for {', '.join(over)}."
+    who = "Every agent" if len(covered) == len(agents) else "Every covered agent"
+    if any(agent.regret_bound >= 1 for agent in covered):
+        return f"{who} is under its bound, but a bound of 1 or more says nothing: play longer."
+    return f"{who}'s expected swap regret is under its bound."

@@ -1,0 +1,350 @@
+"""`swapenv sweep`: its runs, its folder, its executors and its rates."""
+
+import csv
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import psutil
+import pytest
+from distributed import LocalCluster
+from typer.testing import CliRunner
+
+from support import GUESS, ROOT, heed, last_info
+from swapenv import BlumMansour, audit, make_adversary
+from swapenv.adversaries.contrarians import play_contrarians
+from swapenv.cli import app
+from swapenv.experiments import executors
+from swapenv.experiments.paper import paper_runs
+from swapenv.experiments.play import Run, play
+from swapenv.experiments.rates import rates
+from swapenv.experiments.spec import Spec
+from swapenv.experiments.store import Store
+from swapenv.measures.rates import fit
+
+command = sys.modules["swapenv.cli.sweep"]
+POLICY = ROOT / "tests" / "recorded" / "v1" / "policy.npz"
+SMALL = "--adversary best_contrarian:thresholds=4,coins --horizon 16,32,64 --seeds 2"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """Spares the start of a process, where that is not what is tested."""
+    monkeypatch.setattr(command, "LocalProcesses", lambda workers: ThreadPoolExecutor(1))
+
+
+def sweep(flags, status=0):
+    result = CliRunner().invoke(app, ["sweep", *flags.split(), "--json"])
+    assert result.exit_code == status, result.output
+    return json.loads(result.stdout) if status < 2 else result.stderr
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_run_is_the_episode_of_swapenv_run(folder):
+    figures = play(Run("intervals:experts=hedge", "drift", "box", 1, 64, 5))
+    flags = (
+        "run --forecaster intervals:experts=hedge --adversary drift --horizon 64 --seed 5 "
+        "--save t.npz --json"
+    )
+    report = json.loads(CliRunner().invoke(app, flags.split()).stdout)
+    assert figures["swap_regret"] == [agent["swap_regret"] for agent in report["agents"]]
+    assert figures["two_action_regret"] == pytest.approx(report["two_action_regret"])
+    audited = json.loads(CliRunner().invoke(app, ["audit", "t.npz", "--expected", "--json"]).stdout)
+    for name in ("worst_regret", "l1_calibration", "l2_calibration"):
+        assert figures[name] == pytest.approx(audited[name])
+
+
+@pytest.mark.parametrize(("space", "dim"), [("box", 1), ("box", 2), ("simplex", 3)])
+def test_contrarians_in_a_batch_earn_what_each_earns_alone(space, dim):
+    env = gym.make("swapenv/Interval-v0", horizon=48, space=space, dim=dim, forecaster="calibrated")
+    thresholds, game = play_contrarians(env.unwrapped.adversary_view, 6)
+    alone = [last_info(env, make_adversary("contrarian", env, threshold=x)) for x in thresholds]
+    regrets = [info["expected_swap_regret"].max() for info in alone]
+    assert game.ledger.totals(game.lanes, 1) / 48 == pytest.approx(regrets)
+    assert len(set(regrets)) > 1
+
+
+def test_the_best_contrarian_beats_the_default_and_can_be_replayed():
+    best, default = (
+        play(Run("calibrated", name, "box", 1, 256, 0))
+        for name in ("best_contrarian", "contrarian")
+    )
+    again = play(Run("calibrated", f"contrarian:threshold={best['threshold']}", "box", 1, 256, 0))
+    assert again["two_action_regret"] == best["two_action_regret"] > default["two_action_regret"]
+
+
+def test_above_a_line_the_probed_regret_lies_between_an_agents_and_the_audits():
+    figures = play(Run("calibrated", "contrarian", "box", 2, 64, 0))
+    last_info(
+        env := gym.make("swapenv/Polygon-v0", horizon=64, forecaster="calibrated"), "contrarian"
+    )
+    worst = audit(env.unwrapped.transcript, expected=True).worst_regret
+    assert figures["own_regret"] - 1e-9 <= figures["two_action_regret"] <= worst + 1e-9
+
+
+@pytest.mark.parametrize(("space", "dim"), [("box", 1), ("box", 3), ("simplex", 2)])
+def test_the_baseline_has_blum_mansours_own_regret(space, dim):
+    learner, swaps = BlumMansour(GUESS), np.zeros((2, 2))
+    for _ in range(100):
+        mix = learner.distribution()
+        payoffs = GUESS(outcome := [float(mix[1] < 0.43)])
+        swaps += mix[:, None] * (payoffs - payoffs[:, None])
+        learner.update(outcome)
+    figures = play(Run("blum_mansour", "contrarian:threshold=0.43", space, dim, 100, 0))
+    assert figures["own_regret"] == pytest.approx(swaps.max(1).sum() / 100)
+    assert figures["two_action_regret"] is None
+
+
+def test_a_sweep_grows_without_repeating_a_run(folder, in_process):
+    first = sweep(f"--forecaster intervals {SMALL}")
+    stored = {path: path.stat().st_ino for path in folder.glob("sweep/runs/*")}
+    second = sweep(f"--forecaster intervals,running_mean {SMALL}")
+    assert (len(stored), first["resumed"], second["resumed"]) == (12, 0, 12)
+    assert second["runs"][:12] == first["runs"]
+    assert stored == {path: path.stat().st_ino for path in stored}
+
+    ours, naive = second["rates"][:2]
+    assert ours["exponent"] < -0.2 < naive["exponent"]
+    assert (ours["theorem"], naive["theorem"]) == (-0.5, None)
+    assert len(list(csv.DictReader((folder / "sweep/runs.csv").read_text().splitlines()))) == 24
+    assert (folder / "sweep/rates.png").read_bytes().startswith(b"\x89PNG")
+    out = CliRunner().invoke(app, ["sweep", "--forecaster", "intervals", *SMALL.split()]).stdout
+    assert "0 played, 12 found" in out
+    assert f"{ours['exponent']:.2f} ±" in out
+
+
+def test_failures_spare_the_other_runs_whose_results_depend_on_no_worker(in_process, monkeypatch):
+    names = "troubled:Troubled:fate=fail:at=16,troubled:Troubled:fate=die:at=32"
+    flags = "--adversary coins --horizon 16,32,64 --seeds 1"
+    calm = sweep(f"--forecaster troubled:Troubled {flags} --out calm")["runs"]
+    monkeypatch.setattr(command, "LocalProcesses", executors.LocalProcesses)
+    for workers in (1, 2):
+        report = sweep(f"--forecaster {names} {flags} --workers {workers} --out {workers}", 1)
+        raised, died = report["failures"]
+        assert (raised["horizon"], died["horizon"]) == (16, 32)
+        assert re.fullmatch(
+            r"KeyError: 'no data' \(from .*troubled.py, line \d+\)", raised["error"]
+        )
+        assert died["error"] == "Its process died, perhaps for lack of memory."
+        survivors = [run | {"forecaster": "troubled:Troubled"} for run in report["runs"]]
+        assert survivors == [calm[n] for n in (1, 2, 0, 2)]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
+@pytest.mark.parametrize("how", ["interrupt", "kill"])
+def test_a_stopped_sweep_leaves_no_process_and_resumes(folder, in_process, how):
+    (flag := folder / "flag").touch()
+    flags = "--forecaster troubled:Troubled:fate=hang:at=16:flag=flag --adversary coins "
+    flags += "--horizon 16,32,64 --seeds 2 --workers 1"
+    with subprocess.Popen(
+        [sys.executable, "-m", "swapenv", "sweep", *flags.split()],
+        env=os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=heed,
+    ) as process:
+        wait_for(lambda: [*folder.glob("*.pid")] and len([*folder.glob("sweep/runs/*.json")]) == 4)
+        children = psutil.Process(process.pid).children(recursive=True)
+        if how == "kill":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        errors = process.communicate(timeout=60)[1]
+    if how == "interrupt":
+        assert (process.returncode, "Traceback" in errors) == (130, False)
+        assert "4 of 6 runs are stored" in errors
+    wait_for(lambda: not any(map(is_alive, children)))
+
+    flag.unlink()
+    resumed, whole = sweep(flags), sweep(f"{flags} --out whole")
+    assert (resumed["resumed"], resumed["runs"]) == (4, whole["runs"])
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_dask_cluster_loses_a_worker_and_gets_the_local_results(folder, in_process):
+    flag = folder / "flag"
+    flags = f"--forecaster intervals,troubled:Troubled:fate=die:at=32:flag={flag} "
+    flags += "--adversary coins --horizon 16,32 --seeds 1"
+    local = sweep(f"{flags} --out local")
+    flag.touch()
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address=None,
+        worker_dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        local_directory=str(folder),
+    ) as cluster:
+        before = set(cluster.scheduler.workers)
+        remote = sweep(f"{flags} --scheduler {cluster.scheduler_address}")
+        assert len(before - set(cluster.scheduler.workers)) == 1
+    assert not flag.exists()
+    assert (remote["runs"], remote["rates"]) == (local["runs"], local["rates"])
+
+
+SCHEDULER = """
+import asyncio, distributed
+async def serve():
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(port=0, **local) as scheduler:
+        async with distributed.Worker(scheduler.address, nthreads=1, **local):
+            print(scheduler.address, flush=True)
+            await scheduler.finished()
+asyncio.run(serve())
+"""
+
+
+def test_a_lost_scheduler_gets_one_message_and_the_sweep_resumes(in_process, monkeypatch, caplog):
+    flags = "--forecaster troubled:Troubled:fate=hang:at=8:flag=flag --adversary coins "
+    flags += "--horizon 8,16 --seeds 1"
+    (flag := Path("flag")).touch()
+    env, put = os.environ | {"PYTHONPATH": str(ROOT / "tests")}, Store.put
+    serve = [sys.executable, "-c", SCHEDULER]
+    with subprocess.Popen(serve, env=env, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            monkeypatch.setattr(Store, "put", lambda *each: (put(*each), process.kill()))
+            address = process.stdout.readline().strip()
+            result = CliRunner().invoke(app, f"sweep {flags} --scheduler {address}".split())
+        finally:
+            process.kill()
+    assert (result.exit_code, result.stdout, caplog.text) == (1, "", "")
+    assert result.stderr.splitlines()[1:] == [
+        f"Error: The scheduler at {address} was lost. 1 of 2 runs are stored, and the same command "
+        "resumes from there."
+    ]
+    flag.unlink()
+    assert sweep(flags)["resumed"] == 1
+
+
+def test_a_scheduler_that_is_not_there(monkeypatch):
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        flags = f"{SMALL} --scheduler 127.0.0.1:{deaf.getsockname()[1]}"
+        assert "Cannot reach a Dask scheduler" in sweep(flags, 2)
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        assert 'pip install ".[cluster]"' in sweep(flags, 2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "Upgrade swapenv"),
+        ('"seed": 0', '"seed": 1', "another run"),
+        ('"own_regret"', '"regret"', "missing, or is not a number"),
+        ("}}", "", "not JSON"),
+    ],
+)
+def test_a_damaged_run_is_refused_and_kept(folder, in_process, old, new, message):
+    sweep(flags := "--forecaster cdl --adversary coins --horizon 4 --seeds 1")
+    (path,) = folder.glob("sweep/runs/*")
+    path.write_text(text := path.read_text().replace(old, new))
+    assert message in sweep(flags, 2)
+    assert path.read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--forecaster interval", "Did you mean 'intervals'?"),
+        ("--forecaster intervals:expert=hedge", "Did you mean 'experts'?"),
+        ("--forecaster intervals:experts=", "Give each option once"),
+        ("--forecaster intervals:hedge", "as in intervals:experts=hedge"),
+        ("--forecaster nowhere:Thing", "nowhere"),
+        ("--adversary coin", "Did you mean 'coins'?"),
+        ("--adversary best_contrarian:width=3", "Choose from: thresholds"),
+        ("--horizon 1e3", "--horizon takes whole numbers"),
+        ("--horizon 1,024", "not '024'"),
+        ("--horizon 99999999", "A horizon must be"),
+        ("--seeds 0", "--seeds must be"),
+        ("--seeds 99999", "over the limit of 100,000"),
+        ("--workers 0", "--workers must be"),
+        ("--paper --dim 2", "--dim and --paper conflict"),
+        ("--forecaster intervals,cdl --adversary trained --horizon 256", "cdl against trained"),
+        ("--forecaster intervals --adversary coins,trained", "horizon 256, not 1024"),
+        ("--forecaster calibrated,intervals --dim 2", "Cannot play intervals"),
+        ("--adversary exhaustive --horizon 8,64", "can cover 18 rounds, not 64"),
+        ("--adversary beam:width=200000", "too large"),
+        ("--adversary contrarian:threshold=[0.1,0.2]", "threshold"),
+        ("--adversary best_contrarian:thresholds=0", "thresholds must be"),
+        ("--adversary nowhere.npz", "Cannot read nowhere.npz"),
+        ("--forecaster troubled:Troubled --adversary coins:mean=2", "must lie in [0, 1]"),
+        ("--forecaster troubled:Troubled --adversary trained", "forecaster of your own"),
+        (f"--forecaster troubled:Troubled --adversary {POLICY}", "forecaster 'intervals', not"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(flags, message):
+    assert message in sweep(flags, 2)
+    assert not Path("sweep").exists()
+
+
+def test_spellings_that_mean_the_same_are_one():
+    spelled = Spec.read("my.module:Thing:delta=1/8:soft=True:mean=[0.25, 1]:name=x")
+    assert spelled == (
+        "my.module:Thing",
+        {"delta": 0.125, "soft": True, "mean": [0.25, 1], "name": "x"},
+    )
+    assert str(spelled) == "my.module:Thing:delta=0.125:mean=[0.25,1]:name=x:soft=true"
+    assert Spec.read(str(spelled)) == spelled
+
+
+def test_the_interval_covers_the_true_exponent_95_times_in_100():
+    rng, horizons = np.random.default_rng(0), 4.0 ** np.arange(4, 9)
+    fits = [fit(horizons, 3 * horizons**-0.5 * rng.lognormal(0, 0.2, 5)) for _ in range(1000)]
+    assert np.mean([low < -0.5 < high for _, (low, high) in fits]) == pytest.approx(0.95, abs=0.02)
+    assert fit([4, 16], [1, 0.5]) == (pytest.approx(-0.5), None)
+    assert fit([4, 16, 64], [1, 1, 1]) == (0, (0, 0))
+    assert fit([4], [1]) == fit([4, 16], [1, 0]) == (None, None)
+
+
+def test_a_rate_takes_the_strongest_mean_at_each_horizon():
+    regrets = {("a", 4): [0.9, 0.1], ("b", 4): [0.6, 0.6], ("a", 16): [0.4, 0.2], ("b", 16): [0, 0]}
+    results = {
+        Run("calibrated", name, "box", 2, t, seed): {"two_action_regret": x, "worst_regret": None}
+        for (name, t), xs in regrets.items()
+        for seed, x in enumerate(xs)
+    }
+    (rate,) = rates(results)
+    assert (rate.adversaries, rate.regrets) == (["b", "a"], pytest.approx([0.6, 0.3]))
+    assert (rate.exponent, rate.theorem) == pytest.approx((-0.5, -0.25))
+
+
+def test_the_papers_plan_covers_three_dimensions_and_its_shortest_runs_play():
+    runs = paper_runs(range(3))
+    assert {run.dim for run in runs if run.forecaster == "blum_mansour"} == {1, 2, 3}
+    assert {256, 65_536} <= {run.horizon for run in runs if run.forecaster == "intervals"}
+    for forecaster, dim in {(run.forecaster, run.dim): None for run in runs}:
+        assert (
+            play(Run(forecaster, "best_contrarian:thresholds=2", "box", dim, 4, 0))["own_regret"]
+            >= 0
+        )

@@ -1,0 +1,93 @@
+"""What every declared forecaster owes the rest of the package."""
+
+import copy
+import functools
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import typer.main
+from gymnasium.utils.env_checker import data_equivalence
+
+from support import last_info, steps
+from swapenv import make_adversary, make_forecaster
+from swapenv.cli import app
+from swapenv.forecasters.registry import FORECASTERS
+
+same = functools.partial(data_equivalence, exact=True)
+INTERVAL, HORIZON = "swapenv/Interval-v0", 12
+
+
+@pytest.fixture(params=FORECASTERS)
+def name(request):
+    return request.param
+
+
+@pytest.fixture(params=["box", "simplex"])
+def game(name, request):
+    return {"forecaster": name, "space": request.param, "horizon": HORIZON}
+
+
+def test_it_forecasts_distributions_on_its_grid_and_keeps_its_bound(game):
+    env = gym.make(INTERVAL, **game)
+    for adversary in ("contrarian", None):
+        info, seen = last_info(env, adversary), env.unwrapped.transcript
+        ticks = seen.points * env.unwrapped.forecaster_settings["resolution"]
+        assert ticks == pytest.approx(ticks.round())
+        env.unwrapped.engine.space.check(seen.points, "Each point")
+        assert seen.probabilities.min() >= 0
+        assert seen.probabilities.sum(1) == pytest.approx(1)
+        assert (info["expected_swap_regret"] <= info["regret_bound"]).all()
+
+
+def test_a_reset_forgets_and_a_copy_goes_on_alike(game):
+    env = gym.make(INTERVAL, **game).unwrapped
+    assert same(list(steps(env)), list(steps(env)))
+    env.reset(seed=0)
+    env.step(action := np.linspace(1, -0.5, env.action_space.shape[0]))
+    copies = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
+    wanted = [env.step(action) for _ in range(4)]
+    assert all(same([each.step(action) for _ in range(4)], wanted) for each in copies)
+
+
+def test_its_lanes_are_independent_and_any_compiled_step_is_its_own_step(game):
+    native, singles = (gym.make_vec(INTERVAL, 3, mode, **game) for mode in (None, "sync"))
+    for env in singles.envs:
+        env.unwrapped.engine.forecaster.compiled_step = None
+    assert same(native.reset(seed=0), singles.reset(seed=0))
+    for actions in np.random.default_rng(0).uniform(
+        -1, 1, (HORIZON + 3, *native.action_space.shape)
+    ):
+        assert same(native.step(actions), singles.step(actions))
+
+
+def test_its_lanes_can_be_copied_for_a_search(game):
+    env = gym.make(INTERVAL, **game | {"horizon": 3})
+    beam, best = (make_adversary(*each) for each in (("beam", env), ("exhaustive", env)))
+    found, most = (sum(step[1] for step in steps(env, each)) for each in (beam, best))
+    assert found == pytest.approx(most)
+    assert most >= sum(step[1] for step in steps(env, "contrarian")) - 1e-9
+
+
+def test_it_takes_the_spaces_that_it_declares(name):
+    needed = {None: (1, 2), "line": (1,), "plane": (2,)}[FORECASTERS[name].space]
+    for dim in (1, 2):
+        if dim in needed:
+            assert gym.make(INTERVAL, forecaster=name, dim=dim, horizon=4).action_space.shape == (
+                dim,
+            )
+        else:
+            with pytest.raises(ValueError, match=f"The {name} forecaster needs a"):
+                make_forecaster(name, 4, dim=dim)
+
+
+def test_its_options_are_flags_that_mean_the_same_for_all(name):
+    declared, commands = FORECASTERS[name], typer.main.get_command(app).commands
+    for option in filter(declared.option, declared.options):
+        for command in ("run", "train", "game"):
+            assert f"--{option.replace('_', '-')}" in [x.opts[0] for x in commands[command].params]
+        assert {each.option(option) for each in FORECASTERS.values()} <= {
+            None,
+            declared.option(option),
+        }

@@ -1,0 +1,44 @@
+"""A listed family's weights against scores kept in logarithms, far past the range of a float."""
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from swapenv.forecasters.experts import HedgeExperts
+from swapenv.forecasters.listed import IndicatorWeights, ListedWeights
+
+
+class Table:
+    """Random events on a line of 5 points: more than fill one block, and fewer than two."""
+
+    count = 700
+
+    def __init__(self, rng, dtype):
+        self.events = (rng.random((5, self.count)) < 0.5).astype(dtype)
+        self.events[0] = True  # so that a gain there moves every weight
+
+    def membership(self, ticks):
+        return self.events[ticks[0]]
+
+
+@pytest.mark.parametrize("trend", [-0.5, 0.5])
+@pytest.mark.parametrize(("kind", "dtype"), [(IndicatorWeights, bool), (ListedWeights, float)])
+def test_weights_follow_their_scores_as_the_total_drifts(kind, dtype, trend):
+    rng = np.random.default_rng(0)
+    family, experts = Table(rng, dtype), HedgeExperts(1400, 100, 0.1)
+    weights, scores = kind(family, experts, 1), np.zeros((2, family.count))
+    for _ in range(2000):
+        support = np.array([[0], [rng.integers(1, 5)]])
+        gains = rng.normal(0, 0.02, (2, 2)) + np.array([[trend], [0]])
+        for ticks in support:
+            weights.pressure_at(ticks)
+        weights.update(support, gains)
+        scores += gains.T @ family.events[support[:, 0]]
+
+    total = logsumexp(scores)
+    assert abs(total) > np.log(np.finfo(float).max)
+    assert np.log(weights.weights.sum()) + weights.log_unit == pytest.approx(total, abs=1e-9)
+    raised, lowered = experts.rates[0] * np.exp(scores - total) @ family.events.T
+    pressures = np.array([weights.pressure_at(np.array([g])) for g in range(5)])
+    wanted = np.column_stack([raised - lowered, raised + lowered])
+    assert pressures / weights.weights.sum() == pytest.approx(wanted, abs=1e-10)

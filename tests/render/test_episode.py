@@ -1,0 +1,96 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from support import GYM_IDS, last_info, random_agents, steps
+from swapenv.measures.summary import Curves
+from swapenv.render import episode, style
+
+
+def figure_of(env):
+    engine = env.unwrapped.engine
+    return episode.draw(engine, Curves(engine.ledger, engine.length))
+
+
+@pytest.mark.parametrize("id", GYM_IDS)
+def test_text_shows_each_agents_figures(id):
+    env = gym.make(id, horizon=50, render_mode="ansi")
+    info = last_info(env)
+    title, _, *rows = env.render().splitlines()
+    assert title.startswith("round 50 of 50: forecast")
+    keys = ("swap_regret", "expected_swap_regret", "regret_bound", "external_regret")
+    shown = np.array([row.replace("none", "inf").split()[2:] for row in rows], float)
+    assert pytest.approx(np.array([info[key] for key in keys]), abs=5e-5) == shown.T
+
+
+def test_human_mode_prints_every_round(capsys):
+    last_info(gym.make("swapenv/Interval-v0", horizon=3, render_mode="human"))
+    assert capsys.readouterr().out.count(" of 3") == 4
+
+
+@pytest.mark.parametrize("id", GYM_IDS)
+def test_frames_follow_the_episode_and_do_not_disturb_it(id):
+    env = gym.make(id, horizon=3, render_mode="rgb_array")
+    frames, rewards = [], []
+    for _ in range(2):
+        for step in steps(env):
+            frames.append(env.render())
+            rewards.append(step[1])
+    assert (frames[0].shape, frames[0].dtype) == ((640, 960, 3), np.uint8)
+    assert not np.array_equal(frames[0], frames[1])
+    assert np.array_equal(frames[:3], frames[3:])
+    assert np.array_equal(copy.deepcopy(env).render(), frames[-1])
+    assert rewards[:3] == [step[1] for step in steps(gym.make(id, horizon=3))]
+
+
+def test_the_picture_holds_the_series_and_each_regret_against_its_bound():
+    env = gym.make("swapenv/Interval-v0", horizon=601)
+    info, seen = last_info(env, "contrarian"), env.unwrapped.transcript
+    top, *panels = (
+        {line.get_label(): line.get_ydata() for line in axes.lines} for axes in figure_of(env).axes
+    )
+    assert np.array_equal(top["forecast"], seen.forecasts[:, 0])
+    assert np.array_equal(top["outcome"], seen.outcomes[:, 0])
+    assert [panel["expected"][-1] for panel in panels] == info["expected_swap_regret"].tolist()
+    assert [panel["bound"][-1] for panel in panels] == info["regret_bound"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("dim", "space", "strips", "maps"),
+    [
+        (2, "simplex", 1, 0),
+        (2, "box", 2, 1),
+        (3, "simplex", 3, 1),
+        (3, "box", 3, 0),
+        (9, "box", 5, 0),
+    ],
+)
+def test_the_picture_holds_each_coordinate_and_a_planes_map(dim, space, strips, maps):
+    env = gym.make("swapenv/KnownAgents-v0", horizon=40, dim=dim, space=space)
+    env.reset(seed=0)
+    style.pixels(figure_of(env))  # before any round
+    last_info(env, "drift")
+    seen, panels = env.unwrapped.transcript, figure_of(env).axes
+    assert len(panels) == strips + maps + 3
+    for i, strip in enumerate(panels[:strips]):
+        assert np.array_equal(strip.lines[-1].get_ydata(), seen.forecasts[:, i])
+    if maps and space == "box":
+        for start, end in panels[strips].collections[0].get_segments():
+            chances = (seen.probabilities * (seen.points == start).all(-1)).sum(1)
+            assert end == pytest.approx(chances @ seen.outcomes / chances.sum())
+
+
+def test_a_bound_that_cannot_be_seen_is_named():
+    last_info(env := gym.make("swapenv/Logistic-v0", horizon=8))
+    remarks = [axes.texts[0].get_text() for axes in figure_of(env).axes[-3:]]
+    assert remarks[::2] == ["no bound"] * 2
+    assert remarks[1].endswith("off the scale")
+
+
+def test_a_crowd_shows_the_agents_with_most_regret():
+    env = gym.make("swapenv/Interval-v0", agents=random_agents(np.random.default_rng(0), 4))
+    most = np.argsort(last_info(env, "contrarian")["expected_swap_regret"])[-4:]
+    titles = {axes.get_title("left").partition(":")[0] for axes in figure_of(env).axes[1:]}
+    assert titles == {f"agent_{n}" for n in most}
