@@ -47,10 +47,8 @@ class _Functions:
         """A and b, such that A x <= b and 0 <= x <= 1 hold the values in [0, 1]."""
         anchors = self._anchors[:0] if self._is_simplex else self._anchors
         every, ones = np.arange(len(anchors)), np.ones((len(anchors), 1))
-        highest, lowest = (
-            np.hstack([ones, 1 - anchors, anchors]),
-            np.hstack([-ones, anchors, 1 - anchors]),
-        )
+        highest = np.hstack([ones, 1 - anchors, anchors])
+        lowest = np.hstack([-ones, anchors, 1 - anchors])
         rows = self._rows(np.tile(every, 2), np.vstack([highest, lowest]))
         return rows, np.repeat([1.0, 0.0], len(anchors))
 

@@ -61,10 +61,8 @@ def run(
     with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         arguments = game_arguments(game, tuning) | given(horizon=horizon)
-        name, reading = (
-            "contrarian" if adversary is None else adversary,
-            reading | given(above=above),
-        )
+        name = "contrarian" if adversary is None else adversary
+        reading |= given(above=above)
         thresholds = threshold and np.squeeze(threshold)
         options = given(threshold=thresholds, width=width, transfer=transfer)
         if not os.path.isfile(name):  # noqa: PTH113 (it never raises)

@@ -45,9 +45,8 @@ class Evaluator:
         self.adversary_view, self._seed = view, seed
         self._episodes = episodes or (64 if view.engine.forecaster.is_batched else 8)
         # Contrarians and searches choose corners, so only a user's forecaster can bring chance in.
-        self._repeats = (
-            self._episodes if isinstance(view.engine.forecaster, CustomForecasters) else 1
-        )
+        may_be_random = isinstance(view.engine.forecaster, CustomForecasters)
+        self._repeats = self._episodes if may_be_random else 1
         self.notes: list[str] = []
 
     def table(self, policy: Adversary) -> Iterator[Score]:
@@ -105,8 +104,5 @@ class Evaluator:
         """An episode for each: returns (n,), and the agents' regrets and bounds (n, agents)."""
         envs = AdversaryVectorEnv(num_envs=len(adversaries), **vars(self.adversary_view.config))
         infos = play_episode(envs, Adversaries(adversaries), self._seed)
-        return (
-            envs.adversary_view.state.totals,
-            infos["expected_swap_regret"],
-            infos["regret_bound"],
-        )
+        totals = envs.adversary_view.state.totals
+        return totals, infos["expected_swap_regret"], infos["regret_bound"]

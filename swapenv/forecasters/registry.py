@@ -75,10 +75,8 @@ def make_batch(
     if (declared := declaration_of(name)) is None:
         return CustomForecasters(build, space, horizon, lanes, options)
     if declared.space and not declared.fits(space):
-        dim, others = (
-            FREEDOMS[declared.space],
-            [x for x in FORECASTERS if FORECASTERS[x].fits(space)],
-        )
+        dim = FREEDOMS[declared.space]
+        others = [other for other, each in FORECASTERS.items() if each.fits(space)]
         raise ValueError(
             f"The {name} forecaster needs a {declared.space}, not {space}. A {declared.space} has "
             f"dim {dim} on the box and dim {dim + 1} on the simplex. Here, use one of: "
