@@ -31,11 +31,17 @@ def named(column: Column, values: Sequence[str]) -> Mask:
     codes = [number(word, ".") if x is None else x for word, x in zip(words, codes, strict=True)]
     if known := [code for code in codes if code is not None]:
         mark = likeliest_mark(column)
-        # As float32, since a table that passed through it holds -99.9 as -99.90000153.
-        found = column.numbers(lambda cell: number(cell, mark))
-        with np.errstate(over="ignore"):
-            rows |= np.isin(found, known) | np.isin(found, np.array(known, np.float32))
+        rows |= _is_among(column.numbers(lambda cell: number(cell, mark)), np.array(known))
     return rows
+
+
+def _is_among(values: Floats, codes: Floats) -> Mask:
+    """Also as float32, since a table that passed through it holds -99.9 as -99.90000153."""
+    with np.errstate(over="ignore"):
+        twins = codes.astype(np.float32)
+    # But 99.999999 becomes 100, which is a number in its own right.
+    twins = twins[(twins != twins.round()) | (np.abs(twins) >= _FILL)]
+    return np.isin(values, np.concatenate([codes, twins]))
 
 
 def find_gaps(column: Column, reading: Reading, is_gap: Callable[[str], bool]) -> Mask:
@@ -80,8 +86,7 @@ def without_gaps(
 
 def suspected_codes(values: Floats) -> Mask:
     """The values that are usual codes for a gap, and lie far from all the others."""
-    is_code = np.isin(values, _CODES) | np.isin(values, _CODES.astype(np.float32))
-    is_code |= np.abs(values) >= _FILL
+    is_code = _is_among(values, _CODES) | (np.abs(values) >= _FILL)
     if is_code.all() or not is_code.any():
         return np.zeros(len(values), bool)
     low, high = values[~is_code].min(), values[~is_code].max()
