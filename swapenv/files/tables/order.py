@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from swapenv.files.tables.column import Column
-from swapenv.files.tables.dates import DAY, OPEN, moment
+from swapenv.files.tables.dates import DAY, OPEN, SHORT_MONTH, moment
 from swapenv.files.tables.reading import DATE_ORDERS
 from swapenv.files.tables.values import is_gap, number
 from swapenv_agents.arrays import Floats
@@ -44,6 +44,8 @@ def in_date_order(columns: Sequence[Column], dates: Column, order: str | None) -
     note += f"{dates.cell(rows[-1])}."
     if order is None and name in DATE_ORDERS and any(map(OPEN.match, dates.spellings)):
         note += f" Its dates are read as {DATE_ORDERS[name]}; --date-order chooses another way."
+    if order is None and SHORT_MONTH.fullmatch(dates.cell(0)):
+        note += " These are read as months and years; --date-order mdy reads months and days."
     dates.notes.append(note)
     return [column.take(rows) for column in columns]
 
