@@ -115,6 +115,9 @@ def test_whatever_is_passed_over_is_noted(read):
     [
         ("a,x\n0,0\n0,1.234\n", {}, "1.234"),
         ("a;x\n0;0\n0;1,234\n", {}, "1.234"),
+        ('a,x\n0,0\n0,"1,234"\n', {}, "1234"),
+        ('x\n0\n"1,234"\n', {}, "1234"),
+        ('a,x\n0,0\n0,"1,234"\n', {"decimal": ","}, "1.234"),
         ("a\tx\n0\t0\n0\t1.234\n", {"decimal": "."}, "1.234"),
         ("a\tx\n0\t0\n0\t1.234\n", {"decimal": ","}, "1234"),
     ],
@@ -126,10 +129,11 @@ def test_the_separator_or_the_flag_settles_the_decimal_mark(read, content, optio
 @pytest.mark.parametrize(
     ("content", "column", "note"),
     [
-        ("a,x\n1,2\n2,3\n3,0.5\n,5.5\n", "x", "sum of all the rows above: line 5"),
+        ("x\n2\n3\n0.5\n5.5\n", "x", "sum of all the rows above: line 5"),
         ("a,x\nTotal,9\n1,2\n2,3\n", "x", "like a summary: line 2"),
         ("a,x\n1,2\n#2,9\n3,3\n", "x", "starting with #: line 3"),
         ("a;x\n1;1,234\n2;700\n", "x", "1,234 is read as a decimal"),
+        ('a,x\n1,"1,234"\n2,700\n', "x", "1,234 is read as 1234; --decimal"),
         ("0\n1\n0\n", "0", "Line 1 is taken as the header"),
     ],
 )
@@ -167,12 +171,12 @@ def test_an_exact_name_beats_a_loose_one(read):
         ("a,b,x,note\nRome,5,0,\nWashington, DC,20,1,\n", "line 3.*5 cell.*header has 4"),
         ("a,x,\n1,200,\n2,1,500\n", "line 3.*quotes"),
         ("a,x\n1,45%\n2,10\n", "line 3.*among percentages"),
-        ("a,x\nJan,2\nFeb,3\nAnnual total (mm),5\n", "line 4.*summary"),
+        ("a,x\nJan,2\nFeb,3\nTotal rain (mm),6\n", "line 4.*summary"),
         ("a,x\n1,2,5\n", "line 2.*3 cell.*quotes"),
         ('x,a\n1,"oops\n2,b\n3,c"\n', "line 2.*swallows line 3"),
         ("a;x\n1;0.5\n2;0.25\n3;0,5\n", "line 4.*decimal mark"),
         ("a\tx\n1\t7\n2\t1.234\n", "line 3.*1.234 or 1234.*--decimal"),
-        ('a,x\n1,"1,234"\n', "line 2.*1234 or 1.234.*--decimal"),
+        ("x\n1,234\n700\n", "line 2.*1234 or 1.234.*--decimal"),
         ("x,a,x\n1,2,3\n", "line 1, column 1.*column 3 has the same name"),
         ("a,x\n1,5\n2,5\n", "every value is 5.*--above"),
         ("a,x\n", "line 1.*no rows"),

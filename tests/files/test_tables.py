@@ -283,6 +283,17 @@ def test_batches_blocks_and_samples_change_nothing(read, monkeypatch):
         ("(1,000.00)|0|3,000.00", ""),
         ("1.000,50-|0|3.001,50", ""),
         ("-1,5 €|0|4,5 €", "'€'"),
+        ("R$ -100,00|R$ 0,00|R$ 300,00", "'R$'"),
+        *((f"{x}100|{x}200|{x}500", repr(x.strip())) for x in ("US$", "CHF ", "Rs. ", "R ", "RM")),
+        *((f"{x}1.50|{x}2.50|{x}5.50", repr(x.strip())) for x in ("R", "BWP ", "GH₵ ", "S/ ")),
+        ("kr. 45,00|kr. 46,00|49", "'kr.'"),
+        ("$(45.00)| $-   |$135.00", "'$-' is read as 0: line 3. --missing"),
+        ("(45,00) €|-   €|135,00 €", "is read as 0"),
+        ("- $12.00|$ -|$36.00", "'$'"),
+        ("$12-|$0|$36", "'$'"),
+        ("€ 1.020,-|€ 1.020,50|€ 1.022,-", "'€'"),
+        ("Rs. 100/-|Rs. 200/-|Rs. 500/-", "'Rs.'"),
+        ("-1,20,000.00|0|3,60,000.00", ""),
         ("-2 mm|0|6mm", "'mm'"),
         ("-2.5°C|0°C|7.5°C", "'°C'"),
         ("-0.5|Trace|1.5", "Trace is a trace"),
@@ -291,6 +302,17 @@ def test_batches_blocks_and_samples_change_nothing(read, monkeypatch):
 def test_numbers_as_spreadsheets_and_observers_write_them(read, cells, note):
     values, notes = read(column(cells))
     assert (values, note in notes) == ([0, 0.25, 1], True)
+
+
+@pytest.mark.parametrize("cells", ["R1|R2", "MAT 101|MAT 102", "Q 1|Q 2", "EUR|USD"])
+def test_letters_that_are_no_currency_make_labels(save, cells):
+    assert read_series(save(column(cells)), "x").names == cells.split("|")
+
+
+@pytest.mark.parametrize("cell", ["(5", "5)", "(-5)", "--5", "2-", "$(5", "1,2,000"])
+def test_a_broken_amount_is_refused(read, cell):
+    with pytest.raises(ValueError, match="line 4"):
+        read(column(f"1|2|{cell}"))
 
 
 def test_a_float32_slip_past_1_does_not_rescale_a_column(read):
@@ -306,6 +328,24 @@ def test_a_gap_is_refused_or_left_out(read, gap):
         read(text)
     values, notes = read(text, skip_missing=True)
     assert (values, "lines 3, 4, 5." in notes) == ([0.5, 1, 0, 0.25, 1], True)
+
+
+@pytest.mark.parametrize(
+    ("cells", "wanted", "note"),
+    [
+        ("yes|M|no|missing", [1, 0], "Taken as missing: 'M', 'missing'"),
+        ("2|none|1|M", [1, 0], "2 of 4"),
+        ("win|missing|loss|no data", [1, 0], "2 of 4"),
+        ("F|M|F", [1, 0, 1], "'M' counts as 0. If it is a gap, pass --missing"),
+        ("M|F|NA", [1, 0], "1 of 3"),
+        ("mild|none|severe", [1, 0, 0], "'none' counts as 0"),
+    ],
+)
+def test_a_gap_is_not_the_opposite_of_the_positive_label(save, read, cells, wanted, note):
+    text, positive = "p,x\n0.5," + cells.replace("|", "\n0.5,"), cells.partition("|")[0]
+    values, notes = read(text, positive=positive, skip_missing=True)
+    assert (values, note in notes) == (wanted, True)
+    assert read_forecasts(save(text), "p", "x", positive=positive).outcomes[:, 0].tolist() == wanted
 
 
 def test_labels_like_a_gap_are_kept_until_the_user_says(save):
@@ -340,6 +380,11 @@ def test_a_code_is_noted_and_matched_in_any_spelling(read, code, spelled):
 @pytest.mark.parametrize("cells", ["-1|1|1|0", "5|99|80|60", "999|1200|30", "-9|-4|12", "999|99"])
 def test_a_real_value_is_not_taken_for_a_code(read, cells):
     assert read(column(cells))[1] == ""
+
+
+@pytest.mark.parametrize("value", [100, 1000, 10_000, -100, 10**8])
+def test_a_round_number_is_not_a_rounded_code(read, value):
+    assert read(column(f"1|{value}|2|4"), missing=["99.999999", "99999999"])[1] == ""
 
 
 MOMENTS = [dt.datetime(1999, 12, 31, 9), dt.datetime(2000, 1, 13, 23), dt.datetime(2000, 10, 2, 12)]
@@ -377,6 +422,13 @@ def dated(cells):
         ("2031-03-01|13/02/2031|1st March 2030", {}, [2, 1, 0]),
         ("31/12/70|31/12/55|31/12/05", {}, [1, 0, 2]),
         ("Q1 2031|2030Q4", {}, [1, 0]),
+        ("Q1-31|4Q30", {}, [1, 0]),
+        ("Jan-24|Dec-23|Feb '24|Mar-99", {}, [3, 1, 0, 2]),
+        ("Feb-03|Jan-24", {"date_order": "mdy"}, [1, 0]),
+        ("10:00 EST|10:30 EDT|8:00 PST|14:00 UTC", {}, [3, 1, 0, 2]),
+        ("2031-03-01 10:00 CET|2031-03-01 10:00 GMT+2", {}, [1, 0]),
+        ("1 PM|12 a.m.|11am|12:30 PM", {}, [1, 2, 3, 0]),
+        ("3/13/2031 1 PM ET|March 13, 2031 9 AM ET", {}, [1, 0]),
         ("1000|999|47910.5", {}, [1, 0, 2]),
         ("01.02.2031|02.01.2031", {}, [1, 0]),
         ("01/02/2031|02/01/2031", {"date_order": "mdy"}, [0, 1]),
@@ -443,6 +495,7 @@ def test_labels_find_their_forecasts(save, names, labels, options):
         ("p_cancelled", "flown|cancelled|late", {}, [0, 1, 0]),
         ("p", "yes|no|annulled", {"positive": "no"}, [0, 1]),
         ("p", "yes|no|annulled", {"positive": "yes", "not_missing": ["annulled"]}, [1, 0, 0]),
+        ("p", "Y|void|pending|Y", {}, [1, 1]),
         ("p", "1|2|2.0", {"positive": "2"}, [0, 1, 1]),
         ("p", "1|-1|0", {"missing": ["-1"]}, [1, 0]),
         ("p", "0.2|T|0", {"above": [0]}, [1, 0, 0]),
@@ -454,6 +507,56 @@ def test_outcomes_of_two_kinds(save, name, cells, options, wanted):
 
 
 @pytest.mark.parametrize(
+    ("names", "cells", "wanted", "note"),
+    [
+        (
+            ".pred_No,y",
+            "Yes|No",
+            [0, 1],
+            "1 if y is No, going by the name .pred_No; --positive Yes",
+        ),
+        ("p_no,rain", "1|0|0.5", [0, 1, 0.5], "--positive 1"),
+        ("prob_0,y", "1|0", [0, 1], "--positive 1"),
+        ("P(false),y", "TRUE|FALSE", [0, 1], "--positive TRUE"),
+        (".pred_N,y", "Y|N", [0, 1], "--positive Y"),
+        ("p_no_rain,rain", "1|0", [0, 1], "--positive 1"),
+        ("p_no_rain,y", "1|0", [1, 0], "--positive 0"),
+        ("model_0,y", "1|0", [1, 0], "--positive 0"),
+        ("p_no_show,no_show", "1|0", [1, 0], None),
+        ("p_0,is_0", "1|0", [1, 0], None),
+        ("p_n,y", "1|0", [1, 0], None),
+        ("model_1.0,y", "1|0", [1, 0], None),
+        (".pred_Yes,y", "Yes|No", [1, 0], None),
+    ],
+)
+def test_a_forecast_named_for_no_is_audited_as_such(save, names, cells, wanted, note):
+    forecast, outcome = names.split(",")
+    path = save(f"{names}\n0.5," + cells.replace("|", "\n0.5,"))
+    published = read_forecasts(path, [forecast], [outcome])
+    assert published.outcomes[:, 0].tolist() == wanted
+    assert [note in each for each in published.notes] == [True] * bool(note)
+    told = read_forecasts(path, [forecast], [outcome], positive=cells.partition("|")[0])
+    assert told.outcomes[:2, 0].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        *(("p_yes p_no y", "1 0"), ("p_true p_false y", "1 0"), ("p_no p_yes y", "0 1")),
+        *(("p_yes p_no y", "True False"), ("p_1 p_0 y", "yes no"), ("p_win p_loss y", "1 0")),
+        *(("p_rain p_no_rain y", "1 0"), ("p_rain p_no_rain no_rain", "0 1")),
+        *(("p_spam p_ham is_spam", "1 0"), ("p_ham p_spam y", "0 1")),
+    ],
+)
+def test_two_forecasts_meet_yes_and_no_by_their_meaning(save, names, cells):
+    *forecasts, outcome = names.split()
+    path = save(names.replace(" ", ",") + "".join(f"\n0.6,0.4,{x}" for x in cells.split()))
+    published = read_forecasts(path, forecasts, [outcome])
+    assert published.outcomes.argmax(1).tolist() == [0, 1]
+    assert "--label" in published.notes[0]
+
+
+@pytest.mark.parametrize(
     ("text", "options", "message"),
     [
         ("p_not_spam,y\n0.5,spam\n0.5,ham", {}, "--positive"),
@@ -462,6 +565,9 @@ def test_outcomes_of_two_kinds(save, name, cells, options, wanted):
         ("a,b,c,y\n0.5,0.3,0.2,1\n0.5,0.3,0.2,2", {}, "--label"),
         ("a,b,y\n0.5,0.5,a", {"label": ["a", "A"]}, "a different one for each"),
         ("a,b,y\n0.5,0.5,a", {"positive": "a"}, "--positive makes outcomes in a box"),
+        ("home,draw,away,y\n0.5,0.3,0.2,1\n0.5,0.3,0.2,0\n0.5,0.3,0.2,2", {}, "line 3.*--label"),
+        ("pH,pD,pA,y\n0.5,0.3,0.2,1\n0.5,0.3,0.2,3", {}, "--label"),
+        ("p_spam,p_ham,y\n0.5,0.5,1\n0.5,0.5,0", {}, "--label"),
         ("p,y\n0.5,1\n-9999,0\n0.2,0", {}, "line 3.*--missing -9999"),
         ("p,y\n1.5,1\n151,0", {}, "line 3.*--odds"),
         ("p,y\n+150,1\n-200,0", {"odds": True}, "line 2.*American"),

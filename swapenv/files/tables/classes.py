@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from swapenv.files.tables.values import number
 
 _WORD = re.compile(r"[A-Z]?[^\W\dA-Z_]+|[A-Z]+(?![a-z])|\d+")
-_CHANCE = {"p", "pr", "prob", "proba", "probability", "chance", "pct", "percent", "odds"}
-_NEGATIONS = {"no", "not", "non"}
+CHANCE = {"p", "pr", "prob", "proba", "probability", "chance", "pct", "percent", "odds"}
+NEGATIONS = {"no", "not", "non"}
 _POOLS = {"1": "home", "x": "draw", "2": "away", "tie": "draw"}  # a football coupon's
 
 
@@ -59,10 +59,14 @@ def place_of(label: str, names: Sequence[str]) -> int | None:
 def numbered(labels: Sequence[str], names: Sequence[str]) -> int | None:
     """The first class's number, if the labels can only count these names from 0, or from 1."""
     values = {number(label, ".") for label in labels}
-    if any(part.isdigit() for part in own_parts(names)):
+    parts = own_parts(names)
+    # A draw is numbered 0, 1 or 3, as the source pleases.
+    has_draw = {"draw", "tie"} & set(parts) or sorted(x[:1] for x in parts) == ["a", "d", "h"]
+    if has_draw or any(part.isdigit() for part in parts):
         return None
     if 0 in values and values <= set(range(len(names))):
-        return 0
+        # Of two, 1 often marks the first. Classifiers count from 0, but in alphabetical order.
+        return 0 if len(names) > 2 or parts == sorted(parts) else None
     return 1 if len(names) in values and values <= set(range(1, len(names) + 1)) else None
 
 
@@ -72,8 +76,8 @@ def label_in(name: str, labels: Sequence[str]) -> str | None:
     for label in labels:
         own = words_of(label)
         starts = [n for n in range(len(words)) if words[n : n + len(own)] == own]
-        is_plain = own and not _CHANCE.issuperset(own)
-        if is_plain and any(_NEGATIONS.isdisjoint(words[:n]) for n in starts):
+        is_plain = own and not CHANCE.issuperset(own)
+        if is_plain and any(NEGATIONS.isdisjoint(words[:n]) for n in starts):
             found.setdefault(len(own), []).append(label)
     longest = found[max(found)] if found else []
     return longest[0] if len(longest) == 1 else None

@@ -41,6 +41,15 @@ def cut(lines: Iterable[str], separator: str) -> "Reader":
     return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
 
 
+def first_row(lines: Iterable[str], separator: str) -> tuple[list[str], int]:
+    """The row that opens `lines`, and how many lines it takes."""
+    reader = cut(lines, separator)
+    try:
+        return next(reader), reader.line_num
+    except csv.Error:
+        return [], 1
+
+
 def cut_aligned(line: str, spans: Spans) -> list[str]:
     """The cells under names that stand at these `spans`. If they do not fit, the line's words."""
     phrases = list(PHRASES.finditer(line))

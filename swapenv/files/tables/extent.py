@@ -1,45 +1,49 @@
 """Which lines below a header are data, and which are units above them or a footer below."""
 
-import itertools
+import functools
 import re
 import sys
 from collections.abc import Sequence
 
 from swapenv.files.tables.column import line_list
 from swapenv.files.tables.cutting import last_lines
+from swapenv.files.tables.footer import Rows, find_footer
 from swapenv.files.tables.header import Header
+from swapenv.files.tables.units import split_unit
 from swapenv.files.tables.values import (
     Kind,
     is_gap_among_values,
     is_trace,
     is_value,
     kind_of,
-    split_unit,
 )
 
 _MAX_FOOTER = 50
 _RULE = re.compile(r":?[-=_+]{2,}:?|")
-_SENTENCE = re.compile(r"^[#*(©]|:(?!\d)|\S \S+ \S")
-_STATISTIC = re.compile(r"(min(imum)?|max(imum)?|count|n|sd|std|st\w*[ .]*dev\w*)\W*", re.I)
-
-Rows = list[list[str]]
+_FORMAT = re.compile(r"\d+[sdn]")  # a width and a type, in the files of the USGS
 
 
 def find_extent(
     text: str, top: list[str], header: Header, indexes: Sequence[int], notes: list[str]
 ) -> range:
     """The numbers of the lines of data, judged from the `top` lines and the last ones."""
-    below = enumerate(top[header.end :], header.end + 1)
+    first = header.end + header.extra_lines + 1
+    if header.extra_lines:
+        where = line_list(range(header.end + 1, first))
+        notes.append(f"Not read, as more of the header: {where}. --lines names those of data.")
+    below = enumerate(top[first - 1 :], first)
     filled = {line: cells for line, each in below if any(cells := header.cells(each))}
-    lines, rows, first = list(filled), list(filled.values()), header.end + 1
-    for role, test in (("a rule", _is_rule), ("units", _is_units), ("a rule", _is_rule)):
+    lines, rows = list(filled), list(filled.values())
+    is_rule = functools.partial(_is_rule, width=len(top[header.start].rstrip("\r\n")))
+    roles = ("a rule", is_rule), ("formats", _is_formats), ("units", _is_units), ("a rule", is_rule)
+    for role, test in roles:
         if len(rows) > 1 and test(rows, indexes):
             line, _ = lines.pop(0), rows.pop(0)
             notes.append(f"Not read, as {role}: line {line}. --lines {line}- reads it as data.")
             first = line + 1
 
     bottom = [each for each in last_lines(text, _MAX_FOOTER) if lines and each[0] > lines[0]]
-    if footer := _footer(bottom, header, 0 in indexes, _is_led_by_figures(rows)):
+    if footer := find_footer(bottom, header, indexes, rows, notes):
         notes.append(f"Not read, as a footer: {line_list(footer)}. --lines names those of data.")
     return range(first, min(footer, default=sys.maxsize))
 
@@ -48,9 +52,18 @@ def _at(cells: list[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
 
 
-def _is_rule(rows: Rows, indexes: Sequence[int]) -> bool:
+def _is_rule(rows: Rows, indexes: Sequence[int], width: int) -> bool:
     """As under the header of a Markdown table, or of a database's output."""
-    return all(map(_RULE.fullmatch, rows[0])) and sum(map(bool, rows[0])) > 1
+    first = rows[0]
+    # A lone run of dashes is a gap, unless it has joints, or spans a header of this `width`.
+    is_long = sum(map(bool, first)) > 1 or "+" in first[0] or len(first[0]) == width > 2
+    return is_long and all(map(_RULE.fullmatch, first))
+
+
+def _is_formats(rows: Rows, indexes: Sequence[int]) -> bool:
+    first, second = rows[:2]
+    is_like = len(first) > 1 and all(map(_FORMAT.fullmatch, first))
+    return is_like and not any(map(_FORMAT.fullmatch, second))
 
 
 def _is_units(rows: Rows, indexes: Sequence[int]) -> bool:
@@ -70,38 +83,3 @@ def _is_units(rows: Rows, indexes: Sequence[int]) -> bool:
         if is_word and unit not in cells and 2 * kinds.count(Kind.NUMBER) > len(kinds):
             return True
     return False
-
-
-def _is_led_by_figures(rows: Rows) -> bool:
-    """Whether the first column holds dates or numbers, and words only below them."""
-    kinds = [kind_of(row[0]) for row in reversed(rows)]
-    above = set(itertools.dropwhile(lambda kind: kind in (Kind.WORD, Kind.GAP), kinds))
-    return bool(above) and Kind.WORD not in above
-
-
-def _footer(
-    bottom: list[tuple[int, str]], header: Header, is_first_wanted: bool, is_led_by_figures: bool
-) -> list[int]:
-    """The last lines, as far as they are notes or statistics."""
-    footer: list[int] = []
-    doubtful: list[int] = []  # lines that are notes only if a blank line or a sure note is above
-    for line, text in reversed(bottom):
-        if not any(cells := header.cells(text)):
-            footer, doubtful = footer + doubtful, []
-            continue
-        if header.spans and len(cells) != len(header.spans):
-            cells = [text.strip()]
-        label, is_alone = cells[0], header.size > 1 and not any(cells[1:])
-        is_word = kind_of(label) is Kind.WORD and not is_value(label)
-        is_sentence = bool(_SENTENCE.search(label))
-        if is_first_wanted:  # where a word may be a label, or a slip
-            is_odd = is_sentence and (is_led_by_figures or (is_alone and ":" in label))
-        else:
-            is_odd = is_led_by_figures or (is_alone and is_sentence)
-        if not (is_word and is_odd) or text.count('"') % 2:  # the end of a cell of several lines
-            break
-        doubtful.append(line)
-        is_bare = not any(map(is_value, cells))
-        if (is_bare and (is_led_by_figures or ":" in label)) or _STATISTIC.fullmatch(label):
-            footer, doubtful = footer + doubtful, []
-    return footer

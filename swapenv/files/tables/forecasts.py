@@ -1,17 +1,18 @@
 """Someone's published forecasts, and what happened, from the columns of a table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from swapenv.files.tables import classes
+from swapenv.files.tables import classes, polarity
 from swapenv.files.tables.chances import read_chances, refuse_range
 from swapenv.files.tables.column import Column, listing
 from swapenv.files.tables.gaps import note_codes
 from swapenv.files.tables.labels import (
+    gaps_among,
     key_of,
     looks_like_labels,
     read_positive,
@@ -30,7 +31,7 @@ from swapenv.files.tables.outcomes import (
 )
 from swapenv.files.tables.reading import Reading
 from swapenv.files.tables.table import read_table
-from swapenv.files.tables.values import is_gap, is_gap_among_values, is_void, tidy
+from swapenv.files.tables.values import is_gap_among_values, tidy
 from swapenv_agents.arrays import Floats
 
 _AS_NUMBERS = "Write 1 for yes, 0 for no, and 0.5 for a tie, or name the yes with --positive LABEL."
@@ -92,7 +93,7 @@ def read_forecasts(
     names = [each.name for each in table.columns[:dim]]
     raw = table.columns[dim : dim + len(outcomes)]
     claimed = [*names, *label, positive or ""]
-    tests = [_gap_test(each, claimed, has_classes or positive is not None) for each in raw]
+    tests = [gaps_among(each, claimed) for each in raw]
     columns = whole_rows(
         table, [is_gap_among_values] * dim + tests, reading, "a forecast or an outcome"
     )
@@ -106,26 +107,12 @@ def read_forecasts(
         outcome_names = [f"{outcome_names[0]} is {name}" for name in names]
     else:
         each = zip(results, names, thresholds(above), strict=False)
-        happened = np.column_stack([_results(*one, positive, reading) for one in each])
+        happened = np.column_stack([_results(*one, positive, reading, dim) for one in each])
         if space == "simplex":
             remedy = "Name a column for every outcome, or pass --space box."
             happened = as_shares(happened, results, remedy)
     notes = list(dict.fromkeys(table.notes))
     return Published(chances, happened, space, names, outcome_names, notes)
-
-
-def _gap_test(column: Column, claimed: list[str], is_labels: bool) -> Callable[[str], bool]:
-    """Among labels, a word such as cancelled is a gap, unless it is what was forecast."""
-    if not (is_labels or looks_like_labels(column, is_gap_among_values)):
-        return is_gap_among_values
-    words = {word for name in claimed for word in classes.words_of(name)}
-    sound = {key_of(x) for x in set(column.spellings) if not (is_gap(x) or is_void(x))}
-
-    def test(cell: str) -> bool:
-        is_claimed = is_void(cell) and words.issuperset(classes.words_of(cell))
-        return is_gap(cell) or (is_void(cell) and len(sound) > 1 and not is_claimed)
-
-    return test
 
 
 def _winners(column: Column, names: list[str], given: Sequence[str]) -> Floats:
@@ -135,10 +122,7 @@ def _winners(column: Column, names: list[str], given: Sequence[str]) -> Floats:
         order = {key_of(tidy(each)): place for place, each in enumerate(given)}
         places = {key: order.get(key) for key in labels}
     else:
-        places = {key: classes.place_of(label, names) for key, label in labels.items()}
-        first = classes.numbered([*labels.values()], names) if None in places.values() else None
-        if first is not None:
-            places = {key: int(key[0]) - first for key in labels}
+        places = dict(zip(labels, _places([*labels.values()], names, column.name), strict=True))
     found = column.numbers(lambda cell: places[key_of(cell)])
     if np.isnan(found).any():
         cell = column.cell(row := column.first(np.isnan(found)))
@@ -156,8 +140,27 @@ def _winners(column: Column, names: list[str], given: Sequence[str]) -> Floats:
     return vertices(found.astype(np.int64), len(names))
 
 
+def _places(labels: list[str], names: list[str], outcome: str) -> list[int | None]:
+    """Each label's forecast: by its name, by yes and no, or else by counting."""
+    places = [classes.place_of(label, names) for label in labels]
+    if None not in places:
+        return places
+    truths = [*map(polarity.truth, labels)]
+    is_binary = len(names) == 2 and None not in truths
+    if is_binary and (yes := polarity.yes_place(names, outcome)) is not None:
+        return [yes if truth else 1 - yes for truth in truths]
+    if (first := classes.numbered(labels, names)) is not None:
+        return [int(key_of(label)[0]) - first for label in labels]
+    return places
+
+
 def _results(
-    column: Column, forecast: str, above: float | None, positive: str | None, reading: Reading
+    column: Column,
+    forecast: str,
+    above: float | None,
+    positive: str | None,
+    reading: Reading,
+    dim: int,
 ) -> Floats:
     if above is None and (positive is not None or looks_like_labels(column)):
         label = _positive(column, forecast) if positive is None else positive
@@ -173,7 +176,26 @@ def _results(
         return values
     remedy = "Correct it, count values over X as 1 with --above X, or one with --positive LABEL."
     refuse_range(column, values, is_outside(values), "an outcome must lie from 0 to 1", remedy)
-    return values.clip(0, 1)
+    return _as_forecast(column, values.clip(0, 1), forecast, dim)
+
+
+def _as_forecast(column: Column, values: Floats, forecast: str, dim: int) -> Floats:
+    """The outcomes of yes and no, turned round if the forecast is named for no."""
+    is_for_no = polarity.is_for_no(forecast, column.name, column.spellings)
+    if is_for_no is False:
+        return values
+    no, yes = (column.cell(int((values == x).argmax())) if x in values else x for x in (0, 1))
+    if is_for_no and dim == 1:  # among several, the user has paired each with its own outcome
+        column.notes.append(
+            f"The outcome is 1 if {column.name} is {no}, going by the name {forecast}; "
+            f"--positive {yes} chooses the opposite."
+        )
+        return 1 - values
+    column.notes.append(
+        f"{forecast} is taken as the chance that {column.name} is {yes}, though its name may say "
+        f"otherwise; --positive {no} chooses the opposite."
+    )
+    return values
 
 
 def _positive(column: Column, forecast: str) -> str:

@@ -1,12 +1,12 @@
 """Finding a table's separator and header, from the names of the columns that are wanted."""
 
-import csv
 import difflib
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from swapenv.files.tables import row_names
 from swapenv.files.tables.column import NoTableError, listing, place
 from swapenv.files.tables.cutting import (
     ALIGNED,
@@ -14,8 +14,8 @@ from swapenv.files.tables.cutting import (
     PHRASES,
     WORDS,
     Spans,
-    cut,
     cut_aligned,
+    first_row,
 )
 from swapenv.files.tables.reading import Reading
 from swapenv.files.tables.values import is_value, tidy
@@ -34,6 +34,8 @@ class Header:
     start: int = 0
     end: int = 1
     spans: Spans = ()  # of the names, in aligned text
+    has_row_names: bool = False  # then the first of `names` is not on the header's line
+    extra_lines: int = 0  # below it, that name the index or another level
 
     @property
     def size(self) -> int:
@@ -58,7 +60,7 @@ class Header:
 
     def cells(self, line: str) -> list[str]:
         """The tidy cells of one line, taken alone."""
-        row = cut_aligned(line, self.spans) if self.spans else _row([line], self.separator)[0]
+        row = cut_aligned(line, self.spans) if self.spans else first_row([line], self.separator)[0]
         return [tidy(cell) for cell in row]
 
     def lacks(self, source: str, name: str) -> NoTableError:
@@ -95,7 +97,9 @@ def find_header(lines: list[str], names: Sequence[str], reading: Reading) -> Hea
             return header
     if ranked:
         return max(ranked, key=lambda header: (header.size, names[0] in header.names))
-    return next((each for each in _aligned(lines, reading) if all(map(each.matches, names))), None)
+    # Rows that are a cell too long are refused later, with the cause.
+    aligned = (each for spare in (0, 1) for each in _aligned(lines, reading, spare))
+    return next((each for each in aligned if all(map(each.matches, names))), None)
 
 
 def missing_column(source: str, lines: list[str], name: str, reading: Reading) -> NoTableError:
@@ -117,7 +121,7 @@ def has_values(lines: list[str], header: Header, index: int) -> bool:
     if header.spans:
         rows = map(header.cells, lines)
         return any(index < len(row) and is_value(row[index]) for row in rows)
-    cuts = (_row(lines[start:], header.separator)[0] for start in range(len(lines)))
+    cuts = (first_row(lines[start:], header.separator)[0] for start in range(len(lines)))
     return any(index < len(row) and is_value(row[index]) for row in cuts)
 
 
@@ -131,25 +135,45 @@ def _starts(lines: list[str], reading: Reading) -> list[int]:
 
 
 def _candidates(lines: list[str], reading: Reading) -> Iterator[Header]:
-    if reading.separator == ALIGNED:
-        return
     declared = re.fullmatch(r'"?sep=([^\r\n"])"?[\r\n]*', lines[0]) if lines else None  # for Excel
     for start in _starts(lines, reading):
         if declared and start == 0:
             continue
+        if reading.separator in (None, ALIGNED):
+            yield from _above_row_names(lines, start)
         for separator in reading.separator or (declared[1] if declared else SEPARATORS):
-            row, taken = _row(lines[start : start + 2 * MAX_HEADER_LINE], separator)
-            names = [tidy(each) for each in row]
-            if any(names):
-                # NumPy, among others, writes the header as a comment.
-                if names[0].startswith("# "):
-                    names[0] = names[0][2:].lstrip()
-                between = separator if len(row) > 1 else NO_SEPARATOR
-                yield Header(names, between, start, start + taken)
+            if separator != ALIGNED or declared:
+                yield from _delimited(lines, start, separator)
 
 
-def _aligned(lines: list[str], reading: Reading) -> Iterator[Header]:
-    """Lines of names between spaces, where the rows below fit them and hold no separator."""
+def _delimited(lines: list[str], start: int, separator: str) -> Iterator[Header]:
+    row, taken = first_row(lines[start : start + 2 * MAX_HEADER_LINE], separator)
+    if not any(names := [tidy(each) for each in row]):
+        return
+    # NumPy, among others, writes the header as a comment.
+    if names[0].startswith("# "):
+        names[0] = names[0][2:].lstrip()
+    end = start + taken
+    below = lines[end : end + row_names.STUDIED]
+    if row_names.in_delimited(lines[start], below, separator, len(names)):
+        yield Header(["", *names], separator, start, end, has_row_names=True)
+    elif len(names) > 1:
+        names, extra = row_names.stacked(names, below, separator)
+        yield Header(names, separator, start, end, extra_lines=extra)
+    else:
+        yield Header(names, NO_SEPARATOR, start, end)
+
+
+def _above_row_names(lines: list[str], start: int) -> Iterator[Header]:
+    line, end = lines[start], start + 1
+    if found := row_names.in_aligned(line, lines[end : end + row_names.STUDIED]):
+        spans, index = found
+        names = [*index, *(tidy(line[a:b].strip('"')) for a, b in spans[len(index) :])]
+        yield Header(names, ALIGNED, start, end, spans, True, extra_lines=int(any(index)))
+
+
+def _aligned(lines: list[str], reading: Reading, spare: int = 0) -> Iterator[Header]:
+    """Lines of names between spaces, where the rows below fit them, with `spare` cells over."""
     if reading.separator not in (None, ALIGNED):
         return
     for start in _starts(lines, reading):
@@ -158,17 +182,8 @@ def _aligned(lines: list[str], reading: Reading) -> Iterator[Header]:
         for pattern in (PHRASES, WORDS):
             found = list(pattern.finditer(line))
             spans = [each.span() for each in found]
-            fits = [len(pattern.findall(each)) == len(spans) for each in below]
-            fits += [len(cut_aligned(each, spans)) == len(spans) for each in below]
+            fits = [len(pattern.findall(each)) == len(spans) + spare for each in below]
+            fits += [len(cut_aligned(each, spans)) == len(spans) + spare for each in below]
             if len(spans) > 1 and 2 * sum(fits) > len(fits) and not re.search("[;|]", line):
                 names = [tidy(each[0].strip('"')) for each in found]
                 yield Header(names, ALIGNED, start, start + 1, spans)
-
-
-def _row(lines: list[str], separator: str) -> tuple[list[str], int]:
-    """The row that opens `lines`, and how many lines it takes."""
-    reader = cut(lines, separator)
-    try:
-        return next(reader), reader.line_num
-    except csv.Error:
-        return [], 1

@@ -1,29 +1,34 @@
 """A column of labels: as outcomes on the simplex, or as 1 for one label and 0 for the others."""
 
 import math
-import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from swapenv.files.tables.classes import words_of
 from swapenv.files.tables.column import Column, line_list, listing
 from swapenv.files.tables.gaps import named
-from swapenv.files.tables.values import answer, is_gap, is_trace, number
+from swapenv.files.tables.units import FIGURE
+from swapenv.files.tables.values import (
+    answer,
+    is_gap,
+    is_gap_among_values,
+    is_trace,
+    is_void,
+    number,
+)
 from swapenv.spaces import MAX_DIM
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-
-# Numbers with units, dates and the like. They are labels only at the user's word.
-_FIGURE = re.compile(r"\W*\d")
 
 Key = tuple[float, str]
 
 
 def looks_like_labels(column: Column, is_missing: Callable[[str], bool] = is_gap) -> bool:
     """Whether the cells are words, and not yes and no with a few slips."""
-    figures = column.where(_FIGURE.match)
+    figures = column.where(FIGURE.match)  # these are labels only at the user's word
     words = {x: n for x, n in column.take(~figures).counts().items() if not is_missing(x)}
     if not words and not figures.any():  # ratings such as *, ** and ***
         return len({cell for cell in column.spellings if set(cell) == {"*"}}) > 1
@@ -33,6 +38,24 @@ def looks_like_labels(column: Column, is_missing: Callable[[str], bool] = is_gap
     is_traces = figures.any() and all(map(is_trace, words))
     total = figures.sum() + sum(words.values())
     return not (is_initials or is_traces) and bool(2 * max(answers, figures.sum()) < total)
+
+
+def gaps_among(column: Column, claimed: Sequence[str]) -> Callable[[str], bool]:
+    """The test for a gap in a column of results, which may be values or labels.
+
+    Among labels, cancelled is no gap if the `claimed` names hold it, or if it is one of only two.
+    """
+    gaps = set(filter(is_gap_among_values, column.spellings))
+    if doubtful := {cell for cell in gaps if not is_gap(cell)}:
+        sound = {cell.casefold() for cell in column.spellings if cell not in gaps}
+        words = {word for name in claimed for word in words_of(name)}
+        if sound == {"f"}:  # female, beside M
+            gaps -= {"m", "M"}
+        elif looks_like_labels(column, gaps.__contains__):
+            gaps -= {cell for cell in doubtful if len(sound) < 2 or not is_void(cell)}
+            gaps -= {cell for cell in doubtful if words.issuperset(words_of(cell))}
+    exact = {name.casefold() for name in claimed if name}
+    return {cell for cell in gaps if cell.casefold() not in exact}.__contains__
 
 
 def spellings_by_label(column: Column) -> dict[Key, Counter[str]]:
@@ -90,6 +113,10 @@ def read_positive(column: Column, label: str) -> tuple[Floats, str]:
         raise ValueError(
             f"{column.source}: --positive {label!r} is in no row of {column.name!r}, which holds "
             f"{listing(others, most=12)}. Name one of those."
+        )
+    for cell in filter(is_gap_among_values, others):
+        column.notes.append(
+            f"In {column.name}, {cell!r} counts as 0. If it is a gap, pass --missing {cell!r}."
         )
     zeros = f", and 0 if it is {listing(others, str, 12)}" if others else ""
     return rows.astype(np.float64), f"1 if {column.name} is {label}{zeros}"

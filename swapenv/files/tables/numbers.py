@@ -7,14 +7,8 @@ import numpy as np
 
 from swapenv.files.tables.column import Column, line_list
 from swapenv.files.tables.cutting import NO_SEPARATOR
-from swapenv.files.tables.values import (
-    DECIMAL_MARKS,
-    answer,
-    is_currency,
-    is_trace,
-    number,
-    split_unit,
-)
+from swapenv.files.tables.units import is_currency, is_nil, split_unit
+from swapenv.files.tables.values import DECIMAL_MARKS, answer, is_trace, number
 from swapenv_agents.arrays import Floats
 
 # The decimal mark that goes with a separator. It settles cells such as 1,234, which read two ways.
@@ -29,7 +23,8 @@ def read_values(column: Column, on_words: str, has_traces: bool = True) -> Float
         return column.numbers(functools.partial(answer, initials=True))
     mark, values = _best_reading(column)
     if np.isnan(values).any():
-        column = _without_units(_without_traces(column, values) if has_traces else column)
+        column = _without_traces(column, values) if has_traces else column
+        column = _without_units(_without_nils(column))
         mark, values = _best_reading(column)
         if np.isin(values[~np.isnan(values)], (0, 1)).all():  # yes and no may stand among 1 and 0
             values = np.where(np.isnan(values), column.numbers(answer), values)
@@ -82,6 +77,9 @@ def _settled(column: Column, point: Floats) -> Floats:
         if column.separator != ",":
             column.notes.append(f"{cell} is read as a decimal; --decimal chooses the other mark.")
         return point if usual == "." else comma
+    if column.separator == ",":  # where a decimal comma is rare, as each needs quotes
+        column.notes.append(f"{cell} is read as {point[row]:.15g}; --decimal , makes it a decimal.")
+        return point
     raise column.error(
         row,
         f"{cell!r} may be {point[row]:.15g} or {comma[row]:.15g}. "
@@ -104,6 +102,16 @@ def _without_traces(column: Column, values: Floats) -> Column:
     return column.respelled(lambda cell: "0" if is_trace(cell) else cell)
 
 
+def _without_nils(column: Column) -> Column:
+    if not (nils := column.where(is_nil)).any():
+        return column
+    cell, where = column.cell(column.first(nils)), line_list(column.lines[nils])
+    column.notes.append(
+        f"In {column.name}, {cell!r} is read as 0: {where}. --missing={cell!r} makes it a gap."
+    )
+    return column.respelled(lambda cell: "0" if is_nil(cell) else cell)
+
+
 def _without_units(column: Column) -> Column:
     """Drop a unit that every number has, or one currency's sign. Accountants' (5) is -5."""
     parts = [split_unit(cell) for cell in column.spellings]
@@ -113,7 +121,10 @@ def _without_units(column: Column) -> Column:
     if unit := max(units, default=""):
         if "" in units and not is_currency(unit):
             return column  # 5k beside 700
-        column.notes.append(f"In {column.name}, {unit!r} is taken as the unit, and is ignored.")
+        note = f"In {column.name}, {unit!r} is taken as the unit, and is ignored."
+        if unit[0].isalpha() and column.cell(0).startswith(unit):
+            note += " If the cells are labels, pass --space simplex or --positive."
+        column.notes.append(note)
     return column.respelled(lambda cell: split_unit(cell)[0])
 
 

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Container
 from typing import TypeAlias
 
+from swapenv.files.tables import row_names
 from swapenv.files.tables.column import line_list
 from swapenv.files.tables.header import Header
 from swapenv.files.tables.values import Kind, kind_of, tidy
@@ -75,4 +76,6 @@ class Lengths:
         remedy = f"Put quotes around any cell that holds a {separator}, or name every column."
         if length < wanted:
             remedy = "Fill in the row, or delete it if it is a note."
+        elif length == self._width + 1 and self._counts.keys() <= {length}:
+            remedy += f" {row_names.REMEDY}"
         return self._refuse(line, f"the row has {length} cell(s), but {model} {wanted}. {remedy}")

@@ -1,7 +1,7 @@
 """Telling the rows of data from those that only look like them: totals, comments, stray quotes."""
 
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 
 import numpy as np
@@ -9,13 +9,12 @@ import numpy as np
 from swapenv.files.tables.column import Column, Mask, line_list
 from swapenv.files.tables.header import Header
 from swapenv.files.tables.ragged import Lengths
+from swapenv.files.tables.summaries import Label, Sample, Summaries, unlabelled
+from swapenv.files.tables.summary_words import INNER, is_suspect
 from swapenv.files.tables.values import is_gap, is_value, tidy
 
-_WORD = "((sub)?total[es]?|totaal|sum|summe|somme|suma|gesamt|average|avg|mean|median|итого|合計)"
-_SUMMARY = re.compile(rf"\b{_WORD}\b", re.IGNORECASE)
-_BARE_SUMMARY = re.compile(rf"\W*((grand|overall) )?{_WORD}\W*", re.IGNORECASE)
 _FIGURES = "0123456789.,:/+- e"
-_OVERRIDE = "--lines names the lines of data."
+_MAX_UNLABELLED = 20
 
 
 class RowChecker:
@@ -31,9 +30,9 @@ class RowChecker:
         self._lengths = Lengths(header, max(indexes), self.error)
         self._first_name = next(filter(None, header.names))
         self._skipped = defaultdict[str, list[int]](list)
-        self._summaries: dict[int, str] = {}
+        self._labels: dict[int, Label] = {}  # of rows that may be summaries
         self._hashed: list[int] = []
-        self._named_rows = 0  # those whose label starts with a letter, and is no summary
+        self._indented = deque[tuple[int, list[str]]](maxlen=_MAX_UNLABELLED)
         self._long_rows: dict[int, list[str]] = {}
 
     def error(self, line: int, problem: str) -> ValueError:
@@ -45,6 +44,8 @@ class RowChecker:
             for index in self._indexes:
                 self._check_quotes(line, source, index, is_value)
             self._long_rows[line] = source
+        if len(row) > 2 and row[1] in INNER:
+            self._labels[line] = Label(row[1], 1, is_inner=True)
         # Most rows start with a date or a number, and need no closer look.
         if not (row and row[0][:1].isdigit() and not row[0].strip(_FIGURES)):
             label = next(filter(None, map(tidy, row)), "")
@@ -53,25 +54,29 @@ class RowChecker:
             if role := self._role(row, label):
                 self._skipped[role].append(line)
                 return False
-            if _SUMMARY.search(label):
-                self._summaries[line] = label
+            if is_suspect(label):
+                self._labels[line] = Label(label, [*map(tidy, row)].index(label))
             elif label.startswith("#") and not is_gap(label):
                 self._hashed.append(line)
-            else:
-                self._named_rows += label[0].isalpha()
+            elif not row[0]:
+                self._indented.append((line, row))
         self._lengths.add(line, row)
         return True
 
-    def kept(self, columns: list[Column]) -> Mask:
-        """Which rows are data after all. A total would set the scale of the rest."""
+    def kept(self, columns: list[Column], sample: Sample) -> Mask:
+        """Which rows of these columns of values are data after all. A total would set the scale."""
         lines, notes = columns[0].lines, columns[0].notes
-        for column in columns if self._long_rows or self._summaries else ():
+        labels, wanted = self._labels, [column.index for column in columns]
+        places = {label.place for label in labels.values()}
+        for column in (each for each in columns if self._long_rows or each.index in places):
             # In a column of labels, any word that recurs is a value, and even "average" may be one.
             recurring = {cell for cell, count in column.counts().items() if count > 1} - {""}
             for line, source in self._long_rows.items():
                 self._check_quotes(line, source, column.index, recurring.__contains__)
-            self._summaries = {n: x for n, x in self._summaries.items() if x not in recurring}
-        totals = self._totals(columns) if self._may_guess else []
+            labels = {line: x for line, x in labels.items() if x.text not in recurring}
+        if self._indented:
+            labels = unlabelled(self._indented, sample, wanted) | labels
+        totals = Summaries(columns, labels, sample).lines() if labels and self._may_guess else []
         self._lengths.finish(notes, set(totals))
 
         self._skipped["blank"] = [line for line in self._skipped["blank"] if line < lines[-1]]
@@ -95,31 +100,6 @@ class RowChecker:
             if is_alone or len(row) < self._lengths.named or self._lengths.overflows(row):
                 return "a comment"
         return None
-
-    def _totals(self, columns: list[Column]) -> list[int]:
-        lines, notes, labels = columns[0].lines, columns[0].notes, self._summaries
-        if not 0 < len(labels) <= len(lines) / 2:
-            return []
-        if self._named_rows == 0:  # all other rows start with a date or a number
-            totals = [line for line, label in labels.items() if not label[0].isdigit()]
-        else:
-            totals = []
-            for row in reversed(range(len(lines))):
-                label = labels.get(lines[row], "")
-                if not _BARE_SUMMARY.fullmatch(label) or label in (x.cell(row) for x in columns):
-                    break
-                totals.append(lines[row])
-        if lines[-1] in labels and lines[-1] not in totals:
-            raise self.error(
-                lines[-1],
-                f"the last row is labelled {labels[lines[-1]]!r}, like a summary of the others. "
-                "Delete the row, or name the lines of data with --lines.",
-            )
-        if totals:
-            notes.append(f"Left out, as labelled like a summary: {line_list(totals)}. {_OVERRIDE}")
-        if others := sorted(labels.keys() - set(totals)):
-            notes.append(f"Read as data, though labelled like a summary: {line_list(others)}.")
-        return totals
 
     def _check_quotes(
         self, line: int, source: list[str], index: int, is_data: Callable[[str], bool]

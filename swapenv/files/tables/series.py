@@ -10,7 +10,7 @@ import numpy as np
 
 from swapenv.files.tables.column import Column, listing
 from swapenv.files.tables.gaps import named, note_codes
-from swapenv.files.tables.labels import looks_like_labels, read_labels, read_positive
+from swapenv.files.tables.labels import gaps_among, looks_like_labels, read_labels, read_positive
 from swapenv.files.tables.numbers import read_values
 from swapenv.files.tables.order import note_disorder
 from swapenv.files.tables.outcomes import (
@@ -23,7 +23,7 @@ from swapenv.files.tables.outcomes import (
 )
 from swapenv.files.tables.reading import Reading
 from swapenv.files.tables.table import read_table
-from swapenv.files.tables.values import is_gap, is_gap_among_values, is_void
+from swapenv.files.tables.values import is_gap, is_gap_among_values
 from swapenv.spaces import Space
 from swapenv_agents.arrays import Floats
 
@@ -67,7 +67,7 @@ def read_series(
         may_be_labels = len(names) == 1 and not above and positive is None
         space = "simplex" if may_be_labels and _holds_labels(table.columns[0], reading) else "box"
     is_labels = space == "simplex" and len(names) == 1
-    tests = [_gap_test(is_labels, positive, reading)] * len(names)
+    tests = [_gap_test(each, is_labels, positive, reading) for each in table.columns[: len(names)]]
     columns = whole_rows(table, tests, reading, "a value")
     first, coordinates = columns[0], [column.name for column in columns]
 
@@ -102,11 +102,11 @@ def _holds_labels(column: Column, reading: Reading) -> bool:
     return looks_like_labels(column)
 
 
-def _gap_test(is_labels: bool, positive: str | None, reading: Reading) -> Callable[[str], bool]:
+def _gap_test(
+    column: Column, is_labels: bool, positive: str | None, reading: Reading
+) -> Callable[[str], bool]:
     if positive is not None:
-        return lambda cell: (
-            cell.casefold() != positive.casefold() and (is_gap(cell) or is_void(cell))
-        )
+        return gaps_among(column, [positive])
     if is_labels:  # NA may be North America
         return is_gap if reading.skip_missing else "".__eq__
     return is_gap_among_values

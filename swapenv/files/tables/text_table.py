@@ -2,13 +2,15 @@
 
 import csv
 import itertools
+import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from swapenv.files.tables import row_names
 from swapenv.files.tables.column import Coder, Column, NoTableError, Table
-from swapenv.files.tables.cutting import cut, cut_aligned, lines_of
+from swapenv.files.tables.cutting import NO_SEPARATOR, cut, cut_aligned, lines_of
 from swapenv.files.tables.extent import find_extent
 from swapenv.files.tables.header import (
     MAX_HEADER_LINE,
@@ -23,6 +25,7 @@ from swapenv.files.tables.values import is_value
 
 _BATCH = 2**16  # rows
 SAMPLE_ROWS = 1024
+_QUOTED_COMMA = re.compile(r',\d{3}"')
 
 
 def read_text(
@@ -36,6 +39,7 @@ def read_text(
             notes = [f"Read as {code_page} text; --encoding chooses another."] if code_page else []
             indexes = header.indexes(source, names)
             _check_header(source, header, indexes, top[: header.start], reading, notes)
+            _check_row_names(source, header, indexes, top[header.end :], notes)
             valued = indexes if reading.date is None else indexes[:-1]
             extent = reading.line_range or find_extent(text, top, header, valued, notes)
             return _fill(source, text, header, indexes, extent, reading, notes)
@@ -68,6 +72,23 @@ def _check_header(
         notes.append(
             f"The header is on line {line}; the text above is not read. --header names another."
         )
+
+
+def _check_row_names(
+    source: str, header: Header, indexes: list[int], below: list[str], notes: list[str]
+) -> None:
+    """A spare, empty cell in each row comes from a closing separator, or from a row name."""
+    if header.has_row_names:
+        notes.append("The first cell of each row is taken as its name, as R and pandas write it.")
+        return
+    rows = row_names.longer_rows(below[: row_names.STUDIED], header.separator, len(header.names))
+    if header.spans or not rows or any(row[-1] for row in rows):
+        return
+    firsts = [row[0] for row in rows]
+    if 0 in indexes and len(rows) > 2 and row_names.is_counted(firsts):
+        problem = "this column only counts the rows, and each has a cell more than the header."
+        raise ValueError(f"{header.place(source, header.end + 1, 0)}: {problem} {row_names.REMEDY}")
+    notes.append(f"Each row ends in a spare, empty cell, which is ignored. {row_names.REMEDY}")
 
 
 def _fill(
@@ -103,13 +124,18 @@ def _fill(
         where = header.place(source, header.start + 1, indexes[0])
         raise NoTableError(f"{where}: {problem}. Add the outcomes.")
 
+    separator = header.separator
+    if separator == NO_SEPARATOR and _QUOTED_COMMA.search(text, 0, 2**20):
+        separator = ","  # only a file with commas needs those quotes
+
     def column(index: int, coder: Coder, lines: Sequence[int]) -> Column:
         cells = coder.spellings, coder.codes, np.asarray(lines)
         name = header.names[index]
-        return Column(source, name, index, *cells, notes, header.separator, reading.decimal)
+        return Column(source, name, index, *cells, notes, separator, reading.decimal)
 
     columns = [column(*each, lines) for each in zip(indexes, coders, strict=True)]
-    if not (kept := checker.kept(columns)).all():
+    valued = columns if reading.date is None else columns[:-1]
+    if not (kept := checker.kept(valued, sample)).all():
         totals = set(columns[0].lines[~kept].tolist())
         sample = [(line, row) for line, row in sample if line not in totals]
         columns = [each.take(kept) for each in columns]

@@ -12,10 +12,11 @@ _GAPS = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "(null)", "<na>"
 _GAPS |= {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 _GAP_SIGNS = "-\u2013\u2014*?._#:/ "  # a run of any of these, such as --- or ..
 # These could be labels, so they are gaps only among numbers, dates, or yes and no.
-_GAP_WORDS = {"none", "nil", "missing", "unknown", "no data", "nodata", "nd", "n.d.", "n/d", "m"}
-# An event that was forecast, and has no result.
+_GAP_WORDS = {"none", "nil", "nd", "m"}
+# An event that has no result, or none on record.
 _VOIDS = {"annulled", "void", "voided", "cancelled", "canceled", "cancel", "postponed", "abandoned"}
 _VOIDS |= {"ambiguous", "invalid", "unresolved", "pending", "tbd", "tba", "no result", "unknown"}
+_VOIDS |= {"missing", "no data", "nodata", "n.d.", "n/d"}
 _TRACES = {"t", "tr", "tr.", "trace"}
 # These count only in a column of nothing else: among rainfall figures, T means a trace.
 _INITIALS = {"y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}
@@ -25,17 +26,14 @@ _PLAIN = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xF
 
 def _grammar(mark: str, grouping: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{grouping} '\u2019])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    if mark == ".":
+        grouped += r"|[1-9]\d?,(?:\d\d,)+\d{3}"  # India's 1,20,000
     digits = rf"(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
     return re.compile(rf"(?P<digits>[+-]?{digits}(?:[eE][+-]?\d+)?) ?(?P<percent>%)?")
 
 
 _NUMBERS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _USUAL_NUMBER = re.compile(r"-?\d{1,99}(\.\d*)?")  # which needs no more than float()
-_WITH_UNIT = re.compile(
-    r"(?P<sign>[-+]?)(?P<before>(?:[A-Z]{1,2})?[$€£¥₹₩₽]|[A-Z]{3}(?= ))? ?"
-    r"(?P<figure>[-+]?[.,]?\d(?:[\d.,' \u2019]*\d)?(?:[eE][-+]?\d+)?)"
-    r" ?(?P<after>(?:[^\W\d_²³]|[°$€£¥₹₩₽])[^\s\d]*\d?)?"
-)
 
 
 class Kind(enum.IntEnum):
@@ -62,7 +60,7 @@ def number(cell: str, mark: str) -> float | None:
         return float(cell)
     if not (match := _NUMBERS[mark].fullmatch(cell)):
         return None
-    digits = match["digits"].replace(match["gap"], "") if match["gap"] else match["digits"]
+    digits = match["digits"].replace(match["gap"] or ("," if mark == "." else "."), "")
     value = float(digits.replace(",", ".")) / (100 if match["percent"] else 1)
     return value if math.isfinite(value) else None
 
@@ -91,22 +89,6 @@ def is_void(cell: str) -> bool:
 
 def is_trace(cell: str) -> bool:
     return cell.casefold() in _TRACES
-
-
-def split_unit(cell: str) -> tuple[str, str]:
-    """From "-$1,200" to "-1,200" and "$". Brackets are a minus. Other cells come back whole."""
-    if re.fullmatch(r"\d[\d.,]*[.,]\d+-", cell):  # as ledgers print it. A bare 2- may be a grade.
-        return "-" + cell[:-1], ""
-    is_owed = cell.startswith("(") and cell.endswith(")")
-    match = _WITH_UNIT.fullmatch(cell[1:-1] if is_owed else cell)
-    if not match or (match["before"] and match["after"]):
-        return cell, ""
-    sign = "-" if is_owed else ""
-    return sign + match["sign"] + match["figure"], match["before"] or match["after"] or ""
-
-
-def is_currency(unit: str) -> bool:
-    return unicodedata.category(unit[-1]) == "Sc"
 
 
 def kind_of(cell: str) -> Kind:
