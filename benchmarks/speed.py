@@ -42,6 +42,9 @@ def line() -> None:
 def presets() -> None:
     cartpole = single("CartPole-v1")
     for name, steps, target, arguments in [
+        ("Threshold", 2048, 5, {}),
+        ("Halfspace", 1024, 15, {}),
+        ("Halfspace", 1024, None, {"dim": 3}),
         ("Polygon", 256, 100, {}),
         ("Polygon", 68, 2000, {"horizon": 1024}),
         ("KnownAgents", 512, 25, {}),

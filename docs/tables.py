@@ -15,7 +15,7 @@ from swapenv.experiments.sweep import MAX_RUNS
 from swapenv.files import source
 from swapenv.files.tables import parquet
 from swapenv.forecasters import listed
-from swapenv.forecasters.builtin import polygons
+from swapenv.forecasters.builtin import halfspaces, polygons, thresholds
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.games import normal_form
 from swapenv.training import recipe
@@ -25,7 +25,7 @@ FOLDER = Path(__file__).parent
 
 
 def presets():
-    yield "Id", "`forecaster`", "`dim`", "Resolution", "Events", "Observation", "Bounded agents"
+    yield "Id", "`forecaster`", "`dim`", "Resolution", "Events or bets", "Observation", "Bounded"
     for name, arguments in PRESETS.items():
         env = gym.make(preset_id(name)).unwrapped
         env.reset(seed=0)
@@ -38,7 +38,7 @@ def presets():
             f'`"{arguments["forecaster"]}"`',
             env.action_space.shape[0],
             settings["resolution"],
-            f"{settings['event_count']:,}",
+            f"{settings['event_count'] or settings['bet_count']:,}",
             f"`{env.observation_space.shape}`",
             ", ".join(agent.rule.replace("_", " ") for agent, x in bounds if np.isfinite(x)),
         )
@@ -69,6 +69,9 @@ def limits():
         "Dimension": spaces.MAX_DIM,
         "Resolution": spaces.MAX_RESOLUTION,
         "Resolution of polygons": polygons.MAX_POLYGON_RESOLUTION,
+        "Resolution of thresholds": thresholds.MAX_RESOLUTION,
+        "Resolution of halfspaces on a plane": halfspaces.MAX_RESOLUTIONS[2],
+        "Resolution of halfspaces above a plane": halfspaces.MAX_RESOLUTIONS[3],
         "Listed events times dimension": listed.MAX_LISTED,
         "Agents": population.MAX_AGENTS,
         "`num_envs`, or a beam's width times corners": spaces.MAX_LANES,

@@ -39,7 +39,7 @@ def total_regret(env, adversary):
 if __name__ == "__main__":
     print("Total swap regret: of smoothing under PPO, and of intervals under a beam search")
     print(f"{'rounds':>6}{'smoothing':>12}{'intervals':>12}")
-    for horizon in (16, 32, 64):
+    for horizon in (16, 64):
         yours = gym.make("swapenv/Interval-v0", horizon=horizon, forecaster=Smoothing)
         with tempfile.TemporaryDirectory() as folder:
             policy = train(yours, Path(folder, "attack.npz"), steps=10_000)

@@ -5,13 +5,15 @@ the public interface; docs/architecture.md gives its exact extent.
 """
 
 from swapenv import interrupts as _interrupts  # noqa: F401 (first, ahead of the slow imports)
-from swapenv.audits.audit import audit
+from swapenv.audits.audit import Audit, audit
 from swapenv.envs.adversaries import make_adversary
 from swapenv.envs.registration import register as _register
 from swapenv.envs.single_player import SinglePlayerEnv
-from swapenv.forecasters.registry import make_forecaster
+from swapenv.forecasters.registry import load_forecaster, make_forecaster
+from swapenv.forecasters.single import Forecaster
 from swapenv.games.builtin import load_game
-from swapenv.measures.transcript import load_transcript
+from swapenv.games.normal_form import NormalForm
+from swapenv.measures.transcript import Transcript, load_transcript
 from swapenv_agents.learners import BlumMansour, FictitiousPlay, Hedge, RegretMatching
 from swapenv_agents.responses import BestResponse, Logistic, Snapped
 from swapenv_agents.utility import Utility
@@ -19,16 +21,21 @@ from swapenv_agents.utility import Utility
 __version__ = "0.1.0"
 
 __all__ = [
+    "Audit",
     "BestResponse",
     "BlumMansour",
     "FictitiousPlay",
+    "Forecaster",
     "Hedge",
     "Logistic",
+    "NormalForm",
     "RegretMatching",
     "SinglePlayerEnv",
     "Snapped",
+    "Transcript",
     "Utility",
     "audit",
+    "load_forecaster",
     "load_game",
     "load_transcript",
     "make_adversary",

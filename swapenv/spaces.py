@@ -10,7 +10,7 @@ import numpy as np
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.utility import SPACES
+from swapenv_agents.utility import SPACES, value_ranges
 
 MAX_DIM = 1_000
 MAX_HORIZON = 10_000_000
@@ -65,6 +65,17 @@ class Space:
             points /= points.sum(-1, keepdims=True)
         return points
 
+    def stakes(self, directions: Floats) -> Floats:
+        """Affine functions along `directions` (n, d) that fill [0, 1]: intercepts, then slopes."""
+        low, high = value_ranges(directions, np.zeros(len(directions)), self.kind)
+        stakes: Floats = np.column_stack([-low, directions]) / (high - low)[:, None]
+        return stakes
+
+    def fan(self, half_turns: Floats) -> Floats:
+        """On a plane, the directions (n, d) at these angles."""
+        offsets = np.arange(3) * 2 / 3 if self.is_simplex else np.array([0, 1 / 2])
+        return np.cos(np.pi * (half_turns[:, None] - offsets))
+
     def __str__(self) -> str:
         if self.is_simplex:
             return f"the simplex of {self.dim} outcomes"
@@ -117,6 +128,14 @@ class Grid:
         for _ in range(self.space.freedom):
             ticks = extended(ticks, 0, q - ticks.sum(1) if is_simplex else np.full(len(ticks), q))
         return np.column_stack([ticks, q - ticks.sum(1)]) if is_simplex else ticks
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """Each point's place in `listed`, indexed by its first `freedom` ticks."""
+        free = self.space.freedom
+        numbers = np.zeros((self.resolution + 1,) * free, np.int64)
+        numbers[tuple(self.listed().T[:free])] = np.arange(self.size)
+        return numbers
 
 
 def ceil_root(number: int, degree: int) -> int:

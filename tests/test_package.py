@@ -38,16 +38,21 @@ def imported_layers(source):
 
 def test_the_public_names():
     assert swapenv.__all__ == [
+        "Audit",
         "BestResponse",
         "BlumMansour",
         "FictitiousPlay",
+        "Forecaster",
         "Hedge",
         "Logistic",
+        "NormalForm",
         "RegretMatching",
         "SinglePlayerEnv",
         "Snapped",
+        "Transcript",
         "Utility",
         "audit",
+        "load_forecaster",
         "load_game",
         "load_transcript",
         "make_adversary",

@@ -16,10 +16,13 @@ from typer.testing import CliRunner
 import swapenv
 from support import GYM_IDS, ROOT, ZOO_IDS, play_out, steps
 from swapenv.cli import app
+from swapenv.forecasters.registry import FORECASTERS
 from swapenv.training import train
+from swapenv_agents.population import default_agents
 
 RECORDED = ROOT / "tests" / "recorded"
 EPISODES = RECORDED / "episodes.json"
+FORECASTER_FILES = sorted((RECORDED / "v1" / "forecasters").glob("*.npz"))
 ROUNDS = 10
 # Above a line, corners as outcomes leave several p_t equally good, and rounding picks among them.
 MEAN = {"reveal": "mean"}
@@ -30,6 +33,8 @@ CASES = {
         name: ("swapenv/Interval-v0", {"forecaster": name})
         for name in ("intervals", "calibrated", "cdl", "u_calibrated", "running_mean")
     },
+    "any_agent": ("swapenv/Threshold-v0", {"reward": "any_agent"}),
+    "solid": ("swapenv/Halfspace-v0", MEAN | {"dim": 3}),
     "hedge": ("swapenv/Interval-v0", {"forecaster_options": {"experts": "hedge"}}),
     "soft": ("swapenv/Logistic-v0", MEAN | {"forecaster_options": {"soft": True}}),
     **{id: (id, {}) for id in ZOO_IDS},
@@ -95,6 +100,26 @@ def test_a_policy_of_version_1_plays_and_its_checkpoint_resumes():
     assert action == pytest.approx([-0.1316540], abs=1e-6)
     assert train(env, "policy.npz", steps=512).act(observation, None) == action
     assert train(env, "policy.npz", steps=1024).act(observation, None) != action
+
+
+def test_every_built_in_forecaster_has_a_recorded_file():
+    assert {path.stem.partition("-")[0] for path in FORECASTER_FILES} >= set(FORECASTERS)
+
+
+@pytest.mark.parametrize("path", FORECASTER_FILES, ids=lambda path: path.stem)
+def test_a_forecaster_of_version_1_goes_on_as_it_would_have(path):
+    wanted = json.loads(path.with_name("continued.json").read_text())[path.stem]
+    assert continued(swapenv.load_forecaster(path)) == pytest.approx(wanted, abs=1e-6)
+
+
+def continued(forecaster):
+    """The next three mean forecasts, and then an agent's bound."""
+    space, means = forecaster.batch.grid.space, []
+    for outcome in np.random.default_rng(1).random((3, space.dim)):
+        points, chances = forecaster.forecast()
+        means.append(chances @ points)
+        forecaster.update(outcome / outcome.sum() if space.is_simplex else outcome)
+    return flat([means, forecaster.regret_bound(default_agents(space)[0])])
 
 
 def test_a_policy_of_version_2_plays():

@@ -85,7 +85,7 @@ def make_players(agents: AgentsArgument, space: OutcomeSpace) -> list[Player]:
     result = []
     for index, agent in enumerate(agents):
         try:
-            result.append(_checked(agent, space))
+            result.append(checked_player(agent, space))
         except ValueError as error:
             raise ValueError(f"agents[{index}]: {error}") from None
     return result
@@ -124,7 +124,7 @@ def _with_rule(rule: object, utility: Utility) -> Player:
     return player
 
 
-def _checked(agent: object, space: OutcomeSpace) -> Player:
+def checked_player(agent: object, space: OutcomeSpace) -> Player:
     if isinstance(agent, Mapping):
         agent = player_from_json(agent, space.kind)
     if not isinstance(agent, Player):

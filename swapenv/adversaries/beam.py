@@ -31,11 +31,16 @@ def beam(view: AdversaryView, width: int | None = None) -> Script:
     lanes, length = beam_lanes(view, width), view.length
     engine = view.config.build(lanes, is_search=True)
     outcomes, total = beam_search(engine, length, view.reward)
+    return checked_replay(view, engine, outcomes, total)
+
+
+def checked_replay(view: AdversaryView, engine: Engine, outcomes: Floats, total: float) -> Script:
+    """The adversary who plays what a search found, with a warning if it does not earn `total`."""
     if not math.isclose(total, replay(engine, outcomes, view.reward), abs_tol=1e-9):
         warnings.warn(
             "The sequence that the search found scored differently when it was replayed, so it may "
             "be weak. The forecaster is random, or has state that copy.deepcopy does not copy.",
-            stacklevel=4,
+            stacklevel=5,
         )
     return fit_script(Replay, view, outcomes=outcomes)
 
@@ -80,8 +85,8 @@ def longest_exhaustive(space: Space) -> int:
 
 
 def is_quick(view: AdversaryView) -> bool:
-    """Whether a round of many lanes needs no loop over them in Python."""
-    return view.engine.forecaster.is_batched and view.engine.cells.is_listed
+    """Whether a round of many lanes needs no loop over them in Python, and they copy cheaply."""
+    return view.engine.forecaster.is_batched and view.space.is_line
 
 
 def vertex_count(space: Space) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from swapenv.adversaries.anneal import anneal, anneal_size
 from swapenv.adversaries.beam import beam, beam_lanes, exhaustive, exhaustive_width
 from swapenv.adversaries.scripts import fit_script
 from swapenv.adversaries.trained import policy_from_file, shipped_policy
@@ -47,6 +48,8 @@ def check_fit(name: AdversaryName, view: AdversaryView, options: Mapping[str, An
     """Raise what `fit_adversary` would, without running a search."""
     if name == "beam":
         beam_lanes(view, **options)
+    elif name == "anneal":
+        anneal_size(view, **options)
     elif name == "exhaustive":
         beam_lanes(view, exhaustive_width(view))
     else:
@@ -61,6 +64,7 @@ def policy_path(name: object) -> Path | None:
 
 
 _OTHERS: dict[str, Callable[..., Adversary]] = {
+    "anneal": anneal,
     "beam": beam,
     "exhaustive": exhaustive,
     "trained": shipped_policy,

@@ -4,15 +4,12 @@ Such an agent cares about one direction w of the outcome. Along it the game is o
 worst threshold is known exactly. The best of a fixed set of directions is a lower bound.
 """
 
-import functools
-
 import numpy as np
 
 from swapenv.audits.reliability import Reliability
+from swapenv.measures.projections import fixed_stakes
 from swapenv.measures.two_action import worst_two_action
 from swapenv.spaces import Space
-from swapenv_agents.arrays import Floats
-from swapenv_agents.utility import value_ranges
 
 _RANDOM_DIRECTIONS = 128
 
@@ -27,21 +24,10 @@ def probed_two_action(space: Space, table: Reliability) -> float:
     """Its regret per round: exact on a line, and above one a lower bound."""
     if space.is_line:
         return two_action_agent(table)[0]
-    slopes, intercepts = _stakes(space)
+    stakes = fixed_stakes(space, _RANDOM_DIRECTIONS)
     forecasts, means = (
-        (points @ slopes.T + intercepts).clip(0, 1).T[:, :, None]
+        (points @ stakes[:, 1:].T + stakes[:, 0]).clip(0, 1).T[:, :, None]
         for points in (table.forecasts, table.means)
     )
     lines = zip(forecasts, means, strict=True)
     return max(two_action_agent(Reliability.of(f, table.counts, m))[0] for f, m in lines)
-
-
-@functools.cache
-def _stakes(space: Space) -> tuple[Floats, Floats]:
-    """Affine functions that fill [0, 1]: along the axes, the diagonal, and random directions."""
-    axes = np.eye(space.dim)
-    diagonals = axes[1:] - axes[:-1] if space.is_simplex else np.ones((1, space.dim))
-    random = np.random.default_rng(0).normal(size=(_RANDOM_DIRECTIONS, space.dim))
-    directions = np.vstack([axes, diagonals, random])
-    low, high = value_ranges(directions, np.zeros(len(directions)), space.kind)
-    return directions / (high - low)[:, None], -low / (high - low)

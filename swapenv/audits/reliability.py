@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from swapenv.measures.tally import split_sums
+from swapenv.forecasters.visits import split_sums
 from swapenv.spaces import Grid
 from swapenv_agents.arrays import Floats, Ints
 

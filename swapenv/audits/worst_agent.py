@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swapenv.audits.reliability import Reliability
+from swapenv.measures.any_actions import room_for, worst_bets
 from swapenv.spaces import Space
 from swapenv_agents.arrays import Floats
 
@@ -45,24 +46,9 @@ def worst_swaps(space: Space, table: Reliability) -> Swaps:
 
 
 def _on_line(forecasts: Floats, shares: Floats, means: Floats) -> Swaps:
-    """In O(n log n), without a programme.
-
-    An agent on a line is a sum of bets: at a threshold c, w c (1 - y) or else w (1 - c) y. The bet
-    loses w R(c), where R(c) sums n_j |m_j - c| over the j with c from f_j to m_j. The range asks
-    only that sum w c <= 1 and sum w (1 - c) <= 1. So two bets suffice, and the value is twice R's
-    concave envelope at 1/2. R is convex between forecasts, so their thresholds are forecasts, or 0
-    or 1.
-    """
-    thresholds = np.concatenate([[0.0], forecasts, [1.0]])
-    firsts = thresholds.searchsorted(np.minimum(forecasts, means), "left")
-    stops = thresholds.searchsorted(np.maximum(forecasts, means), "right")
-
-    def spread(values: Floats) -> Floats:
-        size = len(thresholds) + 1
-        return (np.bincount(firsts, values, size) - np.bincount(stops, values, size)).cumsum()[:-1]
-
-    signed = shares * np.sign(means - forecasts)
-    low, high = _bridge(thresholds, spread(signed * means) - thresholds * spread(signed))
+    """In O(n log n), without a programme: the agent who holds the `worst_bets`."""
+    by_cell = np.column_stack([shares, shares * (forecasts - means)])
+    _, low, high = worst_bets(forecasts[:, None].copy(), by_cell, room_for(len(forecasts)))
 
     swaps = Swaps(np.zeros((len(means), 2)), np.zeros((len(means), 2)))
     for c, weight in ((low, 2 * high - 1), (high, 1 - 2 * low)):
@@ -71,16 +57,3 @@ def _on_line(forecasts: Floats, shares: Floats, means: Floats) -> Swaps:
         swaps.played[:] += bets[is_high.astype(int)]
         swaps.wished[:] += bets[(means > c).astype(int)]
     return swaps
-
-
-def _bridge(x: Floats, y: Floats) -> tuple[float, float]:
-    """The ends of the upper hull's edge over 1/2, found by pivoting on each end in turn."""
-    split = int(x.searchsorted(0.5, "right"))
-    left, height = 0, -np.inf
-    while True:
-        right = split + int(((y[split:] - y[left]) / (x[split:] - x[left])).argmax())
-        slopes = (y[right] - y[:split]) / (x[right] - x[:split])
-        left = int(slopes.argmin())
-        last, height = height, y[left] + slopes[left] * (0.5 - x[left])
-        if height <= last:
-            return x[left].item(), x[right].item()

@@ -4,7 +4,6 @@ import contextlib
 import io
 import sys
 import textwrap
-import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -19,6 +18,7 @@ from rich.table import Table
 from swapenv.files.atomic import check_writable, write_atomically
 from swapenv.files.export import write_table
 from swapenv.forecasters.custom import place_in_users_code
+from swapenv.render.progress import quiet_bar
 from swapenv_agents import checks
 
 if TYPE_CHECKING:
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _WIDEST = 200
-_QUIET_SECONDS = 0.5
 _ROUNDS_PER_UPDATE = 64
 
 
@@ -49,19 +48,10 @@ def working() -> Iterator[None]:
 
 def rounds_with_progress(total: int) -> Iterator[int]:
     """range(total), with a bar on a terminal's standard error once the run proves long."""
-    console = Console(stderr=True)
-    bar = Progress(console=console, transient=True)
-    task = bar.add_task("Playing", total=total)
-    show_at = time.monotonic() + _QUIET_SECONDS
-    try:
+    with quiet_bar("Playing", total) as show:
         for start in range(0, total, _ROUNDS_PER_UPDATE):
-            bar.update(task, completed=start)
-            if console.is_terminal and time.monotonic() >= show_at:
-                bar.start()
+            show(start)
             yield from range(start, min(start + _ROUNDS_PER_UPDATE, total))
-    finally:
-        if bar.live.is_started:
-            bar.stop()
 
 
 @contextlib.contextmanager

@@ -23,7 +23,12 @@ from swapenv_agents import checks
 from swapenv_agents.adversaries import Contrarian
 
 _NAMES = [name for name in ADVERSARIES if name != "replay"]  # that one is --outcomes
-_OWNERS = {"threshold": "the contrarian", "width": "the beam", "transfer": "a policy's file"}
+_OWNERS = {
+    "threshold": "the contrarian",
+    "width": "the beam",
+    "tries": "the anneal",
+    "transfer": "a policy's file",
+}
 _MAX_MEANS = 10
 
 
@@ -41,6 +46,7 @@ def run(
         "X", "The contrarian reveals 1 below X. Give one, or one for each coordinate."
     ),
     width: int | None = option("N", "The beam keeps N sequences."),
+    tries: int | None = option("N", "Annealing plays N episodes."),
     transfer: bool = switch("--transfer", "Play a policy in a game that it was not trained for."),
     tuning: dict[str, Any],
     outcomes: Path | None = option("FILE", "Replay columns of this table. - is standard input."),
@@ -64,7 +70,7 @@ def run(
         name = "contrarian" if adversary is None else adversary
         reading |= given(above=above)
         thresholds = threshold and np.squeeze(threshold)
-        options = given(threshold=thresholds, width=width, transfer=transfer)
+        options = given(threshold=thresholds, width=width, tries=tries, transfer=transfer)
         if not os.path.isfile(name):  # noqa: PTH113 (it never raises)
             name, options = flags.with_options(name, options, "--adversary")
         console.check_outputs(outcomes or policy_path(name), plot=plot, csv=csv, save=save)
@@ -72,7 +78,8 @@ def run(
             refuse(given(column=column) | reading, "needs a file. Add --outcomes FILE")
             _check_adversary(name, options)
             series, env = None, make_env(**with_policys_game(arguments, name))
-            opponent = make_adversary(name, env, **options)
+            seeded = {"seed": seed} if name == "anneal" else {}
+            opponent = make_adversary(name, env, **seeded | options)
         else:
             needless = given(adversary=None if adversary == "replay" else adversary) | options
             refuse(needless | given(dim=game.get("dim")), "and --outcomes conflict. Give one")

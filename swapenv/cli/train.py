@@ -26,6 +26,7 @@ _MAX_EPISODES = 4096
 _HEADINGS = ("adversary", "total reward", "per round", "most hurt", "its regret", "bound")
 _REWARDS = {
     "worst_agent": "the swap regret of the worst of all two-action agents",
+    "any_agent": "the swap regret of the worst of all best-responding agents",
     "population": "the largest swap regret among the agents",
     "calibration": "the l1 calibration error",
 }

@@ -63,8 +63,9 @@ def reward_name(reward: object, space: Space) -> str:
     if reward is None:
         return "worst_agent" if space.is_line else "population"
     name = checks.choice(reward, REWARDS, "reward")
-    if name == "worst_agent" and not space.is_line:
+    if name == "any_agent" and not space.is_line:
         raise ValueError(
-            f"The worst_agent reward needs a line, not {space}. Use population or calibration."
+            f"The any_agent reward needs a line, not {space}. Use worst_agent, population or "
+            "calibration."
         )
     return name

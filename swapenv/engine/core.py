@@ -44,7 +44,9 @@ class Engine(Writable):
         self.space = space = forecaster.grid.space
         self.reveal = checks.choice(reveal, REVEALS, "reveal")
         self.lanes: Ints = np.arange(forecaster.lanes, dtype=np.int64)
-        self.cells = Cells(forecaster.grid, agents, forecaster.lanes)
+        self.cells = Cells(
+            forecaster.grid, agents, forecaster.lanes, bool(forecaster.compiled_step)
+        )
         players = len(agents) if has_players else 0
         history = History.empty(0, forecaster.lanes, space.dim, players)
         self.ledger = Ledger(self.cells, history, forecaster.guarantee)

@@ -19,12 +19,18 @@ REFUSED = -1
 
 
 class ViewState(NamedTuple):
-    """The adversary's side of the games. `totals` (lanes,) is what each has earned so far."""
+    """The adversary's side of the games.
+
+    Attributes:
+        pays: whether `report` works out the reward, or leaves that to its caller.
+        totals: (lanes,), what each adversary has earned so far.
+    """
 
     simplex: bool
     by_cell: bool
     limit: float
     reward: int
+    pays: bool
     totals: Floats
 
 
@@ -59,9 +65,10 @@ def report(
     dim, agents = history.outcomes.shape[2], averages.shape[2]
     for lane in lanes:
         out, t = figures[lane], ledger.rounds[lane] - 1
-        earned = total(lane, view.reward, ledger)
-        out[REWARD] = earned - view.totals[lane]
-        view.totals[lane] = earned
+        if view.pays:
+            earned = total(lane, view.reward, ledger)
+            out[REWARD] = earned - view.totals[lane]
+            view.totals[lane] = earned
         for i in range(dim):
             out[_ARRAYS + i] = ledger.table.points[lane, history.sampled[t, lane], i]
             out[_ARRAYS + dim + i] = history.outcomes[t, lane, i]

@@ -33,8 +33,9 @@ class AdversaryView(Writable):
         self.figure_slices = step.figure_slices(self.space.dim, len(self.agents))
         self._figures_shape = lanes, max(part.stop for part in self.figure_slices.values())
         reward, totals = REWARDS.index(self.reward), np.zeros(lanes)
+        pays = engine.ledger.is_compiled(reward)
         self.state = ViewState(
-            self.space.is_simplex, observer.by_cell, observer.limit, reward, totals
+            self.space.is_simplex, observer.by_cell, observer.limit, reward, pays, totals
         )
 
     def reset(self, lanes: Ints, rngs: Sequence[np.random.Generator]) -> None:
@@ -51,21 +52,28 @@ class AdversaryView(Writable):
 
         Return observations and figures, with zeros for other lanes, and how many episodes ended.
         """
-        engine, forecaster = self.engine, self.engine.forecaster
+        engine, view, ended = self.engine, self.state, REFUSED
         observations = np.zeros(self.observer.shape, np.float32)
         figures = np.zeros(self._figures_shape)
-        if forecaster.compiled_step and engine.obstacle is None:
-            states = engine.rules, engine.ledger.state, forecaster.state, self.state
-            compiled = step.compiled_step(forecaster.compiled_step)
-            ended = compiled(lanes, actions, *states, observations, figures)
-            if ended != REFUSED:  # or else the long way names the cause
-                return observations, figures, ended
-        if not decode(lanes, actions, self.state.simplex):
-            for lane in lanes:
-                what = f"{WHAT} in environment {lane}" if len(self.lanes) > 1 else WHAT
-                checks.finite_array(actions[lane], what)
-        ended = engine.play(lanes, actions)
-        _report(lanes, engine.length, engine.ledger.state, self.state, observations, figures)
+        if (advance := engine.forecaster.compiled_step) and engine.obstacle is None:
+            rules, ledger, state = engine.rules, engine.ledger.state, engine.forecaster.state
+            compiled = step.compiled_step(advance)
+            try:
+                ended = compiled(lanes, actions, rules, ledger, state, view, observations, figures)
+            except RuntimeError:
+                engine.obstacle = "The forecaster failed"
+                raise
+        if ended == REFUSED:  # the long way, which also names the cause of a refusal
+            if not decode(lanes, actions, view.simplex):
+                for lane in lanes:
+                    what = f"{WHAT} in environment {lane}" if len(self.lanes) > 1 else WHAT
+                    checks.finite_array(actions[lane], what)
+            ended = engine.play(lanes, actions)
+            _report(lanes, engine.length, engine.ledger.state, view, observations, figures)
+        if not view.pays:
+            earned = engine.ledger.totals(lanes, view.reward)
+            figures[lanes, REWARD] = earned - view.totals[lanes]
+            view.totals[lanes] = earned
         return observations, figures, ended
 
     def step_alone(self, action: object) -> tuple[Observation, float, bool, dict[str, Any]]:
@@ -93,7 +101,7 @@ class AdversaryView(Writable):
         if (is_over := rounds == self.engine.length).any():
             bounds[is_over] = ledger.regret_bounds(lanes[is_over])
         figures = {"regret_bound": bounds}
-        if self.space.is_line:
+        if self.space.is_line or self.reward == "worst_agent":
             figures["two_action_regret"] = ledger.totals(lanes, WORST_AGENT) / np.maximum(rounds, 1)
         return figures
 

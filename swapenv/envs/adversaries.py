@@ -14,8 +14,8 @@ def make_adversary(name: AdversaryName, env: Any, **options: Any) -> Adversary:
     Args:
         name: with its options, a script: "coins" (mean), "contrarian" (threshold), "switching"
             (low, high, dwell), "drift" (cycles, amplitude), "sidestepping" (dwell, error) or
-            "replay" (outcomes); a search: "beam" (width) or "exhaustive"; or a policy: "trained",
-            or the path of a file (transfer).
+            "replay" (outcomes); a search: "anneal" (tries, seed, progress), "beam" (width) or
+            "exhaustive"; or a policy: "trained", or the path of a file (transfer).
         env: a Gymnasium or PettingZoo environment of this package, wrapped or not.
     """
     inner = getattr(env, "unwrapped", env)

@@ -27,7 +27,7 @@ class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
         forecaster: a name, or your own as a factory or a "module:name".
         forecaster_options: as in `make_forecaster`.
         reveal: "sample" draws the outcome from the action's mean; "mean" reveals that mean.
-        reward: "worst_agent" (the default on a line), "population" or "calibration".
+        reward: "worst_agent" (the default on a line), "any_agent", "population" or "calibration".
         fixed_info: give the info the same keys, shapes and types at reset and at every step.
         render_mode: "ansi", "human" or "rgb_array".
     """

@@ -9,7 +9,9 @@ from swapenv.forecasters.registry import FORECASTERS
 
 # Gymnasium presets: swapenv/<name>-v0 is one class with these arguments.
 PRESETS: dict[str, dict[str, Any]] = {
-    each.preset: {"forecaster": name} | ({"dim": each.preset_dim} if each.preset_dim else {})
+    each.preset: {"forecaster": name}
+    | ({"dim": each.preset_dim} if each.preset_dim else {})
+    | ({"reward": each.preset_reward} if each.preset_reward else {})
     for name, each in FORECASTERS.items()
     if each.preset
 }

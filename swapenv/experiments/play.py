@@ -61,6 +61,8 @@ def play(run: Run) -> dict[str, Any]:
         harm = _own_regret if is_bespoke(forecaster.name) else _two_action_regret
         threshold = thresholds[np.argmax([harm(engine, lane) for lane in engine.lanes])].tolist()
         adversary, options = "contrarian", {"threshold": threshold}
+    if adversary == "anneal":  # each seed is another search, and the sweep shows its own progress
+        options = {"seed": run.seed, "progress": False} | options
     info = play_episode(env, fit_adversary(adversary, view, options), run.seed)
 
     engine = view.engine
@@ -108,5 +110,5 @@ def _two_action_regret(engine: Engine, lane: int) -> float:
 
 
 def _reliability(engine: Engine, lane: int) -> Reliability:
-    books = engine.ledger.state
-    return Reliability.of_tally(books.table.points[lane], books.tally.by_cell[lane])
+    state = engine.ledger.state
+    return Reliability.of_tally(state.table.points[lane], state.tally.by_cell[lane])

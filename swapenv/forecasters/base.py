@@ -6,7 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from swapenv.files.archive import Arrays
 from swapenv.forecasters.guarantee import Guarantee
+from swapenv.forecasters.stored import Stored
 from swapenv.spaces import Grid
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
@@ -27,13 +29,14 @@ class BatchForecaster(Writable, ABC):
         notes: sentences on where those differ from the paper's.
         widest: the most points that a p_t can have, where that is known.
         guarantee: what it proves to agents, if anything.
+        round_cost: about how many microseconds a lane's round takes. It sizes searches.
         state: what its `compiled_step` works on, as a named tuple of arrays.
     """
 
     # Whether it works on all lanes at once, which makes a further lane cheap.
     is_batched: ClassVar[bool] = False
-    # On a line, a kernel (state, lanes, outcomes) may stand in for `update` and `forecast`. It
-    # returns first ticks (lanes, s) and probabilities, with s as at reset. A step is then one call.
+    # A kernel (state, lanes, outcomes) may stand in for `update` and `forecast`, and a step is then
+    # one call. It returns places in `Grid.listed` (lanes, s) and probabilities, with s as at reset.
     compiled_step: Callable[..., tuple[Ints, Floats]] | None = None
     state: Any
 
@@ -42,6 +45,7 @@ class BatchForecaster(Writable, ABC):
         self.lanes = lanes
         self.guarantee = guarantee
         self.widest = 1
+        self.round_cost = 1.0 if self.is_batched else 500.0
         self.settings: dict[str, Any] = {"resolution": grid.resolution, "event_count": 0}
         self.notes: list[str] = []
 
@@ -51,6 +55,8 @@ class BatchForecaster(Writable, ABC):
         if count := self.settings["event_count"]:
             events = "1 event" if count == 1 else f"{amount(count)} events"
             text += f", with {events} and {self.settings['experts']} experts"
+        if bets := self.settings.get("bet_count"):
+            text += ", with 1 bet" if bets == 1 else f", with {bets:,} bets"
         return text
 
     @abstractmethod
@@ -71,6 +77,14 @@ class BatchForecaster(Writable, ABC):
     @abstractmethod
     def branch(self, parents: Ints) -> None:
         """Make each lane n an independent copy of the lane `parents[n]`."""
+
+    def stored(self) -> Arrays:
+        """The first lane's state, for a file. Names and meanings are part of the format."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be saved.")
+
+    def restore(self, stored: Stored) -> None:
+        """Take up what `stored` gave, in a first lane that has just been reset."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be loaded.")
 
 
 def check_weights(lanes: int, count: float) -> None:

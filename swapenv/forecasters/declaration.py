@@ -8,7 +8,7 @@ from typing import Annotated, Literal, get_args
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.spaces import Space
 
-FREEDOMS = {"line": 1, "plane": 2}
+FREEDOMS = {"line": (1,), "plane": (2,), "plane or solid": (2, 3)}
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Declaration:
     Attributes:
         build: takes (space, horizon, lanes), and then the options by keyword.
         promises: to whom it promises low swap regret, for the manual.
-        space: "line" or "plane", if it needs one. That is its default too.
-        preset: it has the id swapenv/<preset>-v0, whose default dimension may be `preset_dim`.
+        space: the kind that it needs, if any. The least of that kind is its default.
+        preset: it has the id swapenv/<preset>-v0, which may set `preset_dim` and `preset_reward`.
         needs_agents: whether it takes the environment's agents, as its option `agents`.
         rate: regret falls like T to this power, but for logarithms, given the number of actions.
         rate_for_any: the same for all numbers of actions at once. Either may depend on the space.
@@ -43,9 +43,10 @@ class Declaration:
 
     build: Callable[..., BatchForecaster]
     promises: str
-    space: Literal["line", "plane"] | None = None
+    space: Literal["line", "plane", "plane or solid"] | None = None
     preset: str | None = None
     preset_dim: int | str | None = None
+    preset_reward: str | None = None
     needs_agents: bool = False
     rate: float | Callable[[Space], float] | None = None
     rate_for_any: float | Callable[[Space], float] | None = None
@@ -61,10 +62,8 @@ class Declaration:
         return next((each for each in parts if isinstance(each, Option)), None)
 
     def fits(self, space: Space) -> bool:
-        return self.space is None or space.freedom == FREEDOMS[self.space]
+        return self.space is None or space.freedom in FREEDOMS[self.space]
 
 
-Resolution = Annotated[
-    int | None, Option("Forecast in steps of 1/Q. By default, as in the paper.", "Q")
-]
+Resolution = Annotated[int | None, Option("Forecast in steps of 1/Q. By default, to suit T.", "Q")]
 ExpertsName = Annotated[str, Option("adaptive (the default) or hedge.", "NAME", keeps_rate=True)]

@@ -7,27 +7,12 @@ import numpy as np
 
 from swapenv.events.base import Blend, Family
 from swapenv.forecasters.experts import Experts
-from swapenv.spaces import Space
+from swapenv.forecasters.visits import Visits
 from swapenv_agents.arrays import Floats
 from swapenv_agents.responses import Agent
 
-
-@dataclass(frozen=True, eq=False)
-class Visits:
-    """Sums over `rounds` for each cell, in expectation over each p_t. No bias is among them.
-
-    Attributes:
-        points: (lanes, cells, d).
-        counts: (lanes, cells), how often each was forecast.
-        spreads, misses: (lanes, cells, d), the sums of (|g_i - y_i| + h)^2 and of |g_i - y_i|.
-    """
-
-    space: Space
-    points: Floats
-    counts: Floats
-    spreads: Floats
-    misses: Floats
-    rounds: int
+# Where all actions have the same slopes the bound is met exactly, and rounding must not decide.
+ROUNDING_ALLOWANCE = 1e-9
 
 
 class Guarantee(Protocol):
@@ -40,6 +25,13 @@ class Guarantee(Protocol):
             play: (lanes, cells, k), the agent's probability pi_a of each action at each cell.
         """
         ...
+
+
+def bound_per_round(guarantee: Guarantee, agent: Agent, play: Floats, visits: Visits) -> Floats:
+    """The bound as users are given it, (lanes,): inf where there is none."""
+    if (total := guarantee.regret_bound(agent, play, visits)) is None:
+        return np.full(len(play), np.inf)
+    return total / visits.rounds + ROUNDING_ALLOWANCE
 
 
 @dataclass(frozen=True)

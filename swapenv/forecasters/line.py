@@ -7,11 +7,14 @@ import numpy as np
 
 from swapenv.events.base import SingleCells
 from swapenv.events.intervals import Intervals, mark_changed, weigh, weigh_scaled
+from swapenv.files.archive import Arrays
 from swapenv.forecasters.base import BatchForecaster, check_weights
 from swapenv.forecasters.experts import Experts, score_gain
 from swapenv.forecasters.guarantee import LowBias
 from swapenv.forecasters.minmax import solve_on_line
+from swapenv.forecasters.stored import Stored
 from swapenv.spaces import Grid
+from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, branch_rows
 from swapenv_agents.kernels import kernel, pinned
 
@@ -112,6 +115,13 @@ def advance(state: LineState, lanes: Ints, outcomes: Floats) -> tuple[Ints, Floa
     return support, probabilities
 
 
+@kernel
+def _exp(scores: Floats, weights: Floats) -> None:
+    """As `advance` does it. NumPy's exp can differ in the last digit."""
+    for n in range(scores.size):
+        weights.flat[n] = math.exp(scores.flat[n])
+
+
 _advance = pinned(advance)
 
 
@@ -172,3 +182,17 @@ class LineForecaster(BatchForecaster):
         own = self.state
         branch_rows(parents, own.scores, own.weights, own.past, own.support, own.probabilities)
         own.fresh[: len(parents)] = 0, len(own.held)  # summing anew is as quick as copying
+
+    def stored(self) -> Arrays:
+        names = "scores", "past", "support", "probabilities"
+        return {name: getattr(self.state, name)[0] for name in names}
+
+    def restore(self, stored: Stored) -> None:
+        own = self.state
+        stored.fill("scores", own.scores[0])
+        stored.fill("past", own.past[0], 0, stored.rounds)
+        stored.fill("support", own.support[0], 0, self.grid.resolution)
+        stored.fill("probabilities", own.probabilities[0], 0, 1)
+        if own.past[0, 0] != stored.rounds or not checks.sums_to_one(own.probabilities[0]):
+            raise stored.damaged("its arrays do not agree")
+        _exp(own.scores[0], own.weights[0])

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swapenv.events.base import ListedFamily
+from swapenv.files.archive import Arrays
 from swapenv.forecasters.experts import Experts, add_pressure
+from swapenv.forecasters.stored import Stored
 from swapenv.forecasters.weights import LEAST_SCORE
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import fill, kernel, summing_kernel
@@ -47,6 +49,15 @@ class _Listed(ABC):
         self._memberships = {key: self._memberships[key] for key in keys}
         self._learn(np.array(list(self._memberships.values())), gains)
 
+    def stored(self) -> Arrays:
+        unit = np.array(self.log_unit)
+        return {"weights": self.weights, "log_unit": unit, "pressures": self._by_event}
+
+    def restore(self, stored: Stored) -> None:
+        stored.fill("weights", self.weights, 0)
+        stored.fill("pressures", self._by_event)
+        self.log_unit = stored.take("log_unit", ()).item()
+
     @abstractmethod
     def _learn(self, memberships: NDArray[Any], gains: Floats) -> None: ...
 
@@ -64,6 +75,13 @@ class ListedWeights(_Listed):
         super().__init__(family, experts, dim, family.count)
         self._scores = np.zeros_like(self.weights[0])
         self.nbytes += self._scores.nbytes
+
+    def stored(self) -> Arrays:
+        return super().stored() | {"scores": self._scores}
+
+    def restore(self, stored: Stored) -> None:
+        super().restore(stored)
+        stored.fill("scores", self._scores)
 
     def _learn(self, memberships: Floats, gains: Floats) -> None:
         # A round changes a score by little, so the last total is a unit that cannot overflow.

@@ -20,6 +20,16 @@ _PIVOT_TOLERANCE = 1e-9
 _PIVOTS_PER_ROW = 50
 
 
+def fixed_columns(space: Space, room: int) -> tuple[Floats, Floats]:
+    """A `Programme`'s columns and costs, with `room` for so many candidates."""
+    dim = space.dim
+    takings = np.ones((1, dim)) if space.is_simplex else np.eye(dim)
+    columns = np.pad(np.vstack([-np.eye(dim), takings]), [(0, room), (0, 1)])
+    costs = np.zeros(len(columns))
+    costs[dim : dim + len(takings)] = 1.0
+    return columns, costs
+
+
 class Programme:
     """min costs @ x, subject to x @ columns = (0, ..., 0, 1) and x >= 0.
 
@@ -29,11 +39,8 @@ class Programme:
 
     def __init__(self, space: Space) -> None:
         dim, self._is_simplex = space.dim, space.is_simplex
-        takings = np.ones((1, dim)) if space.is_simplex else np.eye(dim)
-        self._fixed = dim + len(takings)
-        self._columns = np.pad(np.vstack([-np.eye(dim), takings]), [(0, dim + 2), (0, 1)])
-        self._costs = np.zeros(len(self._columns))
-        self._costs[dim : self._fixed] = 1.0
+        self._columns, self._costs = fixed_columns(space, room=dim + 2)
+        self._fixed = len(self._costs) - (dim + 2)
         self._basis = np.empty(dim + 1, np.int64)
         self._inverse = np.empty((dim + 1, dim + 1))
         self._scratch = np.empty((2, dim + 1))
@@ -48,7 +55,7 @@ class Programme:
         if self._count == len(self._costs):
             self._columns = np.vstack([self._columns, self._columns])
             self._costs = np.tile(self._costs, 2)
-        _write(point, pressure, self._is_simplex, self._count, self._columns, self._costs)
+        _write_point(point, pressure, self._is_simplex, self._count, self._columns, self._costs)
         self._count += 1
 
     def solve(self) -> tuple[Floats, Floats] | None:
@@ -56,9 +63,9 @@ class Programme:
         columns, costs = self._columns[: self._count], self._costs[: self._count]
         duals, work = self._scratch
         if not self._is_warm:
-            _start(columns, self._fixed, self._is_simplex, self._basis, self._inverse, work)
+            start(columns, self._fixed, self._is_simplex, self._basis, self._inverse, work)
         solution = np.zeros(self._count)
-        self._is_warm = _optimise(columns, costs, self._basis, self._inverse, duals, work, solution)
+        self._is_warm = optimise(columns, costs, self._basis, self._inverse, duals, work, solution)
         return (solution[self._fixed :], duals[:-1].copy()) if self._is_warm else None
 
     def solve_with_highs(self) -> tuple[Floats, Floats] | None:
@@ -88,14 +95,14 @@ class Programme:
 
     def value(self, shares: Floats) -> float:
         """The objective at `shares`, worked out afresh, so that it trusts neither solver."""
-        return _value(shares, *self._candidates(), self._is_simplex)
+        return objective(shares, *self._candidates(), self._is_simplex)
 
     def _candidates(self) -> tuple[Floats, Floats]:
         return self._columns[self._fixed : self._count], self._costs[self._fixed : self._count]
 
 
 @kernel
-def _value(shares: Floats, columns: Floats, costs: Floats, is_simplex: bool) -> float:
+def objective(shares: Floats, columns: Floats, costs: Floats, is_simplex: bool) -> float:
     taken = -np.inf if is_simplex else 0.0
     for i in range(columns.shape[1] - 1):
         push = 0.0
@@ -110,14 +117,23 @@ def _value(shares: Floats, columns: Floats, costs: Floats, is_simplex: bool) -> 
 
 
 @kernel
-def _write(
-    point: Floats, pressure: Floats, is_simplex: bool, index: int, columns: Floats, costs: Floats
+def write(
+    cost: float, pressure: Floats, is_simplex: bool, index: int, columns: Floats, costs: Floats
 ) -> None:
+    """The column of a candidate that scores cost - <pressure, y>."""
     # On the simplex a common shift changes nothing. This one keeps the outcome's takings positive.
     shift = 2.0 if is_simplex else 0.0
-    costs[index], columns[index, -1] = -shift, 1.0
-    for i in range(len(point)):
+    costs[index], columns[index, -1] = cost - shift, 1.0
+    for i in range(len(pressure)):
         columns[index, i] = pressure[i] - shift
+
+
+@kernel
+def _write_point(
+    point: Floats, pressure: Floats, is_simplex: bool, index: int, columns: Floats, costs: Floats
+) -> None:
+    write(0.0, pressure, is_simplex, index, columns, costs)
+    for i in range(len(point)):
         costs[index] += pressure[i] * point[i]
 
 
@@ -134,7 +150,7 @@ def _pivot(row: int, direction: Floats, inverse: Floats) -> None:
 
 
 @kernel
-def _start(
+def start(
     columns: Floats, first: int, is_simplex: bool, basis: Ints, inverse: Floats, direction: Floats
 ) -> None:
     """Build the basis that puts everything on the candidate `first`."""
@@ -163,7 +179,7 @@ def _dot(left: Floats, right: Floats) -> float:
 
 
 @kernel
-def _optimise(
+def optimise(
     columns: Floats,
     costs: Floats,
     basis: Ints,

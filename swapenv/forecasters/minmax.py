@@ -20,7 +20,7 @@ from swapenv_agents.kernels import kernel
 TOLERANCE = 1e-12
 # The same, for when neither solver can do better: both ignore entries under 1e-9.
 LAST_TOLERANCE = 1e-8
-_NEGLIGIBLE_SHARE = 1e-14
+NEGLIGIBLE_SHARE = 1e-14
 # Dividing by less could overflow. Weights add up to about 1.
 _NEGLIGIBLE_WEIGHT = 1e-290
 
@@ -64,7 +64,7 @@ class ColumnGeneration:
                 solvers.pop(0)
             if solvers and (solution := solvers[0]()):
                 shares, worst = solution
-                shares[shares < _NEGLIGIBLE_SHARE] = 0.0
+                shares[shares < NEGLIGIBLE_SHARE] = 0.0
                 if (excess := programme.value(shares) - grid.rounding_radius) < least:
                     least, best = excess, shares
                 if least > TOLERANCE:

@@ -1,13 +1,17 @@
 """Forecasters by name."""
 
+import os
 import pkgutil
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
 from swapenv.forecasters.declaration import FREEDOMS, Declaration
+from swapenv.forecasters.saving import Recipe
 from swapenv.forecasters.single import Forecaster
+from swapenv.forecasters.stored import FORECASTER
 from swapenv.spaces import MAX_HORIZON, Space
 from swapenv_agents import checks
 
@@ -18,6 +22,8 @@ _DECLARED = [
     "known_agents:KNOWN_AGENTS",
     "covers:SNAPPED",
     "covers:LOGISTIC",
+    "thresholds:THRESHOLDS",
+    "halfspaces:HALFSPACES",
     "rivals:CALIBRATED",
     "rivals:CDL",
     "rivals:U_CALIBRATED",
@@ -43,12 +49,51 @@ def make_forecaster(
     Args:
         name: a built-in one, such as "intervals"; or your own, as a factory or a "module:name".
         horizon: the number of rounds that it is tuned for. Its guarantee outlasts them.
-        dim: the outcomes' dimension; by default that of a line, or of a plane for "polygons".
+        dim: the outcomes' dimension; by default the least that the forecaster takes.
         space: "box" or "simplex".
         options: such as `resolution`, `experts`, `agents` and `delta`; see docs/forecasters.md.
     """
     horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
-    return Forecaster(make_batch(name, space_for(name, space, dim), horizon, 1, options))
+    outcomes = space_for(name, space, dim)
+    batch = make_batch(name, outcomes, horizon, 1, options)
+    if (declared := declaration_of(name)) is None:
+        return Forecaster(batch)
+    if "resolution" in declared.options:  # so that a file outlives a change of the default
+        options["resolution"] = batch.grid.resolution
+    return Forecaster(batch, Recipe.of(str(name), horizon, outcomes, options))
+
+
+def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
+    """Read what `forecaster.save(path)` wrote. It goes on exactly as that one would have.
+
+    Args:
+        code: a file holds none. So if the forecaster had `events`, or `agents` with rules of your
+            own, pass the same again.
+    """
+    path = Path(path)
+    header, arrays = FORECASTER.read(path)
+    recipe = Recipe.read(path, header)
+    if recipe.name not in FORECASTERS:
+        raise ValueError(
+            f"{path} holds the forecaster {recipe.name!r}, which this swapenv does not know. "
+            "Upgrade swapenv."
+        )
+    if missing := [name for name in recipe.unsaved if name not in code]:
+        raise ValueError(
+            f"The forecaster in {path} had {missing[0]} with code of your own, which no file "
+            f"holds. Pass the same again: load_forecaster(path, {missing[0]}=[...])."
+        )
+    if needless := [name for name in code if name not in recipe.unsaved]:
+        raise ValueError(f"The forecaster in {path} needs no {needless[0]}. Leave that out.")
+    try:
+        options = recipe.options | code
+        check_forecaster(recipe.name, options)
+        game: dict[str, Any] = {"space": recipe.space, "dim": recipe.dim}
+        forecaster = make_forecaster(recipe.name, recipe.horizon, **game, **options)
+    except ValueError as error:
+        raise ValueError(f"Cannot load {path}. {error}") from None
+    forecaster.restore(path, header, arrays)
+    return forecaster
 
 
 def declaration_of(name: object) -> Declaration | None:
@@ -62,7 +107,7 @@ def needs_agents(name: object) -> bool:
 
 def space_for(name: object, kind: object, dim: object) -> Space:
     """A user's `space` and `dim`. Without a `dim`, the least that suits the forecaster `name`."""
-    if dim is None and (declared := declaration_of(name)) and declared.space == "plane":
+    if dim is None and (declared := declaration_of(name)) and declared.space not in (None, "line"):
         dim = "plane"
     return Space.from_arguments(kind, dim)
 
@@ -75,11 +120,12 @@ def make_batch(
     if (declared := declaration_of(name)) is None:
         return CustomForecasters(build, space, horizon, lanes, options)
     if declared.space and not declared.fits(space):
-        dim = FREEDOMS[declared.space]
+        on_box = " or ".join(str(free) for free in FREEDOMS[declared.space])
+        on_simplex = " or ".join(str(free + 1) for free in FREEDOMS[declared.space])
         others = [other for other, each in FORECASTERS.items() if each.fits(space)]
         raise ValueError(
             f"The {name} forecaster needs a {declared.space}, not {space}. A {declared.space} has "
-            f"dim {dim} on the box and dim {dim + 1} on the simplex. Here, use one of: "
+            f"dim {on_box} on the box and dim {on_simplex} on the simplex. Here, use one of: "
             f"{', '.join(others)}."
         )
     return declared.build(space, horizon, lanes, **options)

@@ -1,19 +1,38 @@
 """One forecaster on its own, as `make_forecaster` hands it out."""
 
+import math
+import os
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from swapenv.files.archive import Arrays
 from swapenv.forecasters.base import BatchForecaster
+from swapenv.forecasters.guarantee import bound_per_round
+from swapenv.forecasters.saving import Recipe
+from swapenv.forecasters.stored import FORECASTER, Stored
+from swapenv.forecasters.visits import VisitLog
 from swapenv_agents.arrays import Floats
+from swapenv_agents.batch import AgentBatch
+from swapenv_agents.player import Player
+from swapenv_agents.population import checked_player
+from swapenv_agents.responses import Agent
 
 
 class Forecaster:
-    """Call `forecast()` for this round's distribution, then `update(outcome)` to end the round."""
+    """Call `forecast()` for this round's distribution, then `update(outcome)` to end the round.
 
-    def __init__(self, batch: BatchForecaster) -> None:
-        self.batch = batch
+    Attributes:
+        rounds: how many have ended.
+    """
+
+    def __init__(self, batch: BatchForecaster, recipe: Recipe | None = None) -> None:
+        self.batch, self.rounds = batch, 0
+        self._recipe = recipe
+        self._log = VisitLog(batch.grid)
         self._lanes = np.arange(1)
         batch.reset(self._lanes)
 
@@ -24,7 +43,7 @@ class Forecaster:
 
     @property
     def event_count(self) -> int:
-        """The number of events on which the forecasts are unbiased; 0 if they promise nothing."""
+        """The number of events on which the forecasts are unbiased; 0 if it lists none."""
         return int(self.batch.settings["event_count"])
 
     @property
@@ -48,4 +67,47 @@ class Forecaster:
             raise ValueError(
                 f"update takes one outcome, of shape {point.shape[-1:]}, not {point.shape}."
             )
+        if self.batch.guarantee is not None:
+            ticks, probabilities = self.batch.forecast(self._lanes)
+            self._log.add(ticks[0], probabilities[0], point)
         self.batch.update(self._lanes, point[None])
+        self.rounds += 1
+
+    def regret_bound(self, agent: Player | dict[str, Any]) -> float:
+        """The most that the agent's expected swap regret so far can be, per round, or inf."""
+        guarantee = self.batch.guarantee
+        player = checked_player(agent, self.batch.grid.space)
+        if not (guarantee and self.rounds and self._log.is_whole and isinstance(player, Agent)):
+            return math.inf
+        visits = self._log.visits(self.rounds)
+        play = AgentBatch([player])(visits.points[0])[None]
+        return bound_per_round(guarantee, player, play, visits).item()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an .npz file for `load_forecaster`, atomically."""
+        if self._recipe is None:
+            raise ValueError("Only a built-in forecaster can be saved. Store your own object.")
+        header = asdict(self._recipe) | {"rounds": self.rounds, "event_count": self.event_count}
+        arrays = self.batch.stored()
+        if self._log.is_whole:
+            arrays |= {"visited": self._log.ticks, "visits": self._log.sums}
+        FORECASTER.write(Path(path), header | {"has_visits": self._log.is_whole}, arrays)
+
+    def restore(self, path: Path, header: dict[str, Any], arrays: Arrays) -> None:
+        """For `load_forecaster`: take up a file's state, before any round."""
+        grid, self.rounds = self.batch.grid, FORECASTER.field(path, header, "rounds", int)
+        stored = Stored(path, arrays, grid, self.rounds)
+        if not 0 <= self.rounds < 2**53:
+            raise stored.damaged("its number of rounds is out of range")
+        if (count := FORECASTER.field(path, header, "event_count", int)) != self.event_count:
+            raise ValueError(
+                f"The forecaster in {path} had {count:,} events, and this one has "
+                f"{self.event_count:,}. Pass the same agents and events as it was made with."
+            )
+        self.batch.restore(stored)
+        self._log.is_whole = FORECASTER.field(path, header, "has_visits", bool)
+        if self._log.is_whole:
+            ticks = stored.ticks("visited")
+            if grid.space.is_line and not np.array_equal(ticks, self._log.ticks):
+                raise stored.damaged("its visited must be the whole grid")
+            self._log.restore(ticks, stored.take("visits", (len(ticks), 1 + 3 * grid.space.dim)))

@@ -9,12 +9,15 @@ from typing import TypeVar
 import numpy as np
 
 from swapenv.events.base import Family
+from swapenv.files.archive import Arrays
 from swapenv.forecasters.base import BatchForecaster, check_weights, stack_lanes
 from swapenv.forecasters.experts import Experts
 from swapenv.forecasters.guarantee import LowBias
 from swapenv.forecasters.minmax import ColumnGeneration
+from swapenv.forecasters.stored import Stored
 from swapenv.forecasters.weights import Weights
 from swapenv.spaces import Grid
+from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
 Events = TypeVar("Events", bound=Family)
@@ -81,6 +84,18 @@ class UnbiasedForecaster(BatchForecaster):
             lane: copy.deepcopy(self._lanes[parent], {id(each): each for each in self._shared})
             for lane, parent in enumerate(parents.tolist())
         }
+
+    def stored(self) -> Arrays:
+        own = self._lanes[0]
+        return {"mean": own.mean, "support": own.support, **own.weights.stored()}
+
+    def restore(self, stored: Stored) -> None:
+        own = self._lanes[0]
+        stored.fill("mean", own.mean, 0, 1)
+        if self.grid.space.is_simplex and not checks.sums_to_one(own.mean):
+            raise stored.damaged("its mean is off the simplex")
+        own.support, own.rounds = stored.ticks("support"), stored.rounds
+        own.weights.restore(stored)
 
     def _distribution(self, own: _Lane) -> tuple[Ints, Floats]:
         if own.current is None:

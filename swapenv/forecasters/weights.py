@@ -6,7 +6,9 @@ import numpy as np
 
 from swapenv.events.base import SingleCells
 from swapenv.events.polygons import Polygons
+from swapenv.files.archive import Arrays
 from swapenv.forecasters.experts import Experts
+from swapenv.forecasters.stored import Stored
 from swapenv_agents.arrays import Floats, Ints
 
 # A weight is at least exp(this) of its unit, since subnormal numbers are very slow.
@@ -23,6 +25,10 @@ class Weights(Protocol):
     def update(self, support: Ints, gains: Floats) -> None:
         """Add `gains` (s, experts) to the scores of the events that hold each point (s, d)."""
         ...
+
+    def stored(self) -> Arrays: ...
+
+    def restore(self, stored: Stored) -> None: ...
 
 
 class PolygonWeights:
@@ -43,12 +49,18 @@ class PolygonWeights:
         self.scores[[self._family.number(ticks) for ticks in support]] += gains
         self._pressures = None
 
+    def stored(self) -> Arrays:
+        return {"scores": self.scores}
+
+    def restore(self, stored: Stored) -> None:
+        stored.fill("scores", self.scores)
+
 
 class CellWeights:
     """Only the cells that were forecast have scores, so the grid may be of any size."""
 
     def __init__(self, family: SingleCells, experts: Experts, dim: int) -> None:
-        self._experts = experts
+        self._experts, self._dim = experts, dim
         self._unseen = np.zeros(2 * dim * len(experts.rates))
         self._scores: dict[bytes, Floats] = {}
         self.nbytes = self._unseen.nbytes
@@ -67,3 +79,12 @@ class CellWeights:
             self._excesses.pop(key, None)
             if (excess := scores.max() + LEAST_SCORE) > 0:
                 self._excesses[key] = excess
+
+    def stored(self) -> Arrays:
+        cells = np.frombuffer(b"".join(self._scores), np.int64).reshape(-1, self._dim)
+        scores = np.reshape(list(self._scores.values()), (-1, len(self._unseen)))
+        return {"cells": cells, "scores": scores}
+
+    def restore(self, stored: Stored) -> None:
+        cells = stored.ticks("cells")
+        self.update(cells, stored.take("scores", (len(cells), len(self._unseen))))

@@ -43,14 +43,16 @@ class CellTable(NamedTuple):
 class Cells(Writable):
     """Keeps the `table`, in which each response is computed once.
 
-    A line is listed in order. A larger grid is never listed: each lane numbers the points that it
-    meets, and the table is replaced as it grows.
+    A line is listed in order, and so is a grid that a compiled step needs listed. Otherwise each
+    lane numbers the points that it meets, and the table is replaced as it grows.
     """
 
-    def __init__(self, grid: Grid, agents: Sequence[Player], lanes: int) -> None:
+    def __init__(
+        self, grid: Grid, agents: Sequence[Player], lanes: int, is_listed: bool = False
+    ) -> None:
         self.grid = grid
         self.agents = tuple(agents)
-        self.is_listed = grid.space.is_line
+        self.is_listed = is_listed or grid.space.is_line
         self._respond = respond = AgentBatch([responder(agent) for agent in agents])
         self._numbers: dict[int, dict[bytes, int]] = {}
         self._check_room(lanes, grid.size if self.is_listed else 1)
@@ -75,7 +77,9 @@ class Cells(Writable):
 
     def locate(self, lanes: Ints, ticks: Ints) -> Ints:
         """The cells (lanes, s) of the grid points with these `ticks` (lanes, s, d)."""
-        cells = ticks[:, :, 0].copy()
+        cells, free = ticks[:, :, 0].copy(), self.grid.space.freedom
+        if self.is_listed and free > 1:
+            cells[:] = self.grid.numbers[tuple(np.moveaxis(ticks, 2, 0)[:free])]
         if not self.is_listed:
             for lane in lanes.tolist():
                 cells[lane] = self._number(lane, ticks[lane])

@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from swapenv.forecasters.guarantee import Guarantee, Visits
+from swapenv.forecasters.guarantee import Guarantee, bound_per_round
+from swapenv.forecasters.visits import Visits
+from swapenv.measures.any_actions import any_agent_totals
 from swapenv.measures.cells import Cells, CellTable, padded
 from swapenv.measures.history import History
+from swapenv.measures.projections import Projections
 from swapenv.measures.regrets import EXPECTED_SWAP, Regrets, add_to_regrets
-from swapenv.measures.tally import Tally, add_to_tally, split_sums
+from swapenv.measures.tally import Tally, add_to_tally
 from swapenv.measures.transcript import Transcript
 from swapenv.measures.two_action import worst_two_action
 from swapenv_agents.arrays import Floats, Ints, branch_rows
@@ -17,10 +20,8 @@ from swapenv_agents.kernels import Writable, kernel, pinned
 from swapenv_agents.responses import Agent
 
 # An adversary's reward is the round's increase in one of these totals.
-REWARDS = ("worst_agent", "population", "calibration")
-WORST_AGENT, POPULATION, CALIBRATION = range(3)
-# Where all actions have the same slopes the bound is met exactly, and rounding must not decide.
-ROUNDING_ALLOWANCE = 1e-9
+REWARDS = ("worst_agent", "population", "calibration", "any_agent")
+WORST_AGENT, POPULATION, CALIBRATION, ANY_AGENT = range(4)
 
 
 class LedgerState(NamedTuple):
@@ -43,6 +44,7 @@ class Ledger(Writable):
         self.state = LedgerState(
             rounds, cells.table, history, Tally.empty(cells), Regrets.empty(cells)
         )
+        self._projections: Projections | None = None
 
     def rounds(self, lane: int) -> int:
         return self.state.rounds.item(lane)
@@ -62,6 +64,8 @@ class Ledger(Writable):
     def clear(self, lanes: Ints) -> None:
         for array in self._sums():
             array[lanes] = 0
+        if self._projections is not None:
+            self._projections.clear(lanes)
 
     def take_back(self, lanes: Ints) -> None:
         """Forget the last round. Sums cannot be undone exactly, so the others are read again."""
@@ -72,6 +76,8 @@ class Ledger(Writable):
 
     def branch(self, parents: Ints) -> None:
         branch_rows(parents, *self._sums())
+        if self._projections is not None:
+            self._projections.branch(parents)
 
     def transcript(self, lane: int) -> Transcript:
         points, kind = self.state.table.points[lane], self.cells.grid.space.kind
@@ -90,21 +96,28 @@ class Ledger(Writable):
 
         used, starts = (lanes, slice(cells.count(lanes[0]))), cells.table.starts
         points, responses = cells.table.points[used], cells.table.responses[used]
-        counts, _, spreads, misses = split_sums(tally.by_cell[used])
-        visits = Visits(cells.grid.space, points, counts, spreads, misses, rounds)
+        visits = Visits.of(cells.grid, points, tally.by_cell[used], rounds)
         for n, agent in enumerate(cells.agents):
-            if not isinstance(agent, Agent):  # a forecast promises nothing to those who ignore it
-                continue
-            play = responses[:, :, starts[n] : starts[n + 1]]
-            if (total := guarantee.regret_bound(agent, play, visits)) is not None:
-                bounds[:, n] = total / rounds + ROUNDING_ALLOWANCE
+            if isinstance(agent, Agent):  # a forecast promises nothing to those who ignore it
+                play = responses[:, :, starts[n] : starts[n + 1]]
+                bounds[:, n] = bound_per_round(guarantee, agent, play, visits)
         return bounds
 
+    def is_compiled(self, reward: int) -> bool:
+        """Whether `total` knows this reward. The others need room of their own to work in."""
+        return reward != ANY_AGENT and (reward != WORST_AGENT or self.cells.grid.space.is_line)
+
     def totals(self, lanes: Ints, reward: int) -> Floats:
-        """The `total` of each of these lanes."""
-        totals = np.empty(len(lanes))
-        _totals(lanes, reward, self.state, totals)
-        return totals
+        """One of `REWARDS` for each of these lanes, summed over the rounds read."""
+        points, by_cell = self.state.table.points, self.state.tally.by_cell
+        if self.is_compiled(reward):
+            _totals(lanes, reward, self.state, totals := np.empty(len(lanes)))
+            return totals
+        if reward == ANY_AGENT:
+            return any_agent_totals(lanes, points, by_cell)
+        if self._projections is None:
+            self._projections = Projections(self.cells.grid.space, len(points))
+        return self._projections.totals(lanes, points, by_cell)
 
     def _sums(self) -> list[NDArray[Any]]:
         rounds, _, _, tally, regrets = self.state
@@ -123,8 +136,8 @@ def record(lanes: Ints, ledger: LedgerState) -> None:
 
 @kernel
 def total(lane: int, reward: int, ledger: LedgerState) -> float:
-    """One of `REWARDS`, summed over the rounds read, in expectation over each p_t."""
-    if reward == WORST_AGENT:  # on a line only
+    """A reward that `is_compiled`, summed over the rounds read, in expectation over each p_t."""
+    if reward == WORST_AGENT:
         return worst_two_action(ledger.table.points[lane], ledger.tally.by_cell[lane])[0]
     if reward == CALIBRATION:
         return float(ledger.tally.calibration[lane])

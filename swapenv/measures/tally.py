@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swapenv.forecasters.visits import add_visit
 from swapenv.measures.cells import Cells, CellTable
 from swapenv.measures.history import History, row_of
 from swapenv_agents.arrays import Floats, Ints
@@ -32,16 +33,10 @@ class Tally(NamedTuple):
         lanes, size, dim = cells.table.points.shape
         return cls(
             np.zeros((lanes, size, 1 + 3 * dim)),
-            np.zeros((lanes, 0 if cells.is_listed else cells.table.starts[-1], 1 + dim)),
+            np.zeros((lanes, 0 if cells.grid.space.is_line else cells.table.starts[-1], 1 + dim)),
             np.zeros(lanes),
             cells.grid.rounding_radius,
         )
-
-
-def split_sums(by_cell: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Some of a tally's `by_cell`, (..., 1 + 3d), as counts, biases, spreads and misses."""
-    biases, spreads, misses = np.split(by_cell[..., 1:], 3, axis=-1)
-    return by_cell[..., 0], biases, spreads, misses
 
 
 @kernel
@@ -59,14 +54,11 @@ def add_to_tally(
             if chance == 0.0:
                 continue
             sums = by_cell[lane, cell]
-            sums[0] += chance
             for a in range(actions):
                 by_action[lane, a, 0] += chance * responses[lane, cell, a]
             for i in range(dim):
                 error = points[lane, cell, i] - history.outcomes[t, lane, i]
                 calibration[lane] += abs(sums[1 + i] + chance * error) - abs(sums[1 + i])
-                sums[1 + i] += chance * error
-                sums[1 + dim + i] += chance * (abs(error) + rounding_radius) ** 2
-                sums[1 + 2 * dim + i] += chance * abs(error)
                 for a in range(actions):
                     by_action[lane, a, 1 + i] += chance * error * responses[lane, cell, a]
+            add_visit(sums, points[lane, cell], history.outcomes[t, lane], chance, rounding_radius)

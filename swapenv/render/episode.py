@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
 from swapenv.engine.core import Engine
+from swapenv.forecasters.visits import split_sums
 from swapenv.measures.regrets import EXPECTED_SWAP, SWAP
 from swapenv.measures.summary import BOUND, Curves, agent_name
-from swapenv.measures.tally import split_sums
 from swapenv.render.style import ACCENT, INK, MUTED, ceiling_for, label, mark_rounds
 from swapenv_agents.arrays import Floats
 

@@ -10,7 +10,7 @@ from vega_datasets import local_data
 
 from support import ADVERSARIES, ROOT, last_info, shared_series
 from swapenv import __version__
-from swapenv.cli import app, console
+from swapenv.cli import app
 
 
 @pytest.fixture(autouse=True)
@@ -212,7 +212,7 @@ def test_plot_writes_the_named_type(folder, name, start):
 def test_only_a_long_run_shows_progress(monkeypatch, quiet, shown):
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(console, "_QUIET_SECONDS", quiet)
+    monkeypatch.setattr("swapenv.render.progress._QUIET_SECONDS", quiet)
     result = run("--horizon 200 --json")
     assert ("Playing" in result.stderr) == shown
     assert json.loads(result.stdout)["horizon"] == 200

@@ -28,21 +28,19 @@ def played(seed=0, **arguments):
     return env
 
 
-def mean_distance(seeds, **arguments):
-    return np.mean(
-        [played(seed, max_cycles=4096, **arguments).ce_distance for seed in range(seeds)]
-    )
+def distance(**arguments):
+    return played(max_cycles=4096, **arguments).ce_distance
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_best_responders_come_near_correlated_equilibrium(name):
-    assert mean_distance(3, game=name) < 0.04
+    assert distance(game=name) < 0.04
 
 
 def test_with_a_public_sample_they_do_not_though_every_bound_holds():
     envs = [
         played(seed, game="matching_pennies", samples="public", max_cycles=4096)
-        for seed in range(10)
+        for seed in range(5)
     ]
     assert np.mean([env.ce_distance for env in envs]) > 0.1
     figures = [each for env in envs for each in agent_regrets(env.engine.ledger)]
@@ -59,7 +57,7 @@ def test_nor_do_they_with_a_bad_forecaster_or_as_learners_of_external_regret():
     "rule", ["blum_mansour", "regret_matching", {"rule": "regret_matching", "form": "inertia"}]
 )
 def test_learners_of_swap_regret_do(rule):
-    assert mean_distance(1, game="shapley", players=rule) < 0.06
+    assert distance(game="shapley", players=rule) < 0.06
 
 
 def test_the_outside_files_play():

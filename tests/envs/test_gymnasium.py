@@ -4,7 +4,6 @@ import copy
 import functools
 import json
 import pickle
-from itertools import cycle
 
 import gymnasium as gym
 import numpy as np
@@ -46,6 +45,7 @@ def finish(env):
 def test_the_presets_are_registered_in_their_dimensions():
     shapes = {id: gym.make(id).action_space.shape[0] for id in GYM_IDS}
     dims = {"Interval": 1, "Polygon": 2, "KnownAgents": 10, "Snapped": 3, "Logistic": 3}
+    dims |= {"Threshold": 1, "Halfspace": 2}
     assert shapes == {f"swapenv/{name}-v0": dim for name, dim in dims.items()}
 
 
@@ -201,7 +201,7 @@ def test_vector_environments_keep_their_modes_and_the_last_step(id):
 
 @pytest.mark.parametrize(
     ("id", "method"),
-    [*((id, None) for id in GYM_IDS), *zip(GYM_IDS, cycle(["spawn", "forkserver"]))],
+    [*((id, None) for id in GYM_IDS), *zip(GYM_IDS, ["spawn", "forkserver"], strict=False)],
 )
 def test_stable_baselines_gets_the_last_step_from_any_kind_of_process(id, method):
     *_, last = steps(env := gym.make(id, horizon=5), "coins", seed=3)
@@ -268,7 +268,7 @@ SPELLED = {"rule": "logistic", "slopes": [[1]], "intercepts": [0]}
         ({"horizon": 10**12}, "to 10,000,000"),
         ({"horizen": 9}, "Did you mean 'horizon'"),
         ({"reward": "regret"}, "worst_agent, population, calibration"),
-        ({"reward": "worst_agent", "dim": 2, "forecaster": "running_mean"}, "needs a line"),
+        ({"reward": "any_agent", "dim": 2, "forecaster": "running_mean"}, "needs a line"),
         ({"resolution": 8}, "Put it in forecaster_options"),
         ({"reveal": "all"}, "sample, mean"),
         ({"forecaster_options": ["hedge"]}, "must be a dict"),

@@ -56,7 +56,7 @@ OPTIONS = {
 @settings(max_examples=300)
 @given(arguments(horizon=[1, 2, 5], forecaster_options=[{"resolution": 2}], **GAME))
 def test_any_arguments_make_a_sound_environment_or_an_error(given):
-    if given.get("forecaster") in ("snapped", "logistic"):
+    if str(given.get("forecaster")) in ("snapped", "logistic"):
         given.setdefault("forecaster_options", {"delta": 1})
     try:
         env = gym.make("swapenv/Interval-v0", **{"horizon": 3} | given)

@@ -4,7 +4,6 @@ import copy
 import functools
 import inspect
 import pickle
-from types import SimpleNamespace
 
 import gymnasium as gym
 import numba
@@ -18,6 +17,7 @@ from swapenv.engine import core, observation, step, view
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.forecasters import line
+from swapenv.forecasters.builtin import halfspaces, thresholds
 from swapenv.measures import ledger
 from swapenv_agents import kernels
 
@@ -114,22 +114,19 @@ def test_the_single_compiled_call_equals_the_general_way(game, monkeypatch):
 def test_pinned_kernels_are_always_given_the_same_types(game, monkeypatch):
     seen = {}
 
-    def watch(module, name):
-        call = getattr(module, name)
-
-        def watched(*arguments):
-            assert seen.setdefault(name, types := numba.typeof(arguments)) == types, name
+    def watched(call, name):
+        def check(*arguments):
+            assert seen.setdefault((name, call), types := numba.typeof(arguments)) == types, name
             return call(*arguments)
 
-        monkeypatch.setattr(module, name, watched)
+        return check
 
-    compiled = SimpleNamespace(step=step.compiled_step(line.advance))
-    watch(compiled, "step")
-    monkeypatch.setattr(step, "compiled_step", lambda _: compiled.step)
-    for module in (core, view, observation, line, ledger):
+    compiled = step.compiled_step
+    monkeypatch.setattr(step, "compiled_step", lambda advance: watched(compiled(advance), "step"))
+    for module in (core, view, observation, line, ledger, thresholds, halfspaces):
         for name, value in list(vars(module).items()):
             if getattr(value, "__module__", None) == kernels.__name__ and name.startswith("_"):
-                watch(module, name)
+                monkeypatch.setattr(module, name, watched(value, name))
 
     list(steps(gym.make(INTERVAL, horizon=2)))
     list(steps(gym.make(INTERVAL, horizon=2, forecaster="running_mean")))
@@ -140,7 +137,15 @@ def test_pinned_kernels_are_always_given_the_same_types(game, monkeypatch):
     play(envs, 5, 0.2)
     envs.step(np.zeros(envs.action_space.shape))
     envs.engine.curves(1).so_far()
-    assert seen.keys() >= {"step", "_publish", "_resolve", "_report", "_observe", "_record"}
+    names = {name for name, _ in seen}
+    assert names >= {
+        "step",
+        "_publish",
+        "_resolve",
+        "_report",
+        "_observe",
+        "_record",
+    }
 
 
 def test_it_takes_the_arguments_of_the_single_environment():

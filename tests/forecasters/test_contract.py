@@ -6,13 +6,15 @@ import pickle
 
 import gymnasium as gym
 import numpy as np
+import pettingzoo
 import pytest
 import typer.main
 from gymnasium.utils.env_checker import data_equivalence
 
-from support import last_info, steps
+from support import last_info, play_out, steps
 from swapenv import make_adversary, make_forecaster
 from swapenv.cli import app
+from swapenv.experiments.play import Run, play
 from swapenv.forecasters.registry import FORECASTERS
 
 same = functools.partial(data_equivalence, exact=True)
@@ -71,8 +73,10 @@ def test_its_lanes_can_be_copied_for_a_search(game):
 
 
 def test_it_takes_the_spaces_that_it_declares(name):
-    needed = {None: (1, 2), "line": (1,), "plane": (2,)}[FORECASTERS[name].space]
-    for dim in (1, 2):
+    needed = {None: (1, 2), "line": (1,), "plane": (2,), "plane or solid": (2, 3)}[
+        FORECASTERS[name].space
+    ]
+    for dim in (1, 2, 3, 4) if FORECASTERS[name].space else needed:
         if dim in needed:
             assert gym.make(INTERVAL, forecaster=name, dim=dim, horizon=4).action_space.shape == (
                 dim,
@@ -91,3 +95,10 @@ def test_its_options_are_flags_that_mean_the_same_for_all(name):
             None,
             declared.option(option),
         }
+
+
+def test_it_serves_players_and_sweeps(name):
+    env = pettingzoo.make("parallel", "swapenv/downstream-v0", forecaster=name, max_cycles=6)
+    assert len(play_out(env)) == 6
+    figures = play(Run(name, "contrarian", "box", env.unwrapped.engine.space.dim, 6, 0))
+    assert figures["two_action_regret"] > 0

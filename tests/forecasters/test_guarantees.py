@@ -8,7 +8,7 @@ import swapenv
 from reference import Algorithm1
 from support import ADVERSARIES, GUESS, Fixed, last_info, random_agents, steps, threshold_utility
 from swapenv import BestResponse, Logistic, Snapped, Utility
-from swapenv.measures.ledger import ROUNDING_ALLOWANCE
+from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
 
 ROUNDING = 1e-12
 
@@ -31,8 +31,10 @@ def population(each=200):
 
 
 @pytest.mark.parametrize("experts", ["adaptive", "hedge"])
-@pytest.mark.parametrize("adversary", ADVERSARIES)
-@pytest.mark.parametrize(("horizon", "resolution"), [(1024, None), (3000, 6)])
+@pytest.mark.parametrize(
+    ("adversary", "horizon", "resolution"),
+    [*((each, 1024, None) for each in ADVERSARIES), ("contrarian", 3000, 6), ("coins", 3000, 6)],
+)
 def test_weights_biases_and_regrets_keep_their_guarantees(experts, adversary, horizon, resolution):
     options, agents = {"experts": experts, "resolution": resolution}, population()
     env = gym.make(

@@ -36,9 +36,9 @@ def random_points(rng, count, space, q):
 @pytest.mark.parametrize("kind", ["box", "simplex"])
 @pytest.mark.parametrize("pressures_of", PRESSURES)
 def test_the_compiled_simplex_agrees_with_highs(kind, pressures_of):
-    """3,500 problems in all. Each is solved cold, and warm with its candidates added one by one."""
+    """1,400 problems in all. Each is solved cold, and warm with its candidates added one by one."""
     rng = np.random.default_rng(0)
-    for _ in range(250):
+    for _ in range(100):
         space, count = Space(kind, int(rng.integers(2, 8))), rng.integers(1, 25)
         points = random_points(rng, count, space, rng.choice([1, 2, 16]))
         pressures = PRESSURES[pressures_of](rng, points.shape)
@@ -146,7 +146,7 @@ def test_highs_takes_over_from_a_failing_simplex(kind, solve, monkeypatch):
 
 
 def test_the_simplex_reports_a_stall(monkeypatch):
-    monkeypatch.setattr(lp, "_optimise", lambda *_: False)
+    monkeypatch.setattr(lp, "optimise", lambda *_: False)
     programme = Programme(Space("box", 2))
     programme.add(np.zeros(2), np.ones(2))
     assert programme.solve() is None

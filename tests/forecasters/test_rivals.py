@@ -10,7 +10,7 @@ import reference_families as listed
 import swapenv
 from support import ADVERSARIES, last_info, random_agents
 from swapenv import audit, make_adversary, make_forecaster
-from swapenv.measures.ledger import ROUNDING_ALLOWANCE
+from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
 
 ROUNDING = 1e-12
 SPACES = [("box", 1), ("box", 2), ("simplex", 3), ("box", 3)]

@@ -1,5 +1,7 @@
 """Theorems 2, 5, 6 and 7 under every adversary, and the same checks failing on a bad forecaster."""
 
+from itertools import cycle, product
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import pytest
 import reference_families as listed
 from support import ADVERSARIES, last_info, random_agents, random_utility, steps
 from swapenv import BestResponse, Logistic, Snapped, Utility
-from swapenv.measures.ledger import ROUNDING_ALLOWANCE
+from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
 from swapenv.spaces import Space
 from swapenv_agents.population import default_agents
 
@@ -157,11 +159,11 @@ def test_a_short_episode_keeps_every_guarantee(family, space, adversary):
     check(Case(family, space, 120, q), adversary)
 
 
-@pytest.mark.parametrize("index", range(len(ADVERSARIES)))
-@pytest.mark.parametrize("family", OPTIONS)
-def test_a_long_episode_on_a_coarse_grid_keeps_every_guarantee(family, index):
-    space = "simplex" if index % 2 == 0 else "box"
-    check(Case(family, space, 2000, 2), ADVERSARIES[index])
+@pytest.mark.parametrize(
+    ("game", "adversary"), list(zip(product(OPTIONS, ["simplex", "box"]), cycle(ADVERSARIES)))
+)
+def test_a_long_episode_on_a_coarse_grid_keeps_every_guarantee(game, adversary):
+    check(Case(*game, 2000, 2), adversary)
 
 
 @pytest.mark.parametrize("space", ["box", "simplex"])

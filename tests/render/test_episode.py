@@ -32,7 +32,7 @@ def test_human_mode_prints_every_round(capsys):
 
 @pytest.mark.parametrize("id", GYM_IDS)
 def test_frames_follow_the_episode_and_do_not_disturb_it(id):
-    env = gym.make(id, horizon=3, render_mode="rgb_array")
+    env = gym.make(id, horizon=2, render_mode="rgb_array")
     frames, rewards = [], []
     for _ in range(2):
         for step in steps(env):
@@ -40,9 +40,9 @@ def test_frames_follow_the_episode_and_do_not_disturb_it(id):
             rewards.append(step[1])
     assert (frames[0].shape, frames[0].dtype) == ((640, 960, 3), np.uint8)
     assert not np.array_equal(frames[0], frames[1])
-    assert np.array_equal(frames[:3], frames[3:])
+    assert np.array_equal(frames[:2], frames[2:])
     assert np.array_equal(copy.deepcopy(env).render(), frames[-1])
-    assert rewards[:3] == [step[1] for step in steps(gym.make(id, horizon=3))]
+    assert rewards[:2] == [step[1] for step in steps(gym.make(id, horizon=2))]
 
 
 def test_the_picture_holds_the_series_and_each_regret_against_its_bound():

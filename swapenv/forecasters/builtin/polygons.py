@@ -29,6 +29,7 @@ def polygon_forecaster(
     grid = Grid(space, q)
     forecaster = UnbiasedForecaster(grid, horizon, lanes, polygons(grid), algorithm, PolygonWeights)
     forecaster.settings["paper_resolution"] = papers
+    forecaster.round_cost += q**6 / 1000
     if q != papers:
         forecaster.notes.append(f"The resolution is {q}. The paper's is {papers}.")
     return forecaster

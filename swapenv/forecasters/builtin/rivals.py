@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from swapenv.events.base import SingleCells
+from swapenv.files.archive import Arrays
 from swapenv.forecasters.base import COUNTLESS, BatchForecaster
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.experts import choose_experts
 from swapenv.forecasters.line import LineForecaster
+from swapenv.forecasters.stored import Stored
 from swapenv.forecasters.unbiased import UnbiasedForecaster
 from swapenv.forecasters.weights import CellWeights
 from swapenv.spaces import Grid, Space, ceil_root
@@ -74,6 +76,13 @@ class RunningMean(BatchForecaster):
     def branch(self, parents: Ints) -> None:
         branch_rows(parents, self._rounds, self._sums)
 
+    def stored(self) -> Arrays:
+        return {"sums": self._sums[0]}
+
+    def restore(self, stored: Stored) -> None:
+        self._rounds[0] = stored.rounds
+        stored.fill("sums", self._sums[0], 0, stored.rounds)
+
 
 class ForecastHedge(RunningMean):
     """The running mean, blurred less and less: it promises low external regret, and no more.
@@ -87,7 +96,7 @@ class ForecastHedge(RunningMean):
     ) -> None:
         super().__init__(space, horizon, lanes, resolution=resolution)
         q, self._scale = self.grid.resolution, math.sqrt(horizon)
-        self.widest = q + 1
+        self.widest, self.round_cost = q + 1, 1 + q / 16
         self._edges, self._ticks = (np.arange(q) + 0.5) / q, self.grid.listed()[None]
 
     def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:

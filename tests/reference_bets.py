@@ -1,0 +1,114 @@
+"""The forecasters that bet, slowly and literally. Nothing here comes from the package."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+
+class Thresholds:
+    """A Hedge over all sets of grid points for each threshold. `p` is a vector over the grid."""
+
+    def __init__(self, horizon, q):
+        self.rate, self.switch = 12 / math.sqrt(horizon), min(4 / q, 1 / 2)
+        self.grid = np.arange(q + 1) / q
+        self.thresholds = (self.grid[1:] + self.grid[:-1]) / 2
+        self.takes = self.grid > self.thresholds[:, None]
+        self.earned = np.zeros((q, q + 1))  # by each bet, had it been taken at each point
+        self.squares = np.zeros(q)
+
+    def update(self, p, y):
+        self.earned += np.outer(y - self.thresholds, p)
+        self.squares += (y - self.thresholds) ** 2
+
+    def listed_chances(self):
+        """H[c, g], from every set."""
+        sets = np.array(list(itertools.product((0, 1), repeat=len(self.grid))))
+        switches = np.abs(np.diff(sets)).sum(1)
+        logs = switches * math.log(self.switch) + self.rate * self.earned @ sets.T
+        return np.exp(logs - logsumexp(logs, axis=1, keepdims=True)) @ sets
+
+    def chances(self):
+        """The same by transfer matrices in logarithms, with nothing clamped, for larger grids."""
+        fields = self.rate * self.earned.T
+
+        def sweep(fields):
+            out, inside = np.zeros((2, fields.shape[1]))
+            for field in fields:
+                yield inside - out
+                inside, step = inside + field, math.log(self.switch)
+                out, inside = np.logaddexp(out, inside + step), np.logaddexp(out + step, inside)
+
+        return expit(np.array([*sweep(fields)]) + fields + [*sweep(fields[::-1])][::-1]).T
+
+    def forecast(self):
+        size = len(self.grid)
+        tails = np.vstack([np.ones(size), self.listed_chances(), np.zeros(size)])
+        balance = tails[:-1] - tails[1:] - np.eye(size)
+        return np.linalg.lstsq(np.vstack([balance, np.ones(size)]), np.eye(size + 1)[-1])[0]
+
+    def imbalance(self, p):
+        """How far p is from the invariant."""
+        return np.abs(self.chances() @ p - self.takes @ p).max()
+
+    def rho(self, switches):
+        prior = math.log(2) + len(self.thresholds) * math.log(1 + self.switch)
+        prior -= switches * math.log(self.switch)
+        return prior / self.rate + self.rate * self.squares / 8
+
+
+class Halfspaces:
+    """Every bet's regret at every point, and the experts' weights from those, in logarithms.
+
+    `stakes` (directions, 1 + d) are affine functions, and `p` is a vector over the `points`.
+    """
+
+    def __init__(self, points, corners, stakes, q, rate, side_rate, odds):
+        self.bets = np.repeat(stakes, q, axis=0)
+        self.bets[:, 0] -= np.tile((2 * np.arange(q) + 1) / (2 * q), len(stakes))
+        self.signs = np.where(self.f(points) > 1e-9, 1, -1)
+        self.corners, self.rate, self.side_rate, self.odds = corners, rate, side_rate, odds
+        self.regrets = np.zeros(self.signs.shape)
+
+    def f(self, outcomes):
+        return self.bets[:, :1] + self.bets[:, 1:] @ np.atleast_2d(outcomes).T
+
+    def update(self, p, y):
+        self.regrets -= p * self.signs * self.f(y)
+
+    def log_weights(self):
+        """(3, bets): of all the sets, of the side where the bet is taken, and of the other."""
+        flipped = math.log(self.odds) + self.rate * self.regrets
+        sets = (np.logaddexp(0, flipped) - math.log(1 + self.odds)).sum(1) + math.log(2)
+        sides = [self.side_rate * (self.regrets * (self.signs == s)).sum(1) for s in (1, -1)]
+        return np.array([sets, *sides]) - math.log(4 * len(self.bets))
+
+    def listed_log_weights(self):
+        """The first row of those, from every set."""
+        sets = np.array(list(itertools.product((0, 1), repeat=self.signs.shape[1])))
+        priors = sets.sum(1) * math.log(self.odds) - sets.shape[1] * math.log(1 + self.odds)
+        logs = priors + self.rate * self.regrets @ sets.T
+        return logsumexp(logs, axis=1) - math.log(2 * len(self.bets))
+
+    def value(self, p):
+        """The worst outcome's loss under p, and the mean of A, for weights that sum to 1."""
+        logs = self.log_weights()
+        sets, upper, lower = np.exp(logs - logsumexp(logs))[:, :, None]
+        flips = expit(math.log(self.odds) + self.rate * self.regrets)
+        a = self.rate * sets * flips + self.side_rate * np.where(self.signs == 1, upper, lower)
+        return ((-a * self.signs @ p) @ self.f(self.corners)).max(), (a @ p).sum()
+
+
+def worst_along(stakes, points, probabilities, outcomes):
+    """The total swap regret of the worst two-action agent who cares about one of these stakes."""
+    worst = 0.0
+    for intercept, *slopes in stakes:
+        seen, happened = points @ slopes + intercept, outcomes @ slopes + intercept
+        places = np.unique(np.append(seen[probabilities > 0], 0.5).round(11))
+        c = np.concatenate([places - 1e-10, places + 1e-10])[:, None]
+        high = (probabilities * (seen > c[..., None])).sum(2)
+        raising, lowering = ((1 - high) * (happened - c)).sum(1), (high * (c - happened)).sum(1)
+        regrets = (raising.clip(min=0) + lowering.clip(min=0)) / np.maximum(c, 1 - c)[:, 0]
+        worst = max(worst, regrets.max())
+    return worst
