@@ -14,6 +14,9 @@ from swapenv.forecasters.single import Forecaster
 from swapenv.games.builtin import load_game
 from swapenv.games.normal_form import NormalForm
 from swapenv.measures.transcript import Transcript, load_transcript
+from swapenv.recalibration.arrays import recalibrate
+from swapenv.recalibration.recalibrator import Recalibrator
+from swapenv.recalibration.state import load_recalibrator
 from swapenv_agents.learners import BlumMansour, FictitiousPlay, Hedge, RegretMatching
 from swapenv_agents.responses import BestResponse, Logistic, Snapped
 from swapenv_agents.utility import Utility
@@ -29,6 +32,7 @@ __all__ = [
     "Hedge",
     "Logistic",
     "NormalForm",
+    "Recalibrator",
     "RegretMatching",
     "SinglePlayerEnv",
     "Snapped",
@@ -37,9 +41,11 @@ __all__ = [
     "audit",
     "load_forecaster",
     "load_game",
+    "load_recalibrator",
     "load_transcript",
     "make_adversary",
     "make_forecaster",
+    "recalibrate",
 ]
 
 _register()

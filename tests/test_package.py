@@ -11,8 +11,9 @@ from support import GYM_IDS, ROOT
 
 # Each imports only from itself and those after it, as docs/architecture.md draws them.
 LAYERS = [
-    *("cli", "training", "experiments", "envs", "adversaries", "render", "audits", "engine"),
-    *("measures", "forecasters", "events", "games", "files", "spaces", "interrupts"),
+    *("cli", "river", "training", "experiments", "envs", "adversaries", "render", "recalibration"),
+    *("audits", "engine", "measures", "forecasters", "events", "games", "files", "spaces"),
+    "interrupts",
 ]
 SOURCES = [*(ROOT / "swapenv").rglob("*.py"), *(ROOT / "agents").rglob("*.py")]
 
@@ -46,6 +47,7 @@ def test_the_public_names():
         "Hedge",
         "Logistic",
         "NormalForm",
+        "Recalibrator",
         "RegretMatching",
         "SinglePlayerEnv",
         "Snapped",
@@ -54,9 +56,11 @@ def test_the_public_names():
         "audit",
         "load_forecaster",
         "load_game",
+        "load_recalibrator",
         "load_transcript",
         "make_adversary",
         "make_forecaster",
+        "recalibrate",
     ]
     assert swapenv.training.__all__ == ["SB3VecEnv", "export_policy", "train"]
 

@@ -18,6 +18,8 @@ RANGE_TOLERANCE = 1e-9
 UNIT_TOLERANCE = 1e-6
 # Wide enough for a distribution that was normalised in float32.
 SUM_TOLERANCE = 1e-5
+# Published shares are rounded, so they may miss a sum of 1 by this much.
+SHARES_TOLERANCE = 0.02 + RANGE_TOLERANCE
 # Of any one part of a game: its history, its tables, or its forecaster's weights.
 MAX_BYTES = 2**31
 

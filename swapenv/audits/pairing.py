@@ -22,7 +22,7 @@ def paired(forecasts: Any, outcomes: Any, notes: list[str]) -> tuple[Floats, Flo
         )
     if order := _column_order(forecasts, outcomes, notes):
         results = results[:, order]
-    if _are_shuffled(*(getattr(each, "index", None) for each in (forecasts, outcomes))):
+    if are_shuffled(*(getattr(each, "index", None) for each in (forecasts, outcomes))):
         notes.append(
             "The rows are paired by place, though both have one index in different orders. To pair "
             "them by it, pass outcomes.loc[forecasts.index]."
@@ -57,7 +57,7 @@ def _column_order(forecasts: Any, outcomes: Any, notes: list[str]) -> list[int] 
     return None
 
 
-def _are_shuffled(first: Any, second: Any) -> bool:
+def are_shuffled(first: Any, second: Any) -> bool:
     """Whether two indexes of pandas hold the same labels, in different orders."""
     if not (hasattr(first, "isin") and hasattr(second, "isin")) or first.equals(second):
         return False

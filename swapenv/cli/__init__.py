@@ -5,6 +5,7 @@ import typer
 from swapenv import __version__
 from swapenv.cli.audit import audit
 from swapenv.cli.game import game
+from swapenv.cli.recalibrate import recalibrate
 from swapenv.cli.run import run
 from swapenv.cli.streams import surviving_streams
 from swapenv.cli.sweep import sweep
@@ -18,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, train, game, audit, sweep):
+for command in (run, train, game, audit, recalibrate, sweep):
     app.command()(command)
 
 

@@ -37,10 +37,10 @@ def audit(
         "NAME", "The outcomes: a column for each --forecast, or one of their names."
     ),
     space: str | None = flags.SPACE,
-    percent: bool = switch("--percent", "Forecasts run to 100, even if most are 1 or less."),
-    above: list[float] | None = option("X", "The outcome is 1 where its column exceeds X."),
-    odds: bool = switch("--odds", "Forecasts are decimal odds, such as 2.5."),
-    label: list[str] | None = option("LABEL", "The outcome that each --forecast is for, in order."),
+    percent: bool = flags.PERCENT,
+    above: list[float] | None = flags.ABOVE,
+    odds: bool = flags.ODDS,
+    label: list[str] | None = flags.LABEL,
     resolution: str | None = option(
         "Q", "Round to steps of 1/Q, or `exact`. By default, rare forecasts are pooled."
     ),

@@ -72,7 +72,7 @@ def _declared_flags() -> Iterator[tuple[str, tuple[Any, Any]]]:
     for declared in FORECASTERS.values():
         for name, parameter in declared.options.items():
             if (own := declared.option(name)) and own.metavar:
-                kind = get_args(parameter.annotation)[0] | None
+                kind = (str if own.is_code else get_args(parameter.annotation)[0]) | None
                 parser = _number if kind == float | None else None
                 yield name, (kind, option(own.metavar, own.help, parser=parser))
             elif own:
@@ -93,6 +93,10 @@ PLOT = option("FILE", "Save a picture: .png, .svg or .pdf.")
 CSV = option("FILE", "Save the table as CSV.")
 SAVE = option("FILE", "Save the transcript, an .npz file.")
 SEED = option("N", "The seed of all chance.", 0)
+PERCENT = switch("--percent", "Forecasts run to 100, even if most are 1 or less.")
+ABOVE = option("X", "The outcome is 1 where its column exceeds X.")
+ODDS = switch("--odds", "Forecasts are decimal odds, such as 2.5.")
+LABEL = option("LABEL", "The outcome that each --forecast is for, in order.")
 JSON = switch("--json", "Print one JSON object, not a table.")
 
 # The groups: each flag's name, with its type and its option.

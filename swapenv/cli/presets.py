@@ -9,7 +9,7 @@ from swapenv.cli.flags import with_options
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.files.policy import SHIPPED_HORIZON, read_policy
-from swapenv.forecasters.registry import FORECASTERS
+from swapenv.forecasters.registry import FORECASTERS, code_options
 from swapenv.spaces import Space
 from swapenv_agents import checks
 
@@ -59,6 +59,12 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
     if arguments.get("forecaster", forecaster) == forecaster:
         options = stored["forecaster_options"].items()
         plain = {key: x for key, x in options if not isinstance(x, list | dict)}
+        for key in code_options(forecaster, plain):
+            if key not in arguments["forecaster_options"]:
+                raise ValueError(
+                    f"The policy {path} was trained with the {key} {plain[key]!r}. "
+                    f"Name that one, or another, with --{key}."
+                )
         arguments["forecaster_options"] = plain | arguments["forecaster_options"]
     return {key: stored[key] for key in ("forecaster", "space", "dim")} | arguments
 

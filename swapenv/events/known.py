@@ -22,7 +22,7 @@ class KnownEvents:
     def __init__(self, grid: Grid, agents: Sequence[Agent], events: Sequence[Event]) -> None:
         self._resolution = grid.resolution
         self._respond = AgentBatch(agents)
-        self._behaviours = {_behaviour(agent) for agent in agents if is_built_in(agent)}
+        self._behaviours = {behaviour(agent) for agent in agents if is_built_in(agent)}
         self._events = tuple(events)
         self.count = int(self._respond.starts[-1]) + len(events)
 
@@ -35,7 +35,7 @@ class KnownEvents:
 
     def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
         if is_built_in(agent):
-            is_known = _behaviour(agent) in self._behaviours
+            is_known = behaviour(agent) in self._behaviours
         else:
             is_known = any(agent is each for each in self._respond.agents)
         return Blend.whole(play) if is_known else None
@@ -56,7 +56,7 @@ class KnownEvents:
         )
 
 
-def _behaviour(agent: Agent) -> Hashable:
+def behaviour(agent: Agent) -> Hashable:
     """Built-in agents for whom this is equal respond alike."""
     utility, eta = deciding_utility(agent), agent.eta if isinstance(agent, Logistic) else None
     return eta, *utility.intercepts.tolist(), *utility.slopes.ravel().tolist()

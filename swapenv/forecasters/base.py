@@ -78,6 +78,10 @@ class BatchForecaster(Writable, ABC):
     def branch(self, parents: Ints) -> None:
         """Make each lane n an independent copy of the lane `parents[n]`."""
 
+    def responses(self, ticks: Ints) -> Floats:
+        """A row for each of these points, by which to tell a user's agents and events apart."""
+        return np.zeros((len(ticks), 0))
+
     def stored(self) -> Arrays:
         """The first lane's state, for a file. Names and meanings are part of the format."""
         raise NotImplementedError(f"{type(self).__name__} cannot be saved.")

@@ -19,12 +19,14 @@ class Option:
         metavar: what stands for its value in the help. A switch has none.
         keeps_rate: whether the theorem holds at any value. Otherwise it tunes this one to T.
         is_indirect: whether it only chooses other settings, so that a policy need not match it.
+        is_code: whether it names something to import, which no file may do.
     """
 
     help: str
     metavar: str | None = None
     keeps_rate: bool = False
     is_indirect: bool = False
+    is_code: bool = False
 
 
 @dataclass(frozen=True)

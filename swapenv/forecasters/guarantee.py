@@ -34,15 +34,33 @@ def bound_per_round(guarantee: Guarantee, agent: Agent, play: Floats, visits: Vi
     return total / visits.rounds + ROUNDING_ALLOWANCE
 
 
+def regret_from_bias(agent: Agent, play: Floats, visits: Visits, bias_bounds: Floats) -> Floats:
+    """Theorem 2, where |bias_i| on pi_a(g) is at most beta[a, i], of `bias_bounds` (lanes, k, d).
+
+    With the slopes v of the agent's true utility,
+
+        T expected swap regret <= sum_t E[best utility at g - utility played at g]
+                                  + sum_a max_b sum_i |v[b, i] - v[a, i]| beta[a, i].
+    """
+    values = agent.utility(visits.points)
+    losses = (values.max(-1, keepdims=True) - values) * play
+    shortfall: Floats = (visits.counts * losses.sum(-1)).sum(-1)
+
+    slopes, swaps = agent.utility.slopes, np.zeros(len(play))
+    for a in range(len(slopes)):  # all pairs at once would take k * k * d numbers
+        gaps = slopes - slopes[a]
+        if visits.space.is_simplex:
+            # Biases sum to 0 over the coordinates, so a shift of all of them changes nothing.
+            gaps -= np.median(gaps, axis=-1, keepdims=True)
+        swaps += np.einsum("bi,li->lb", np.abs(gaps), bias_bounds[:, a]).max(-1)
+    return shortfall + swaps
+
+
 @dataclass(frozen=True)
 class LowBias:
     """Theorem 2, with constants: the experts bound each event's bias, and so an agent's regret.
 
-    Treat pi_a(g) as an event, whose |bias_i| is at most beta[a, i]. With the slopes v of the
-    agent's true utility,
-
-        T expected swap regret <= sum_t E[best utility at g - utility played at g]
-                                  + sum_a max_b sum_i |v[b, i] - v[a, i]| beta[a, i].
+    It treats pi_a(g) as an event.
     """
 
     family: Family
@@ -51,19 +69,7 @@ class LowBias:
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
         if (blend := self.family.blend(agent, visits.points, play)) is None:
             return None
-        bias_bounds = self._bias_bounds(blend, play, visits)
-        values = agent.utility(visits.points)
-        losses = (values.max(-1, keepdims=True) - values) * play
-        shortfall: Floats = (visits.counts * losses.sum(-1)).sum(-1)
-
-        slopes, swaps = agent.utility.slopes, np.zeros(len(play))
-        for a in range(len(slopes)):  # all pairs at once would take k * k * d numbers
-            gaps = slopes - slopes[a]
-            if visits.space.is_simplex:
-                # Biases sum to 0 over the coordinates, so a shift of all of them changes nothing.
-                gaps -= np.median(gaps, axis=-1, keepdims=True)
-            swaps += np.einsum("bi,li->lb", np.abs(gaps), bias_bounds[:, a]).max(-1)
-        return shortfall + swaps
+        return regret_from_bias(agent, play, visits, self._bias_bounds(blend, play, visits))
 
     def _bias_bounds(self, blend: Blend, play: Floats, visits: Visits) -> Floats:
         """beta, (lanes, k, d): the most that |sum_t E[pi_a(g) (g_i - y_i)]| can be."""

@@ -52,11 +52,13 @@ class Programme:
 
     def add(self, point: Floats, pressure: Floats) -> None:
         """Add a candidate, whose `pressure` lies in [-1, 1]^d."""
-        if self._count == len(self._costs):
-            self._columns = np.vstack([self._columns, self._columns])
-            self._costs = np.tile(self._costs, 2)
-        _write_point(point, pressure, self._is_simplex, self._count, self._columns, self._costs)
-        self._count += 1
+        index = self._next_column()
+        _write_point(point, pressure, self._is_simplex, index, self._columns, self._costs)
+
+    def add_affine(self, constant: float, slopes: Floats) -> None:
+        """Add a candidate that scores constant + <slopes, y>, with `slopes` in [-1, 1]^d."""
+        index = self._next_column()
+        write(constant, -slopes, self._is_simplex, index, self._columns, self._costs)
 
     def solve(self) -> tuple[Floats, Floats] | None:
         """The best shares and the worst outcome, or None if the method has stalled."""
@@ -96,6 +98,13 @@ class Programme:
     def value(self, shares: Floats) -> float:
         """The objective at `shares`, worked out afresh, so that it trusts neither solver."""
         return objective(shares, *self._candidates(), self._is_simplex)
+
+    def _next_column(self) -> int:
+        if self._count == len(self._costs):
+            self._columns = np.vstack([self._columns, self._columns])
+            self._costs = np.tile(self._costs, 2)
+        self._count += 1
+        return self._count - 1
 
     def _candidates(self) -> tuple[Floats, Floats]:
         return self._columns[self._fixed : self._count], self._costs[self._fixed : self._count]

@@ -68,7 +68,7 @@ class ColumnGeneration:
                 if (excess := programme.value(shares) - grid.rounding_radius) < least:
                     least, best = excess, shares
                 if least > TOLERANCE:
-                    guesses = [grid.nearest(_into_space(worst, grid.space.is_simplex))]
+                    guesses = [grid.nearest(into_space(worst, grid.space.is_simplex))]
         if least > LAST_TOLERANCE:
             raise RuntimeError("No forecast that meets the min-max condition was found.")
 
@@ -79,7 +79,7 @@ class ColumnGeneration:
         return np.array([ticks for ticks, _, _ in kept]), chances / chances.sum()
 
 
-def _into_space(point: Floats, is_simplex: bool) -> Floats:
+def into_space(point: Floats, is_simplex: bool) -> Floats:
     """Undo the rounding that can carry a solver's answer outside the space."""
     point = point.clip(0.0, 1.0)
     return point / point.sum() if is_simplex else point

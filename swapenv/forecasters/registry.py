@@ -24,6 +24,7 @@ _DECLARED = [
     "covers:LOGISTIC",
     "thresholds:THRESHOLDS",
     "halfspaces:HALFSPACES",
+    "guarded:GUARDED",
     "rivals:CALIBRATED",
     "rivals:CDL",
     "rivals:U_CALIBRATED",
@@ -78,6 +79,8 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
             f"{path} holds the forecaster {recipe.name!r}, which this swapenv does not know. "
             "Upgrade swapenv."
         )
+    if named := code_options(recipe.name, recipe.options):
+        raise FORECASTER.damaged(path, f"its option {named[0]} names code")
     if missing := [name for name in recipe.unsaved if name not in code]:
         raise ValueError(
             f"The forecaster in {path} had {missing[0]} with code of your own, which no file "
@@ -99,6 +102,14 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
 def declaration_of(name: object) -> Declaration | None:
     """None for a user's own forecaster."""
     return FORECASTERS.get(name) if isinstance(name, str) else None
+
+
+def code_options(name: object, options: Mapping[str, Any]) -> list[str]:
+    """Those of a built-in forecaster's `options` that would import something."""
+    if (declared := declaration_of(name)) is None:
+        return []
+    flags = {key: declared.option(key) for key, value in options.items() if value is not None}
+    return [key for key, flag in flags.items() if flag and flag.is_code]
 
 
 def needs_agents(name: object) -> bool:

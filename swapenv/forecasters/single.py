@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from swapenv.files.archive import Arrays
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.guarantee import bound_per_round
-from swapenv.forecasters.saving import Recipe
+from swapenv.forecasters.saving import Recipe, check_responses
 from swapenv.forecasters.stored import FORECASTER, Stored
 from swapenv.forecasters.visits import VisitLog
 from swapenv_agents.arrays import Floats
@@ -20,6 +20,8 @@ from swapenv_agents.batch import AgentBatch
 from swapenv_agents.player import Player
 from swapenv_agents.population import checked_player
 from swapenv_agents.responses import Agent
+
+_PROBES = 256
 
 
 class Forecaster:
@@ -91,12 +93,14 @@ class Forecaster:
         arrays = self.batch.stored()
         if self._log.is_whole:
             arrays |= {"visited": self._log.ticks, "visits": self._log.sums}
+            if self._recipe.unsaved:
+                arrays["responses"] = self._responses()
         FORECASTER.write(Path(path), header | {"has_visits": self._log.is_whole}, arrays)
 
     def restore(self, path: Path, header: dict[str, Any], arrays: Arrays) -> None:
         """For `load_forecaster`: take up a file's state, before any round."""
         grid, self.rounds = self.batch.grid, FORECASTER.field(path, header, "rounds", int)
-        stored = Stored(path, arrays, grid, self.rounds)
+        stored = Stored(FORECASTER, path, arrays, grid, self.rounds)
         if not 0 <= self.rounds < 2**53:
             raise stored.damaged("its number of rounds is out of range")
         if (count := FORECASTER.field(path, header, "event_count", int)) != self.event_count:
@@ -110,4 +114,18 @@ class Forecaster:
             ticks = stored.ticks("visited")
             if grid.space.is_line and not np.array_equal(ticks, self._log.ticks):
                 raise stored.damaged("its visited must be the whole grid")
-            self._log.restore(ticks, stored.take("visits", (len(ticks), 1 + 3 * grid.space.dim)))
+            sums = stored.take("visits", (len(ticks), 1 + 3 * grid.space.dim))
+            counts = sums[:, 0]
+            is_counted = not self.batch.guarantee or math.isclose(
+                counts.sum(), self.rounds, rel_tol=1e-6
+            )
+            if (counts < 0).any() or not is_counted:
+                raise stored.damaged("its visits do not add up to its rounds")
+            self._log.restore(ticks, sums)
+            if self._recipe and self._recipe.unsaved:
+                check_responses(stored, self._responses())
+
+    def _responses(self) -> Floats:
+        """Those of a user's code, at the points that were forecast most."""
+        often = np.argsort(-self._log.sums[:, 0], kind="stable")[:_PROBES]
+        return self.batch.responses(self._log.ticks[often])

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from swapenv.events.base import Family
+from swapenv.events.known import KnownEvents
 from swapenv.files.archive import Arrays
 from swapenv.forecasters.base import BatchForecaster, check_weights, stack_lanes
 from swapenv.forecasters.experts import Experts
@@ -84,6 +85,12 @@ class UnbiasedForecaster(BatchForecaster):
             lane: copy.deepcopy(self._lanes[parent], {id(each): each for each in self._shared})
             for lane, parent in enumerate(parents.tolist())
         }
+
+    def responses(self, ticks: Ints) -> Floats:
+        family, _ = self._shared
+        if not isinstance(family, KnownEvents) or len(ticks) == 0:
+            return super().responses(ticks)
+        return np.array([family.membership(point) for point in ticks])
 
     def stored(self) -> Arrays:
         own = self._lanes[0]

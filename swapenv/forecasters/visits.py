@@ -55,14 +55,17 @@ class Visits:
     rounds: int
 
     @classmethod
-    def of(cls, grid: Grid, points: Floats, sums: Floats, rounds: int) -> Self:
+    def of(
+        cls, space: Space, points: Floats, sums: Floats, rounds: int, radius: float | Floats
+    ) -> Self:
+        """From the `sums` of `add_visit`, and the `radius` that it was given."""
         counts, biases, spreads, misses = split_sums(sums)
-        weights, radius = counts[..., None], grid.rounding_radius
+        weights = counts[..., None]
         outcomes = weights * points - biases
         # With e = g - y, the spread sums e^2 + 2 h |e| + h^2, and y^2 = e^2 + g (y - e).
         squares = spreads - radius * (2 * misses + radius * weights) + points * (outcomes - biases)
         totals = outcomes.sum(1), squares.sum(1)
-        return cls(grid.space, points, counts, spreads, misses, *totals, rounds)
+        return cls(space, points, counts, spreads, misses, *totals, rounds)
 
 
 class VisitLog(Writable):
@@ -107,8 +110,8 @@ class VisitLog(Writable):
         _add_visits(self._sums, rows, points, outcome, chances, self._grid.rounding_radius)
 
     def visits(self, rounds: int) -> Visits:
-        points = self.ticks / self._grid.resolution
-        return Visits.of(self._grid, points[None], self.sums[None], rounds)
+        grid, points = self._grid, self.ticks / self._grid.resolution
+        return Visits.of(grid.space, points[None], self.sums[None], rounds, grid.rounding_radius)
 
 
 @kernel

@@ -86,7 +86,7 @@ class Ledger(Writable):
     def regret_bounds(self, lanes: Ints) -> Floats:
         """Each agent's bound on expected swap regret per round, or inf, in lanes at one round."""
         guarantee, cells, tally = self.guarantee, self.cells, self.state.tally
-        rounds = self.rounds(lanes[0])
+        grid, rounds = cells.grid, self.rounds(lanes[0])
         bounds = np.full((len(lanes), len(cells.agents)), np.inf)
         if guarantee is None:
             return bounds
@@ -96,7 +96,7 @@ class Ledger(Writable):
 
         used, starts = (lanes, slice(cells.count(lanes[0]))), cells.table.starts
         points, responses = cells.table.points[used], cells.table.responses[used]
-        visits = Visits.of(cells.grid, points, tally.by_cell[used], rounds)
+        visits = Visits.of(grid.space, points, tally.by_cell[used], rounds, grid.rounding_radius)
         for n, agent in enumerate(cells.agents):
             if isinstance(agent, Agent):  # a forecast promises nothing to those who ignore it
                 play = responses[:, :, starts[n] : starts[n + 1]]

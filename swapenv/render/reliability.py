@@ -1,6 +1,7 @@
 """The reliability diagram: each forecast against the mean of the outcomes that followed it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,24 +21,47 @@ def draw_reliability(
     audit: Audit, names: Sequence[str], threshold: float | None, title: str
 ) -> Figure:
     """A panel for each of the first few `names`, above its counts."""
-    count, table = min(len(names), _MAX_PANELS), audit.reliability
-    figure = Figure(figsize=(1.2 + 4.4 * count, 6.4), layout="constrained")
-    panels = figure.subplots(2, count, sharex=True, squeeze=False, height_ratios=[4, 1])
+    count = min(len(names), _MAX_PANELS)
+    figure, panels = _panels(count)
     for i, (upper, lower) in enumerate(panels.T):
-        line = Reliability.of(table.forecasts[:, [i]], table.counts, table.means[:, [i]])
-        name = f"forecast: {label(names[i])}"
-        if len(line) > _MAX_DOTS:
-            line = line.rounded(Grid(Space("box", 1), _MAX_DOTS - 1), pool=True)
-            name += f", pooled in steps of 1/{_MAX_DOTS - 1}"
-        _draw(upper, lower, line, threshold)
-        lower.set_xlabel(name, parse_math=False)
-    panels[0, 0].set_ylabel("mean outcome")
-    panels[1, 0].set_ylabel("rounds")
+        _draw_coordinate(upper, lower, audit.reliability, i, names[i], threshold)
     panels[0, 0].legend(frameon=False, fontsize=9, loc="best")
     heading = f"{label(title)}: worst swap regret {audit.worst_regret:.4f}"
     heading += f" ({count} of {len(names)} coordinates)" if count < len(names) else ""
     figure.suptitle(heading, fontsize=11, parse_math=False)
     return figure
+
+
+def draw_comparison(audits: Mapping[str, Audit], coordinate: int, name: str, title: str) -> Figure:
+    """One coordinate of each of these `audits`, side by side, under their headings."""
+    figure, panels = _panels(len(audits))
+    for (heading, audit), (upper, lower) in zip(audits.items(), panels.T, strict=True):
+        _draw_coordinate(upper, lower, audit.reliability, coordinate, name, None)
+        figures = f"Brier score {audit.brier_score:.4f}, worst swap regret {audit.worst_regret:.4f}"
+        upper.set_title(f"{label(heading)}\n{figures}", fontsize=10, parse_math=False)
+    panels[0, 0].legend(frameon=False, fontsize=9, loc="best")
+    figure.suptitle(label(title), fontsize=11, parse_math=False)
+    return figure
+
+
+def _panels(count: int) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(1.2 + 4.4 * count, 6.4), layout="constrained")
+    panels = figure.subplots(2, count, sharex=True, squeeze=False, height_ratios=[4, 1])
+    panels[0, 0].set_ylabel("mean outcome")
+    panels[1, 0].set_ylabel("rounds")
+    return figure, panels
+
+
+def _draw_coordinate(
+    upper: Axes, lower: Axes, table: Reliability, i: int, name: str, threshold: float | None
+) -> None:
+    line = Reliability.of(table.forecasts[:, [i]], table.counts, table.means[:, [i]])
+    name = f"forecast: {label(name)}"
+    if len(line) > _MAX_DOTS:
+        line = line.rounded(Grid(Space("box", 1), _MAX_DOTS - 1), pool=True)
+        name += f", pooled in steps of 1/{_MAX_DOTS - 1}"
+    _draw(upper, lower, line, threshold)
+    lower.set_xlabel(name, parse_math=False)
 
 
 def _draw(upper: Axes, lower: Axes, line: Reliability, threshold: float | None) -> None:

@@ -78,10 +78,16 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The `columns` that were asked for. `sample()` gives any others, thinned to fewer rows."""
+    """The `columns` that were asked for.
+
+    Attributes:
+        sample: gives any others, thinned to fewer rows.
+        rows: gives the names of all columns, and then each row whole, with its cells as written.
+    """
 
     columns: list[Column]
     sample: Callable[[], Iterator[Column]]
+    rows: Callable[[], Iterator[list[str]]]
 
     @property
     def notes(self) -> list[str]:
@@ -95,7 +101,8 @@ class NoTableError(ValueError):
 class Coder:
     """Gathers a column's cells, a batch at a time, into `spellings` and `codes`."""
 
-    def __init__(self) -> None:
+    def __init__(self, spell: Callable[[str], str] = tidy) -> None:
+        self._spell = spell
         self.spellings: list[str] = []
         self._batches = [np.zeros(0, np.int64)]
 
@@ -103,7 +110,7 @@ class Coder:
         # Repeats are merged within a batch only. One dict for ten million cells would be slow.
         codes = dict(zip(dict.fromkeys(cells), itertools.count(len(self.spellings))))
         self._batches.append(np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells)))
-        self.spellings += map(tidy, codes)
+        self.spellings += map(self._spell, codes)
 
     @property
     def codes(self) -> Ints:

@@ -78,15 +78,7 @@ def read_forecasts(
     check_options(dim, "simplex" if has_classes else space, above, positive)
     if space == "simplex" and dim == 1:
         raise ValueError("--space simplex needs a --forecast for each category.")
-    if percent and odds:
-        raise ValueError("--percent and --odds conflict. Give one.")
-    if label and not (
-        has_classes and len({key_of(tidy(each)) for each in label}) == len(label) == dim
-    ):
-        raise ValueError(
-            "--label is for several forecasts with one --outcome. Give a different one for each "
-            "--forecast, in the same order."
-        )
+    check_forecast_options(dim, has_classes, percent, odds, label)
 
     reading = replace(Reading(**options), skip_missing=True)
     table = read_table(path, [*forecasts, *outcomes], reading)
@@ -102,17 +94,43 @@ def read_forecasts(
         table.notes.append("The other outcomes are all alike. If a blank means no, fill in 0.")
 
     chances = read_chances(columns[:dim], space == "simplex", percent, odds)
+    happened = read_results(results, names, space, reading, above, positive, label)
     if has_classes:
-        happened = _winners(results[0], names, label)
         outcome_names = [f"{outcome_names[0]} is {name}" for name in names]
-    else:
-        each = zip(results, names, thresholds(above), strict=False)
-        happened = np.column_stack([_results(*one, positive, reading, dim) for one in each])
-        if space == "simplex":
-            remedy = "Name a column for every outcome, or pass --space box."
-            happened = as_shares(happened, results, remedy)
     notes = list(dict.fromkeys(table.notes))
     return Published(chances, happened, space, names, outcome_names, notes)
+
+
+def check_forecast_options(
+    forecasts: int, has_classes: bool, percent: bool, odds: bool, label: Sequence[str]
+) -> None:
+    if percent and odds:
+        raise ValueError("--percent and --odds conflict. Give one.")
+    distinct = len({key_of(tidy(each)) for each in label})
+    if label and not (has_classes and distinct == len(label) == forecasts):
+        raise ValueError(
+            "--label is for several forecasts with one --outcome. Give a different one for each "
+            "--forecast, in the same order."
+        )
+
+
+def read_results(
+    columns: Sequence[Column],
+    names: list[str],
+    space: str,
+    reading: Reading,
+    above: Sequence[float],
+    positive: str | None,
+    label: Sequence[str],
+) -> Floats:
+    """What happened, (rows, d), for the forecasts with these `names`."""
+    if len(columns) < len(names):
+        return _winners(columns[0], names, label)
+    each = zip(columns, names, thresholds(above), strict=False)
+    happened = np.column_stack([_results(*one, positive, reading, len(names)) for one in each])
+    if space == "simplex":
+        return as_shares(happened, columns, "Name a column for every outcome, or pass --space box.")
+    return happened
 
 
 def _winners(column: Column, names: list[str], given: Sequence[str]) -> Floats:

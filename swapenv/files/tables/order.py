@@ -22,6 +22,12 @@ _TIME_NAME = re.compile(r"date|time|year|month|week|day", re.IGNORECASE)
 
 def in_date_order(columns: Sequence[Column], dates: Column, order: str | None) -> list[Column]:
     """Oldest first. Rows of one date keep their order."""
+    rows = moments_of(dates, order).argsort(kind="stable")
+    return [column.take(rows) for column in columns]
+
+
+def moments_of(dates: Column, order: str | None, is_stored: bool = False) -> Floats:
+    """A number for each row's date. If it `is_stored`, later files must give the same."""
     readings = _readings(dates, order)
     valid = {name: each for name, each in readings.items() if not np.isnan(each).any()}
     if not valid:
@@ -33,12 +39,13 @@ def in_date_order(columns: Sequence[Column], dates: Column, order: str | None) -
         )
     (name, rows), *rivals = ((name, x.argsort(kind="stable")) for name, x in valid.items())
     for other, other_rows in rivals:
-        if not np.array_equal(rows, other_rows):
-            row = dates.first(valid[name] != valid[other])
+        differs = valid[name] != valid[other]
+        if (is_stored and differs.any()) or not np.array_equal(rows, other_rows):
+            row, what = dates.first(differs), "state" if is_stored else "rows' order"
             raise dates.error(
                 row,
                 f"{dates.cell(row)!r} may be {DATE_ORDERS[name]} or {DATE_ORDERS[other]}, and the "
-                f"rows' order depends on it. Pass --date-order {name} or --date-order {other}.",
+                f"{what} depends on it. Pass --date-order {name} or --date-order {other}.",
             )
     note = f"The rows are in the order of {dates.name}, from {dates.cell(rows[0])} to "
     note += f"{dates.cell(rows[-1])}."
@@ -47,7 +54,7 @@ def in_date_order(columns: Sequence[Column], dates: Column, order: str | None) -
     if order is None and SHORT_MONTH.fullmatch(dates.cell(0)):
         note += " These are read as months and years; --date-order mdy reads months and days."
     dates.notes.append(note)
-    return [column.take(rows) for column in columns]
+    return valid[name]
 
 
 def note_disorder(sample: Iterable[Column], notes: list[str]) -> None:

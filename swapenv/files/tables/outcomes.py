@@ -15,9 +15,6 @@ from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 from swapenv_agents.utility import SPACES
 
-# Published shares are rounded, so a row's may miss a sum of 1 by this much.
-_SHARES_TOLERANCE = 0.02
-
 
 def check_options(
     columns: int, space: str | None, above: Sequence[float], positive: str | None
@@ -78,7 +75,7 @@ def as_shares(shares: Floats, columns: Sequence[Column], remedy: str) -> Floats:
         )
     shares = shares.clip(0, 1)
     sums = shares.sum(1, keepdims=True)
-    for row in np.flatnonzero(np.abs(sums - 1) > _SHARES_TOLERANCE + checks.RANGE_TOLERANCE)[:1]:
+    for row in np.flatnonzero(np.abs(sums - 1) > checks.SHARES_TOLERANCE)[:1]:
         raise columns[0].error(row, f"the row's shares sum to {sums[row, 0]:.15g}, not 1. {remedy}")
     if not checks.sums_to_one(shares):
         columns[0].notes.append("Some rows' shares miss a sum of 1 slightly, and are rescaled.")

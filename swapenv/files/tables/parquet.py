@@ -1,7 +1,7 @@
 """A table from a Parquet file. Its rows are numbered as lines below a header on line 1."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,18 @@ def read_parquet(source: str, data: bytes, names: Sequence[str], reading: Readin
         for index in filter(file.may_hold_dates, range(len(header.names))):
             yield column(index, lines[:: len(lines) // SAMPLE_ROWS or 1])
 
-    return Table([column(index, lines) for index in indexes], sampled)
+    def whole_rows() -> Iterator[list[str]]:
+        if file.rows * len(header.names) > MAX_CELLS:
+            raise ValueError(
+                f"{source} has over {MAX_CELLS:,} cells. Save only those that you need."
+            )
+        yield list(header.names)
+        coders = [file.cells(index, lines - 2, str) for index in range(len(header.names))]
+        yield from map(
+            list, zip(*(map(x.spellings.__getitem__, x.codes) for x in coders), strict=True)
+        )
+
+    return Table([column(index, lines) for index in indexes], sampled, whole_rows)
 
 
 class _File:
@@ -76,9 +87,9 @@ class _File:
             types.is_date(field.type) or types.is_timestamp(field.type) or is_named
         )
 
-    def cells(self, index: int, rows: Any) -> Coder:
+    def cells(self, index: int, rows: Any, spell: Callable[[str], str] = tidy) -> Coder:
         """The text of these `rows`, which are in order."""
-        field, coder, start = self.fields[index], Coder(), 0
+        field, coder, start = self.fields[index], Coder(spell), 0
         if self._arrow.types.is_nested(field.type):
             raise ValueError(
                 f"{self._source}, column {field.name!r}: its cells are of the type {field.type}. "

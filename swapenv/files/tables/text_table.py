@@ -145,7 +145,13 @@ def _fill(
             (coder := Coder()).add([row[index] for _, row in sample])
             yield column(index, coder, [line for line, _ in sample])
 
-    return Table(columns, sampled)
+    def whole_rows() -> Iterator[list[str]]:
+        yield list(header.names)
+        again = _rows(text, header, extent, RowChecker(source, header, indexes, may_guess=False))
+        for _, row in itertools.compress(again, kept):
+            yield row[:width] + [""] * (width - len(row))
+
+    return Table(columns, sampled, whole_rows)
 
 
 def _rows(

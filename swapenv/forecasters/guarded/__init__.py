@@ -1,0 +1,1 @@
+"""A learner that proposes forecasts, and guards that overrule it. See docs/recalibration.md."""

@@ -1,0 +1,145 @@
+"""A learner with its guards. A guard takes one forecast at a time, so each open one has its own."""
+
+import heapq
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from swapenv.files.archive import Arrays
+from swapenv.files.checked import Checked
+from swapenv.forecasters.guarded import bettors
+from swapenv.forecasters.guarded.cells import Cells
+from swapenv.forecasters.guarded.line_guard import LineGuard, Table
+from swapenv.forecasters.guarded.logistic_learner import LogisticLearner
+from swapenv.forecasters.guarded.mixture import Learner
+from swapenv.forecasters.guarded.softmax_learner import SoftmaxLearner
+from swapenv.forecasters.guarded.space_guard import SpaceGuard
+from swapenv.forecasters.guarded.swaps import Swaps
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.responses import Agent
+
+
+class Guard(Protocol):
+    def choose(self, models: Floats, hint: Floats) -> tuple[Ints, Floats, bool]:
+        """A p that keeps the budget: its cells (s, d), their chances, and whether it overrules."""
+        ...
+
+    def settle(
+        self, models: Floats, hint: Floats, ticks: Ints, chances: Floats, outcome: Floats
+    ) -> None:
+        """Pay the bettors on the p that it last chose."""
+
+    def wealth(self) -> float:
+        """The bettors' total, which never passes the budget."""
+        ...
+
+    def arrays(self) -> Arrays:
+        """All of its state, not copied. Names and meanings are part of the stored format."""
+        ...
+
+
+class Ticket(NamedTuple):
+    """A forecast that waits for its outcome."""
+
+    guard: int
+    models: Floats
+    features: Floats
+    hint: Floats
+    ticks: Ints
+    chances: Floats
+
+
+class Pool:
+    """Its arguments are trusted: C-ordered float arrays of the right shapes, in the cells' space.
+
+    Attributes:
+        swaps: those of the `agents`. A line needs none, since its guards serve every agent.
+        rounds: how many outcomes each guard has been told.
+        interventions: how often a guard has overruled the learner.
+    """
+
+    def __init__(self, cells: Cells, models: int, agents: Sequence[Agent]) -> None:
+        space = cells.space
+        self.cells, self.swaps = cells, Swaps(cells, [] if space.is_line else agents)
+        learner = SoftmaxLearner if space.is_simplex else LogisticLearner
+        self.learner: Learner = learner(models, space.dim)
+        self._new_guard: Callable[[float], Guard]
+        if space.is_line:
+            self._new_guard = partial(LineGuard, Table.of(cells.axis, models), models)
+        else:
+            scratch = bettors.Scratch.of(space.dim, len(cells.axis.points))
+            self._new_guard = partial(SpaceGuard, cells, self.swaps, scratch)
+        self.guards: list[Guard] = []
+        self.rounds: list[int] = []
+        self._free: list[int] = []  # a heap: the first guards have seen most
+        self.interventions = 0
+        self._add_guard()
+
+    @property
+    def budgets(self) -> Floats:
+        return np.array([bettors.budget_of(n) for n in range(len(self.guards))])
+
+    def open(self, models: Floats) -> Ticket:
+        if not self._free:
+            self._add_guard()
+        features, hint = self.learner.hint(models)
+        ticks, chances, has_acted = self.guards[self._free[0]].choose(models, hint)
+        self.interventions += has_acted
+        return Ticket(heapq.heappop(self._free), models, features, hint, ticks, chances)
+
+    def close(self, ticket: Ticket, outcome: Floats | None) -> None:
+        """Without an `outcome`, the guard is just set free."""
+        guard, models, features, hint, ticks, chances = ticket
+        if outcome is not None:
+            self.guards[guard].settle(models, hint, ticks, chances, outcome)
+            self.learner.learn(models, features, outcome)
+            self.rounds[guard] += 1
+        heapq.heappush(self._free, guard)
+
+    def arrays(self) -> Arrays:
+        """Its state, but for open tickets. The guards' arrays have a row for each guard."""
+        each = [guard.arrays() for guard in self.guards]
+        arrays = {f"guards.{name}": np.array([own[name] for own in each]) for name in each[0]}
+        arrays |= {f"learner.{name}": array for name, array in self.learner.arrays().items()}
+        return arrays | {"guards.rounds": np.array(self.rounds)}
+
+    def restore(self, stored: Checked) -> None:
+        """In a new pool, take up what `arrays` gave."""
+        rounds = stored.whole("guards.rounds", (-1,), 0, 2**53).tolist()
+        arrays = {
+            name: stored.take(f"guards.{name}", (max(len(rounds), 1), *own.shape), _least(name))
+            for name, own in self.guards[0].arrays().items()
+        }
+        while len(self.guards) < len(rounds):
+            self._add_guard()
+        for number, guard in enumerate(self.guards):
+            for name, own in guard.arrays().items():
+                own[...] = arrays[name][number]
+            if not guard.wealth() <= bettors.budget_of(number):
+                raise stored.damaged("a guard is over its budget")
+        for name, own in self.learner.arrays().items():
+            stored.fill(f"learner.{name}", own, _least(name))
+        self.rounds = rounds or [0]
+
+    def occupy(self, guards: Sequence[int]) -> None:
+        """After `restore`: these have open tickets."""
+        self._free = sorted(set(self._free).difference(guards))
+
+    def _add_guard(self) -> None:
+        guard = self._new_guard(bettors.budget_of(number := len(self.guards)))
+        size = (number + 1) * sum(array.size for array in guard.arrays().values())
+        remedy = "Give the outcomes of some, or drop those that will never come"
+        checks.memory(size, f"Guards for {number + 1:,} pending forecast(s)", remedy)
+        self.guards.append(guard)
+        self.rounds.append(0)
+        heapq.heappush(self._free, number)
+
+
+def _least(name: str) -> float:
+    """Wealths, weights and counts cannot be negative."""
+    is_signed = name in ("visits", "swap_sums", "means", "covariances", "recent")
+    return -math.inf if is_signed else 0.0

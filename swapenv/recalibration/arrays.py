@@ -1,0 +1,182 @@
+"""`recalibrate`, for arrays and data frames."""
+
+import datetime
+import numbers
+import reprlib
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swapenv.audits.pairing import are_shuffled
+from swapenv.files.tables.classes import place_of
+from swapenv.files.tables.dates import moment
+from swapenv.forecasters.guarded.softmax_learner import MAX_CLASSES
+from swapenv.recalibration.inputs import as_shares
+from swapenv.recalibration.journal import Journal
+from swapenv.recalibration.recalibrator import DEFAULT_MAX_PENDING, Recalibrator
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats
+
+
+def recalibrate(
+    probabilities: ArrayLike | None,
+    outcomes: ArrayLike,
+    *,
+    dates: ArrayLike | None = None,
+    classes: int | None = None,
+    seed: int | None = 0,
+    max_pending: int = DEFAULT_MAX_PENDING,
+) -> Any:
+    """Give each row the forecast of a `Recalibrator` that has seen the earlier rows alone.
+
+    Args:
+        probabilities: (T,), one model's chance of class 1; or (T, n), those of n models. With
+            `classes`, (T, classes) for one model, or (T, n, classes). None is no model.
+        outcomes: (T,), each row's class by number, or by a label that names a frame's column.
+            NaN or None is an outcome that is not known. With `classes`, (T, classes) holds shares.
+        dates: (T,). A row then learns only from earlier dates, and the rows may be in any order.
+
+    Returns:
+        (T,), or (T, classes) if the probabilities had a column for each class. For pandas' input,
+        it is a series or a frame with the same index.
+    """
+    for other, what in ((outcomes, "outcomes"), (dates, "dates")):
+        if are_shuffled(*(getattr(each, "index", None) for each in (probabilities, other))):
+            raise ValueError(
+                f"The probabilities and the {what} have one index in different orders. To pair "
+                f"them by it, pass {what}.loc[probabilities.index]."
+            )
+    if classes is not None:
+        classes = checks.whole_number(classes, "classes", 2, MAX_CLASSES)
+    if np.ndim(outcomes) not in (1, 2):
+        raise ValueError(f"outcomes must have a row for each round, not {reprlib.repr(outcomes)}.")
+    forecasts = _forecasts(probabilities, np.shape(outcomes)[0], classes)
+    rows, _, dim = forecasts.shape
+    names = [*map(str, getattr(probabilities, "columns", ()))]
+    moments = None if dates is None else _moments(dates, rows)
+    journal = Journal.of(forecasts, _outcomes(outcomes, dim, names), moments)
+    journal.play(Recalibrator(**journal.settings, seed=seed, max_pending=max_pending))
+    return _like(probabilities if probabilities is not None else outcomes, journal.published(dim))
+
+
+def _forecasts(probabilities: Any, rows: int, classes: int | None) -> Floats:
+    """As (T, models, d)."""
+    if probabilities is None:
+        return np.zeros((rows, 0, 1 if classes in (None, 2) else classes or 1))
+    chances = checks.unit_array(probabilities, "probabilities")
+    if chances.shape[:1] != (rows,):
+        raise ValueError(
+            f"There are {rows:,} outcomes, but the probabilities have the shape {chances.shape}. "
+            "Give a row for each."
+        )
+    if classes and chances.shape[1:][-1:] == (classes,) and chances.ndim <= 3:
+        return as_shares(chances if chances.ndim == 3 else chances[:, None], "Each row")
+    if classes not in (None, 2) or chances.ndim > 2:
+        raise ValueError(
+            f"probabilities of the shape {chances.shape} do not fit classes={classes}. Give a last "
+            "axis with the chance of each class, and pass their number as classes."
+        )
+    if chances.ndim == 2 and (count := chances.shape[1]) > 1 < rows and checks.sums_to_one(chances):
+        warnings.warn(
+            f"Each row sums to 1, but is taken as {count} models' chances of class 1. If these are "
+            f"one model's classes, pass classes={count}.",
+            stacklevel=3,
+        )
+    return chances[..., None] if chances.ndim == 2 else chances[:, None, None]
+
+
+def _outcomes(outcomes: Any, dim: int, names: list[str]) -> Floats:
+    """As (T, d), with NaN where there is none."""
+    values, is_missing = np.asarray(outcomes), _are_missing(outcomes)
+    if values.ndim == 2:
+        if values.shape[1] not in (1, dim):
+            raise ValueError(
+                f"outcomes must have one column, or one for each class: {values.shape}."
+            )
+        is_missing = is_missing.any(1)
+    known, result = values[~is_missing], np.full((len(values), dim), np.nan)
+    if dim > 1 and known.shape[1:] == (dim,):
+        order = (
+            _places([*map(str, outcomes.columns)], names) if hasattr(outcomes, "columns") else []
+        )
+        shares = as_shares(checks.unit_array(known, "outcomes"), "Each row of outcomes")
+        is_named = None not in order and len(set(order)) == dim
+        result[~is_missing] = shares[:, np.argsort(order)] if is_named else shares
+    elif dim > 1:
+        result[~is_missing] = np.eye(dim)[_class_numbers(known.ravel().tolist(), dim, names)]
+    else:
+        if any(isinstance(each, str) for each in known.flat[:1]):
+            raise ValueError(
+                f"Pass outcomes as 0 and 1, such as outcomes == {str(known.flat[0])!r}."
+            )
+        result[~is_missing, 0] = checks.unit_array(known.ravel().tolist(), "outcomes")
+    return result
+
+
+def _are_missing(values: Any) -> Any:
+    if hasattr(values, "isna"):  # pandas has several kinds
+        return np.asarray(values.isna())
+    array = np.asarray(values)
+    return np.ma.getmaskarray(values) | (array != array) | (array == np.array(None))
+
+
+def _places(labels: list[str], names: list[str]) -> list[Any]:
+    return [place_of(label, names) if names else None for label in labels]
+
+
+def _class_numbers(labels: list[Any], dim: int, names: list[str]) -> list[int]:
+    """A label that is a column's very name goes by that, so that classes may count from 1."""
+    distinct = list(dict.fromkeys(labels))
+    texts = [f"{x:.15g}" if isinstance(x, float) else str(x) for x in distinct]
+    is_named = set(texts) <= set(names) or any(isinstance(each, str) for each in distinct)
+    places: list[Any] = [x if x in range(dim) else None for x in distinct]
+    if is_named:
+        places = _places(texts, names)
+    if None in places:
+        raise ValueError(
+            f"The outcome {reprlib.repr(distinct[places.index(None)])} is no class. Give a number "
+            f"from 0 to {dim - 1}, or a label that names a column of a frame of probabilities."
+        )
+    number = dict(zip(distinct, map(int, places), strict=True))
+    return [number[label] for label in labels]
+
+
+def _moments(dates: Any, rows: int) -> Floats:
+    """Each date's rank."""
+    values = np.asarray(dates)
+    if values.shape != (rows,) or _are_missing(dates).any():
+        raise ValueError(
+            f"dates must hold a date for each of the {rows:,} rows, with none missing."
+        )
+    if values.dtype.kind in "OU":
+        values = np.array([_comparable(each) for each in values.tolist()])
+    try:
+        return np.unique(values, return_inverse=True)[1].astype(np.float64)
+    except TypeError as error:
+        raise ValueError(f"The dates cannot be put in order: {error}. Give one kind.") from None
+
+
+def _comparable(date: object) -> object:
+    """Text counts only with its year first, since 01/02/2031 has two meanings."""
+    if isinstance(date, datetime.date | np.datetime64 | numbers.Real) or hasattr(
+        date, "to_timestamp"
+    ):
+        return date
+    if isinstance(date, str) and date[:4].isdigit() and (seconds := moment(date, "ymd")):
+        return seconds
+    raise ValueError(
+        f"{reprlib.repr(date)} is not a date. Give numbers, dates, or text such as '2031-03-25'."
+    )
+
+
+def _like(given: Any, forecasts: Floats) -> Any:
+    pandas, is_single = sys.modules.get("pandas"), forecasts.shape[1] == 1
+    if pandas is None or not isinstance(given, pandas.Series | pandas.DataFrame):
+        return forecasts[:, 0] if is_single else forecasts
+    if is_single:
+        return pandas.Series(forecasts[:, 0], given.index, name="recalibrated")
+    has_names = given.shape == forecasts.shape
+    return pandas.DataFrame(forecasts, given.index, given.columns if has_names else None)

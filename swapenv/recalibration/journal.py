@@ -1,0 +1,126 @@
+"""A table's rows with the forecasts that they were given, and the order of their play."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from swapenv.recalibration.recalibrator import Recalibrator
+from swapenv_agents.arrays import Floats, Ints
+
+NEW, PENDING, DONE = range(3)
+_ROWS_PER_SHOW = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Journal:
+    """Its arrays have a row for each row, and are filled in as it is played.
+
+    Attributes:
+        moments: the dates, as numbers. Without dates, the rows' places.
+        keys: digests of the user's keys, or zeros.
+        forecasts: (rows, models, d), the models'. `given` (rows, d) holds the recalibrator's.
+        outcomes: (rows, d), with NaN where there is none yet.
+        stages: NEW, PENDING or DONE.
+    """
+
+    moments: Floats
+    keys: Ints
+    forecasts: Floats
+    outcomes: Floats
+    given: Floats
+    stages: Ints
+
+    @classmethod
+    def of(
+        cls, forecasts: Floats, outcomes: Floats, moments: Floats | None, keys: Ints | None = None
+    ) -> Self:
+        """New rows. Of two classes, it keeps the second's chance alone."""
+        if forecasts.shape[2] == 2:
+            forecasts, outcomes = forecasts[..., 1:], outcomes[:, 1:]
+        rows = len(outcomes)
+        moments = np.arange(rows, dtype=np.float64) if moments is None else moments
+        keys = np.zeros(rows, np.int64) if keys is None else keys
+        given, stages = np.zeros(outcomes.shape), np.full(rows, NEW)
+        return cls(moments, keys, forecasts, outcomes.copy(), given, stages)
+
+    def __len__(self) -> int:
+        return len(self.stages)
+
+    @property
+    def is_known(self) -> Any:
+        """Whether each row has its outcome."""
+        return ~np.isnan(self.outcomes[:, 0])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those of a recalibrator that suits it."""
+        _, models, dim = self.forecasts.shape
+        return {"classes": max(dim, 2), "models": models}
+
+    def extended(self, other: "Journal", rows: Ints) -> "Journal":
+        names = [field.name for field in fields(self)]
+        return Journal(
+            *(np.concatenate([getattr(self, x), getattr(other, x)[rows]]) for x in names)
+        )
+
+    def published(self, dim: int) -> Floats:
+        """`given`, with both columns if the user's forecasts had two."""
+        return np.hstack([1 - self.given, self.given]) if dim == 2 else self.given
+
+    def play(
+        self,
+        recalibrator: Recalibrator,
+        waits: bool = False,
+        is_dated: bool = False,
+        show: Callable[[int], None] = lambda _: None,
+    ) -> None:
+        """Forecast the new rows, oldest first. An outcome is told once its date has passed.
+
+        Args:
+            waits: whether a missing outcome may yet come. Otherwise its forecast is dropped.
+            is_dated: whether more rows of the last date may yet come. Its outcomes then wait too.
+        """
+        rows = np.flatnonzero(self.stages != DONE)
+        rows = rows[self.moments[rows].argsort(kind="stable")]
+        is_known, last = self.is_known, self.moments.max() if is_dated else np.inf
+        forecasts = self.forecasts if self.forecasts.shape[2] > 1 else self.forecasts[..., 0]
+        count = itertools.count()
+        for moment, group in itertools.groupby(map(int, rows), self.moments.__getitem__):
+            due = []
+            for row in group:
+                if (done := next(count)) % _ROWS_PER_SHOW == 0:
+                    show(done)
+                if self.stages[row] == NEW:
+                    self._predict(recalibrator, row, forecasts[row])
+                if is_known[row]:
+                    due.append(row)
+                elif not waits:
+                    recalibrator.drop(row_key(row))
+                    self.stages[row] = DONE
+            if moment < last:
+                for row in due:
+                    self.tell(recalibrator, row)
+
+    def tell(self, recalibrator: Recalibrator, row: int) -> None:
+        outcome = self.outcomes[row]
+        recalibrator.update(outcome if len(outcome) > 1 else outcome.item(), row_key(row))
+        self.stages[row] = DONE
+
+    def _predict(self, recalibrator: Recalibrator, row: int, forecast: Floats) -> None:
+        if recalibrator.pending >= recalibrator.max_pending:
+            raise ValueError(
+                f"Over {recalibrator.max_pending:,} rows would wait for their outcomes at once. A "
+                "date's rows all wait until the next date. Raise max_pending (--max-pending), use "
+                "finer dates, or with --state, give up on missing outcomes with --drop-pending."
+            )
+        one = forecast.item() if forecast.size == 1 else forecast  # a float is checked faster
+        self.given[row] = recalibrator.predict(one, row_key(row))
+        self.stages[row] = PENDING
+
+
+def row_key(row: int) -> tuple[str, int]:
+    """Unlike any key of a program that used the same recalibrator before."""
+    return "swapenv row", row

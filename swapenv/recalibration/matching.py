@@ -1,0 +1,103 @@
+"""Finding a state's rows again in today's file, which may have grown, or been sorted or trimmed."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from swapenv.files.tables.column import line_list
+from swapenv.files.tables.stream import Stream
+from swapenv.recalibration.journal import DONE, Journal
+from swapenv_agents.arrays import Floats, Ints
+
+# A spreadsheet keeps 15 digits, and some programs fewer.
+_DIGITS, _TOLERANCE = 9, 1e-8
+_REMEDY = "Restore the file, or start a new state, where --key lets rows change."
+
+
+def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
+    """The `old` journal with what is new in the `rows` of `stream`, and each row's place in it."""
+    lines, notes, is_dated = stream.lines, stream.table.notes, stream.moments is not None
+    if stream.keys is not None:
+        places = _by_key(old, rows)
+    else:
+        places = _by_date(old, rows) if is_dated else _by_place(old, rows, lines)
+    seen, is_new = np.flatnonzero(places >= 0), places < 0
+
+    def note(where: Ints, text: str) -> None:
+        if len(where):
+            notes.append(f"{text}: {line_list(lines[where])}.")
+
+    revised = seen[_differs(old.forecasts[places[seen]], rows.forecasts[seen])]
+    note(revised, "The model's forecast has changed, but the one that was given for it stands")
+    is_told = (old.stages == DONE) & old.is_known
+    told, open_ = seen[is_told[places[seen]]], seen[~is_told[places[seen]]]
+    changed = told[_differs(old.outcomes[places[told]], rows.outcomes[told])]
+    note(changed, "The outcome has changed since it was learnt, and is not learnt again")
+    if is_dated and is_told.any():
+        early = np.flatnonzero(is_new & (rows.moments <= old.moments[is_told].max()))
+        note(early, "New, but no later than outcomes that were learnt, so its forecast knows those")
+
+    places[is_new] = len(old) + np.arange(is_new.sum())
+    journal = old.extended(rows, np.flatnonzero(is_new))
+    journal.outcomes[places[open_]] = rows.outcomes[open_]
+    if is_dated:
+        journal.moments[places[open_]] = rows.moments[open_]  # a match may have been postponed
+    else:
+        journal.moments[:] = np.arange(len(journal))
+    return journal, places
+
+
+def _differs(old: Floats, new: Floats) -> Ints:
+    """The rows in which these differ."""
+    is_close = np.isclose(old, new, rtol=0, atol=_TOLERANCE)
+    return np.flatnonzero(~is_close.all(tuple(range(1, old.ndim))))
+
+
+def _by_key(old: Journal, rows: Journal) -> Ints:
+    order = old.keys.argsort()
+    nearest = order[old.keys.searchsorted(rows.keys, sorter=order).clip(max=len(old) - 1)]
+    return np.where(old.keys[nearest] == rows.keys, nearest, -1)
+
+
+def _by_place(old: Journal, rows: Journal, lines: Ints) -> Ints:
+    advice = "Without --date or --key, new rows must come last, and old ones must stay."
+    if len(rows) < len(old):
+        raise ValueError(
+            f"The state has {len(old):,} rows, and the file only {len(rows):,}. {advice} {_REMEDY}"
+        )
+    if len(changed := _differs(old.forecasts, rows.forecasts[: len(old)])):
+        raise ValueError(
+            f"The forecast on line {lines[changed[0]]} is not the one that the state has for that "
+            f"row. {advice} {_REMEDY}"
+        )
+    return np.where(np.arange(len(rows)) < len(old), np.arange(len(rows)), -1)
+
+
+def _by_date(old: Journal, rows: Journal) -> Ints:
+    """Twins, with one date and one forecast, are told apart by outcome, and then by their order."""
+    places, is_found = np.full(len(rows), -1), np.zeros(len(old), bool)
+    for digits, has_outcome in ((_DIGITS, True), (_DIGITS, False), (_DIGITS - 2, False)):
+        free = defaultdict[bytes, list[int]](list)
+        entries = np.flatnonzero(~is_found & (old.is_known | (not has_outcome)))[::-1]
+        for entry, mark in zip(entries, _marks(old, entries, digits, has_outcome), strict=True):
+            free[mark].append(entry)
+        unplaced = np.flatnonzero(places < 0)
+        for row, mark in zip(unplaced, _marks(rows, unplaced, digits, has_outcome), strict=True):
+            if twins := free.get(mark):
+                places[row] = twins.pop()
+        is_found[places[places >= 0]] = True
+    # A file may drop its oldest dates.
+    if len(lost := np.flatnonzero(~is_found & (old.moments >= rows.moments.min()))):
+        forecast = ", ".join(f"{x:.6g}" for x in old.forecasts[lost[0]].flat) or "nothing"
+        raise ValueError(
+            f"{len(lost):,} row(s) that the state has forecast are not in the file, or have "
+            f"another date or forecast there. For the first, the model said {forecast}. {_REMEDY}"
+        )
+    return places
+
+
+def _marks(journal: Journal, rows: Ints, digits: int, has_outcome: bool) -> list[bytes]:
+    forecasts = journal.forecasts[rows].reshape(len(rows), journal.forecasts[0].size)
+    outcomes = np.nan_to_num(journal.outcomes[rows], nan=-1) * has_outcome
+    marks = np.column_stack([journal.moments[rows], np.hstack([forecasts, outcomes]).round(digits)])
+    return [mark.tobytes() for mark in marks + 0.0]  # which makes -0.0 plain

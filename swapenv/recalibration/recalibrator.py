@@ -1,0 +1,237 @@
+"""`Recalibrator`: forecasts as accurate as a model's, on which any agent may safely act."""
+
+import math
+import os
+import reprlib
+import secrets
+from collections import OrderedDict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swapenv.files.archive import Arrays, Format
+from swapenv.files.checked import Checked
+from swapenv.forecasters.guarded.bounds import pool_bound
+from swapenv.forecasters.guarded.cells import ArcsineCells
+from swapenv.forecasters.guarded.pool import Pool, Ticket
+from swapenv.forecasters.guarded.softmax_learner import MAX_CLASSES
+from swapenv.forecasters.saving import check_responses, holds_code, plain
+from swapenv.recalibration import tickets
+from swapenv.recalibration.inputs import Key, checked_key, checked_models, checked_outcome
+from swapenv.spaces import Space
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.player import Player
+from swapenv_agents.population import AgentsArgument, checked_player, make_agents
+from swapenv_agents.responses import Agent
+
+RECALIBRATOR = Format("recalibrator", version=1)
+MAX_MODELS = 100  # a round's cost grows like their square
+DEFAULT_MAX_PENDING = 10_000
+_SETTINGS = ("classes", "models", "seed", "max_pending")
+
+
+class Recalibrator:
+    """Call `predict` with a model's forecast, and `update` whenever its outcome is known.
+
+    A call that is refused changes nothing. docs/recalibration.md is the manual.
+
+    Args:
+        classes: how many outcomes there are. With two, a forecast is the chance of class 1.
+        models: how many models' forecasts `predict` is given. It may be 0.
+        agents: with three classes or more, those who need a bound. With two, every agent has one.
+        seed: of the rare draws between two forecasts. None takes one that no opponent can know.
+        max_pending: the most forecasts that may wait for their outcomes at once.
+    """
+
+    def __init__(
+        self,
+        *,
+        classes: int = 2,
+        models: int = 1,
+        agents: AgentsArgument = None,
+        seed: int | None = 0,
+        max_pending: int = DEFAULT_MAX_PENDING,
+    ) -> None:
+        self._classes = checks.whole_number(classes, "classes", 2, MAX_CLASSES)
+        self._models = checks.whole_number(models, "models", 0, MAX_MODELS)
+        seed = secrets.randbits(64) if seed is None else seed
+        self._seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
+        self.max_pending = checks.whole_number(max_pending, "max_pending", 1, 10**6)
+        self._space = Space("box", 1) if classes == 2 else Space("simplex", self._classes)
+        named = [] if agents is None else make_agents(agents, self._space)
+        self._pool = Pool(ArcsineCells(self._space), self._models, named)
+        # A forecast without a key is filed under an object of its own.
+        self._pending = OrderedDict[object, Ticket]()
+        self._last: Ticket | None = None
+        self._predictions = 0
+
+    @property
+    def classes(self) -> int:
+        return self._classes
+
+    @property
+    def models(self) -> int:
+        return self._models
+
+    @property
+    def seed(self) -> int:
+        return self._seed
+
+    @property
+    def rounds(self) -> int:
+        """How many outcomes it has been told."""
+        return sum(self._pool.rounds)
+
+    @property
+    def pending(self) -> int:
+        """How many forecasts wait for their outcomes."""
+        return len(self._pending)
+
+    @property
+    def pending_keys(self) -> list[Key | None]:
+        """Their keys, oldest first."""
+        return [key if isinstance(key, str | int | tuple) else None for key in self._pending]
+
+    @property
+    def interventions(self) -> int:
+        """How many forecasts a guard has overruled."""
+        return self._pool.interventions
+
+    @property
+    def distribution(self) -> tuple[Floats, Floats]:
+        """The p_t from which the last forecast was drawn: its points (s, d), and their chances."""
+        if self._last is None:
+            raise ValueError("There is no distribution before the first forecast. Call predict.")
+        return self._pool.cells.points(self._last.ticks), self._last.chances.copy()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Recalibrator of {self.models} model(s) with {self.classes} classes: {self.rounds:,} "
+            f"rounds, {self.pending:,} pending, {self.interventions:,} interventions>"
+        )
+
+    def predict(self, forecast: ArrayLike | None = None, key: Key | None = None) -> Any:
+        """The forecast to publish: a float, or with three classes or more, an array (classes,).
+
+        Args:
+            forecast: the model's, in the same form. For several models, a list of those.
+            key: a name for this forecast, by which to give its outcome out of order.
+        """
+        models = checked_models(forecast, self._models, self._space)
+        name = object() if key is None else checked_key(key)
+        if name in self._pending:
+            raise ValueError(
+                f"The key {reprlib.repr(key)} is already pending. Use another, or first update or "
+                "drop that forecast."
+            )
+        if len(self._pending) >= self.max_pending:
+            raise ValueError(
+                f"{self.pending:,} forecasts are pending, which is max_pending. Give some of their "
+                "outcomes, drop those that will never come, or raise max_pending."
+            )
+        self._pending[name] = self._last = ticket = self._pool.open(models)
+        self._predictions += 1
+        slot = 0
+        if len(ticket.chances) > 1:  # a generator for each draw leaves none to be saved
+            rng = np.random.default_rng([self._seed, self._predictions])
+            slot = rng.choice(len(ticket.chances), p=ticket.chances)
+        point = self._pool.cells.points(ticket.ticks[slot])
+        return point.item() if self._classes == 2 else point
+
+    def update(self, outcome: ArrayLike, key: Key | None = None) -> None:
+        """Give the outcome of the forecast `key`, or else of the oldest that is pending.
+
+        Args:
+            outcome: the number of the class that came true. With two classes, 0.5 is a tie.
+        """
+        point = checked_outcome(outcome, self._space)
+        self._pool.close(self._take(key), point)
+
+    def drop(self, key: Key | None = None) -> None:
+        """Stop waiting for an outcome. That round then counts for nothing."""
+        self._pool.close(self._take(key), None)
+
+    def regret_bound(self, agent: Player | dict[str, Any]) -> float:
+        """The most that its expected swap regret can be, per round told so far, or inf."""
+        player = checked_player(agent, self._space)
+        if not (self.rounds and isinstance(player, Agent)):
+            return math.inf
+        return pool_bound(self._pool, player)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an .npz file for `load_recalibrator`, atomically."""
+        RECALIBRATOR.write(Path(path), *self.stored())
+
+    def stored(self) -> tuple[dict[str, Any], Arrays]:
+        """For a file: its header and its arrays."""
+        agents = list(self._pool.swaps.agents)
+        header = {name: getattr(self, name) for name in _SETTINGS}
+        header |= {"predictions": self._predictions, "interventions": self.interventions}
+        header |= {
+            "keys": self.pending_keys,
+            "agents": None if holds_code(agents) else plain(agents),
+        }
+        waiting = [*self._pending.values(), *([self._last] if self._last else [])]
+        return header, self._pool.arrays() | tickets.arrays(waiting) | {
+            "responses": self._responses()
+        }
+
+    @classmethod
+    def restored(
+        cls, header: dict[str, Any], stored: Checked, agents: AgentsArgument
+    ) -> "Recalibrator":
+        """For `load_recalibrator`: the one that `stored` described."""
+        path = stored.path
+
+        def field(name: str, kind: type = int) -> Any:
+            return RECALIBRATOR.field(path, header, name, kind)
+
+        if agents is None and header.get("agents") is None:
+            raise ValueError(
+                f"The recalibrator in {path} had agents with rules of your own, which no file "
+                "holds. Pass the same again: load_recalibrator(path, agents=[...])."
+            )
+        settings, keys = {name: field(name) for name in _SETTINGS}, field("keys", list)
+        try:
+            self = cls(**settings, agents=agents or field("agents", list) or None)
+            names = [object() if key is None else checked_key(_tupled(key)) for key in keys]
+        except ValueError as error:
+            raise ValueError(f"Cannot load {path}. {error}") from None
+        check_responses(stored, self._responses())
+        self._predictions, self._pool.interventions = field("predictions"), field("interventions")
+        self._pool.restore(stored)
+        if self._predictions < self.rounds + len(keys) or len(set(names)) < len(names):
+            raise stored.damaged("its counts and keys do not agree")
+        if self._predictions:
+            *waiting, self._last = tickets.restored(stored, len(keys) + 1, self._pool, self._models)
+            self._pending.update(zip(names, waiting, strict=True))
+            self._pool.occupy([ticket.guard for ticket in waiting])
+        return self
+
+    def _take(self, key: Key | None) -> Ticket:
+        if key is None:
+            if not self._pending:
+                raise ValueError("No forecast is pending. Call predict before each update.")
+            return self._pending.popitem(last=False)[1]
+        if (ticket := self._pending.pop(checked_key(key), None)) is None:
+            raise ValueError(
+                f"No pending forecast has the key {reprlib.repr(key)}: it was never given to "
+                "predict, or has been updated or dropped. See pending_keys."
+            )
+        return ticket
+
+    def _responses(self) -> Floats:
+        """What its agents do in some cells, by which to know them again."""
+        dim, cells = self._space.dim, self._pool.cells
+        spread = np.arange(1, 1 + 64 * dim).reshape(-1, dim) ** 2 * math.sqrt(2) % 1
+        weights = spread**4
+        ticks: Ints = cells.ticks(weights / weights.sum(1, keepdims=True))
+        return np.hstack(self._pool.swaps.at(ticks))
+
+
+def _tupled(key: object) -> object:
+    """JSON gives tuples back as lists."""
+    return tuple(map(_tupled, key)) if isinstance(key, list) else key
