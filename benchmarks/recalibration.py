@@ -14,8 +14,8 @@ import pandas as pd
 import psutil
 from river import datasets, linear_model, naive_bayes, preprocessing, tree
 from scipy.special import expit, logit
-from sklearn.calibration import CalibratedClassifierCV
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_digits
 from sklearn.frozen import FrozenEstimator
 from sklearn.naive_bayes import GaussianNB
@@ -83,6 +83,16 @@ def tuning_streams(data):
         yield name, table.chance_percent.to_numpy() / 100, table.rained.to_numpy(float)
     for name in ("nba_games", "mlb_games"):
         yield name, *read(data, f"forecasts/{name}")[["prob1", "prob1_outcome"]].T.to_numpy()
+    yield "Bananas, tree", *learnt(tree.HoeffdingTreeClassifier(), datasets.Bananas())
+
+
+def learnt(model, rows, yes=True):
+    """A river model's forecasts, each made before it learns that row, and the outcomes."""
+    pairs = []
+    for x, label in rows:
+        pairs.append((model.predict_proba_one(x).get(True, 0.5), label == yes))
+        model.learn_one(x, label == yes)
+    return np.array(pairs, float).T
 
 
 def fresh_streams(data):
@@ -95,16 +105,12 @@ def fresh_streams(data):
         outcomes = (soccer.result == name).to_numpy(float)
         yield f"Soccer, {name}", soccer[f"prob_{name}"].to_numpy(), outcomes
     logistic = preprocessing.StandardScaler() | linear_model.LogisticRegression()
-    for name, model, rows in (
-        ("Phishing, logistic", logistic, datasets.Phishing()),
-        ("Phishing, naive Bayes", naive_bayes.GaussianNB(), datasets.Phishing()),
-        ("Bananas, tree", tree.HoeffdingTreeClassifier(), datasets.Bananas()),
-    ):
-        pairs = []
-        for x, y in rows:
-            pairs.append((model.predict_proba_one(x).get(True, 0.5), y))
-            model.learn_one(x, y)
-        yield name, *np.array(pairs, float).T
+    yield "Phishing, logistic", *learnt(logistic, datasets.Phishing())
+    yield "Phishing, naive Bayes", *learnt(naive_bayes.GaussianNB(), datasets.Phishing())
+    yield "Phishing, tree", *learnt(tree.HoeffdingTreeClassifier(), datasets.Phishing())
+    yield "Bananas, naive Bayes", *learnt(naive_bayes.GaussianNB(), datasets.Bananas())
+    segments = datasets.ImageSegments()
+    yield "Segments, tree", *learnt(tree.HoeffdingTreeClassifier(), segments, "window")
 
 
 def scores(folder):
@@ -125,7 +131,10 @@ def scores(folder):
             print(f"| {name} | {len(outcomes):,} | {cells} | {ours.interventions} |", flush=True)
         print(f"Better than online Platt: mean {np.mean(gains):.1%}, least {min(gains):.1%}\n")
     x, y = load_digits(return_X_y=True)
-    chances, happened = GaussianNB().fit(x[:600], y[:600]).predict_proba(x[600:]), np.eye(10)[y[600:]]
+    chances, happened = (
+        GaussianNB().fit(x[:600], y[:600]).predict_proba(x[600:]),
+        np.eye(10)[y[600:]],
+    )
     after = recalibrate(chances, y[600:], classes=10)
     print(f"Digits: {brier(chances, happened):.4f}, and then {brier(after, happened):.4f}")
 
@@ -174,7 +183,7 @@ def attack():
         bettors.FIRST_BUDGET = budget
         for horizon in (1024, 4096, 16_384):
             total = max(attacked(each, horizon) for each in constant_plans())
-            print(f"Budget {budget:g}, T = {horizon:,}: {total:,.0f}, or {total / horizon**0.5:.2f} sqrt(T)")
+            print(f"Budget {budget:g}, T = {horizon:,}: {total / horizon**0.5:.2f} sqrt(T)")
 
 
 def delay():
@@ -188,7 +197,9 @@ def delay():
                 recalibrator.predict(0.5)
             for outcome in outcomes:
                 recalibrator.update(outcome)
-        print(f"| {pending:,} | {forced:.2f} | {recalibrator.regret_bound(agent):.2f} |", flush=True)
+        print(
+            f"| {pending:,} | {forced:.2f} | {recalibrator.regret_bound(agent):.2f} |", flush=True
+        )
 
 
 def cartpole_step(steps=20_000):
@@ -209,7 +220,13 @@ def cost():
         ratios = []
         for _ in range(10**6 // size):
             chances = rng.random(size)
-            rows = [*zip(chances.tolist(), (rng.random(size) < chances**1.5).astype(int).tolist(), strict=True)]
+            rows = [
+                *zip(
+                    chances.tolist(),
+                    (rng.random(size) < chances**1.5).astype(int).tolist(),
+                    strict=True,
+                )
+            ]
             start = time.process_time()
             for chance, outcome in rows:
                 recalibrator.predict(chance)
@@ -217,7 +234,10 @@ def cost():
             ratios.append((time.process_time() - start) / size / cartpole_step())
         memory = psutil.Process().memory_info().rss
         memories.append(memory)
-        print(f"Million {million}: {np.median(ratios):.2f} steps a row, memory {memory / memories[0]:.3f}x", flush=True)
+        print(
+            f"{million}M: {np.median(ratios):.2f} steps a row, memory {memory / memories[0]:.3f}x",
+            flush=True,
+        )
     print(recalibrator)
 
 

@@ -114,5 +114,7 @@ def test_the_reference_shares_no_code_with_the_package():
         "reference_families.py",
         "reference_games.py",
         "reference_audit.py",
+        "reference_bets.py",
+        "reference_guard.py",
     ):
         assert "swapenv" not in (ROOT / "tests" / name).read_text("utf-8")

@@ -63,7 +63,7 @@ def checked_outcome(outcome: Any, space: Space) -> Floats:
             f"The outcome must be a class's number, from 0 to {space.dim - 1}, or a share for each "
             f"class, not {reprlib.repr(outcome)}."
         )
-    return np.eye(1, space.dim, int(values))[0]
+    return np.eye(1, space.dim, int(values)).ravel()
 
 
 def as_shares(chances: Floats, what: str) -> Floats:

@@ -20,7 +20,7 @@ class Journal:
 
     Attributes:
         moments: the dates, as numbers. Without dates, the rows' places.
-        keys: digests of the user's keys, or zeros.
+        keys: digests by which to know the rows again, or zeros.
         forecasts: (rows, models, d), the models'. `given` (rows, d) holds the recalibrator's.
         outcomes: (rows, d), with NaN where there is none yet.
         stages: NEW, PENDING or DONE.

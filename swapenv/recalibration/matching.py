@@ -1,5 +1,7 @@
 """Finding a state's rows again in today's file, which may have grown, or been sorted or trimmed."""
 
+import itertools
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -10,14 +12,14 @@ from swapenv.recalibration.journal import DONE, Journal
 from swapenv_agents.arrays import Floats, Ints
 
 # A spreadsheet keeps 15 digits, and some programs fewer.
-_DIGITS, _TOLERANCE = 9, 1e-8
+_TOLERANCE = 1e-7
 _REMEDY = "Restore the file, or start a new state, where --key lets rows change."
 
 
 def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
     """The `old` journal with what is new in the `rows` of `stream`, and each row's place in it."""
     lines, notes, is_dated = stream.lines, stream.table.notes, stream.moments is not None
-    if stream.keys is not None:
+    if stream.has_keys:
         places = _by_key(old, rows)
     else:
         places = _by_date(old, rows) if is_dated else _by_place(old, rows, lines)
@@ -74,15 +76,16 @@ def _by_place(old: Journal, rows: Journal, lines: Ints) -> Ints:
 
 
 def _by_date(old: Journal, rows: Journal) -> Ints:
-    """Twins, with one date and one forecast, are told apart by outcome, and then by their order."""
+    """Twins, with one date and forecast, go by their other cells, then by outcome, then by age."""
     places, is_found = np.full(len(rows), -1), np.zeros(len(old), bool)
-    for digits, has_outcome in ((_DIGITS, True), (_DIGITS, False), (_DIGITS - 2, False)):
+    oldest_first = 1 if rows.moments[0] <= rows.moments[-1] else -1
+    for has_cells, has_outcome in itertools.product((True, False), repeat=2):
         free = defaultdict[bytes, list[int]](list)
         entries = np.flatnonzero(~is_found & (old.is_known | (not has_outcome)))[::-1]
-        for entry, mark in zip(entries, _marks(old, entries, digits, has_outcome), strict=True):
+        for entry, mark in zip(entries, _marks(old, entries, has_cells, has_outcome), strict=True):
             free[mark].append(entry)
-        unplaced = np.flatnonzero(places < 0)
-        for row, mark in zip(unplaced, _marks(rows, unplaced, digits, has_outcome), strict=True):
+        unplaced = np.flatnonzero(places < 0)[::oldest_first]
+        for row, mark in zip(unplaced, _marks(rows, unplaced, has_cells, has_outcome), strict=True):
             if twins := free.get(mark):
                 places[row] = twins.pop()
         is_found[places[places >= 0]] = True
@@ -96,8 +99,10 @@ def _by_date(old: Journal, rows: Journal) -> Ints:
     return places
 
 
-def _marks(journal: Journal, rows: Ints, digits: int, has_outcome: bool) -> list[bytes]:
+def _marks(journal: Journal, rows: Ints, has_cells: bool, has_outcome: bool) -> list[bytes]:
     forecasts = journal.forecasts[rows].reshape(len(rows), journal.forecasts[0].size)
     outcomes = np.nan_to_num(journal.outcomes[rows], nan=-1) * has_outcome
-    marks = np.column_stack([journal.moments[rows], np.hstack([forecasts, outcomes]).round(digits)])
-    return [mark.tobytes() for mark in marks + 0.0]  # which makes -0.0 plain
+    # The offset keeps a decimal that was cut short off the boundaries of the rounding.
+    rounded = np.floor(np.hstack([forecasts, outcomes]) / _TOLERANCE + 1 / math.pi)
+    marks = np.column_stack([journal.moments[rows], journal.keys[rows] * has_cells, rounded])
+    return [mark.tobytes() for mark in marks]

@@ -86,8 +86,7 @@ class TableRun:
 
 
 def _columns(stream: Stream) -> dict[str, Any]:
-    has_dates, has_keys = stream.moments is not None, stream.keys is not None
-    return {"forecast": stream.names, "date": has_dates, "key": has_keys}
+    return {"forecast": stream.names, "date": stream.moments is not None, "key": stream.has_keys}
 
 
 def _check_fit(old: State, path: Path, now: dict[str, Any]) -> None:

@@ -32,6 +32,9 @@ BRANCHES = [
     [ELEVEN, f"{ELEVEN} --resolution 4", f"{ELEVEN} --resolution exact"],
     ["audit spam-ham.csv --forecast p_spam --outcome score"],  # no luck
     [f"{HOME} --forecast prob_away --outcome result"],
+    [f"{ELEVEN} --state s.npz".replace("audit", "recalibrate")] * 2,
+    [f"{HOME} --forecast prob_away --outcome result".replace("audit", "recalibrate")],
+    ["recalibrate eleven-forecasts.csv --outcome won"],  # nothing before
     [TRAIN, TRAIN, "run --adversary policy.npz"],
     [f"{TRAIN} --forecaster running_mean --dim 2"],
     [f"{SWEEP} --forecaster running_mean,blum_mansour --horizon {x}" for x in ("4,8,16", "4")],

@@ -195,3 +195,22 @@ def test_values_that_would_lead_a_kernel_astray_are_refused(name, key, value, tm
     rewrite(path, **{key: value})
     with pytest.raises(ValueError, match="is damaged"):
         load_forecaster(path)
+
+
+@pytest.mark.parametrize("name", ["known_agents", "guarded"])
+def test_other_agents_than_those_who_were_served_are_refused(name, tmp_path):
+    served, other = (Stubborn(Utility([[0, 0], [0, 0]], each)) for each in ([1, 0], [0, 1]))
+    forecaster = make_forecaster(name, 8, dim=2, agents=[served])
+    forecaster.update([1, 0])
+    forecaster.save(path := tmp_path / "state.npz")
+    assert load_forecaster(path, agents=[served]).regret_bound(served) < math.inf
+    with pytest.raises(ValueError, match="had other agents or events"):
+        load_forecaster(path, agents=[other])
+
+
+def test_visits_that_miss_the_rounds_are_refused(tmp_path):
+    (forecaster := make_forecaster("thresholds", 8)).update([1])
+    forecaster.save(path := tmp_path / "state.npz")
+    rewrite(path, {"rounds": 10**6})
+    with pytest.raises(ValueError, match="do not add up"):
+        load_forecaster(path)

@@ -1,8 +1,9 @@
 """Models' forecasts in a table that may still grow, with the outcomes that are known so far."""
 
+import contextlib
 import hashlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,8 @@ class Stream:
     Attributes:
         forecasts: (rows, models, d), where d is the number of classes, or 1 for yes and no.
         outcomes: (rows, d), with NaN where there is none yet.
-        moments, keys: (rows,), a number for each date, and a digest of each key.
+        moments, keys: (rows,), a number for each date, and a digest of each key. Without a key,
+            that is of the row but for its outcome, and may recur, or change from file to file.
     """
 
     table: Table
@@ -41,6 +43,7 @@ class Stream:
     outcomes: Floats
     moments: Floats | None
     keys: Ints | None
+    has_keys: bool
 
 
 def read_stream(
@@ -96,6 +99,10 @@ def read_stream(
         # Several models' names say nothing of which outcome they forecast.
         of = names if has_classes or count == 1 else ["the forecast"]
         happened[is_known] = read_results(known, of, space, reading, above, positive, label)
+    keys = _keys(rest[len(outcomes)]) if key else None
+    if is_stored and reading.date and not key:
+        with contextlib.suppress(ValueError):  # they only help, and not every cell can be text
+            keys = _row_digests(table, results)
     return Stream(
         table,
         names,
@@ -103,7 +110,8 @@ def read_stream(
         chances.reshape((size, 1, count) if has_classes else (size, count, 1)),
         happened,
         moments_of(rest[-1], reading.date_order, is_stored) if reading.date else None,
-        _digests(rest[len(outcomes)]) if key else None,
+        keys,
+        has_keys=bool(key),
     )
 
 
@@ -133,11 +141,21 @@ def _are_shares(columns: list[Column]) -> bool:
     return are_shares
 
 
-def _digests(column: Column) -> Ints:
-    """A state must know a key again, but need not hold a user's text."""
-    texts = (cell.encode("utf-8", "backslashreplace") for cell in column.spellings)
-    digests = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
-    keys = np.frombuffer(digests, "<i8").astype(np.int64)[column.codes]
+def _digests(texts: Iterable[str]) -> Ints:
+    """A state must know a text again, but need not hold it."""
+    encoded = (text.encode("utf-8", "backslashreplace") for text in texts)
+    digests = b"".join(hashlib.blake2b(each, digest_size=8).digest() for each in encoded)
+    return np.frombuffer(digests, "<i8").astype(np.int64)
+
+
+def _row_digests(table: Table, outcomes: list[Column]) -> Ints:
+    left_out, rows = {each.index for each in outcomes}, itertools.islice(table.rows(), 1, None)
+    cells = ([cell for n, cell in enumerate(row) if n not in left_out] for row in rows)
+    return _digests(map("\0".join, cells))[np.isin(table.columns[0].lines, outcomes[0].lines)]
+
+
+def _keys(column: Column) -> Ints:
+    keys = _digests(column.spellings)[column.codes]
     order = keys.argsort(kind="stable")
     for twin in itertools.islice(np.flatnonzero(np.diff(keys[order]) == 0), 1):
         first, second = order[twin : twin + 2]

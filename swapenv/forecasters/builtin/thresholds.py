@@ -1,4 +1,4 @@
-"""Beyond the paper: on a line, every agent does as well as a learner of its own."""
+"""Beyond the paper: on a line, every bet does as well as a learner of its own."""
 
 import math
 
@@ -79,7 +79,7 @@ class ThresholdForecaster(BatchForecaster):
 
 THRESHOLDS = Declaration(
     ThresholdForecaster,
-    "Every agent, at the rate of its own learner",
+    "Every agent, and with two actions at the rate of its own learner",
     "line",
     preset="Threshold",
     preset_reward="worst_agent",

@@ -7,7 +7,15 @@ import numpy as np
 
 from swapenv.files.archive import Arrays
 from swapenv.forecasters.guarded import mixture
-from swapenv.forecasters.guarded.mixture import CLIP, DECAYS, MOST_VARIANCE, remember, reweigh
+from swapenv.forecasters.guarded.corrections import Corrections, corrected, learn_corrections
+from swapenv.forecasters.guarded.mixture import (
+    CLIP,
+    DECAYS,
+    MOST_VARIANCE,
+    remember,
+    reweigh,
+    to_likelihoods,
+)
 from swapenv_agents.arrays import Floats
 from swapenv_agents.kernels import Writable, fill, kernel, pinned
 
@@ -37,6 +45,7 @@ class State(NamedTuple):
     scores: Floats
     sizes: Floats
     chances: Floats
+    corrections: Corrections
 
 
 class LogisticLearner(Writable):
@@ -61,6 +70,7 @@ class LogisticLearner(Writable):
             scores=np.zeros(filters),
             sizes=np.zeros(filters),
             chances=np.zeros(len(prior)),
+            corrections=Corrections.of(dim),
         )
 
     def hint(self, models: Floats) -> tuple[Floats, Floats]:
@@ -72,7 +82,9 @@ class LogisticLearner(Writable):
         _learn(self._state, models, features, outcome)
 
     def arrays(self) -> Arrays:
-        return dict(zip(State._fields[:5], self._state, strict=False))
+        names, corrections = State._fields[:5], self._state.corrections
+        own: Arrays = {name: getattr(self._state, name) for name in names}
+        return own | {"bins": corrections.bins, "bin_weights": corrections.bin_weights}
 
 
 @kernel
@@ -92,8 +104,8 @@ def _fill_features(models: Floats, recent: Floats, x: Floats) -> None:
 
 
 @kernel
-def _ask_members(state: State, i: int, models: Floats, x: Floats) -> None:
-    """Fill the scratch for the coordinate i."""
+def _ask_members(state: State, i: int, models: Floats, x: Floats) -> float:
+    """Fill the scratch for the coordinate i, and return the mixture's forecast."""
     means, covariances = state.means[i], state.covariances[i]
     spread, scores, sizes = state.spread, state.scores, state.sizes
     fill(spread, 0.0)
@@ -115,17 +127,26 @@ def _ask_members(state: State, i: int, models: Floats, x: Floats) -> None:
         # MacKay's approximation: a filter that is unsure stays nearer to 1/2.
         logit = scores[f] / math.sqrt(1.0 + math.pi * max(sizes[f], 0.0) / 8)
         state.chances[len(models) + f] = 1.0 / (1.0 + math.exp(-logit))
+    total = 0.0
+    for n in range(len(state.chances)):
+        total += state.weights[i, n] * state.chances[n]
+    return min(total, 1.0)
+
+
+@kernel
+def _mean(models: Floats) -> float:
+    total = 0.0
+    for chance in models:
+        total += chance
+    return total / len(models) if len(models) else 0.5
 
 
 @kernel
 def _fill_hint(state: State, models: Floats, features: Floats, hint: Floats) -> None:
     for i in range(len(hint)):
         _fill_features(models[:, i], state.recent[i], features[i])
-        _ask_members(state, i, models[:, i], features[i])
-        total = 0.0
-        for n in range(len(state.chances)):
-            total += state.weights[i, n] * state.chances[n]
-        hint[i] = min(total, 1.0)
+        chance = _ask_members(state, i, models[:, i], features[i])
+        hint[i] = corrected(state.corrections, i, chance, _mean(models[:, i]))
 
 
 @kernel
@@ -147,19 +168,14 @@ def _update_filters(state: State, i: int, y: float, chances: Floats) -> None:
 
 @kernel
 def _update(state: State, models: Floats, features: Floats, outcome: Floats) -> None:
-    count, chances = len(models), state.chances
     for i in range(len(outcome)):
-        y = outcome[i]
-        _ask_members(state, i, models[:, i], features[i])
-        _update_filters(state, i, y, chances[count:])
-        mean = 0.0 if count else 0.5
-        for m in range(count):
-            mean += models[m, i] / count
-        remember(state.recent[i], y - mean)
-        for n in range(len(chances)):
-            p = chances[n]
-            chances[n] = p if y == 1.0 else 1.0 - p if y == 0.0 else p**y * (1.0 - p) ** (1.0 - y)
-        reweigh(state.weights[i], chances, state.prior, state.rounds[0])
+        y, said = outcome[i], _mean(models[:, i])
+        chance = _ask_members(state, i, models[:, i], features[i])
+        learn_corrections(state.corrections, i, chance, said, y, state.rounds[0])
+        _update_filters(state, i, y, state.chances[len(models) :])
+        remember(state.recent[i], y - said)
+        to_likelihoods(state.chances, y)
+        reweigh(state.weights[i], state.chances, state.prior, state.rounds[0])
     state.rounds[0] += 1.0
 
 

@@ -57,6 +57,14 @@ def prior_weights(models: int, filters: int) -> Floats:
 
 
 @kernel
+def to_likelihoods(chances: Floats, y: float) -> None:
+    """Replace each chance of yes with the likelihood that it gives to the outcome y."""
+    for n in range(len(chances)):
+        p = chances[n]
+        chances[n] = p if y == 1.0 else 1.0 - p if y == 0.0 else p**y * (1.0 - p) ** (1.0 - y)
+
+
+@kernel
 def reweigh(weights: Floats, likelihoods: Floats, prior: Floats, rounds: float) -> None:
     """Bayes's rule. Some weight then returns to the prior, so that a member can come back."""
     total = 0.0
