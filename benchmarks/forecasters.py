@@ -1,6 +1,6 @@
 """Every forecaster under attack: python benchmarks/forecasters.py FOLDER
 
-It takes about an hour on two cores. Each row's figures are kept in FOLDER, so a second run
+It takes about 45 minutes on two cores. Each row's figures are kept in FOLDER, so a second run
 goes on from there. Regrets are totals over sqrt(T).
 """
 
@@ -25,9 +25,9 @@ from swapenv.spaces import Space
 
 HORIZONS = (256, 1024, 4096, 16_384)
 SAMPLES = 20
-# Times the default budget. The forecasters that claim most are attacked hardest.
-EFFORT, USUAL_EFFORT = {"thresholds": 2, "halfspaces": 3}, 0.5
-LEAST_TRIES = {256: 1000, 1024: 100, 4096: 12, 16_384: 4}
+# Times the default budget. The forecasters that give least are attacked hardest.
+EFFORT, USUAL_EFFORT = {"thresholds": 2, "halfspaces": 3, "logistic": 4}, 0.5
+LEAST_TRIES = 4
 
 
 def make(name, dim, horizon, reward="worst_agent"):
@@ -56,7 +56,7 @@ def attack(name, dim, reward):
     for horizon in HORIZONS:
         env = make(name, dim, horizon, reward)
         view = env.adversary_view
-        tries = max(int(EFFORT.get(name, USUAL_EFFORT) * default_tries(view)), LEAST_TRIES[horizon])
+        tries = max(int(EFFORT.get(name, USUAL_EFFORT) * default_tries(view)), LEAST_TRIES)
         chains, steps = anneal_size(view, tries)
         if hint is not None:  # the last horizon's best plan, stretched
             hint = hint.repeat(horizon // len(hint), axis=0)

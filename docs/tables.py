@@ -16,8 +16,10 @@ from swapenv.files import source
 from swapenv.files.tables import parquet
 from swapenv.forecasters import listed
 from swapenv.forecasters.builtin import halfspaces, polygons, thresholds
+from swapenv.forecasters.guarded import softmax_learner
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.games import normal_form
+from swapenv.recalibration import recalibrator
 from swapenv.training import recipe
 from swapenv_agents import checks, population
 
@@ -80,12 +82,16 @@ def limits():
         "A game's actions, over all players": spaces.MAX_DIM,
         "A game's payoffs": normal_form.MAX_PAYOFFS,
         "Distinct forecasts in an audit above a line": pooling.MAX_FORECASTS,
+        "A recalibrator's classes": softmax_learner.MAX_CLASSES,
+        "A recalibrator's models": recalibrator.MAX_MODELS,
         "Runs in a sweep": MAX_RUNS,
         "Rows times wanted columns of a Parquet file": parquet.MAX_CELLS,
     }.items():
         yield name, f"{limit:,}"
     yield "A table's or a game's file, and all that it unpacks to", f"{source.MAX_BYTES >> 20} MiB"
-    yield "Each of a batch's history, tables and weights", f"{checks.MAX_BYTES >> 30} GiB"
+    most = f"{checks.MAX_BYTES >> 30} GiB"
+    yield "The guards of a recalibrator's pending forecasts", most
+    yield "Each of a batch's history, tables and weights", most
 
 
 def rewritten(page: str) -> str:

@@ -57,6 +57,16 @@ def ppo_adversary(out):
     return after > before + 0.3
 
 
+def guard_your_model(out):
+    alone, guarded = (numbers(line) for line in out.splitlines()[1:])
+    return max(guarded) < 0.35 and min(alone) > 0.6
+
+
+def recalibrate_sklearn(out):
+    brier, earned, new_brier, new_earned = numbers(out)
+    return new_brier < 0.9 * brier and earned < 0.8 < new_earned
+
+
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
 )

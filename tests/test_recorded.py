@@ -6,6 +6,7 @@ that are missing, as those of a new id are.
 
 import json
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -17,6 +18,7 @@ import swapenv
 from support import GYM_IDS, ROOT, ZOO_IDS, play_out, steps
 from swapenv.cli import app
 from swapenv.forecasters.registry import FORECASTERS
+from swapenv.spaces import Space
 from swapenv.training import train
 from swapenv_agents.population import default_agents
 
@@ -33,6 +35,8 @@ CASES = {
         name: ("swapenv/Interval-v0", {"forecaster": name})
         for name in ("intervals", "calibrated", "cdl", "u_calibrated", "running_mean")
     },
+    "guarded": ("swapenv/Interval-v0", {"forecaster": "guarded"}),
+    "guarded simplex": ("swapenv/Polygon-v0", MEAN | {"forecaster": "guarded", "space": "simplex"}),
     "any_agent": ("swapenv/Threshold-v0", {"reward": "any_agent"}),
     "solid": ("swapenv/Halfspace-v0", MEAN | {"dim": 3}),
     "hedge": ("swapenv/Interval-v0", {"forecaster_options": {"experts": "hedge"}}),
@@ -120,6 +124,37 @@ def continued(forecaster):
         means.append(chances @ points)
         forecaster.update(outcome / outcome.sum() if space.is_simplex else outcome)
     return flat([means, forecaster.regret_bound(default_agents(space)[0])])
+
+
+@pytest.mark.parametrize("name", ["models", "classes"])
+def test_a_recalibrator_of_version_1_goes_on_as_it_would_have(name):
+    folder = RECORDED / "v1" / "recalibrators"
+    recalibrator = swapenv.load_recalibrator(folder / f"{name}.npz")
+    assert recalibrator.pending_keys == ["late", (7, "b"), None]
+    wanted = json.loads((folder / "continued.json").read_text())[name]
+    assert recalibrated(recalibrator) == pytest.approx(wanted, abs=1e-6)
+
+
+def recalibrated(recalibrator):
+    """The next forecasts, as the pending outcomes come in, and then an agent's bound."""
+    is_line = recalibrator.classes == 2
+    said, forecasts = [0.2, 0.6] if is_line else [0.2, 0.5, 0.3], []
+    for outcome in (1, 0, 0, 1, 1):
+        recalibrator.update(outcome)
+        forecasts.append(recalibrator.predict(said))
+    agent = default_agents(Space("box", 1) if is_line else Space("simplex", 3))[0]
+    return flat([forecasts, recalibrator.regret_bound(agent), recalibrator.interventions])
+
+
+@pytest.mark.usefixtures("stored")
+def test_the_commands_state_of_version_1_knows_its_rows():
+    """Under each way to match rows. Four rows have been added since it was saved."""
+    for name, flags in {"placed": "", "dated": "--date day", "keyed": "--key id"}.items():
+        flags += f" --forecast p --outcome won --state recalibrators/{name}.npz --out out.csv"
+        command = ["recalibrate", "recalibrators/games.csv", *flags.split(), "--json"]
+        assert json.loads(CliRunner().invoke(app, command).stdout)["new"] == 4
+        wanted = json.loads(Path("recalibrators/continued.json").read_text())[name]
+        assert np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=4) == pytest.approx(wanted)
 
 
 def test_a_policy_of_version_2_plays():

@@ -126,7 +126,7 @@ def _build_model(
 
 @dataclass(frozen=True)
 class KeptBudget:
-    """No bettor's wealth passes the budget: see docs/recalibration.md."""
+    """No bettor's wealth passes the budget: see docs/guard.md."""
 
     cells: GridCells
     swaps: Swaps
