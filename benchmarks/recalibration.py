@@ -1,4 +1,4 @@
-"""The recalibrator: python benchmarks/recalibration.py [scores DATA | attack | delay | cost]
+"""The recalibrator: python benchmarks/recalibration.py scores DATA|attack|bound|delay|cost
 
 DATA is a folder with the files that docs/recalibration.md names, in forecasts/ and series/.
 """
@@ -26,6 +26,7 @@ from swapenv.audits.reliability import Reliability
 from swapenv.forecasters.guarded import bettors
 
 HORIZON, TRIES = 4096, 1500
+GUESSER = BestResponse(Utility([[-1], [1]], [1, 0]))
 
 
 def brier(forecasts, outcomes):
@@ -186,8 +187,25 @@ def attack():
             print(f"Budget {budget:g}, T = {horizon:,}: {total / horizon**0.5:.2f} sqrt(T)")
 
 
+def bound():
+    recalibrator, rng = Recalibrator(), np.random.default_rng(0)
+    for rounds in (256, 1024, 4096, 16_384, 65_536, 1_048_576):
+        for outcome in rng.integers(2, size=rounds - recalibrator.rounds).tolist():
+            recalibrator.predict(0.5)
+            recalibrator.update(outcome)
+        print(f"A fair coin, {rounds:,} rounds: {recalibrator.regret_bound(GUESSER):.3f}")
+    alarms = 0
+    for chances in rng.random((200, HORIZON)):
+        recalibrator = Recalibrator()
+        for chance in chances.tolist():
+            recalibrator.predict(chance)
+            recalibrator.update(rng.random() < chance)
+        alarms += recalibrator.interventions > 0
+    print(f"On a model that is right, the guard acted in {alarms} of 200 runs")
+
+
 def delay():
-    agent, rng = BestResponse(Utility([[-1], [1]], [1, 0])), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     print("| Pending | Forced, a round | The bound, on a fair coin |\n|---|---|---|")
     for pending in (1, 8, 32, 1000):
         forced = max(attacked(each, 8000, pending) for each in constant_plans()[-14:]) / 8000
@@ -198,7 +216,7 @@ def delay():
             for outcome in outcomes:
                 recalibrator.update(outcome)
         print(
-            f"| {pending:,} | {forced:.2f} | {recalibrator.regret_bound(agent):.2f} |", flush=True
+            f"| {pending:,} | {forced:.2f} | {recalibrator.regret_bound(GUESSER):.2f} |", flush=True
         )
 
 
@@ -242,8 +260,10 @@ def cost():
 
 
 if __name__ == "__main__":
-    jobs = {"scores": (scores, 1), "attack": (attack, 0), "delay": (delay, 0), "cost": (cost, 0)}
-    job, count = jobs.get(sys.argv[1] if sys.argv[1:] else "", (None, -1))
-    if len(sys.argv) != count + 2 or job is None:
-        sys.exit(__doc__)
-    job(*sys.argv[2:])
+    match sys.argv[1:]:
+        case ["scores", folder]:
+            scores(folder)
+        case ["attack" | "bound" | "delay" | "cost" as job]:
+            globals()[job]()
+        case _:
+            sys.exit(__doc__)

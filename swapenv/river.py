@@ -1,5 +1,7 @@
 """A river classifier whose probabilities are recalibrated. It needs river: pip install river"""
 
+import warnings
+from collections import OrderedDict, deque
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -14,12 +16,14 @@ except ImportError as error:
 
 __all__ = ["Recalibrated"]
 
+_MOST_UNPAIRED = 20
+
 
 class Recalibrated(base.Wrapper, base.Classifier):  # type: ignore[type-arg]
-    """Wrap `classifier`. Each label is paired with the forecast that was given for the same `x`.
+    """Wrap `classifier`. Each label is paired with the oldest pending forecast for an equal `x`.
 
-    river gives forecasts no keys, so until its label comes, the same `x` gets the same forecast.
-    Past `max_pending` forecasts without labels, the oldest is dropped.
+    Each call is a forecast of its own, unless it follows one with the very same object `x`. Past
+    `max_pending` forecasts without labels, the oldest is dropped.
 
     Args:
         classes: all the labels. Of two, the second is yes.
@@ -40,7 +44,10 @@ class Recalibrated(base.Wrapper, base.Classifier):  # type: ignore[type-arg]
         self.classifier, self.classes = classifier, classes
         self.seed, self.max_pending = seed, max_pending
         self.recalibrator = Recalibrator(classes=len(classes), seed=seed, max_pending=max_pending)
-        self._given: dict[str, dict[Any, float]] = {}
+        self._asked = OrderedDict[int, str]()  # the features of each pending forecast
+        self._waiting: dict[str, deque[int]] = {}  # and the reverse
+        self._last: tuple[dict[Any, Any], str, dict[Any, float]] | None = None
+        self._count = self._unpaired = 0
 
     @property
     def _wrapped_model(self) -> Any:
@@ -51,28 +58,57 @@ class Recalibrated(base.Wrapper, base.Classifier):  # type: ignore[type-arg]
         return len(self.classes) > 2
 
     def predict_proba_one(self, x: dict[Any, Any], **arguments: Any) -> dict[Any, float]:
-        if (key := _key(x)) not in self._given:
-            said = self.classifier.predict_proba_one(x, **arguments)
-            chances = np.array([said.get(label, 0.0) for label in self.classes], np.float64)
-            total = chances.sum()  # 0 from a classifier that has seen nothing yet
-            chances = chances / total if total else np.full(len(chances), 1 / len(chances))
-            if len(self._given) >= self.max_pending:
-                self.recalibrator.drop(oldest := next(iter(self._given)))
-                del self._given[oldest]
-            forecast = self.recalibrator.predict(chances if self._multiclass else chances[1], key)
-            shares = forecast.tolist() if self._multiclass else [1 - forecast, forecast]
-            self._given[key] = dict(zip(self.classes, shares, strict=True))
-        return dict(self._given[key])
+        features = _features(x)
+        if not (self._last and self._last[0] is x and self._last[1] == features):
+            self._last = x, features, self._forecast(x, features, arguments)
+        return dict(self._last[2])
 
     def learn_one(self, x: dict[Any, Any], y: Any, **arguments: Any) -> None:
         if y not in self.classes:
             raise ValueError(f"The label {y!r} is not among the classes {self.classes!r}. Add it.")
-        self.predict_proba_one(x)  # if none was asked for, as before the classifier has seen y
-        key = _key(x)
+        if (features := _features(x)) in self._waiting:
+            self._unpaired = 0
+        else:  # it gets a forecast now, while the classifier has not yet seen y
+            self._count_unpaired()
+            self._forecast(x, features, arguments={})
         self.classifier.learn_one(x, y, **arguments)
-        self.recalibrator.update(list(self.classes).index(y), key)
-        del self._given[key]
+        self.recalibrator.update(list(self.classes).index(y), self._take(features))
+
+    def _forecast(
+        self, x: dict[Any, Any], features: str, arguments: dict[str, Any]
+    ) -> dict[Any, float]:
+        said = self.classifier.predict_proba_one(x, **arguments)
+        chances = np.array([said.get(label, 0.0) for label in self.classes], np.float64)
+        total = chances.sum()  # 0 from a classifier that has seen nothing yet
+        chances = chances / total if total else np.full(len(chances), 1 / len(chances))
+        if len(self._asked) >= self.max_pending:
+            self.recalibrator.drop(self._take(next(iter(self._asked.values()))))
+        key = self._count = self._count + 1
+        forecast = self.recalibrator.predict(chances if self._multiclass else chances[1], key)
+        self._asked[key] = features
+        self._waiting.setdefault(features, deque()).append(key)
+        shares = forecast.tolist() if self._multiclass else [1 - forecast, forecast]
+        return dict(zip(self.classes, shares, strict=True))
+
+    def _take(self, features: str) -> int:
+        """The key of the oldest forecast for these."""
+        key, self._last = self._waiting[features].popleft(), None
+        del self._asked[key]
+        if not self._waiting[features]:
+            del self._waiting[features]
+        return key
+
+    def _count_unpaired(self) -> None:
+        """Labels that come in turn with forecasts, and match none, were meant for them."""
+        self._unpaired += self._last is not None
+        if self._unpaired == _MOST_UNPAIRED:
+            warnings.warn(
+                f"{_MOST_UNPAIRED} labels in a row have matched no forecast, so the bound is not "
+                "for the forecasts that were given. If a step before this one changes the "
+                "features, wrap the whole pipeline: Recalibrated(scaler | classifier).",
+                stacklevel=3,
+            )
 
 
-def _key(x: dict[Any, Any]) -> str:
+def _features(x: dict[Any, Any]) -> str:
     return repr(sorted(map(repr, x.items())))

@@ -16,17 +16,17 @@ def cell_of(chance, edges=EDGES):
 class Bettors:
     """They follow someone else's forecasts. Cell n of a coordinate is from lower[n] to upper[n]."""
 
-    def __init__(self, lower, upper, simplex=False, agents=()):
+    def __init__(self, points, lower, upper, simplex=False, agents=()):
         self.lower, self.upper, self.simplex, self.agents = lower, upper, simplex, agents
         self.starts, self.ends = np.triu_indices(len(lower))
-        self.logs = {}
+        self.logs, self.reach = {}, max(*(points - lower), *(upper - points))
 
     def gains(self, cell, point, hint, models, y):
         low, high = self.lower[cell], self.upper[cell]
         inside = (self.starts <= cell[:, None]) & (cell[:, None] <= self.ends)
         gains = {"intervals": [inside * (y - high)[:, None], inside * (low - y)[:, None]]}
         loss = (point - y) ** 2 - (hint - y) ** 2 - np.maximum(point - low, high - point) ** 2
-        gains["brier"] = [loss.sum() / (2 if self.simplex else len(y))]
+        gains["brier"] = [loss.sum() / self._brier_scale(len(y))]
         if len(y) == 1:
             edges = self.upper[:-1]
             says = [model >= edges - 1e-15 for model in models]
@@ -34,6 +34,9 @@ class Bettors:
         else:
             gains["swaps"] = [*self._swaps(low, high, point, y)]
         return {kind: np.ravel(each) for kind, each in gains.items()}
+
+    def _brier_scale(self, dim):
+        return 1 if dim == 1 else (2 if self.simplex else dim) + dim * self.reach**2
 
     def _swaps(self, low, high, point, y):
         dim = len(y)

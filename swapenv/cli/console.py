@@ -96,9 +96,10 @@ def print_report(
     for row in rows:
         table.add_row(*(_encodable(cell, console) for cell in row))
     console.print()
-    # In a file or a pipe, no screen's width calls for folding.
-    (console if console.is_terminal else _console(width=_WIDEST)).print(table)
-    console.print()
+    if table.row_count:
+        # In a file or a pipe, no screen's width calls for folding.
+        (console if console.is_terminal else _console(width=_WIDEST)).print(table)
+        console.print()
     for remark in remarks:
         console.print(_encodable(remark, console))
 

@@ -1,4 +1,4 @@
-"""`swapenv recalibrate`: a model's forecasts in a table, made safe to act on."""
+"""`swapenv recalibrate`: a model's forecasts in a table, mended and guarded."""
 
 import os
 from dataclasses import dataclass
@@ -13,13 +13,15 @@ from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.cli.json_output import print_json
 from swapenv.files.export import write_rows
 from swapenv.files.source import short_name
-from swapenv.files.tables.stream import read_stream
+from swapenv.recalibration.continuity import read_next
 from swapenv.recalibration.scores import Scores, compared
+from swapenv.recalibration.state import State, load_state
 from swapenv.recalibration.table import TableRun
 from swapenv.render.progress import quiet_bar
 from swapenv.render.text import printable
 
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz", ".zip", ".npz")
+_FEW_ROUNDS = 30
 _READING = {name: flag for name, flag in flags.READING.items() if name != "skip_missing"}
 
 
@@ -39,13 +41,13 @@ def recalibrate(
     out: Path | None = option("FILE", "Save the rows with their new forecasts, as CSV."),
     state: Path | None = option("FILE", "Go on from this .npz file, if it exists, and save it."),
     key: str | None = option("COLUMN", "With --state: what names a row, even if it is revised."),
-    drop_pending: bool = switch("--drop-pending", "With --state: give up on missing outcomes."),
+    drop_pending: bool = switch("--drop-pending", "With --state: give up on overdue outcomes."),
     max_pending: int | None = option("N", "The most rows that may wait at once: 10,000."),
     seed: int | None = option("N", "The seed of the rare draws between two forecasts: 0."),
     plot: Path | None = option("FILE", "Save the reliability diagrams: .png, .svg or .pdf."),
     as_json: bool = flags.JSON,
 ) -> None:
-    """Turn a model's forecasts into ones on which any decision-maker may safely act."""
+    """Mend a model's forecasts as their outcomes come in, and guard those who act on them."""
     with console.working():
         console.check_outputs(file, out=out, state=state, plot=plot)
         if out and out.suffix.lower() in _NOT_TEXT:
@@ -56,18 +58,18 @@ def recalibrate(
             refuse(given(key=key, drop_pending=drop_pending), "needs --state")
         reading |= given(above=above, percent=percent, odds=odds, label=label, key=key)
         reading |= {"has_classes": classes if models or classes else None, "is_stored": bool(state)}
-        stream = read_stream(file, forecast or [], outcome or [], **reading)
-        old = state if state and os.path.lexists(state) else None
+        old = load_state(state) if state and os.path.lexists(state) else None
+        stream, columns = read_next(file, forecast or [], outcome or [], reading, old)
         run = TableRun.of(stream, old, given(seed=seed, max_pending=max_pending))
         if out:
-            next(run.output())  # a flaw in its headings should not wait for the work
+            next(run.output())  # its notes and flaws should not wait for the work
         new = run.new
         with quiet_bar("Recalibrating", run.work) as show:
-            run.play(bool(state) and not drop_pending, show)
+            run.play(bool(state), drop_pending, show)
         report = _Report.of(short_name(file), run, new)
 
     # The state comes first. A forecast that was shown, and then lost, could differ tomorrow.
-    console.save_file(state, run.save)
+    console.save_file(state, State(run.recalibrator, run.journal, columns).save)
     if as_json:
         print_json(report.fields())
     else:
@@ -177,6 +179,8 @@ def _remarks(report: _Report) -> list[str]:
         "Lower is better. The worst agent is the decision-maker who loses most a round by trusting "
         f"the forecasts, pooled in steps of 1/{report.after.audit.resolution}. Some is luck."
     ]
+    if report.rounds < _FEW_ROUNDS:
+        return [*remarks, f"With only {report.rounds} outcome(s), these figures are mostly luck."]
     before = [] if report.best is None else [("Before", report.models[report.best])]
     for when, scores in [*before, ("After", report.after)]:
         if scores.two_action and (regret := round(scores.two_action[0], 4)):

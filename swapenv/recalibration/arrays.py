@@ -110,7 +110,8 @@ def _outcomes(outcomes: Any, dim: int, names: list[str]) -> Floats:
     else:
         if any(isinstance(each, str) for each in known.flat[:1]):
             raise ValueError(
-                f"Pass outcomes as 0 and 1, such as outcomes == {str(known.flat[0])!r}."
+                f"Pass outcomes as 0 and 1, not as labels such as {str(known.flat[0])!r}: write "
+                "outcomes == LABEL, with the label whose chance is forecast."
             )
         result[~is_missing, 0] = checks.unit_array(known.ravel().tolist(), "outcomes")
     return result

@@ -49,9 +49,14 @@ def checked_models(forecast: Any, models: int, space: Space) -> Floats:
 
 def checked_outcome(outcome: Any, space: Space) -> Floats:
     """As (d,). With two classes it may be a fraction, and with more, a share for each."""
+    if not space.is_simplex and isinstance(outcome, float | int | np.integer) and 0 <= outcome <= 1:
+        return np.array([float(outcome)])
+    if outcome is None or (isinstance(outcome, float | np.floating) and np.isnan(outcome)):
+        raise ValueError(
+            f"The outcome must be a finite number, not {outcome}. If it is not known, leave the "
+            "forecast pending, or drop it."
+        )
     if not space.is_simplex:
-        if isinstance(outcome, float | int | np.integer) and 0 <= outcome <= 1:
-            return np.array([float(outcome)])
         if (values := checks.unit_array(outcome, "The outcome")).size != 1:
             raise ValueError(f"The outcome must be one number, such as 0 or 1, not {values.size}.")
         return values.reshape(1)

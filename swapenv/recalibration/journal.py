@@ -20,7 +20,7 @@ class Journal:
 
     Attributes:
         moments: the dates, as numbers. Without dates, the rows' places.
-        keys: digests by which to know the rows again, or zeros.
+        keys: numbers by which to know the rows again, or zeros.
         forecasts: (rows, models, d), the models'. `given` (rows, d) holds the recalibrator's.
         outcomes: (rows, d), with NaN where there is none yet.
         stages: NEW, PENDING or DONE.
@@ -73,14 +73,14 @@ class Journal:
     def play(
         self,
         recalibrator: Recalibrator,
-        waits: bool = False,
+        waits_from: float = np.inf,
         is_dated: bool = False,
         show: Callable[[int], None] = lambda _: None,
     ) -> None:
         """Forecast the new rows, oldest first. An outcome is told once its date has passed.
 
         Args:
-            waits: whether a missing outcome may yet come. Otherwise its forecast is dropped.
+            waits_from: from this moment on, a missing outcome may yet come. Others are dropped.
             is_dated: whether more rows of the last date may yet come. Its outcomes then wait too.
         """
         rows = np.flatnonzero(self.stages != DONE)
@@ -89,15 +89,15 @@ class Journal:
         forecasts = self.forecasts if self.forecasts.shape[2] > 1 else self.forecasts[..., 0]
         count = itertools.count()
         for moment, group in itertools.groupby(map(int, rows), self.moments.__getitem__):
-            due = []
+            due, missing = list[int](), list[int]()
             for row in group:
                 if (done := next(count)) % _ROWS_PER_SHOW == 0:
                     show(done)
                 if self.stages[row] == NEW:
                     self._predict(recalibrator, row, forecasts[row])
-                if is_known[row]:
-                    due.append(row)
-                elif not waits:
+                (due if is_known[row] else missing).append(row)
+            if moment < waits_from:  # not sooner, or a gap would sway the date's other forecasts
+                for row in missing:
                     recalibrator.drop(row_key(row))
                     self.stages[row] = DONE
             if moment < last:
@@ -114,7 +114,7 @@ class Journal:
             raise ValueError(
                 f"Over {recalibrator.max_pending:,} rows would wait for their outcomes at once. A "
                 "date's rows all wait until the next date. Raise max_pending (--max-pending), use "
-                "finer dates, or with --state, give up on missing outcomes with --drop-pending."
+                "finer dates, or with --state, give up on overdue outcomes with --drop-pending."
             )
         one = forecast.item() if forecast.size == 1 else forecast  # a float is checked faster
         self.given[row] = recalibrator.predict(one, row_key(row))

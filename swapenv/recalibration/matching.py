@@ -22,7 +22,7 @@ def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
     if stream.has_keys:
         places = _by_key(old, rows)
     else:
-        places = _by_date(old, rows) if is_dated else _by_place(old, rows, lines)
+        places = _by_date(old, rows, lines) if is_dated else _by_place(old, rows, lines)
     seen, is_new = np.flatnonzero(places >= 0), places < 0
 
     def note(where: Ints, text: str) -> None:
@@ -35,6 +35,10 @@ def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
     told, open_ = seen[is_told[places[seen]]], seen[~is_told[places[seen]]]
     changed = told[_differs(old.outcomes[places[told]], rows.outcomes[told])]
     note(changed, "The outcome has changed since it was learnt, and is not learnt again")
+    given_up = open_[(old.stages[places[open_]] == DONE) & rows.is_known[open_]]
+    note(given_up, "The outcome was given up on, so it is scored but not learnt")
+    if stream.has_keys:
+        _note_lost_keys(old, places[seen], notes)
     if is_dated and is_told.any():
         early = np.flatnonzero(is_new & (rows.moments <= old.moments[is_told].max()))
         note(early, "New, but no later than outcomes that were learnt, so its forecast knows those")
@@ -47,6 +51,14 @@ def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
     else:
         journal.moments[:] = np.arange(len(journal))
     return journal, places
+
+
+def _note_lost_keys(old: Journal, found: Ints, notes: list[str]) -> None:
+    is_waiting = (old.stages != DONE) & ~old.is_known
+    if not len(found):
+        notes.append("The state knows none of these keys, so every row is new to it.")
+    if lost := is_waiting.sum() - is_waiting[found].sum():
+        notes.append(f"{lost:,} row(s) that await their outcomes are no longer in the file.")
 
 
 def _differs(old: Floats, new: Floats) -> Ints:
@@ -67,15 +79,22 @@ def _by_place(old: Journal, rows: Journal, lines: Ints) -> Ints:
         raise ValueError(
             f"The state has {len(old):,} rows, and the file only {len(rows):,}. {advice} {_REMEDY}"
         )
-    if len(changed := _differs(old.forecasts, rows.forecasts[: len(old)])):
+    places = _by_key(old, rows)  # their keys are their places
+    seen = np.flatnonzero(places >= 0)
+    if len(changed := seen[_differs(old.forecasts[places[seen]], rows.forecasts[seen])]):
         raise ValueError(
             f"The forecast on line {lines[changed[0]]} is not the one that the state has for that "
             f"row. {advice} {_REMEDY}"
         )
-    return np.where(np.arange(len(rows)) < len(old), np.arange(len(rows)), -1)
+    if len(seen) < len(old):
+        lost = np.setdiff1d(old.keys, rows.keys)[0]
+        raise ValueError(
+            f"Row {lost + 1:,} of the table has lost its forecast, or has moved. {advice} {_REMEDY}"
+        )
+    return places
 
 
-def _by_date(old: Journal, rows: Journal) -> Ints:
+def _by_date(old: Journal, rows: Journal, lines: Ints) -> Ints:
     """Twins, with one date and forecast, go by their other cells, then by outcome, then by age."""
     places, is_found = np.full(len(rows), -1), np.zeros(len(old), bool)
     oldest_first = 1 if rows.moments[0] <= rows.moments[-1] else -1
@@ -92,9 +111,12 @@ def _by_date(old: Journal, rows: Journal) -> Ints:
     # A file may drop its oldest dates.
     if len(lost := np.flatnonzero(~is_found & (old.moments >= rows.moments.min()))):
         forecast = ", ".join(f"{x:.6g}" for x in old.forecasts[lost[0]].flat) or "nothing"
+        nearest = np.abs(rows.moments - old.moments[lost[0]]).argmin()
+        where = "on" if rows.moments[nearest] == old.moments[lost[0]] else "nearest to"
         raise ValueError(
             f"{len(lost):,} row(s) that the state has forecast are not in the file, or have "
-            f"another date or forecast there. For the first, the model said {forecast}. {_REMEDY}"
+            f"another date or forecast there. The first was {where} the date of line "
+            f"{lines[nearest]}, and its model said {forecast}. {_REMEDY}"
         )
     return places
 

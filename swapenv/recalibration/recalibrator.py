@@ -1,4 +1,4 @@
-"""`Recalibrator`: forecasts as accurate as a model's, on which any agent may safely act."""
+"""`Recalibrator`: a model's accuracy, with a bound on the regret of those who act on them."""
 
 import math
 import os
@@ -67,6 +67,8 @@ class Recalibrator:
         self._pending = OrderedDict[object, Ticket]()
         self._last: Ticket | None = None
         self._predictions = 0
+        # The command's part of a file, which must survive a program's loading and saving.
+        self._carried: tuple[dict[str, Any], Arrays] = {}, {}
 
     @property
     def classes(self) -> int:
@@ -175,9 +177,8 @@ class Recalibrator:
             "agents": None if holds_code(agents) else plain(agents),
         }
         waiting = [*self._pending.values(), *([self._last] if self._last else [])]
-        return header, self._pool.arrays() | tickets.arrays(waiting) | {
-            "responses": self._responses()
-        }
+        arrays = self._pool.arrays() | tickets.arrays(waiting) | {"responses": self._responses()}
+        return header | self._carried[0], arrays | self._carried[1]
 
     @classmethod
     def restored(
@@ -201,6 +202,9 @@ class Recalibrator:
         except ValueError as error:
             raise ValueError(f"Cannot load {path}. {error}") from None
         check_responses(stored, self._responses())
+        if "columns" in header:
+            rows = {name: each for name, each in stored.arrays.items() if name.startswith("rows.")}
+            self._carried = {"columns": header["columns"]}, rows
         self._predictions, self._pool.interventions = field("predictions"), field("interventions")
         self._pool.restore(stored)
         if self._predictions < self.rounds + len(keys) or len(set(names)) < len(names):

@@ -13,6 +13,9 @@ from swapenv.recalibration.recalibrator import RECALIBRATOR, Recalibrator
 from swapenv_agents.population import AgentsArgument
 
 _NO_OUTCOME = -1.0  # files hold no NaN
+_COLUMNS: dict[str, Any] = dict.fromkeys(("date", "key", "has_classes", "odds"), bool)
+_COLUMNS |= {"positive": str, "date_order": str, "forecast": [str], "label": [str]}
+_COLUMNS |= {"above": [float], "percentages": [bool]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,17 @@ def load_state(path: Path, agents: AgentsArgument = None) -> State:
         given=stored.take("rows.given", (rows, dim), 0, 1),
         stages=stages,
     )
-    waiting = {row_key(row) for row in np.flatnonzero(stages == PENDING).tolist()}
-    if not rows or not waiting <= set(recalibrator.pending_keys):
-        raise stored.damaged("its rows and its pending forecasts do not agree")
-    return State(recalibrator, journal, RECALIBRATOR.field(path, header, "columns", dict))
+    waiting = set(recalibrator.pending_keys)
+    for row in np.flatnonzero(stages == PENDING).tolist():
+        if row_key(row) not in waiting:  # a program has since told it, or dropped it
+            stages[row] = DONE
+    columns = RECALIBRATOR.field(path, header, "columns", dict)
+    if not rows or not all(_fits(columns.get(name), kind) for name, kind in _COLUMNS.items()):
+        raise stored.damaged("it does not say how its rows were read")
+    return State(recalibrator, journal, columns)
+
+
+def _fits(value: object, kind: Any) -> bool:
+    if not isinstance(kind, list):
+        return value is None or isinstance(value, kind)
+    return value is None or (isinstance(value, list) and all(_fits(x, kind[0]) for x in value))

@@ -3,17 +3,17 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from swapenv.files.tables.numbers import likeliest_mark
 from swapenv.files.tables.stream import Stream
+from swapenv.recalibration.continuity import refuse_other_settings
 from swapenv.recalibration.journal import DONE, NEW, Journal
 from swapenv.recalibration.matching import merged
 from swapenv.recalibration.recalibrator import Recalibrator
-from swapenv.recalibration.state import State, load_state
+from swapenv.recalibration.state import State
 from swapenv_agents.arrays import Floats, Ints
 
 
@@ -28,18 +28,17 @@ class TableRun:
     places: Ints
 
     @classmethod
-    def of(cls, stream: Stream, state: Path | None, settings: dict[str, Any]) -> "TableRun":
-        """Go on from `state`, if there is such a file. `settings` are those that the user gave."""
+    def of(cls, stream: Stream, old: State | None, settings: dict[str, Any]) -> "TableRun":
+        """Go on from any `old` state. `settings` are those that the user gave."""
         rows = Journal.of(stream.forecasts, stream.outcomes, stream.moments, stream.keys)
         recalibrator, places = Recalibrator(**rows.settings, **settings), np.arange(len(rows))
-        if state is None:
+        if old is None:
             return cls(stream, recalibrator, rows, rows, places)
-        old = load_state(state)
-        _check_fit(old, state, rows.settings | _columns(stream) | settings)
+        refuse_other_settings(old, rows.settings | settings)
         if "max_pending" in settings:
             old.recalibrator.max_pending = recalibrator.max_pending
         if old.journal is None:
-            stream.table.notes.append(f"{state} was saved by a program, so every row is new to it.")
+            stream.table.notes.append("A program began this state, so every row is new to it.")
             return cls(stream, old.recalibrator, rows, rows, places)
         return cls(stream, old.recalibrator, rows, *merged(old.journal, rows, stream))
 
@@ -58,11 +57,15 @@ class TableRun:
         """The forecast for each of the file's rows, as the journal has it."""
         return self.journal.given[self.places]
 
-    def play(self, waits: bool, show: Callable[[int], None]) -> None:
-        self.journal.play(self.recalibrator, waits, self.stream.moments is not None, show)
-
-    def save(self, path: Path) -> None:
-        State(self.recalibrator, self.journal, _columns(self.stream)).save(path)
+    def play(self, is_stored: bool, drops: bool, show: Callable[[int], None]) -> None:
+        """For a state, missing outcomes wait. It `drops` those that a later one has overtaken."""
+        journal, waits_from = self.journal, -np.inf if is_stored else np.inf
+        if drops:
+            waits_from = journal.moments[journal.is_known].max(initial=-np.inf)
+            is_overdue = (journal.stages != DONE) & (journal.moments < waits_from)
+            count = (is_overdue & ~journal.is_known).sum()
+            self.stream.table.notes.append(f"It has given up on {count:,} overdue outcome(s).")
+        journal.play(self.recalibrator, waits_from, self.stream.moments is not None, show)
 
     def output(self) -> Iterator[list[str]]:
         """The headings and the rows of the file, each with its forecasts, or with blanks."""
@@ -70,32 +73,19 @@ class TableRun:
         rows, first = stream.table.rows(), stream.table.columns[0]
         headings = next(rows)
         added = ["recalibrated"] if dim == 1 else [f"recalibrated_{name}" for name in stream.names]
-        if taken := [name for name in added if name in headings]:
-            raise ValueError(
-                f"{first.source} already has a column {taken[0]!r}. Rename it, or give the file "
-                "from which it was made."
-            )
-        yield headings + added
+        # The file may be an earlier output. Its forecasts then give way, in their own columns.
+        for name in filter(headings.__contains__, added):
+            stream.table.notes.append(f"In the output, the column {name} is written afresh.")
+        columns = headings + [name for name in added if name not in headings]
+        yield columns
+        places = [columns.index(name) for name in added]
         has_commas = bool(stream.names) and likeliest_mark(first) == ","
         forecasts = iter(self.journal.published(dim)[self.places])
         for row, has_forecast in zip(rows, np.isin(first.lines, stream.lines), strict=True):
             cells = (
                 map(repr, next(forecasts).tolist()) if has_forecast else itertools.repeat("", dim)
             )
-            yield row + [cell.replace(".", ",") if has_commas else cell for cell in cells]
-
-
-def _columns(stream: Stream) -> dict[str, Any]:
-    return {"forecast": stream.names, "date": stream.moments is not None, "key": stream.has_keys}
-
-
-def _check_fit(old: State, path: Path, now: dict[str, Any]) -> None:
-    before = {name: getattr(old.recalibrator, name) for name in ("classes", "models", "seed")}
-    for name, value in (before | old.columns).items():
-        if now.get(name, value) != value:
-            had = f"{name} {value}, not {now[name]}"
-            if isinstance(value, bool):
-                had = f"--{name}" if value else f"no --{name}"
-            raise ValueError(
-                f"The state {path} was made with {had}. Give the same flags, or start a new state."
-            )
+            row = row + [""] * (len(columns) - len(row))
+            for place, cell in zip(places, cells, strict=True):
+                row[place] = cell.replace(".", ",") if has_commas else cell
+            yield row

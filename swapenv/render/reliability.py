@@ -39,7 +39,11 @@ def draw_comparison(audits: Mapping[str, Audit], coordinate: int, name: str, tit
         _draw_coordinate(upper, lower, audit.reliability, coordinate, name, None)
         figures = f"Brier score {audit.brier_score:.4f}, worst swap regret {audit.worst_regret:.4f}"
         upper.set_title(f"{label(heading)}\n{figures}", fontsize=10, parse_math=False)
-    panels[0, 0].legend(frameon=False, fontsize=9, loc="best")
+    top = max(lower.get_ylim()[1] for lower in panels[1])
+    for lower in panels[1]:
+        lower.set_ylim(0, top)
+    shown = panels[0, 0].get_legend_handles_labels()
+    figure.legend(*shown, frameon=False, fontsize=9, loc="outside lower center", ncols=2)
     figure.suptitle(label(title), fontsize=11, parse_math=False)
     return figure
 

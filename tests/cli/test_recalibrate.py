@@ -144,12 +144,98 @@ def test_old_dates_may_go_and_with_a_key_rows_may_change():
         assert any(note in each for each in report["notes"])
 
 
-def test_missing_outcomes_can_be_given_up():
+def day(lines, flags=""):
+    """The report and the forecasts, for a small file whose lines are split at each |."""
+    report, out = run(lines.replace("|", "\n") + "\n", f"--forecast p --outcome y {STATE} {flags}")
+    return report, out.recalibrated.tolist()
+
+
+def test_only_overdue_outcomes_are_given_up():
     assert run(until(90, 0), f"{PLAIN} --max-pending 5")[0]["after"] is None
     run(until(5, 0), f"{PLAIN} {STATE} --max-pending 5")
-    assert "--drop-pending" in invoke(until(9, 0), f"{PLAIN} {STATE}").stderr
-    run(until(9, 0), f"{PLAIN} {STATE} --drop-pending")
-    assert load_recalibrator("state.npz").pending == 0
+    table = until(9, 7).assign(won=GAMES.won[5:7])
+    assert "--drop-pending" in invoke(table, f"{PLAIN} {STATE}").stderr
+    assert "given up on 5" in str(run(table, f"{PLAIN} {STATE} --drop-pending")[0]["notes"])
+    assert load_recalibrator("state.npz").pending == 2
+    assert "not learnt: lines 2" in str(run(GAMES[:9], f"{PLAIN} {STATE}")[0]["notes"])
+    assert load_recalibrator("state.npz").rounds == 4
+
+
+def test_a_short_file_is_read_as_the_earlier_ones_were():
+    day("d,p,y|1,40,L|2,0,", "--date d --positive W")
+    assert day("d,p,y|2,0,W|3,1,Scheduled", "--date d")[1][1] < 0.5
+    report = day("d,p,y|3,1,L|4,1,D|5,8,", "--date d")[0]
+    assert report["before"]["brier_score"] == pytest.approx(0.01**2)
+    assert load_recalibrator("state.npz").rounds == 4
+
+
+def test_odds_stay_odds():
+    day("k,p,y|a,2,1", "--key k --odds")
+    assert day("k,p,y|b,1.25,1", "--key k")[0]["before"]["brier_score"] == pytest.approx(0.04)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("007|008", "7|8"),
+        ("7|8", "7.0|8.0"),
+        ("007|#8", "'007|'#8"),
+        ("2031-01-13|b", "1/13/2031|b"),
+    ],
+)
+def test_a_key_survives_being_saved_again(first, second):
+    given = day("k,p,y|{},.5,0|{},.3,".format(*first.split("|")), "--key k")[1]
+    report, now = day("k,p,y|{},.5,0|{},.3,1".format(*second.split("|")), "--key k")
+    assert (report["new"], now) == (0, given)
+
+
+def test_keys_that_vanish_get_notes():
+    day("k,p,y|a,.5,0|b,.3,", "--key k")
+    notes = " ".join(day("k,p,y|A,.5,0|B,.3,", "--key k")[0]["notes"])
+    assert "knows none of these keys" in notes
+    assert "1 row(s) that await their outcomes are no longer in the file" in notes
+
+
+def test_a_row_whose_forecast_comes_late_takes_no_others():
+    first = day("g,p,y|a,.5,0|b,,|c,.4,")[1]
+    report, now = day("g,p,y|a,.5,0|b,.4,1|c,.4,")
+    assert (report["new"], now[::2]) == (1, first[::2])
+
+
+def test_yesterdays_output_can_be_todays_file():
+    _, out = run(until(40, 30), f"{DATED} {STATE}")
+    grown = pd.concat([out.assign(won=GAMES.won), GAMES[40:]])
+    now = run(grown, f"{DATED} {STATE}")[1]
+    assert [*now] == [*out]
+    assert now.recalibrated[:40].equals(out.recalibrated)
+    assert now.recalibrated.notna().all()
+
+
+@pytest.mark.parametrize(
+    ("first", "before", "second", "flags", "message"),
+    [
+        ("0,0|2,1,1", "", "0,0|2,1,1|3,30,|4,60,", "", "p now holds percentages"),
+        ("40,1", "", "0.4,1", "--percent", "not the one that the state has"),
+        ("40,1", "--key k", "0.4,1", "--key k", "now no value is above 1"),
+        (".4,W|2,.4,L", "--positive W", ".4,W|2,.4,L", "--positive L", "--positive 'W', not 'L'"),
+        (".4,3", "--above 0", ".4,3", "--above 5", "--above [0.0], not [5.0]"),
+        (".4,", "--positive Won", ".4,W|2,.4,L", "", "'Won' is in no row"),
+        (".4,1|2,.5,", "", ".4,1|2,,|3,.5,", "", "Row 2 of the table has lost its forecast"),
+        (".4,1|2,.5,", "--date k", ".4,1|2,.6,", "--date k", "on the date of line 3"),
+    ],
+)
+def test_a_change_of_meaning_is_refused(first, before, second, flags, message):
+    day(f"k,p,y|1,{first}", before)
+    lines = f"k,p,y|1,{second}|".replace("|", "\n")
+    assert message in invoke(lines, f"--forecast p --outcome y {STATE} {flags}").stderr
+
+
+def test_a_program_can_load_and_save_the_commands_state():
+    given = run(until(40, 30), f"{DATED} {STATE}")[1].recalibrated
+    load_recalibrator("state.npz").save("state.npz")
+    report, out = run(GAMES, f"{DATED} {STATE}")
+    assert out.recalibrated[:40].equals(given)
+    assert (report["new"], load_recalibrator("state.npz").rounds) == (50, 90)
 
 
 def test_it_goes_on_from_a_programs_state():
@@ -169,10 +255,14 @@ def test_it_goes_on_from_a_programs_state():
         (GAMES, PLAIN, f"{PLAIN} --seed 1", "seed 0, not 1"),
         (GAMES.assign(q=0.5), PLAIN, "--forecast q --outcome won", "['p'], not ['q']"),
         (GAMES.assign(p=1.5 - GAMES.p.cumsum()), PLAIN, PLAIN, "must lie from 0 to 1"),
-        (GAMES.assign(id="g"), PLAIN, f"{PLAIN} --key id", "the key 'g' is also on line 2"),
-        (GAMES.assign(recalibrated=0), PLAIN, PLAIN, "already has a column"),
+        (
+            GAMES.assign(id="g"),
+            f"{PLAIN} --key id",
+            f"{PLAIN} --key id",
+            "the key 'g' is also on line 2",
+        ),
         (GAMES.assign(date="01/02/2031"), DATED, DATED, "Pass --date-order"),
-        (GAMES, PLAIN, f"{PLAIN} --classes", "a --forecast for each class"),
+        (GAMES, PLAIN, f"{PLAIN} --classes", "made with the forecasts as models"),
         (GAMES, PLAIN, "--forecast p", "Name the columns"),
         (GAMES, PLAIN, f"{PLAIN} --out out.xlsx", "writes CSV"),
         (GAMES, PLAIN, f"{PLAIN} --out games.csv", "name the same file"),

@@ -95,6 +95,7 @@ def test_above_is_strict_and_says_when_it_splits_nothing(read):
     assert read(CLEAN, above=[0]).outcomes[:, 0].tolist() == [0, 1, 0, 1]
     assert read(CLEAN, above=[0]).notes == []
     assert "All outcomes are equal" in read(CLEAN, above=[2000]).notes[0]
+    assert "All outcomes are equal" in read(CLEAN, above=[-2000]).notes[0]
 
 
 def test_values_within_the_unit_range_are_not_scaled(read):

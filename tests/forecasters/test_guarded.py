@@ -83,7 +83,7 @@ def attacked(cells, models, rounds, waiting_at_most=1, agents=(), hints=None):
             assert ticket.chances.sum() == pytest.approx(1)
             pool.close(ticket, y := contrary(ticket.chances @ points, space))
             if ticket.guard not in twins:
-                twins[ticket.guard] = literal.Bettors(*axis[1:], space.is_simplex, agents)
+                twins[ticket.guard] = literal.Bettors(*axis, space.is_simplex, agents)
             bets = ticket.ticks, points, ticket.chances, ticket.hint, ticket.models, y
             yield ticket.guard, pool.guards[ticket.guard].wealth(), twins[ticket.guard].play(*bets)
     assert pool.interventions > rounds / 10
@@ -118,6 +118,15 @@ def test_the_listed_bettors_wealth_is_the_guards_and_stays_in_budget(
         assert listed <= 20 * (guard + 1) ** 2
         richest = max(richest, listed)
     assert richest > 19
+
+
+@pytest.mark.parametrize(("dim", "q"), [(3, 1), (6, 1), (16, 2)])
+def test_no_bettor_loses_more_than_it_has_on_a_coarse_grid(dim, q):
+    forecaster = make_forecaster("guarded", 150, dim=dim, space="simplex", resolution=q)
+    for _ in range(150):
+        points, chances = forecaster.forecast()
+        forecaster.update(np.eye(dim)[(chances @ points).argmin()])
+    assert 0 < forecaster.batch.stored()["guards.brier"].min() < 1
 
 
 def test_without_the_guard_the_bettors_grow_rich(monkeypatch):
@@ -186,7 +195,7 @@ def test_a_search_copies_the_model_too():
     [
         ("intervals", "model must be a forecaster's factory"),
         ("nowhere:Model", "Cannot load the model"),
-        (Smoothing(1, "box"), "pass its class"),
+        (Smoothing(1, "box"), "model must be .* pass its class"),
     ],
 )
 def test_a_bad_model_is_named(model, message):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from river import datasets, evaluate, metrics, naive_bayes
+from river import datasets, dummy, evaluate, metrics, naive_bayes, preprocessing
 from sklearn.datasets import load_digits
 from sklearn.naive_bayes import GaussianNB
 
@@ -157,3 +157,34 @@ def test_the_wrapper_takes_any_labels_and_never_fills_up():
     assert model.recalibrator.pending == 3
     with pytest.raises(ValueError, match="'d' is not among the classes"):
         model.learn_one({"x": 0}, "d")
+
+
+def test_equal_rows_that_wait_together_each_have_their_own_forecast():
+    model, twin, given, wanted = Recalibrated(dummy.NoChangeClassifier()), Recalibrator(), [], []
+    for t in range(100):
+        x = {"colour": "red"}
+        wanted.append(
+            twin.predict(model.classifier.predict_proba_one(x).get(True, 0.0) if t > 5 else 0.5)
+        )
+        given.append(model.predict_proba_one(x)[True])
+        model.predict_one(x)  # the same question again
+        if t >= 5:
+            model.learn_one(dict(x), t % 3 == 0)
+            twin.update(t % 3 == 0)
+    assert (given, model.recalibrator.pending) == (wanted, 5)
+
+
+def test_a_step_that_changes_the_features_is_noticed():
+    model = preprocessing.StandardScaler() | Recalibrated(naive_bayes.GaussianNB())
+    with pytest.warns(UserWarning, match="wrap the whole pipeline"):
+        evaluate.progressive_val_score(datasets.Phishing().take(30), model, metrics.LogLoss())
+
+
+def test_a_gap_sways_no_forecast_of_its_own_date():
+    r, outcomes = Recalibrator(), []
+    for _ in range(800):  # until the first guard is at work
+        outcomes.append(float(r.predict(0.5) < 0.5))
+        r.update(outcomes[-1])
+    chances, dates = np.full(802, 0.5), [*range(801), 800]
+    known, gap = (recalibrate(chances, [*outcomes, y, 1], dates=dates) for y in (1, np.nan))
+    assert known[-2] != known[-1] == gap[-1]

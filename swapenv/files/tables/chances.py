@@ -17,23 +17,41 @@ _IF_ODDS = "If they are decimal odds, pass --odds."
 
 def read_chances(columns: Sequence[Column], is_simplex: bool, percent: bool, odds: bool) -> Floats:
     """The forecasts, (rows, d)."""
-    advice = "A forecast is a chance, such as 0.45 or 45%."
-    advice = "--odds takes decimal odds, such as 2.5." if odds else advice
-    values = np.column_stack([read_values(each, advice, has_traces=False) for each in columns])
+    values = read_figures(columns, odds)
     if odds:
         return _from_odds(columns, values, is_simplex)
     may_be_odds = not percent and bool((values >= 1).all())
-    # A rare class's percentages may all be under 1.
-    with np.errstate(over="ignore", invalid="ignore"):
-        fill_100 = is_simplex and abs(np.median(values.sum(1)) - 100) <= 2
-    pairs = zip(columns, values.T, strict=True)
-    chances = np.column_stack(
-        [_fractions(*each, percent or fill_100, may_be_odds) for each in pairs]
-    )
+    scales = are_percentages(columns, values, is_simplex, percent)
+    triples = zip(columns, values.T, scales, strict=True)
+    chances = np.column_stack([_fractions(*each, may_be_odds) for each in triples])
     if not is_simplex:
         return chances
     remedy = _IF_ODDS if may_be_odds else "Name a column for every outcome."
     return as_shares(chances, columns, remedy)
+
+
+def read_figures(columns: Sequence[Column], odds: bool = False) -> Floats:
+    """The forecasts as they are written, (rows, d)."""
+    advice = "A forecast is a chance, such as 0.45 or 45%."
+    advice = "--odds takes decimal odds, such as 2.5." if odds else advice
+    return np.column_stack([read_values(each, advice, has_traces=False) for each in columns])
+
+
+def are_percentages(
+    columns: Sequence[Column], figures: Floats, is_simplex: bool, percent: bool
+) -> list[bool | None]:
+    """For each column, whether its bare numbers are. None is for one with % signs, or all 0."""
+    with np.errstate(over="ignore", invalid="ignore"):  # a rare class's may all be under 1
+        percent |= is_simplex and bool(abs(np.median(figures.sum(1)) - 100) <= 2)
+
+    def judge(column: Column, values: Floats) -> bool | None:
+        if any(cell.endswith("%") for cell in column.spellings) or not (percent or values.any()):
+            return None
+        # A stray 1.5 among fractions is a slip, and must not shrink the whole column.
+        is_large = is_outside(values) & (values > 0)
+        return percent or bool(2 * is_large.sum() > (values > 0).sum())
+
+    return [*map(judge, columns, figures.T)]
 
 
 def refuse_range(column: Column, values: Floats, is_wrong: Mask, rule: str, remedy: str) -> None:
@@ -44,11 +62,8 @@ def refuse_range(column: Column, values: Floats, is_wrong: Mask, rule: str, reme
         raise column.error(row, f"{rule}, but this is {cell}. {remedy}")
 
 
-def _fractions(column: Column, values: Floats, percent: bool, may_be_odds: bool) -> Floats:
-    is_marked = any(cell.endswith("%") for cell in column.spellings)
-    # A stray 1.5 among fractions is a slip, and must not shrink the whole column.
-    is_large = is_outside(values) & (values > 0)
-    if not is_marked and (percent or 2 * is_large.sum() > (values > 0).sum()):
+def _fractions(column: Column, values: Floats, percent: bool | None, may_be_odds: bool) -> Floats:
+    if percent:
         rule, remedy = "a percentage must lie from 0 to 100", "Correct it."
         refuse_range(
             column, values, is_outside(values, 100), rule, _IF_ODDS if may_be_odds else remedy
@@ -58,7 +73,8 @@ def _fractions(column: Column, values: Floats, percent: bool, may_be_odds: bool)
         return (values / 100).clip(0, 1)
     remedy = "Correct it, or pass --percent for percentages, or --odds for decimal odds."
     rule = "a forecast must lie from 0 to 1"
-    refuse_range(column, values, is_outside(values), rule, "Correct it." if is_marked else remedy)
+    remedy = "Correct it." if percent is None else remedy
+    refuse_range(column, values, is_outside(values), rule, remedy)
     return values.clip(0, 1)
 
 

@@ -34,6 +34,7 @@ from swapenv.files.tables.table import read_table
 from swapenv.files.tables.values import is_gap_among_values, tidy
 from swapenv_agents.arrays import Floats
 
+UNNAMED = "the forecast"  # where no single column holds it
 _AS_NUMBERS = "Write 1 for yes, 0 for no, and 0.5 for a tie, or name the yes with --positive LABEL."
 
 
@@ -219,9 +220,10 @@ def _as_forecast(column: Column, values: Floats, forecast: str, dim: int) -> Flo
 def _positive(column: Column, forecast: str) -> str:
     labels = [*map(usual_spelling, spellings_by_label(column).values())]
     if (label := classes.label_in(forecast, labels)) is None:
+        silent = "nothing says" if forecast == UNNAMED else f"the name {forecast!r} does not say"
         raise column.error(
             0,
-            f"the outcomes are the labels {listing(labels, most=12)}, and the name {forecast!r} "
-            "does not say which is forecast. Name it with --positive LABEL.",
+            f"the outcomes are the labels {listing(labels, most=12)}, and {silent} which is "
+            "forecast. Name it with --positive LABEL.",
         )
     return label

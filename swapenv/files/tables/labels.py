@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from swapenv.files.tables.classes import words_of
-from swapenv.files.tables.column import Column, line_list, listing
+from swapenv.files.tables.column import Column, Mask, line_list, listing
 from swapenv.files.tables.gaps import named
 from swapenv.files.tables.units import FIGURE
 from swapenv.files.tables.values import (
@@ -105,9 +105,13 @@ def read_labels(column: Column) -> tuple[Floats, list[str]]:
     return vertices(places, len(labels)), [*map(usual_spelling, labels.values())]
 
 
+def holding(column: Column, label: str) -> Mask:
+    return named(column, [label]) | column.where(lambda cell: key_of(cell) == key_of(label))
+
+
 def read_positive(column: Column, label: str) -> tuple[Floats, str]:
     """1 where the column holds `label` and 0 elsewhere, and that in words."""
-    rows = named(column, [label]) | column.where(lambda cell: key_of(cell) == key_of(label))
+    rows = holding(column, label)
     others = [*map(usual_spelling, spellings_by_label(column.take(~rows)).values())]
     if not rows.any():
         raise ValueError(

@@ -55,7 +55,8 @@ def whole_rows(
 
 def exceeding(column: Column, values: Floats, above: float) -> tuple[Floats, str]:
     """1 where `values` exceed `above` and 0 elsewhere, and that in words."""
-    if not (low := values.min()) <= above < (high := values.max()):
+    low, high = values.min(), values.max()
+    if not low <= above < high:
         column.notes.append(f"All outcomes are equal: {column.name} runs from {low:g} to {high:g}.")
     return (values > above).astype(np.float64), f"1 if {column.name} > {above:.15g}, else 0"
 

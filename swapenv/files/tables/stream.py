@@ -1,21 +1,20 @@
 """Models' forecasts in a table that may still grow, with the outcomes that are known so far."""
 
 import contextlib
-import hashlib
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from swapenv.files.tables.chances import read_chances
+from swapenv.files.tables.chances import are_percentages, read_chances, read_figures
+from swapenv.files.tables.classes import words_of
 from swapenv.files.tables.column import Column, Table
-from swapenv.files.tables.forecasts import check_forecast_options, read_results
+from swapenv.files.tables.forecasts import UNNAMED, check_forecast_options, read_results
 from swapenv.files.tables.gaps import find_gaps, without_gaps
-from swapenv.files.tables.labels import gaps_among
-from swapenv.files.tables.numbers import read_values
+from swapenv.files.tables.keys import read_keys, row_digests
+from swapenv.files.tables.labels import gaps_among, holding, spellings_by_label
 from swapenv.files.tables.order import moments_of, note_disorder
 from swapenv.files.tables.outcomes import check_options
 from swapenv.files.tables.reading import Reading
@@ -23,6 +22,9 @@ from swapenv.files.tables.table import read_table
 from swapenv.files.tables.values import is_gap_among_values
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
+
+_AWAITED = {"pending", "tbd", "tba", "unresolved", "postponed", "ppd", "scheduled", "upcoming"}
+_AWAITED |= {"not played", "unplayed", "in progress"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Stream:
         outcomes: (rows, d), with NaN where there is none yet.
         moments, keys: (rows,), a number for each date, and a digest of each key. Without a key,
             that is of the row but for its outcome, and may recur, or change from file to file.
+            With neither key nor date, it is the row's place in the table.
+        percentages: for a state, what `are_percentages` made of each forecast.
     """
 
     table: Table
@@ -44,6 +48,7 @@ class Stream:
     moments: Floats | None
     keys: Ints | None
     has_keys: bool
+    percentages: list[bool | None]
 
 
 def read_stream(
@@ -54,6 +59,7 @@ def read_stream(
     has_classes: bool | None = None,
     key: str | None = None,
     is_stored: bool = False,
+    has_seen_positive: bool = False,
     percent: bool = False,
     odds: bool = False,
     above: Sequence[float] = (),
@@ -66,6 +72,7 @@ def read_stream(
     Args:
         has_classes: whether several forecasts are one model's, for each class. None guesses.
         is_stored: whether a state will keep the rows, so that later files must be read alike.
+        has_seen_positive: whether an earlier file held that label, which is thus no slip.
     """
     count = len(forecasts)
     if not outcomes or len(outcomes) not in (1, count):
@@ -92,17 +99,27 @@ def read_stream(
     chances = read_chances(models, has_classes, percent, odds) if count else np.zeros((0, 0))
 
     size, claimed = len(columns[0]), [*names, *label, positive or ""]
-    is_known = ~np.any([find_gaps(x, reading, gaps_among(x, claimed)) for x in results], 0)
+    is_known = ~np.any([find_gaps(x, reading, _open_among(x, claimed)) for x in results], 0)
     happened = np.full((size, count if has_classes else 1), np.nan)
-    if is_known.any():
-        known = [each.take(is_known) for each in results]
+    known = [each.take(is_known) for each in results]
+    if is_stored and positive and _are_all_no(known[0], positive, has_seen_positive):
+        happened[is_known] = 0
+        table.notes.append(f"The outcome is 1 if {known[0].name} is {positive}, as in no row here.")
+    elif is_known.any():
         # Several models' names say nothing of which outcome they forecast.
-        of = names if has_classes or count == 1 else ["the forecast"]
+        of = names if has_classes or count == 1 else [UNNAMED]
         happened[is_known] = read_results(known, of, space, reading, above, positive, label)
-    keys = _keys(rest[len(outcomes)]) if key else None
-    if is_stored and reading.date and not key:
-        with contextlib.suppress(ValueError):  # they only help, and not every cell can be text
-            keys = _row_digests(table, results)
+    keys = read_keys(rest[len(outcomes)], reading.date_order) if key else None
+    if is_stored and not key:
+        has_forecast = np.isin(table.columns[0].lines, columns[0].lines)
+        if reading.date is None:
+            keys = np.flatnonzero(has_forecast)
+        else:
+            with contextlib.suppress(ValueError):  # they only help, and not every cell can be text
+                keys = row_digests(table, results)[has_forecast]
+    percentages: list[bool | None] = [None] * count
+    if is_stored and count and not odds:
+        percentages = are_percentages(models, read_figures(models), has_classes, percent)
     return Stream(
         table,
         names,
@@ -112,6 +129,7 @@ def read_stream(
         moments_of(rest[-1], reading.date_order, is_stored) if reading.date else None,
         keys,
         has_keys=bool(key),
+        percentages=percentages,
     )
 
 
@@ -127,9 +145,16 @@ def _with_forecasts(columns: list[Column], outcomes: range, reading: Reading) ->
     return without_gaps(columns, gaps, reading, what)
 
 
+def _open_among(results: Column, claimed: Sequence[str]) -> Callable[[str], bool]:
+    """The test for a result that is missing, or is still to come."""
+    is_gap, words = gaps_among(results, claimed), {x for name in claimed for x in words_of(name)}
+    awaited = {x for x in results.spellings if x.casefold() in _AWAITED}
+    awaited -= {x for x in awaited if words.issuperset(words_of(x))}
+    return lambda cell: cell in awaited or is_gap(cell)
+
+
 def _are_shares(columns: list[Column]) -> bool:
-    advice = "A forecast is a chance, such as 0.45 or 45%."
-    sums = np.sum([read_values(each, advice, has_traces=False) for each in columns], 0)
+    sums = read_figures(columns).sum(1)
     is_whole = np.minimum(np.abs(sums - 1), np.abs(sums / 100 - 1)) <= checks.SHARES_TOLERANCE
     if are_shares := bool(is_whole.mean() > 0.9):
         note = (
@@ -141,27 +166,8 @@ def _are_shares(columns: list[Column]) -> bool:
     return are_shares
 
 
-def _digests(texts: Iterable[str]) -> Ints:
-    """A state must know a text again, but need not hold it."""
-    encoded = (text.encode("utf-8", "backslashreplace") for text in texts)
-    digests = b"".join(hashlib.blake2b(each, digest_size=8).digest() for each in encoded)
-    return np.frombuffer(digests, "<i8").astype(np.int64)
-
-
-def _row_digests(table: Table, outcomes: list[Column]) -> Ints:
-    left_out, rows = {each.index for each in outcomes}, itertools.islice(table.rows(), 1, None)
-    cells = ([cell for n, cell in enumerate(row) if n not in left_out] for row in rows)
-    return _digests(map("\0".join, cells))[np.isin(table.columns[0].lines, outcomes[0].lines)]
-
-
-def _keys(column: Column) -> Ints:
-    keys = _digests(column.spellings)[column.codes]
-    order = keys.argsort(kind="stable")
-    for twin in itertools.islice(np.flatnonzero(np.diff(keys[order]) == 0), 1):
-        first, second = order[twin : twin + 2]
-        raise column.error(
-            second,
-            f"the key {column.cell(second)!r} is also on line {column.lines[first]}. Choose a "
-            "--key that differs in every row.",
-        )
-    return keys
+def _are_all_no(results: Column, positive: str, is_sure: bool) -> bool:
+    """A day's few rows need not hold a yes. Among several labels, its lack suggests a slip."""
+    if not len(results) or holding(results, positive).any():
+        return False
+    return is_sure or len(spellings_by_label(results)) == 1

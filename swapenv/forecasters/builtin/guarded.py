@@ -1,6 +1,7 @@
 """Beyond the paper: the recalibrator on an environment's grid, around a user's model or none."""
 
 import copy
+import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
@@ -121,6 +122,11 @@ def _build_model(
     if isinstance(model, str) and ":" not in model:
         raise ValueError(f"model must be a forecaster's factory or a 'module:name', not {model!r}.")
     factory = import_named(model, "model") if isinstance(model, str) else model
+    if not callable(factory):
+        raise ValueError(
+            f"model must be a forecaster's factory, not {reprlib.repr(factory)}. Each episode "
+            "needs a fresh one, so pass its class."
+        )
     return CustomForecasters(factory, space, horizon, lanes, {"resolution": resolution})
 
 

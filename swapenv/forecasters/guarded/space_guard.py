@@ -34,8 +34,9 @@ class SpaceGuard(Writable):
         self._cells, self._swaps, self._scratch = cells, swaps, scratch
         self._axis, self._limit = cells.axis, budget * (1 - RESERVE)
         self._interval_share = bettors.interval_share(dim, size)
-        # The greatest squared distance, which keeps the Brier bettors' gain within [-1, 1].
-        self._brier_scale = 2 if cells.space.is_simplex else dim
+        # The greatest squared distance and allowance, to keep the Brier bettors' gain in [-1, 1].
+        allowance = dim * float(cells.axis.reach.max()) ** 2
+        self._brier_scale = (2 if cells.space.is_simplex else dim) + allowance
         self._intervals = np.ones((dim, size, 2 * RATE_COUNT))
         self._swappers = np.ones((swaps.count, RATE_COUNT))
         self._brier = np.ones((1, RATE_COUNT))
