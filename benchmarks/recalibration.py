@@ -19,8 +19,10 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_digits
 from sklearn.frozen import FrozenEstimator
 from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.tree import DecisionTreeClassifier
 
-from swapenv import BestResponse, Recalibrator, Utility, recalibrate
+from swapenv import BestResponse, Recalibrator, Utility
 from swapenv.audits.directions import two_action_agent
 from swapenv.audits.reliability import Reliability
 from swapenv.forecasters.guarded import bettors
@@ -131,13 +133,51 @@ def scores(folder):
             cells = " | ".join(f"{score:.4f}" for score in row)
             print(f"| {name} | {len(outcomes):,} | {cells} | {ours.interventions} |", flush=True)
         print(f"Better than online Platt: mean {np.mean(gains):.1%}, least {min(gains):.1%}\n")
+
+
+def learnt_classes(model, rows):
+    labels, chances = sorted({label for _, label in rows}), []
+    for x, label in rows:
+        said = model.predict_proba_one(x) or dict.fromkeys(labels, 1)
+        chances.append([said.get(each, 0) for each in labels])
+        model.learn_one(x, label)
+    chances = np.array(chances, float).clip(1e-300)
+    return chances / chances.sum(1, keepdims=True), [labels.index(label) for _, label in rows]
+
+
+def class_streams(data):
+    """The first four were used in tuning, and the others were not."""
     x, y = load_digits(return_X_y=True)
-    chances, happened = (
-        GaussianNB().fit(x[:600], y[:600]).predict_proba(x[600:]),
-        np.eye(10)[y[600:]],
-    )
-    after = recalibrate(chances, y[600:], classes=10)
-    print(f"Digits: {brier(chances, happened):.4f}, and then {brier(after, happened):.4f}")
+    segments = [*datasets.ImageSegments()]
+
+    def digits(model):
+        return model.fit(x[:600], y[:600]).predict_proba(x[600:]), y[600:]
+
+    yield "Digits, naive Bayes", *digits(GaussianNB())
+    yield "Segments, tree", *learnt_classes(tree.HoeffdingTreeClassifier(), segments)
+    yield "Segments, naive Bayes", *learnt_classes(naive_bayes.GaussianNB(), segments)
+    soccer, names = read(data, "forecasts/club_soccer"), ["home", "draw", "away"]
+    yield "Soccer", soccer[[f"prob_{n}" for n in names]].to_numpy(), soccer.result.map(names.index)
+    yield "Digits, tree", *digits(DecisionTreeClassifier(max_depth=6, random_state=0))
+    yield "Digits, neighbours", *digits(KNeighborsClassifier(15))
+    linear = preprocessing.StandardScaler() | linear_model.SoftmaxRegression()
+    yield "Segments, softmax", *learnt_classes(linear, segments)
+    days = read(data, "series/seattle-weather")
+    yesterdays = days[["precipitation", "temp_max", "temp_min", "wind"]].to_dict("records")
+    rows = [*zip(yesterdays, days.weather[1:], strict=False)]
+    yield "Seattle's weather, naive Bayes", *learnt_classes(naive_bayes.GaussianNB(), rows)
+
+
+def class_scores(folder):
+    print("| Stream | Classes | Rows | Model | Ours | Overruled |\n|---|---|---|---|---|---|")
+    for name, chances, outcomes in class_streams(Path(folder)):
+        rows, classes = chances.shape
+        ours, forecasts, happened = Recalibrator(classes=classes), [], np.eye(classes)[outcomes]
+        for chance, outcome in zip(chances, outcomes, strict=True):
+            forecasts.append(ours.predict(chance))
+            ours.update(outcome)
+        cells = " | ".join(f"{brier(np.array(x), happened):.4f}" for x in (chances, forecasts))
+        print(f"| {name} | {classes} | {rows:,} | {cells} | {ours.interventions} |", flush=True)
 
 
 def attacked(plan, horizon=HORIZON, delay=1):
@@ -263,6 +303,7 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["scores", folder]:
             scores(folder)
+            class_scores(folder)
         case ["attack" | "bound" | "delay" | "cost" as job]:
             globals()[job]()
         case _:

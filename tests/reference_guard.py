@@ -136,6 +136,7 @@ class Classes:
     def __init__(self, models, classes):
         self.filters = [*filters(models, classes, [3])]
         self.mixture, self.recent = Mixture(models, len(self.filters)), np.zeros((classes, 3))
+        self.second, self.past = Mixture(1, 4), []
 
     def features(self, models):
         return np.hstack(
@@ -152,10 +153,32 @@ class Classes:
             rows.append(odds / odds.sum())
         return np.array(rows)
 
+    def mended(self, models, x):
+        """The second mixture's members, from the whole past, and what this round adds to that."""
+        first = self.mixture.weights @ self.members(models, x)
+        said = models.mean(0) if len(models) else np.full(len(first), 1 / len(first))
+        ranks, z = sorted(range(len(said)), key=lambda i: -said[i]), np.append(said, first)
+        moves = []
+        for depth in (2, 1):
+            errors = [error for old, _, error in self.past if old[:depth] == ranks[:depth]]
+            weights = 0.995 ** np.arange(len(errors))[::-1]
+            moves.append(weights @ np.reshape(errors, (-1, len(said))) / (weights.sum() + 20))
+        # Slopes that drift are a Gaussian process over the rounds.
+        zs, t = np.array([*(old for _, old, _ in self.past), z]), np.arange(len(self.past) + 1)
+        errors = np.reshape([error for *_, error in self.past], (-1, len(said)))
+        for variance, drift in ((0.05, 1e-5), (0.3, 1e-4)):
+            gram = zs @ zs.T * (variance + drift * np.minimum.outer(t, t))
+            moves.append(gram[-1, :-1] @ np.linalg.solve(gram[:-1, :-1] + np.eye(t[-1]), errors))
+        moved = [np.maximum(first + move, 1e-4) for move in moves]
+        return np.array([first, *(each / each.sum() for each in moved)]), ranks, z
+
     def hint(self, models, x):
-        return self.mixture.weights @ self.members(models, x)
+        return self.second.weights @ self.mended(models, x)[0]
 
     def learn(self, models, x, y):
+        mended, ranks, z = self.mended(models, x)
+        self.second.learn(np.prod(mended**y, axis=1))
+        self.past.append((ranks, z, y - mended[0]))
         members = self.members(models, x)
         for own, p in zip(self.filters, members[len(models) :], strict=True):
             mean, cov, drift = own

@@ -17,7 +17,7 @@ BIN_COUNTS = (16, 64)  # equal in the arcsine of the root, as the cells are
 PRIOR_VISITS = 20.0  # a bin starts as if it had been this often without error
 FORGETTING = 0.995  # for each visit
 _BINNINGS = 2 * len(BIN_COUNTS)
-_MARGIN = 1e-4
+MARGIN = 1e-4
 
 
 class Corrections(NamedTuple):
@@ -53,7 +53,7 @@ def corrected(own: Corrections, i: int, chance: float, said: float) -> float:
     total = own.bin_weights[i, 0] * chance
     for binning in range(_BINNINGS):
         sums = own.bins[i, binning, _bin(binning, chance, said)]
-        moved = min(max(chance + sums[1] / (sums[0] + PRIOR_VISITS), _MARGIN), 1.0 - _MARGIN)
+        moved = min(max(chance + sums[1] / (sums[0] + PRIOR_VISITS), MARGIN), 1.0 - MARGIN)
         own.chances[1 + binning] = moved
         total += own.bin_weights[i, 1 + binning] * moved
     return float(min(total, 1.0))

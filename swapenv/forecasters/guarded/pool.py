@@ -142,4 +142,5 @@ class Pool:
 def _least(name: str) -> float:
     """Wealths, weights and counts cannot be negative."""
     is_signed = name in ("visits", "swap_sums", "means", "covariances", "recent", "bins")
+    is_signed |= name in ("error_slopes", "error_covariances")
     return -math.inf if is_signed else 0.0

@@ -5,6 +5,7 @@ from scipy.special import softmax
 
 from swapenv.files.archive import Arrays
 from swapenv.forecasters.guarded import mixture
+from swapenv.forecasters.guarded.confusions import Confusions
 from swapenv.forecasters.guarded.mixture import CLIP, DECAYS, MOST_VARIANCE
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -31,15 +32,19 @@ class SoftmaxLearner(Writable):
         self._prior = mixture.prior_weights(models, len(variances))
         self._weights = self._prior.copy()
         self._recent, self._rounds = np.zeros((classes, len(DECAYS))), np.zeros(1)
+        self._confusions = Confusions(classes)
 
     def hint(self, models: Floats) -> tuple[Floats, Floats]:
         features = np.hstack([np.log(models.T.clip(CLIP)), self._recent])
-        hint = self._weights @ np.vstack([models, self._ask_filters(self._with_offsets(features))])
-        return features, hint / hint.sum()
+        first = self._weights @ np.vstack([models, self._ask_filters(self._with_offsets(features))])
+        return features, self._confusions.corrected(first, _mean(models))
 
     def learn(self, models: Floats, features: Floats, outcome: Floats) -> None:
         x = self._with_offsets(features)
         chances = self._ask_filters(x)
+        members, said = np.vstack([models, chances]), _mean(models)
+        self._confusions.learn(self._weights @ members, said, outcome, self._rounds[0])
+
         centred = x - (chances @ x)[:, None]
         curvatures = centred.mT @ (chances[..., None] * centred)
         shrunk = np.linalg.solve(self._identity + self._covariances @ curvatures, self._covariances)
@@ -47,16 +52,15 @@ class SoftmaxLearner(Writable):
         self._means += (shrunk @ ((outcome - chances) @ x)[..., None])[..., 0]
         self._covariances[:] = shrunk + self._drifts * (shrunk < MOST_VARIANCE)
 
-        likelihoods = (np.vstack([models, chances]) ** outcome).prod(1)
+        likelihoods = (members**outcome).prod(1)
         mixture.reweigh(self._weights, likelihoods, self._prior, self._rounds[0])
-        errors = outcome - (models.mean(0) if len(models) else 1 / len(outcome))
-        for recent, error in zip(self._recent, errors, strict=True):
+        for recent, error in zip(self._recent, outcome - said, strict=True):
             mixture.remember(recent, error)
         self._rounds += 1
 
     def arrays(self) -> Arrays:
         names = ("means", "covariances", "weights", "recent", "rounds")
-        return {name: getattr(self, f"_{name}") for name in names}
+        return {name: getattr(self, f"_{name}") for name in names} | self._confusions.arrays()
 
     def _with_offsets(self, features: Floats) -> Floats:
         cut = features.shape[1] - len(DECAYS)
@@ -71,3 +75,8 @@ class SoftmaxLearner(Writable):
         sizes = 2 * (chances * (centred @ self._covariances * centred).sum(2)).sum(1, keepdims=True)
         tempered: Floats = softmax(scores / np.sqrt(1 + np.pi * sizes.clip(0) / 8), axis=1)
         return tempered
+
+
+def _mean(models: Floats) -> Floats:
+    count, classes = models.shape
+    return models.mean(0) if count else np.full(classes, 1 / classes)
