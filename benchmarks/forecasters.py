@@ -1,6 +1,6 @@
 """Every forecaster under attack: python benchmarks/forecasters.py FOLDER
 
-It takes about 45 minutes on two cores. Each row's figures are kept in FOLDER, so a second run
+It takes about an hour on two cores. Each row's figures are kept in FOLDER, so a second run
 goes on from there. Regrets are totals over sqrt(T).
 """
 
@@ -16,6 +16,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
+from swapenv import make_adversary
 from swapenv.adversaries.anneal import anneal_search, anneal_size, default_tries
 from swapenv.audits.directions import probed_two_action
 from swapenv.audits.reliability import Reliability
@@ -25,8 +26,8 @@ from swapenv.spaces import Space
 
 HORIZONS = (256, 1024, 4096, 16_384)
 SAMPLES = 20
-# Times the default budget. The forecasters that give least are attacked hardest.
-EFFORT, USUAL_EFFORT = {"thresholds": 2, "halfspaces": 3, "logistic": 4}, 0.5
+# Times the default budget. The forecasters that claim most are attacked hardest.
+EFFORT, USUAL_EFFORT = {"thresholds": 2, "halfspaces": 3}, 0.5
 LEAST_TRIES = 4
 
 
@@ -50,6 +51,22 @@ def regret(space, reward, forecasts, weights, outcomes):
     return probed_two_action(space, table)
 
 
+def expected_regret(space, reward, seen):
+    t, slot = np.nonzero(seen.probabilities)
+    points, chances = seen.points[t, slot], seen.probabilities[t, slot]
+    return regret(space, reward, points, chances, seen.outcomes[t])
+
+
+def beam(width, horizon=256):
+    """On a plane, a beam is the stronger attack on halfspaces."""
+    env = make("halfspaces", 2, horizon)
+    adversary, (observation, _) = make_adversary("beam", env, width=width), env.reset(seed=0)
+    for _ in range(horizon):
+        observation, *_ = env.step(adversary.act(observation, np.random.default_rng(0)))
+    forced = expected_regret(env.adversary_view.space, "worst_agent", env.transcript)
+    return f"A beam of {width} on halfspaces: {horizon**0.5 * forced:.2f}"
+
+
 def attack(name, dim, reward):
     """For each horizon: the tries, and the expected and the mean sampled regret."""
     rng, hint = np.random.default_rng(0), None
@@ -64,10 +81,7 @@ def attack(name, dim, reward):
         hint, outcomes, total = anneal_search(engine, horizon, reward, steps, rng, hint=hint)
 
         seen, rounds = replay(env, outcomes), np.arange(horizon)
-        t, slot = np.nonzero(seen.probabilities)
-        expected = regret(
-            view.space, reward, seen.points[t, slot], seen.probabilities[t, slot], outcomes[t]
-        )
+        expected = expected_regret(view.space, reward, seen)
         sampled = []
         for uniforms in rng.random((SAMPLES, horizon, 1)):
             forecasts = seen.points[rounds, (seen.probabilities.cumsum(1) > uniforms).argmax(1)]
@@ -112,3 +126,4 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         for line in pool.map(row, jobs):
             print(line, flush=True)
+        print(*pool.map(beam, (16, 64, 256, 1024)), sep="\n")
