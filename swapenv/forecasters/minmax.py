@@ -48,35 +48,62 @@ class ColumnGeneration:
         """
         grid, programme = self._grid, self._programme
         programme.clear()
-        candidates: dict[bytes, tuple[Ints, float]] = {}
-        solvers = [programme.solve, programme.solve_with_highs]
-        least, best = math.inf, np.zeros(0)
-        while solvers and least > TOLERANCE:
-            known = len(candidates)
-            for ticks in guesses:
-                if (key := ticks.tobytes()) not in candidates:
-                    pressure = pressure_at(ticks)
-                    if pressure[-1] < _NEGLIGIBLE_WEIGHT:  # no event that matters holds this point
-                        return ticks[None], np.ones(1)
-                    candidates[key] = ticks, pressure[-1]
-                    programme.add(ticks / grid.resolution, pressure[:-1] / pressure[-1])
-            if len(candidates) == known:  # the solver gave up, or was too inexact to lead on
-                solvers.pop(0)
-            if solvers and (solution := solvers[0]()):
-                shares, worst = solution
-                shares[shares < NEGLIGIBLE_SHARE] = 0.0
-                if (excess := programme.value(shares) - grid.rounding_radius) < least:
-                    least, best = excess, shares
-                if least > TOLERANCE:
-                    guesses = [grid.nearest(into_space(worst, grid.space.is_simplex))]
-        if least > LAST_TOLERANCE:
-            raise RuntimeError("No forecast that meets the min-max condition was found.")
+        weights: dict[bytes, float] = {}
 
-        kept = [
-            (*each, share) for each, share in zip(candidates.values(), best, strict=False) if share
-        ]
-        chances = np.array([share / weight for _, weight, share in kept])
-        return np.array([ticks for ticks, _, _ in kept]), chances / chances.sum()
+        def add(ticks: Ints) -> bool:
+            pressure = pressure_at(ticks)
+            if pressure[-1] < _NEGLIGIBLE_WEIGHT:  # no event that matters holds this point
+                return False
+            weights[ticks.tobytes()] = pressure[-1]
+            programme.add(ticks / grid.resolution, pressure[:-1] / pressure[-1])
+            return True
+
+        def nearest(worst: Floats) -> Ints:
+            return grid.nearest(into_space(worst, grid.space.is_simplex))
+
+        support, shares = generate_columns(programme, guesses, add, nearest, grid.rounding_radius)
+        if len(support) == 1:
+            return support, np.ones(1)
+        chances = shares / [weights[ticks.tobytes()] for ticks in support]
+        return support, chances / chances.sum()
+
+
+def generate_columns(
+    programme: Programme,
+    guesses: Iterable[Ints],
+    add: Callable[[Ints], bool],
+    nearest: Callable[[Floats], Ints],
+    allowance: float,
+) -> tuple[Ints, Floats]:
+    """Ticks (s, d) and positive shares (s,), at which the programme's value is within `allowance`.
+
+    Args:
+        add: puts a candidate into the programme, or returns False if it will do on its own.
+        nearest: from the worst outcome to the candidate that answers it.
+    """
+    candidates: dict[bytes, Ints] = {}
+    solvers = [programme.solve, programme.solve_with_highs]
+    least, best = math.inf, np.zeros(0)
+    while solvers and least > TOLERANCE:
+        known = len(candidates)
+        for ticks in guesses:
+            if (key := ticks.tobytes()) not in candidates:
+                if not add(ticks):
+                    return ticks[None], np.ones(1)
+                candidates[key] = ticks
+        if len(candidates) == known:  # the solver gave up, or was too inexact to lead on
+            solvers.pop(0)
+        if solvers and (solution := solvers[0]()):
+            shares, worst = solution
+            shares[shares < NEGLIGIBLE_SHARE] = 0.0
+            if (excess := programme.value(shares) - allowance) < least:
+                least, best = excess, shares
+            if least > TOLERANCE:
+                guesses = [nearest(worst)]
+    if least > LAST_TOLERANCE:
+        raise RuntimeError("No forecast that meets the min-max condition was found.")
+    (used,) = best.nonzero()
+    return np.array([*candidates.values()])[used], best[used]
 
 
 def into_space(point: Floats, is_simplex: bool) -> Floats:

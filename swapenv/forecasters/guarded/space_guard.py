@@ -1,7 +1,5 @@
 """The guard above a line. It finds a safe p by column generation, from the hint's cell."""
 
-import math
-
 import numpy as np
 
 from swapenv.files.archive import Arrays
@@ -19,7 +17,7 @@ from swapenv.forecasters.guarded.bettors import (
 from swapenv.forecasters.guarded.cells import Axis, Cells
 from swapenv.forecasters.guarded.swaps import Swaps
 from swapenv.forecasters.lp import Programme
-from swapenv.forecasters.minmax import LAST_TOLERANCE, NEGLIGIBLE_SHARE, TOLERANCE, into_space
+from swapenv.forecasters.minmax import generate_columns, into_space
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import Writable, kernel, pinned
 
@@ -96,27 +94,18 @@ class SpaceGuard(Writable):
         self, hint: Floats, cell: Ints, room: float, wealth: float
     ) -> tuple[Ints, Floats]:
         """While the worst outcome adds too much, its own cell joins in: there it adds nothing."""
-        space, candidates = self._cells.space, dict[bytes, Ints]()
-        programme = Programme(space)
-        solvers = [programme.solve, programme.solve_with_highs]
-        least, best = math.inf, np.zeros(0)
-        while solvers and least > TOLERANCE:
-            if cell.tobytes() in candidates:  # the solver gave up, or was too inexact to lead on
-                solvers.pop(0)
-            else:
-                candidates[cell.tobytes()] = cell
-                constant, slopes = self._rise(hint, cell)
-                programme.add_affine(constant / wealth, slopes / wealth)
-            if solvers and (solution := solvers[0]()):
-                shares, worst = solution
-                shares[shares < NEGLIGIBLE_SHARE] = 0.0
-                if (excess := programme.value(shares) - room / wealth) < least:
-                    least, best = excess, shares
-                cell = self._cells.ticks(into_space(worst, space.is_simplex))
-        if least > LAST_TOLERANCE:
-            raise RuntimeError("No forecast that keeps the guard's budget was found.")
-        (used,) = best.nonzero()
-        return np.array([*candidates.values()])[used], best[used] / best.sum()
+        cells, programme = self._cells, Programme(self._cells.space)
+
+        def add(ticks: Ints) -> bool:
+            constant, slopes = self._rise(hint, ticks)
+            programme.add_affine(constant / wealth, slopes / wealth)
+            return True
+
+        def nearest(worst: Floats) -> Ints:
+            return cells.ticks(into_space(worst, cells.space.is_simplex))
+
+        support, shares = generate_columns(programme, [cell], add, nearest, room / wealth)
+        return support, shares / shares.sum()
 
 
 @kernel
