@@ -1,7 +1,6 @@
 """The learner for three classes or more."""
 
 import numpy as np
-from scipy.special import softmax
 
 from swapenv.files.archive import Arrays
 from swapenv.forecasters.guarded import mixture
@@ -10,6 +9,7 @@ from swapenv.forecasters.guarded.mixture import CLIP, DECAYS, MOST_VARIANCE
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 from swapenv_agents.kernels import Writable
+from swapenv_agents.responses import soften
 
 MAX_CLASSES = 100  # a round's cost grows like their cube
 
@@ -69,12 +69,11 @@ class SoftmaxLearner(Writable):
     def _ask_filters(self, x: Floats) -> Floats:
         """(filters, classes). As for yes or no, a filter that is unsure stays nearer to even."""
         scores = self._means @ x.T
-        chances = softmax(scores, axis=1)
+        chances = soften(scores, 1.0)
         centred = x - (chances @ x)[:, None]
         # The variance of the gap between two classes that are drawn by those chances.
         sizes = 2 * (chances * (centred @ self._covariances * centred).sum(2)).sum(1, keepdims=True)
-        tempered: Floats = softmax(scores / np.sqrt(1 + np.pi * sizes.clip(0) / 8), axis=1)
-        return tempered
+        return soften(scores / np.sqrt(1 + np.pi * sizes.clip(0) / 8), 1.0)
 
 
 def _mean(models: Floats) -> Floats:
