@@ -36,8 +36,7 @@ def read_next(
         options["percent"] = True
     options["has_seen_positive"] = bool(before.get("positive")) and 1 in told
 
-    said = {name: value for name, value in options.items() if value is not None}
-    stream = read_stream(file, forecasts, outcomes, **said)
+    stream = read_stream(file, forecasts, outcomes, **options)
     _refuse_change(before, {"forecast": stream.names})
     scales = before.get("percentages") or [None] * len(stream.percentages)
     if not is_said:

@@ -15,9 +15,10 @@ _LEAST_BOOK, _MOST_BOOK = 0.9, 1.4
 _IF_ODDS = "If they are decimal odds, pass --odds."
 
 
-def read_chances(columns: Sequence[Column], is_simplex: bool, percent: bool, odds: bool) -> Floats:
-    """The forecasts, (rows, d)."""
-    values = read_figures(columns, odds)
+def as_chances(
+    columns: Sequence[Column], values: Floats, is_simplex: bool, percent: bool, odds: bool
+) -> Floats:
+    """The forecasts, (rows, d), from the `values` that `read_figures` gave."""
     if odds:
         return _from_odds(columns, values, is_simplex)
     may_be_odds = not percent and bool((values >= 1).all())
@@ -30,7 +31,7 @@ def read_chances(columns: Sequence[Column], is_simplex: bool, percent: bool, odd
     return as_shares(chances, columns, remedy)
 
 
-def read_figures(columns: Sequence[Column], odds: bool = False) -> Floats:
+def read_figures(columns: Sequence[Column], odds: bool) -> Floats:
     """The forecasts as they are written, (rows, d)."""
     advice = "A forecast is a chance, such as 0.45 or 45%."
     advice = "--odds takes decimal odds, such as 2.5." if odds else advice

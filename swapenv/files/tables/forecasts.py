@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from swapenv.files.tables import classes, polarity
-from swapenv.files.tables.chances import read_chances, refuse_range
+from swapenv.files.tables.chances import as_chances, read_figures, refuse_range
 from swapenv.files.tables.column import Column, listing
 from swapenv.files.tables.gaps import note_codes
 from swapenv.files.tables.labels import (
@@ -94,7 +94,8 @@ def read_forecasts(
     if "" in raw[0].spellings and len(set(results[0].spellings)) == 1:
         table.notes.append("The other outcomes are all alike. If a blank means no, fill in 0.")
 
-    chances = read_chances(columns[:dim], space == "simplex", percent, odds)
+    figures = read_figures(columns[:dim], odds)
+    chances = as_chances(columns[:dim], figures, space == "simplex", percent, odds)
     happened = read_results(results, names, space, reading, above, positive, label)
     if has_classes:
         outcome_names = [f"{outcome_names[0]} is {name}" for name in names]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.files.tables.chances import are_percentages, read_chances, read_figures
+from swapenv.files.tables.chances import are_percentages, as_chances, read_figures
 from swapenv.files.tables.classes import words_of
 from swapenv.files.tables.column import Column, Table
 from swapenv.files.tables.forecasts import UNNAMED, check_forecast_options, read_results
@@ -89,14 +89,15 @@ def read_stream(
     columns = _with_forecasts(table.columns, range(count, count + len(outcomes)), reading)
     models, results, rest = columns[:count], columns[count:][: len(outcomes)], columns[count:]
     names = [each.name for each in models]
+    figures = read_figures(models, odds) if count else np.zeros((0, 0))
 
     if has_classes is None:
         is_said = len(outcomes) > 1 or bool(label) or odds
-        has_classes = count > 1 and (is_said or _are_shares(models))
+        has_classes = count > 1 and (is_said or _are_shares(figures, table.notes))
     space = "simplex" if has_classes else "box"
     check_options(1, space, above, positive)
     check_forecast_options(count, has_classes and len(outcomes) == 1, percent, odds, label)
-    chances = read_chances(models, has_classes, percent, odds) if count else np.zeros((0, 0))
+    chances = as_chances(models, figures, has_classes, percent, odds) if count else figures
 
     size, claimed = len(columns[0]), [*names, *label, positive or ""]
     is_known = ~np.any([find_gaps(x, reading, _open_among(x, claimed)) for x in results], 0)
@@ -119,7 +120,7 @@ def read_stream(
                 keys = row_digests(table, results)[has_forecast]
     percentages: list[bool | None] = [None] * count
     if is_stored and count and not odds:
-        percentages = are_percentages(models, read_figures(models), has_classes, percent)
+        percentages = are_percentages(models, figures, has_classes, percent)
     return Stream(
         table,
         names,
@@ -153,8 +154,8 @@ def _open_among(results: Column, claimed: Sequence[str]) -> Callable[[str], bool
     return lambda cell: cell in awaited or is_gap(cell)
 
 
-def _are_shares(columns: list[Column]) -> bool:
-    sums = read_figures(columns).sum(1)
+def _are_shares(figures: Floats, notes: list[str]) -> bool:
+    sums = figures.sum(1)
     is_whole = np.minimum(np.abs(sums - 1), np.abs(sums / 100 - 1)) <= checks.SHARES_TOLERANCE
     if are_shares := bool(is_whole.mean() > 0.9):
         note = (
@@ -162,7 +163,7 @@ def _are_shares(columns: list[Column]) -> bool:
         )
     else:
         note = "The forecasts are taken as several models; --classes takes them as classes."
-    columns[0].notes.append(note)
+    notes.append(note)
     return are_shares
 
 
