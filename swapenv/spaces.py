@@ -51,6 +51,16 @@ class Space:
     def centre(self) -> Floats:
         return np.full(self.dim, 1 / self.dim if self.is_simplex else 0.5)
 
+    @property
+    def corner_count(self) -> int:
+        return self.dim if self.is_simplex else 1 << self.dim
+
+    def corners(self, numbers: int | Ints) -> Floats:
+        """(..., d). On the box, the bits of each number, lowest first; else that category."""
+        column, axes = np.asarray(numbers)[..., None], np.arange(self.dim)
+        corners: Floats = 1.0 * (column == axes if self.is_simplex else column >> axes & 1)
+        return corners
+
     def check(self, value: object, what: str) -> Floats:
         """Return `value` as points of the space, of shape (..., dim)."""
         points = checks.unit_array(value, what)
@@ -114,6 +124,21 @@ class Grid:
         ranks = (ticks - scaled).argsort(-1, kind="stable").argsort(-1)
         ticks += ranks < self.resolution - ticks.sum(-1, keepdims=True)
         return ticks
+
+    def surrounding(self, point: Floats) -> tuple[Ints, Floats]:
+        """A distribution with the mean `point`: ticks (freedom + 1, d), and their probabilities.
+
+        All coordinates round up or down by one uniform number. On the simplex their running sums
+        do, so that the ticks still sum to q.
+        """
+        q, is_simplex = self.resolution, self.space.is_simplex
+        scaled = np.minimum(q * (point[:-1].cumsum() if is_simplex else point), q)
+        floors, parts = np.divmod(scaled, 1)
+        levels = np.concatenate([[1.0], np.sort(parts)[::-1], [0.0]])
+        ticks = floors.astype(np.int64) + (parts > levels[1:, None])
+        if is_simplex:
+            ticks = np.diff(ticks, axis=1, prepend=0, append=q)
+        return ticks, levels[:-1] - levels[1:]
 
     @property
     def size(self) -> int:

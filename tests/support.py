@@ -14,6 +14,10 @@ from swapenv_agents.adversaries import SCRIPTS
 
 ROOT = Path(__file__).parent.parent
 GYM_IDS = [id for id in gym.registry if id.startswith("swapenv/")]
+# Those in which the policy is the adversary, and of them, the ones with no fixed horizon.
+ADVERSARY_IDS = [id for id in GYM_IDS if gym.spec(id).vector_entry_point]
+PRESET_IDS = [id for id in ADVERSARY_IDS if "horizon" not in gym.spec(id).kwargs]
+AEC_IDS = [id for id in pettingzoo.aec_registry if id.startswith("swapenv/")]
 ZOO_IDS = [id for id in pettingzoo.parallel_registry if id.startswith("swapenv/")]
 ADVERSARIES = list(SCRIPTS)
 GUESS = Utility([[-1.0], [1.0]], [1.0, 0.0])
@@ -86,7 +90,9 @@ def steps(env, adversary=None, seed=0):
     observation, _ = env.reset(seed=seed)
     terminated = False
     while not terminated:
-        if adversary is None:
+        if adversary is None and isinstance(env.action_space, gym.spaces.Discrete):
+            action = rng.integers(env.action_space.n)
+        elif adversary is None:
             action = rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)
         else:
             action = adversary.act(observation, rng)
@@ -116,6 +122,16 @@ def play_on(env, observations, seed=0):
 
 def play_out(env, seed=0):
     return play_on(env, env.reset(seed=seed)[0], seed or 0)
+
+
+def turns(env, seed=0):
+    """What `last` gives on each turn of an AEC episode, with random actions from a `Box`."""
+    env.reset(seed=seed)
+    rng, results = np.random.default_rng(seed + 1), []
+    for name in env.agent_iter():
+        results.append(env.last())
+        env.step(None if results[-1][2] else rng.uniform(-1, 1, env.action_space(name).shape))
+    return results
 
 
 class Scatter:

@@ -61,6 +61,13 @@ def whole_number(value: object, what: str, low: int, high: int) -> int:
     raise ValueError(f"{what} must be a whole number from {low:,} to {high:,}, not {value!r}.")
 
 
+def discrete_action(value: object, what: str, last: int) -> int:
+    """Return an action of `Discrete(last + 1)` as an int, in any form that the space contains."""
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+    return whole_number(int(value) if isinstance(value, bool) else value, what, 0, last)
+
+
 def number(value: object, what: str, low: float, high: float = math.inf) -> float:
     """Return `value` as a finite float from `low` to `high`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):

@@ -29,9 +29,9 @@ class Player(ABC):
         """The probability of each action, (k,), for a forecast (d,)."""
 
     def act(self, observation: ArrayLike, rng: np.random.Generator) -> int:
-        """Draw an action for a PettingZoo observation: the forecast, followed by t/T."""
+        """Draw an action for a PettingZoo observation: the forecast first, and t/T last."""
         seen, dim = np.asarray(observation), self.utility.dim
-        if seen.shape != (dim + 1,):
+        if seen.shape != (dim + 1,) and not _has_history(seen, dim):
             raise ValueError(
                 f"A player's observation is its forecast followed by t/T, of shape ({dim + 1},), "
                 f"not {seen.shape}. For a bare forecast, call distribution(forecast)."
@@ -50,3 +50,9 @@ class Player(ABC):
     def __repr__(self) -> str:
         settings = "".join(f", {name}={getattr(self, name)!r}" for name in self.parameters)
         return f"{type(self).__name__}({self.utility!r}{settings})"
+
+
+def _has_history(seen: Floats, dim: int) -> bool:
+    """Whether joint actions, of `dim` marks each, lie between the forecast and t/T."""
+    fits = seen.ndim == 1 and len(seen) > dim and (len(seen) - 1) % dim == 0
+    return fits and set(seen[dim:-1].tolist()) <= {0, 1}

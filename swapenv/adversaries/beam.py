@@ -4,7 +4,6 @@ Every reward is in expectation over p_t, and p_t follows from past outcomes. So 
 deterministic function of the outcome sequence, and a tree search needs no sampling.
 """
 
-import itertools
 import math
 import warnings
 
@@ -50,7 +49,7 @@ def exhaustive(view: AdversaryView) -> Script:
 
 
 def beam_lanes(view: AdversaryView, width: int | None = None) -> int:
-    count, length = vertex_count(view.space), view.length
+    count, length = view.space.corner_count, view.length
     if width is None:
         width = max(default_width(view), 1)
     width = checks.whole_number(width, "width", 1, MAX_LANES)
@@ -64,7 +63,7 @@ def beam_lanes(view: AdversaryView, width: int | None = None) -> int:
 
 
 def exhaustive_width(view: AdversaryView) -> int:
-    count, length = vertex_count(view.space), view.length
+    count, length = view.space.corner_count, view.length
     if length > (longest := longest_exhaustive(view.space)):
         raise ValueError(
             f"An exhaustive search on {view.space} can cover {longest} rounds, not {length:,}. "
@@ -76,21 +75,17 @@ def exhaustive_width(view: AdversaryView) -> int:
 def default_width(view: AdversaryView) -> int:
     """The widest beam within the budget, which may be 0."""
     budget = _BATCHED_ROUNDS if is_quick(view) else _LOOPED_ROUNDS
-    return min(budget // (vertex_count(view.space) * view.length), _WIDEST_DEFAULT)
+    return min(budget // (view.space.corner_count * view.length), _WIDEST_DEFAULT)
 
 
 def longest_exhaustive(space: Space) -> int:
-    count = vertex_count(space)
+    count = space.corner_count
     return max(rounds for rounds in range(MAX_LANES.bit_length()) if count**rounds <= MAX_LANES)
 
 
 def is_quick(view: AdversaryView) -> bool:
     """Whether a round of many lanes needs no loop over them in Python, and they copy cheaply."""
     return view.engine.forecaster.is_batched and view.space.is_line
-
-
-def vertex_count(space: Space) -> int:
-    return space.dim if space.is_simplex else int(2**space.dim)
 
 
 def beam_search(engine: Engine, length: int, reward: str) -> tuple[Floats, float]:
@@ -132,6 +127,6 @@ def replay(engine: Engine, outcomes: Floats, reward: str) -> float:
 
 
 def _vertices(space: Space) -> Floats:
-    if space.is_simplex:
-        return np.eye(space.dim)
-    return np.array(list(itertools.product((0.0, 1.0), repeat=space.dim)))
+    """In the order that breaks ties: on the box, the last coordinate changes fastest."""
+    corners = space.corners(np.arange(space.corner_count))
+    return corners if space.is_simplex else corners[:, ::-1].copy()

@@ -3,18 +3,19 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from swapenv.adversaries.anneal import anneal, anneal_size
 from swapenv.adversaries.beam import beam, beam_lanes, exhaustive, exhaustive_width
 from swapenv.adversaries.scripts import fit_script
-from swapenv.adversaries.trained import policy_from_file, shipped_policy
+from swapenv.adversaries.trained import policy_from_file, strongest, trained
 from swapenv.engine.view import AdversaryView
 from swapenv.files.source import is_path
 from swapenv_agents import checks
-from swapenv_agents.adversaries import SCRIPTS, Adversary
+from swapenv_agents.adversaries import SCRIPTS, Adversary, Replay
 
 AdversaryName: TypeAlias = str | os.PathLike[str]
 
@@ -25,7 +26,33 @@ def fit_adversary(
     check_adversary(name, options)
     if (path := policy_path(name)) is not None:
         return policy_from_file(path, view, **options)
+    if name in SEARCHES and view.has_seated_forecaster:
+        raise ValueError(
+            f"The {name} search must replay the forecaster, and here that is a player. Choose a "
+            "script or a policy. To search against your own forecaster, give it to Interval-v0."
+        )
     return ADVERSARIES[str(name)](view, **options)
+
+
+def adversary_argument(
+    adversary: object, options: object, view: AdversaryView, also: Sequence[str] = ()
+) -> Adversary:
+    """An environment's `adversary` and `adversary_options`. It takes the names `also` itself."""
+    options = checks.options_dict(options, "adversary_options")
+    if isinstance(adversary, str | os.PathLike):
+        check_name(adversary, [*ADVERSARIES, *also])
+        return fit_adversary(adversary, view, options)
+    if inspect.isclass(adversary) or not isinstance(adversary, Adversary):
+        kinds = ", ".join(["a name", "a policy's path", *map(repr, also)])
+        raise ValueError(
+            f"adversary must be {kinds}, or an object with reset(), act(observation, rng) and "
+            f"update(outcome), not {reprlib.repr(adversary)}."
+        )
+    if options:
+        raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
+    if isinstance(adversary, Replay):
+        adversary.check_length(view.length)
+    return adversary
 
 
 def check_name(name: AdversaryName, names: Iterable[str]) -> None:
@@ -63,11 +90,12 @@ def policy_path(name: object) -> Path | None:
     return None
 
 
-_OTHERS: dict[str, Callable[..., Adversary]] = {
+SEARCHES: dict[str, Callable[..., Adversary]] = {
     "anneal": anneal,
     "beam": beam,
     "exhaustive": exhaustive,
-    "trained": shipped_policy,
 }
+SHIPPED: dict[str, Callable[..., Adversary]] = {"trained": trained, "strongest": strongest}
+_OTHERS = SEARCHES | SHIPPED
 _SCRIPTS = {name: functools.partial(fit_script, kind) for name, kind in SCRIPTS.items()}
 ADVERSARIES = _SCRIPTS | _OTHERS  # each takes an `AdversaryView`, and then its options

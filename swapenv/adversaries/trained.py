@@ -1,10 +1,12 @@
 """Stored policies as adversaries, checked against the environment that they are to play in."""
 
+import contextlib
 from pathlib import Path
 
-from swapenv.adversaries.description import contrast, describe_game, differences
+from swapenv.adversaries.description import Description, contrast, describe_game, differences
 from swapenv.engine.view import AdversaryView
-from swapenv.files.policy import POLICY, read_policy, shipped_policies
+from swapenv.files.policy import POLICY, Policy, read_policy, shipped_policies
+from swapenv.spaces import Space
 from swapenv_agents.network import Network
 
 
@@ -13,7 +15,8 @@ def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) ->
     policy, actual = read_policy(path), describe_game(view)
     wanted, found = len(policy.network.shift), view.observer.shape[1]
     fits = wanted == found and not contrast(policy.environment, actual, ["space", "dim"])
-    mismatch = "; ".join(differences(policy.environment, actual))
+    compare = _unlike_sights if view.has_seated_forecaster else differences
+    mismatch = "; ".join(compare(policy.environment, actual))
     if not fits and not mismatch:
         raise POLICY.damaged(path, f"it takes {wanted} inputs, and its environment gives {found}")
     if mismatch and not (fits and transfer):
@@ -29,20 +32,45 @@ def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) ->
     return policy.network
 
 
-def shipped_policy(view: AdversaryView) -> Network:
+def trained(view: AdversaryView) -> Network:
+    """The policy that was first released for this game. People's results rest on it."""
+    return _fitting(view, shipped_policies("trained"), "trained")
+
+
+def strongest(view: AdversaryView) -> Network:
+    """The best policy that is shipped for this game."""
+    return _fitting(view, shipped_policies("strongest") + shipped_policies("trained"), "strongest")
+
+
+def _fitting(view: AdversaryView, policies: list[Policy], name: str) -> Network:
     actual = describe_game(view)
     offers: list[list[str]] = []
-    for policy in (policies := shipped_policies()):
-        if not (mismatch := differences(policy.environment, actual)):
+    for policy in policies:
+        if view.has_seated_forecaster:
+            offers.append(mismatch := _unlike_sights(policy.environment, actual))
+        else:
+            mismatch = differences(policy.environment, actual)
+            if policy.environment["forecaster"] == actual["forecaster"]:
+                offers.append(mismatch)
+        if not mismatch:
             return policy.network
-        if policy.environment["forecaster"] == actual["forecaster"]:
-            offers.append(mismatch)
-    names = sorted({policy.environment["forecaster"] for policy in policies})
-    reason = f"they are for the forecasters {' and '.join(names)}"
+    *others, last = sorted({policy.environment["forecaster"] for policy in policies})
+    reason = f"they are for the forecasters {', '.join(others)} and {last}"
     if offers:
         nearest = min(offers, key=len)
         reason = f"the nearest has {'; '.join(nearest)}"
-    raise ValueError(
-        f"No trained policy is shipped for this environment: {reason}. "
-        "Make one with swapenv train, and pass its path."
-    )
+    remedy = "Make one with swapenv train, and pass its path."
+    if name == "trained":
+        with contextlib.suppress(ValueError):
+            strongest(view)
+            remedy = "Ask for 'strongest', which has one."
+    raise ValueError(f"No {name} policy is shipped for this environment: {reason}. {remedy}")
+
+
+def _unlike_sights(stored: Description, actual: Description) -> list[str]:
+    """Against a player, a policy's own forecaster does not count: only its grid does."""
+    if found := contrast(stored, actual, ["space", "dim", "horizon"]):
+        return found
+    found = contrast(stored["forecaster_settings"], actual["forecaster_settings"], ["resolution"])
+    is_line = Space(actual["space"], actual["dim"]).is_line
+    return found + contrast(stored, actual, [] if is_line else ["agents"])

@@ -4,7 +4,7 @@ from typing import Any, cast
 
 import gymnasium
 
-from swapenv.adversaries.registry import policy_path
+from swapenv.adversaries.registry import SHIPPED, policy_path
 from swapenv.cli.flags import with_options
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.registration import PRESETS, preset_id
@@ -40,7 +40,7 @@ def make_env(env: str | None = None, **arguments: Any) -> AdversaryEnv:
 
 def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, Any]:
     """Fill in what the flags leave open with what the adversary, if a policy, was trained for."""
-    if adversary == "trained":
+    if adversary in SHIPPED:
         return {"horizon": SHIPPED_HORIZON} | arguments
     if (path := policy_path(adversary)) is None:
         return arguments

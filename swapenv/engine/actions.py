@@ -18,16 +18,16 @@ def action_space(space: Space) -> spaces.Space[Any]:
     return spaces.Box(-1.0, 1.0, (space.dim,), np.float32)
 
 
-def action_array(action: object, shape: tuple[int, ...]) -> Floats:
+def action_array(action: object, shape: tuple[int, ...], what: str = WHAT) -> Floats:
     """A float64 copy of one action (d,) or a batch (lanes, d). It may still hold NaN or inf."""
     # A policy's array skips the general checks, which cost more than the rest of a step.
     if type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f":
         return action.astype(np.float64, order="C")
-    values = checks.finite_array(action, WHAT)
+    values = checks.finite_array(action, what)
     if values.shape != shape:
         rows = ", in a row for each environment" if len(shape) > 1 else ""
         raise ValueError(
-            f"{WHAT} must have shape {shape}, not {values.shape}. "
+            f"{what} must have shape {shape}, not {values.shape}. "
             f"Pass an array with one number from -1 to 1 for each coordinate of the outcome{rows}."
         )
     return values

@@ -116,6 +116,12 @@ class Engine(Writable):
             part.branch(parents)
         branch_rows(parents, *(array[0] for array in self.history))
 
+    def detach(self) -> None:
+        """In a copy that has arrays of its own, stop sharing the rest with the original."""
+        self.forecaster.branch(self.lanes)
+        self.cells.branch(self.lanes)
+        self._curves = {}
+
     def sampled_forecast(self, lane: int, t: int) -> Floats:
         """The sample of p_t, (d,). Until its round is over, no adversary may see it."""
         forecast: Floats = self.cells.table.points[lane, self.history.sampled.item(t, lane)]

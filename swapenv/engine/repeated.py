@@ -47,6 +47,15 @@ class RepeatedGame(Writable):
         """The frequency of each joint action so far. All 0 before the first round."""
         return self._counts / max(self.rounds, 1)
 
+    def recent_actions(self, count: int) -> Floats:
+        """The last `count` joint actions, newest first, each as d marks with a 1 for each player.
+
+        Rounds before the first are all 0.
+        """
+        marks, played = np.zeros((count, self._embedding.dim)), self.actions[::-1][:count]
+        np.put_along_axis(marks[: len(played)], played + self.engine.cells.table.starts[:-1], 1, 1)
+        return marks.ravel()
+
     def reset(self, length: int, rng: np.random.Generator) -> None:
         self._counts.fill(0)
         self.engine.reset(self.engine.lanes, length, [rng])

@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from swapenv.engine import step
-from swapenv.engine.actions import WHAT, action_array, decode
+from swapenv.engine.actions import WHAT, action_array, action_space, decode
 from swapenv.engine.config import Config, reward_name
+from swapenv.engine.corners import AtCorners, Corners
 from swapenv.engine.observation import Observer
 from swapenv.engine.step import MAX_SWAP_REGRET, REFUSED, REWARD, ViewState
+from swapenv.forecasters.seated import SeatedForecaster
 from swapenv.measures.ledger import REWARDS, WORST_AGENT
 from swapenv_agents import checks
+from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Floats, Ints, Observation
 from swapenv_agents.kernels import Writable, pinned
 
@@ -22,13 +26,19 @@ class AdversaryView(Writable):
     """A batch of episodes, for all the environments that have an adversary."""
 
     def __init__(
-        self, config: Config, lanes: int = 1, has_players: bool = False, fixed_info: bool = False
+        self,
+        config: Config,
+        lanes: int = 1,
+        has_players: bool = False,
+        fixed_info: bool = False,
+        actions: str = "continuous",
     ) -> None:
         self.config, self.fixed_info = config, fixed_info
         self.engine = engine = config.build(lanes, has_players)
         self.reward = reward_name(config.reward, engine.space)
         self.length = int(config.horizon)  # of the next episode
         self.space, self.agents, self.lanes = engine.space, engine.cells.agents, engine.lanes
+        self.corners = Corners.if_asked(actions, self.space)
         self.observer = observer = Observer(engine, self.length)
         self.figure_slices = step.figure_slices(self.space.dim, len(self.agents))
         self._figures_shape = lanes, max(part.stop for part in self.figure_slices.values())
@@ -37,6 +47,17 @@ class AdversaryView(Writable):
         self.state = ViewState(
             self.space.is_simplex, observer.by_cell, observer.limit, reward, pays, totals
         )
+
+    @property
+    def has_seated_forecaster(self) -> bool:
+        return isinstance(self.engine.forecaster, SeatedForecaster)
+
+    def action_space(self) -> spaces.Space[Any]:
+        return self.corners.action_space if self.corners else action_space(self.space)
+
+    def seat(self, adversary: Adversary) -> Adversary:
+        """An adversary of continuous actions, as one who plays those of `action_space`."""
+        return AtCorners(adversary, self.corners) if self.corners else adversary
 
     def reset(self, lanes: Ints, rngs: Sequence[np.random.Generator]) -> None:
         self.engine.reset(lanes, self.length, rngs)
@@ -78,6 +99,8 @@ class AdversaryView(Writable):
 
     def step_alone(self, action: object) -> tuple[Observation, float, bool, dict[str, Any]]:
         """Step a batch of one. Return its observation, reward, `terminated` and info."""
+        if self.corners:
+            action = self.corners.action(action)
         actions = action_array(action, (self.space.dim,))[None]
         observations, figures, ended = self.step(self.lanes, actions)
         own = figures[0]

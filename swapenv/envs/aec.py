@@ -1,12 +1,45 @@
-"""The turn-by-turn form of a Parallel environment."""
+"""Playing turn by turn: the checks on a turn, and that form of a Parallel environment."""
 
 from typing import Any
 
+from pettingzoo import AECEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.env_logger import EnvLogger
 
 
-class TurnByTurn(parallel_to_aec_wrapper[str, Any, Any]):
+class CheckedTurns(AECEnv[str, Any, Any]):
+    """Clear errors for a call that comes before `reset`, or after the end."""
+
+    _has_reset = False
+
+    def agent_iter(self, max_iter: int = 2**63) -> Any:
+        if not self._has_reset:
+            EnvLogger.error_agent_iter_before_reset()
+        return super().agent_iter(max_iter)
+
+    def last(self, observe: bool = True) -> Any:
+        self._check_running()
+        return super().last(observe)
+
+    def _check_observable(self) -> None:
+        if not self._has_reset:
+            EnvLogger.error_observe_before_reset()
+
+    def _has_ended(self, action: Any) -> bool:
+        """Whether the player in turn is taking its last step, which must be None."""
+        self._check_running()
+        if (has_ended := self.terminations[self.agent_selection]) and action is not None:
+            raise ValueError(
+                f"The episode has ended for {self.agent_selection}. Its last step takes None."
+            )
+        return has_ended
+
+    def _check_running(self) -> None:
+        if not self.agents:
+            raise RuntimeError("No episode is running. Call reset() first.")
+
+
+class TurnByTurn(CheckedTurns, parallel_to_aec_wrapper[str, Any, Any]):
     """PettingZoo's converter, with each action checked on its player's own turn.
 
     The converter alone would find a bad action only on the last player's turn, too late to retry.
@@ -18,7 +51,6 @@ class TurnByTurn(parallel_to_aec_wrapper[str, Any, Any]):
     def __init__(self, parallel_env: Any) -> None:
         super().__init__(parallel_env)
         self.agents = []
-        self._has_reset = False
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         super().reset(seed, options)  # type: ignore[no-untyped-call]
@@ -33,28 +65,10 @@ class TurnByTurn(parallel_to_aec_wrapper[str, Any, Any]):
         self.env.max_cycles = value
 
     def observe(self, agent: str) -> Any:
-        if not self._has_reset:
-            EnvLogger.error_observe_before_reset()
+        self._check_observable()
         return super().observe(agent)  # type: ignore[no-untyped-call]
 
-    def agent_iter(self, max_iter: int = 2**63) -> Any:
-        if not self._has_reset:
-            EnvLogger.error_agent_iter_before_reset()
-        return super().agent_iter(max_iter)
-
-    def last(self, observe: bool = True) -> Any:
-        self._check_running()
-        return super().last(observe)  # type: ignore[no-untyped-call]
-
     def step(self, action: Any) -> None:
-        self._check_running()
-        name = self.agent_selection
-        if not self.terminations[name]:
-            action = self.env.check_action(name, action)
-        elif action is not None:
-            raise ValueError(f"The episode has ended for {name}. Its last step takes None.")
+        if not self._has_ended(action):
+            action = self.env.check_action(self.agent_selection, action)
         super().step(action)
-
-    def _check_running(self) -> None:
-        if not self.agents:
-            raise RuntimeError("No episode is running. Call reset() first.")

@@ -42,6 +42,16 @@ def refuse_unknown(arguments: Mapping[str, object], environment: type) -> None:
         raise UnknownArgumentError(f"{error} {environment.__name__}() {python}") from None
 
 
+def refuse_forecaster(arguments: Mapping[str, object], environment: type) -> None:
+    """Where a player is the forecaster, refuse the `arguments` that would choose or tune one."""
+    for name in arguments:
+        if name in ("forecaster", "forecaster_options") or option_owners(name):
+            raise ValueError(
+                f"{environment.__name__} takes no {name}: a player is the forecaster. "
+                "Give the grid as resolution."
+            )
+
+
 class BaseEnv(ABC):
     """A base for all environments, single or vector. `engine` is for the package's own use."""
 

@@ -1,16 +1,13 @@
 """The PettingZoo environment in which the downstream agents are the players."""
 
-import inspect
-import os
-import reprlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swapenv.adversaries.registry import ADVERSARIES, AdversaryName, check_name, fit_adversary
-from swapenv.engine.actions import WHAT, action_array, action_space
+from swapenv.adversaries.registry import AdversaryName, adversary_argument, fit_adversary
+from swapenv.engine.actions import WHAT, action_array
 from swapenv.engine.chance import fork
 from swapenv.engine.config import Config
 from swapenv.engine.view import AdversaryView
@@ -42,6 +39,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         max_cycles: the horizon. Assigning it later changes only the episode's length.
         adversary: a name, a policy's path, an object, or "player", which seats it as adversary_0.
         adversary_options: for a named adversary, as in `make_adversary`.
+        actions: those of adversary_0, "continuous" or "corners".
 
     The other arguments are those of the Gymnasium environment, but `agents` may hold learners too.
     """
@@ -59,6 +57,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         forecaster_options: Mapping[str, Any] | None = None,
         adversary: AdversaryName | Adversary = "contrarian",
         adversary_options: Mapping[str, Any] | None = None,
+        actions: str = "continuous",
         reveal: str = "sample",
         reward: str | None = None,
         fixed_info: bool = False,
@@ -68,15 +67,21 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         horizon = checked_max_cycles(max_cycles, unknown)
         refuse_unknown(unknown, DownstreamEnv)
         config = Config(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        view = AdversaryView(config, has_players=True, fixed_info=fixed_info)
+        view = AdversaryView(config, has_players=True, fixed_info=fixed_info, actions=actions)
         super().__init__(view, render_mode)
-        self._adversary = _built_in_adversary(adversary, adversary_options, view)
-        self._seat_players(horizon)
+        self._adversary: Adversary | None = None  # a player takes its place
+        if not isinstance(adversary, str) or adversary != "player":
+            if view.corners:
+                raise ValueError("actions='corners' is for adversary='player'. Leave it out.")
+            self._adversary = adversary_argument(adversary, adversary_options, view, ["player"])
+        elif adversary_options:
+            raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
+        self._seat_players(horizon, view.space.dim + 1)
         if self._adversary is None:
             self.possible_agents.append(ADVERSARY)
             self.observation_spaces[ADVERSARY] = view.observer.space
-            self.action_spaces[ADVERSARY] = action_space(view.space)
-            self.policies[ADVERSARY] = fit_adversary("contrarian", view, {})
+            self.action_spaces[ADVERSARY] = view.action_space()
+            self.policies[ADVERSARY] = view.seat(fit_adversary("contrarian", view, {}))
         self.state_space = view.observer.space
 
     def state(self) -> NDArray[np.float32]:
@@ -85,6 +90,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         return self.adversary_view.observe()
 
     def check_action(self, name: str, action: Any) -> Any:
+        if name == ADVERSARY and self.adversary_view.corners:
+            return checks.discrete_action(action, WHAT, self.engine.space.corner_count - 1)
         if name == ADVERSARY:
             return checks.finite_array(action_array(action, (self.adversary_view.space.dim,)), WHAT)
         return super().check_action(name, action)
@@ -138,24 +145,3 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         if self._adversary is None:
             observations[ADVERSARY] = self.adversary_view.observe()
         return observations
-
-
-def _built_in_adversary(
-    adversary: object, options: object, view: AdversaryView
-) -> Adversary | None:
-    """The built-in adversary, or None if it is a player."""
-    options = checks.options_dict(options, "adversary_options")
-    if isinstance(adversary, str | os.PathLike):
-        if adversary != "player":
-            check_name(adversary, [*ADVERSARIES, "player"])
-            return fit_adversary(adversary, view, options)
-    elif inspect.isclass(adversary) or not isinstance(adversary, Adversary):
-        raise ValueError(
-            "adversary must be a name, a policy's path, 'player', or an object with reset(), "
-            f"act(observation, rng) and update(outcome), not {reprlib.repr(adversary)}."
-        )
-    if options:
-        raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
-    if isinstance(adversary, Replay):
-        adversary.check_length(view.length)
-    return adversary if isinstance(adversary, Adversary) else None

@@ -27,6 +27,8 @@ from swapenv_agents.population import PlayersArgument, players_for
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MAX_RECALLED = 2**20  # numbers in an observation's history
+
 
 def parallel_env(**arguments: Any) -> "GameEnv":
     """swapenv/game-v0 in Parallel form."""
@@ -50,6 +52,7 @@ class GameEnv(PlayersEnv):
         players: the built-in policies. One for all, or a list. Each is a rule's name, a dict such
             as {"rule": "logistic", "eta": 8}, or a function from a Utility to an agent.
         samples: "private" gives each player its own sample of p_t. "public" gives all the same.
+        history: how many of the last joint actions the players see.
         max_cycles: the horizon. Assigning it later changes only the episode's length.
         forecaster, forecaster_options, fixed_info, render_mode: as in the Gymnasium environment.
     """
@@ -63,6 +66,7 @@ class GameEnv(PlayersEnv):
         game_options: Mapping[str, Any] | None = None,
         players: PlayersArgument = "best_response",
         samples: str = "private",
+        history: int = 0,
         max_cycles: int = 256,
         forecaster: str | Factory = "known_agents",
         forecaster_options: Mapping[str, Any] | None = None,
@@ -76,6 +80,7 @@ class GameEnv(PlayersEnv):
         refuse_unknown(unknown, GameEnv)
         form = load_game(game, **checks.options_dict(game_options, "game_options"))
         embedding = Embedding(form)
+        self._history = checks.whole_number(history, "history", 0, MAX_RECALLED // embedding.dim)
         agents = players_for(players, embedding.utilities)
         config = Config(
             horizon, embedding.dim, "box", agents, forecaster, forecaster_options, "mean", None
@@ -83,8 +88,9 @@ class GameEnv(PlayersEnv):
         engine = config.build(1, has_players=True)
         super().__init__(engine, render_mode, fixed_info)
         self.repeated = RepeatedGame(form, embedding, engine, samples)
-        self._seat_players(horizon)
-        self.state_space = spaces.Box(0.0, 1.0, (embedding.dim + 1,), np.float64)
+        size = (1 + self._history) * embedding.dim + 1
+        self._seat_players(horizon, size)
+        self.state_space = spaces.Box(0.0, 1.0, (size,), np.float64)
 
     @property
     def game(self) -> NormalForm:
@@ -93,15 +99,14 @@ class GameEnv(PlayersEnv):
     @property
     def observation_slices(self) -> dict[str, slice]:
         """The named parts of `state()`."""
-        parts = super().player_observation_slices
-        return {"mean_forecast": parts["forecast"], "progress": parts["progress"]}
+        return self._slices("mean_forecast")
 
     @property
     def player_observation_slices(self) -> dict[str, slice]:
         """The named parts of a player's observation, and each player's block of the forecast."""
         edges = itertools.pairwise(itertools.accumulate(self.game.action_counts, initial=0))
         blocks = zip(self.possible_agents, itertools.starmap(slice, edges), strict=True)
-        return super().player_observation_slices | dict(blocks)
+        return self._slices("forecast") | dict(blocks)
 
     @property
     def transcript(self) -> Transcript:
@@ -124,13 +129,20 @@ class GameEnv(PlayersEnv):
         return self._distance(EXTERNAL)
 
     def state(self) -> Floats:
-        """The mean of p_t, followed by t/T. It omits the samples, so any critic may be given it."""
+        """An observation with the mean of p_t for its sample, so any critic may be given it."""
         self._check_started()
         engine, rounds = self.engine, self.repeated.rounds
         now = min(rounds, engine.length - 1), 0
         points = engine.cells.table.points[0, engine.history.support[now]]
         mean = engine.history.probabilities[now] @ points
-        return np.append(mean.clip(0, 1), rounds / engine.length)
+        recalled = self.repeated.recent_actions(self._history)
+        return np.concatenate([mean.clip(0, 1), recalled, [rounds / engine.length]])
+
+    def _slices(self, first: str) -> dict[str, slice]:
+        dim = self.engine.space.dim
+        end = (1 + self._history) * dim
+        recalled = {"history": slice(dim, end)} if self._history else {}
+        return {first: slice(0, dim), **recalled, "progress": slice(end, end + 1)}
 
     def _distance(self, kind: int) -> float:
         if not self.repeated.rounds:
@@ -160,7 +172,11 @@ class GameEnv(PlayersEnv):
         return self._infos(np.zeros(self.engine.space.dim), None, **shared)
 
     def observations(self) -> dict[str, Any]:
-        return self._showing(self.repeated.forecasts())
+        forecasts = self.repeated.forecasts()
+        if self._history:
+            recalled = self.repeated.recent_actions(self._history)
+            forecasts = np.hstack([forecasts, np.tile(recalled, (len(forecasts), 1))])
+        return self._showing(forecasts)
 
     def _text(self, lane: int) -> str:
         return describe_joint(self.repeated)

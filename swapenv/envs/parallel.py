@@ -37,7 +37,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
             and `update` is the user's part.
     """
 
-    def _seat_players(self, length: int) -> None:
+    def _seat_players(self, length: int, observation_size: int) -> None:
         engine = self.engine
         self._length = length
         self._rng: np.random.Generator | None = None  # made late, so that copies diverge
@@ -46,7 +46,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         self._action_counts = {name: agent.utility.action_count for name, agent in seats.items()}
         self.policies: dict[str, Any] = seats
         self.observation_spaces = {
-            name: spaces.Box(0.0, 1.0, (engine.space.dim + 1,), np.float64) for name in seats
+            name: spaces.Box(0.0, 1.0, (observation_size,), np.float64) for name in seats
         }
         self.action_spaces = {name: spaces.Discrete(k) for name, k in self._action_counts.items()}
         self.possible_agents = list(seats)
@@ -120,11 +120,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         """Return a copy of `action` if the player may take it."""
         if type(action) in _WHOLE and 0 <= action < self._action_counts[name]:
             return int(action)
-        if isinstance(action, np.ndarray | np.generic) and action.ndim == 0:
-            action = action.item()
-        if isinstance(action, bool):  # a Discrete space contains True
-            action = int(action)
-        return checks.whole_number(action, f"{name}'s action", 0, self._action_counts[name] - 1)
+        return checks.discrete_action(action, f"{name}'s action", self._action_counts[name] - 1)
 
     @abstractmethod
     def _start(self, rng: np.random.Generator) -> None: ...

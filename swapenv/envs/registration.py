@@ -29,6 +29,9 @@ def register() -> None:
             vector_entry_point="swapenv.envs.vector_env:AdversaryVectorEnv",
             kwargs=arguments,
         )
+    gymnasium.register("swapenv/Forecaster-v0", "swapenv.envs.forecaster_env:ForecasterEnv")
+    gymnasium.register("swapenv/Player-v0", "swapenv.envs.single_player:PlayerEnv")
+    pettingzoo.register("aec", "swapenv/duel-v0", "swapenv.envs.duel_v0:env")
     for name in ("downstream", "game"):
         id, module = f"swapenv/{name}-v0", f"swapenv.envs.{name}_v0"
         pettingzoo.register("aec", id, f"{module}:env")

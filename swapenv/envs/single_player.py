@@ -11,8 +11,11 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import aec_to_parallel
 
 from swapenv.engine.chance import fork
+from swapenv.envs.base import metadata
 from swapenv.envs.episode import Players
+from swapenv.envs.game_v0 import GameEnv
 from swapenv.envs.parallel import PlayersEnv
+from swapenv.spaces import MAX_HORIZON
 from swapenv_agents import checks
 from swapenv_agents.learners import Learner
 
@@ -97,3 +100,27 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
 
     def close(self) -> None:
         self.parallel_env.close()
+
+
+class PlayerEnv(SinglePlayerEnv):
+    """swapenv/Player-v0: one seat of game-v0, which gets all the other `arguments`.
+
+    Args:
+        horizon: what the other Gymnasium ids call `max_cycles`. Either name will do.
+    """
+
+    metadata = metadata()
+
+    def __init__(
+        self,
+        *,
+        player: str = "agent_0",
+        policies: Mapping[str, Any] | None = None,
+        horizon: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        if horizon is not None:
+            if "max_cycles" in arguments:
+                raise ValueError("horizon and max_cycles mean the same. Give one of them.")
+            arguments["max_cycles"] = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
+        super().__init__(GameEnv(**arguments), player, policies)

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from swapenv.engine.actions import action_array, action_space
+from swapenv.engine.actions import action_array
 from swapenv.engine.chance import fork
 from swapenv.engine.config import Config
 from swapenv.engine.step import MAX_SWAP_REGRET, REWARD
@@ -20,7 +20,7 @@ from swapenv.forecasters.custom import Factory
 from swapenv.measures.transcript import Transcript
 from swapenv.spaces import MAX_LANES
 from swapenv_agents import checks
-from swapenv_agents.arrays import Action, Floats, Ints, Observation
+from swapenv_agents.arrays import Floats, Ints, Observation
 from swapenv_agents.population import AgentsArgument
 
 Mask = NDArray[np.bool_]
@@ -28,7 +28,7 @@ Mask = NDArray[np.bool_]
 _ASSIGNED = -1  # Gymnasium's np_random_seed for a generator that the user assigned
 
 
-class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Action, NDArray[Any]]):
+class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]]):
     """`num_envs` games that give the results of a `SyncVectorEnv`, seed for seed.
 
     Args:
@@ -52,6 +52,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Action, NDArra
         agents: AgentsArgument = None,
         forecaster: str | Factory = "intervals",
         forecaster_options: Mapping[str, Any] | None = None,
+        actions: str = "continuous",
         reveal: str = "sample",
         reward: str | None = None,
         fixed_info: bool = False,
@@ -66,12 +67,12 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Action, NDArra
         self.metadata = metadata() | {"autoreset_mode": self.autoreset_mode}
 
         config = Config(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        view = AdversaryView(config, self.num_envs, fixed_info=fixed_info)
+        view = AdversaryView(config, self.num_envs, fixed_info=fixed_info, actions=actions)
         super().__init__(view, render_mode)
         self._step_limit = None
         if max_episode_steps not in (None, -1):  # gymnasium.make takes -1 for no limit
             self._step_limit = checks.whole_number(max_episode_steps, "max_episode_steps", 1, 2**62)
-        self.single_action_space = action_space(view.space)
+        self.single_action_space = view.action_space()
         self.single_observation_space = view.observer.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -119,7 +120,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Action, NDArra
         infos = self._infos(lanes, view.blank_figures()) if self.fixed_info else {}
         return view.observer.observe(view.engine, view.lanes), infos
 
-    def step(self, actions: Action) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
         view, mode, waiting = self.adversary_view, self.autoreset_mode, self._ended
         lanes = view.lanes
         if len(waiting):
@@ -127,6 +128,8 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Action, NDArra
                 view.engine.check_running(lanes)
                 raise RuntimeError("The episode was truncated. Call reset() before the next step.")
             lanes = np.delete(lanes, waiting)
+        if view.corners:
+            actions = view.corners.actions(actions, self.num_envs)
         actions = action_array(actions, (self.num_envs, view.space.dim))
         observations, figures, count = view.step(lanes, actions)
 

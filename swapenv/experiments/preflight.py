@@ -7,6 +7,7 @@ from typing import Any
 from swapenv.adversaries.description import contrast
 from swapenv.adversaries.registry import (
     ADVERSARIES,
+    SHIPPED,
     check_adversary,
     check_fit,
     check_name,
@@ -55,7 +56,7 @@ def check_fits(runs: Iterable[Run]) -> None:
                 view = view or make_env(game).adversary_view
                 if name == BEST_CONTRARIAN:
                     threshold_count(view, options)
-                elif is_users and (name == "trained" or policy_path(name)):
+                elif is_users and (name in SHIPPED or policy_path(name)):
                     _check_policy(name, forecaster.name, run.horizon, options)
                 else:
                     check_fit(name, view, options)

@@ -48,8 +48,8 @@ def write_policy(path: Path, policy: Policy) -> None:
         POLICY.write(path, header | {"squash": network.squash}, arrays)
 
 
-def shipped_policies() -> list[Policy]:
-    return [read_policy(path) for path in sorted(_SHIPPED.glob("*.npz"))]
+def shipped_policies(folder: str) -> list[Policy]:
+    return [read_policy(path) for path in sorted((_SHIPPED / folder).glob("*.npz"))]
 
 
 def read_policy(path: Path) -> Policy:

@@ -29,6 +29,7 @@ class BatchForecaster(Writable, ABC):
         notes: sentences on where those differ from the paper's.
         widest: the most points that a p_t can have, where that is known.
         guarantee: what it proves to agents, if anything.
+        may_be_random: whether a user's code has a part in p_t. Ours is a function of the past.
         round_cost: about how many microseconds a lane's round takes. It sizes searches.
         state: what its `compiled_step` works on, as a named tuple of arrays.
     """
@@ -45,6 +46,7 @@ class BatchForecaster(Writable, ABC):
         self.lanes = lanes
         self.guarantee = guarantee
         self.widest = 1
+        self.may_be_random = False
         self.round_cost = 1.0 if self.is_batched else 500.0
         self.settings: dict[str, Any] = {"resolution": grid.resolution, "event_count": 0}
         self.notes: list[str] = []

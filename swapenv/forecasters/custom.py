@@ -62,6 +62,7 @@ class CustomForecasters(BatchForecaster):
                     "Let the factory take resolution, and pass it on."
                 )
         super().__init__(grid, lanes)
+        self.may_be_random = True
         self._forecasters: list[Any] = [None] * lanes
         # Each is asked once a round: a user's forecast() may be costly, or random.
         self._answers: dict[int, tuple[Ints, Floats]] = {}
@@ -88,7 +89,7 @@ class CustomForecasters(BatchForecaster):
             copies = [copy.deepcopy(self._forecasters[parent]) for parent in sources]
         except Exception as error:  # each library refuses in its own way
             raise ValueError(
-                "A search must copy the forecaster, but copy.deepcopy failed: "
+                "A search or clone_state must copy the forecaster, but copy.deepcopy failed: "
                 f"{str(error).rstrip('.')}. Give it a __deepcopy__ method."
             ) from error
         self._forecasters[: len(copies)] = copies

@@ -10,6 +10,7 @@ from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
 from swapenv.forecasters.declaration import FREEDOMS, Declaration
 from swapenv.forecasters.saving import Recipe
+from swapenv.forecasters.seated import SeatedForecaster
 from swapenv.forecasters.single import Forecaster
 from swapenv.forecasters.stored import FORECASTER
 from swapenv.spaces import MAX_HORIZON, Space
@@ -127,6 +128,8 @@ def make_batch(
     name: str | Factory, space: Space, horizon: int, lanes: int, options: Mapping[str, Any]
 ) -> BatchForecaster:
     """Build the forecasters for a batch of episodes."""
+    if name is SeatedForecaster:
+        return SeatedForecaster(space, horizon, lanes, **options)
     build = check_forecaster(name, options)
     if (declared := declaration_of(name)) is None:
         return CustomForecasters(build, space, horizon, lanes, options)

@@ -9,7 +9,7 @@ import pettingzoo
 import pytest
 from typer.testing import CliRunner
 
-from support import GYM_IDS, Fixed, Scatter, play_out, steps
+from support import PRESET_IDS, Fixed, Scatter, play_out, steps
 from swapenv import make_adversary
 from swapenv.adversaries import anneal
 from swapenv.adversaries.contrarians import play_contrarians
@@ -44,7 +44,7 @@ def test_it_beats_the_best_of_400_contrarians():
     assert total(env, make_adversary("anneal", env, tries=6000)) > 1.05 * best
 
 
-@pytest.mark.parametrize("id", GYM_IDS)
+@pytest.mark.parametrize("id", PRESET_IDS)
 @pytest.mark.parametrize("space", ["box", "simplex"])
 def test_on_every_preset_it_earns_what_its_search_promised(id, space):
     env = gym.make(id, horizon=5, space=space)

@@ -77,7 +77,7 @@ def test_a_shipped_policy_matches_the_contrarians_and_breaks_no_bound(id, argume
 
 
 def test_shipped_policies_are_small_and_say_how_they_were_made():
-    policies = shipped_policies()
+    policies = shipped_policies("trained")
     assert len(policies) == 3
     for policy in policies:
         assert policy.environment["horizon"] == 256

@@ -313,3 +313,21 @@ def test_the_last_info_outlives_a_reset():
     env.reset()
     assert np.array_equal(infos["agent_1"]["joint_play"], joint)
     assert np.isnan([env.ce_distance, env.cce_distance]).all()
+
+
+def test_history_shows_the_last_joint_actions_and_changes_nothing_else():
+    game = {"game": "random", "game_options": {"actions": (3, 2)}, "max_cycles": 9}
+    game["players"] = ["logistic", "hedge"]
+    env, plain = (pettingzoo.make("parallel", "swapenv/game-v0", history=n, **game) for n in (3, 0))
+    parts = env.player_observation_slices
+    assert not env.reset(seed=0)[0]["agent_0"][parts["history"]].any()
+    for t, (ours, theirs) in enumerate(zip(play_out(env), play_out(plain), strict=True)):
+        played = [[*np.eye(3)[a], *np.eye(2)[b]] for a, b in env.transcript.actions[t::-1]]
+        wanted = np.ravel([*played, *[[0] * 5] * 2][:3]).tolist()
+        for name, seen in ours[0].items():
+            assert seen[parts["history"]].tolist() == wanted
+            assert np.delete(seen, parts["history"]).tolist() == theirs[0][name].tolist()
+        assert ours[1] == theirs[1]
+    assert env.state()[env.observation_slices["history"]].tolist() == wanted
+    with pytest.raises(ValueError, match="A player's observation is its forecast"):
+        env.policies["agent_0"].act(np.full(21, 0.5), np.random.default_rng(0))

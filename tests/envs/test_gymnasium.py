@@ -15,7 +15,7 @@ from stable_baselines3.common import env_checker
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from support import GUESS, GYM_IDS, Scatter, last_info, steps
+from support import ADVERSARY_IDS, GUESS, GYM_IDS, PRESET_IDS, Scatter, last_info, steps
 from swapenv import BestResponse, Logistic, Snapped, Utility
 
 same = functools.partial(data_equivalence, exact=True)
@@ -27,23 +27,57 @@ VARIANTS = {
 }
 
 
+INTERVAL, FORECASTER, PLAYER = (f"swapenv/{x}-v0" for x in ("Interval", "Forecaster", "Player"))
+# Those whose action is a point of the outcome space, and then the rest.
+POINTS = {
+    **{f"{id}-{name}": (id, own) for id in PRESET_IDS for name, own in VARIANTS.items()},
+    **{id: (id, {}) for id in GYM_IDS if id not in (*PRESET_IDS, PLAYER)},
+    "forecaster-simplex": (FORECASTER, {"space": "simplex", "dim": 3, "adversary": "switching"}),
+}
+CASES = POINTS | {
+    "corners": (INTERVAL, {"actions": "corners", "forecaster": "running_mean", "dim": 2}),
+    PLAYER: (PLAYER, {}),
+    "player-history": (PLAYER, {"game": "jordan", "player": "agent_2", "history": 2}),
+}
+
+
 @pytest.fixture(params=GYM_IDS)
 def id(request):
     return request.param
 
 
-@pytest.fixture(params=VARIANTS)
-def make(request, id):
-    return functools.partial(gym.make, id, **({"horizon": 20} | VARIANTS[request.param]))
+@pytest.fixture(params=CASES)
+def make(request):
+    id, own = CASES[request.param]
+    return functools.partial(gym.make, id, **({"horizon": 20} | own))
 
 
-def finish(env):
-    results = [env.step(np.full(env.action_space.shape, 0.2))]
-    return results if results[0][2] else results + finish(env)
+def only(fixture, cases):
+    return pytest.mark.parametrize(fixture, cases, indirect=True)
+
+
+def constant(space, value=0.0):
+    return np.ones(space.shape, int) if space.dtype == int else np.full(space.shape, value)
+
+
+def transcript(env):
+    return vars(getattr(env.unwrapped, "parallel_env", env.unwrapped).transcript)
+
+
+def finish(env, value=0.2):
+    results = [env.step(constant(env.action_space, value))]
+    while not results[-1][2]:
+        results.append(env.step(constant(env.action_space, value)))
+    return results
+
+
+def last_step(id, seed):
+    (env := gym.make(id, horizon=5)).reset(seed=seed)
+    return finish(env, 0.0)[-1]
 
 
 def test_the_presets_are_registered_in_their_dimensions():
-    shapes = {id: gym.make(id).action_space.shape[0] for id in GYM_IDS}
+    shapes = {id: gym.make(id).action_space.shape[0] for id in PRESET_IDS}
     dims = {"Interval": 1, "Polygon": 2, "KnownAgents": 10, "Snapped": 3, "Logistic": 3}
     dims |= {"Threshold": 1, "Halfspace": 2}
     assert shapes == {f"swapenv/{name}-v0": dim for name, dim in dims.items()}
@@ -56,6 +90,7 @@ def test_the_polygon_preset_is_a_plane_in_either_space(space, dim, forecaster):
     assert env.action_space.shape == (dim,)
 
 
+@only("id", [*PRESET_IDS, FORECASTER])
 def test_a_preset_runs_with_no_arguments_and_all_three_rules(id):
     env = gym.make(id)
     assert len(list(steps(env))) == 256
@@ -82,6 +117,7 @@ def test_stable_baselines_checker_passes(make):
     env_checker.check_env(make())
 
 
+@only("make", POINTS)
 def test_steps_have_the_documented_types_and_no_reserved_keys(make):
     env = make()
     assert env.reset(seed=0)[1] == {}
@@ -105,7 +141,7 @@ def test_what_was_returned_is_not_changed_later(make):
     env, kept, copies = make(), [], []
     for seed in range(2):
         for step in steps(env, seed=seed):
-            kept.append((step, vars(env.unwrapped.transcript)))
+            kept.append((step, transcript(env)))
             copies.append(copy.deepcopy(kept[-1]))
     assert same(kept, copies)
 
@@ -114,7 +150,7 @@ def test_spoiling_what_was_returned_does_not_change_the_episode(make):
     env, spoiled = make(), []
     for step in steps(env):
         spoiled.append(copy.deepcopy(step))
-        for value in (step[0], *step[4].values(), *vars(env.unwrapped.transcript).values()):
+        for value in (step[0], *step[4].values(), *transcript(env).values()):
             if isinstance(value, np.ndarray):
                 value[:] = 9
     assert same(spoiled, list(steps(make())))
@@ -122,9 +158,10 @@ def test_spoiling_what_was_returned_does_not_change_the_episode(make):
 
 def test_a_seed_replays_an_episode_on_a_used_environment(make):
     env = make()
-    first, other, again = (list(steps(env, "contrarian", seed)) for seed in (0, 1, 0))
+    first, other, again = (list(steps(env, seed=seed)) for seed in (0, 1, 0))
     assert same(first, again)
     assert not same(first, other)
+    assert same(*([env.reset(seed=0), *finish(env)] for _ in range(2)))
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
@@ -132,7 +169,7 @@ def test_a_mid_episode_copy_continues_identically_and_independently(make, clone)
     env = make()
     env.reset(seed=0)
     for _ in range(5):
-        env.step(np.zeros(env.action_space.shape))
+        env.step(constant(env.action_space))
     twin = clone(env)
     assert same(finish(env), finish(twin))
     assert same(env.reset(), twin.reset())
@@ -140,13 +177,16 @@ def test_a_mid_episode_copy_continues_identically_and_independently(make, clone)
 
 
 def test_unseeded_copies_diverge(id):
-    env = gym.make(id)
+    env = gym.make(id, horizon=64)
     copies = [pickle.loads(pickle.dumps(env)) for _ in range(2)]
     for each in copies:
         each.reset()
-    assert not same(*map(finish, copies))
+    assert not same(*(each.np_random.random() for each in copies))
+    if id != PLAYER:  # whose episodes can be free of chance
+        assert not same(*map(finish, copies))
 
 
+@only("id", ADVERSARY_IDS)
 def test_a_spec_survives_json_with_every_argument(id):
     dim = gym.make(id).action_space.shape[0]
     utility = {"slopes": [[-1 / dim] * dim, [1 / dim] * dim], "intercepts": [1, 0]}
@@ -163,9 +203,13 @@ def test_a_spec_survives_json_with_every_argument(id):
     text = gym.make(id, agents=spelled, **arguments).spec.to_json()
     assert json.loads(text)["kwargs"]["agents"] == spelled
     assert same(list(steps(gym.make(EnvSpec.from_json(text)))), list(steps(direct)))
+
+
+def test_a_registered_spec_survives_json(id):
     assert EnvSpec.from_json(gym.spec(id).to_json()) == gym.spec(id)
 
 
+@only("make", [name for name, (id, _) in POINTS.items() if id != FORECASTER])
 def test_zero_corner_and_outsized_actions_give_outcomes_in_the_space(make):
     env = make(reveal="mean", horizon=1000)
     env.reset(seed=0)
@@ -180,7 +224,7 @@ def test_zero_corner_and_outsized_actions_give_outcomes_in_the_space(make):
 
 
 def test_vector_environments_keep_their_modes_and_the_last_step(id):
-    *_, last = steps(env := gym.make(id, horizon=5), "coins", seed=11)
+    last = last_step(id, seed=11)
     vectors = {
         mode: gym.make_vec(id, 2, "sync", {"autoreset_mode": mode}, horizon=5)
         for mode in AutoresetMode
@@ -189,9 +233,7 @@ def test_vector_environments_keep_their_modes_and_the_last_step(id):
         assert vector.autoreset_mode == vector.metadata["autoreset_mode"] == mode
         vector.reset(seed=10)
         for _ in range(5):
-            observations, _, terminated, _, info = vector.step(
-                np.zeros((2, *env.action_space.shape))
-            )
+            observations, _, terminated, _, info = vector.step(constant(vector.action_space))
         if mode == AutoresetMode.SAME_STEP:
             observations, info = info["final_obs"], info["final_info"]
         assert terminated.all()
@@ -204,26 +246,27 @@ def test_vector_environments_keep_their_modes_and_the_last_step(id):
     [*((id, None) for id in GYM_IDS), *zip(GYM_IDS, ["spawn", "forkserver"], strict=False)],
 )
 def test_stable_baselines_gets_the_last_step_from_any_kind_of_process(id, method):
-    *_, last = steps(env := gym.make(id, horizon=5), "coins", seed=3)
+    last, key = last_step(id, seed=3), "swap_regret" if id == PLAYER else "max_swap_regret"
     workers = {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": method}}
     vector = make_vec_env(
         f"swapenv:{id}",
         seed=3,
         env_kwargs={"horizon": 5},
-        monitor_kwargs={"info_keywords": ("max_swap_regret",)},
+        monitor_kwargs={"info_keywords": (key,)},
         **(workers if method else {}),
     )
     try:
         vector.reset()
         for _ in range(5):
-            (info,) = vector.step(np.zeros((1, *env.action_space.shape)))[3]
+            (info,) = vector.step(constant(vector.action_space)[None])[3]
     finally:
         vector.close()
     assert np.array_equal(info["terminal_observation"], last[0])
     assert np.array_equal(info["regret_bound"], last[4]["regret_bound"])
-    assert info["episode"]["max_swap_regret"] == last[4]["max_swap_regret"]
+    assert info["episode"][key] == last[4][key]
 
 
+@only("make", POINTS)
 def test_a_bad_action_is_named_and_leaves_the_episode_as_it_was(make):
     env, clean = make(), make()
     dim = env.action_space.shape[0]
@@ -247,14 +290,16 @@ def test_a_bad_action_is_named_and_leaves_the_episode_as_it_was(make):
 
 def test_a_step_outside_an_episode_asks_for_a_reset(id):
     env = gym.make(id, horizon=3)
-    action = np.zeros(env.action_space.shape)
-    with pytest.raises(RuntimeError, match=r"No episode has started. Call reset\(\)"):
+    action = constant(env.action_space)
+    with pytest.raises(RuntimeError, match=r"No episode (has started|is running). Call reset\(\)"):
         env.unwrapped.step(action)
     last_info(env)
-    before = vars(env.unwrapped.transcript)
-    with pytest.raises(RuntimeError, match=r"ended with round 3. Call reset\(\)"):
+    before = transcript(env)
+    with pytest.raises(
+        RuntimeError, match=r"(ended with round 3|No episode is running). Call reset\(\)"
+    ):
         env.step(action)
-    assert same(vars(env.unwrapped.transcript), before)
+    assert same(transcript(env), before)
 
 
 SPELLED = {"rule": "logistic", "slopes": [[1]], "intercepts": [0]}

@@ -11,10 +11,11 @@ from gymnasium.vector import AutoresetMode
 from pettingzoo import test as checkers
 
 from envs.test_vector import INTERVAL, every_mode, native, play, sync
-from support import GYM_IDS, ZOO_IDS, play_on, play_out, steps
+from support import ADVERSARY_IDS, ZOO_IDS, play_on, play_out, steps
 from swapenv import SinglePlayerEnv, audit
 
 same = functools.partial(data_equivalence, exact=True)
+SEAT_IDS = ["swapenv/Forecaster-v0", "swapenv/Player-v0"]
 SEATS = [*((id, {}) for id in ZOO_IDS), ("swapenv/downstream-v0", {"adversary": "player"})]
 
 
@@ -22,7 +23,7 @@ def form(info):
     return {key: (type(x), np.shape(x), x.dtype) for key, x in info.items()}
 
 
-@pytest.mark.parametrize("id", GYM_IDS)
+@pytest.mark.parametrize("id", [*ADVERSARY_IDS, "swapenv/Forecaster-v0"])
 def test_a_fixed_info_has_one_form_and_the_usual_values(id):
     env, usual = (gym.make(id, horizon=4, fixed_info=each) for each in (True, False))
     first, infos = env.reset(seed=0)[1], [step[4] for step in steps(env)]
@@ -98,7 +99,8 @@ def test_a_vector_uses_an_assigned_generator():
 @pytest.mark.parametrize(
     "make",
     [
-        functools.partial(gym.make, INTERVAL),
+        *(functools.partial(gym.make, id) for id in (INTERVAL, *SEAT_IDS)),
+        functools.partial(pettingzoo.make, "aec", "swapenv/duel-v0"),
         functools.partial(gym.make_vec, INTERVAL),
         *(functools.partial(pettingzoo.make, "parallel", id) for id in ZOO_IDS),
     ],

@@ -24,6 +24,7 @@ downstream = functools.partial(pettingzoo.make, "parallel", "swapenv/downstream-
 DOWNSTREAM = {
     "default": {},
     "player": {"adversary": "player"},
+    "corners": {"adversary": "player", "actions": "corners"},
     "custom": {"forecaster": Scatter, "dim": 3, "space": "simplex", "adversary": "switching"},
     "polygons": {"forecaster": "polygons", "space": "simplex", "adversary": "player"},
     "known": {"forecaster": "known_agents", "dim": 5, "adversary": "drift"},
@@ -33,6 +34,7 @@ DOWNSTREAM = {
 GAME = {
     "three": {"game": "jordan", "players": ["best_response", "logistic", "snapped"]},
     "public": {"game": "matching_pennies", "samples": "public"},
+    "history": {"game": "chicken", "players": ["logistic", "snapped"], "history": 3},
     "uneven": {"game": "random", "game_options": {"actions": (3, 2, 1)}, "forecaster": Scatter},
 }
 VARIANTS = {
@@ -276,7 +278,7 @@ def test_bad_actions_are_named_and_leave_the_episode_as_it_was(make):
         ([0, 0, 0], "takes a dict"),
     ]
     if "adversary_0" in good:
-        cases.append((good | {"adversary_0": [np.nan]}, "NaN"))
+        cases.append((good | {"adversary_0": [np.nan]}, "NaN|whole number"))
     for actions, message in cases:
         with pytest.raises(ValueError, match=message):
             env.step(actions)

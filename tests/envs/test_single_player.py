@@ -139,3 +139,18 @@ def test_built_in_players_see_through_wrappers_and_can_be_replaced():
     bare = actions(lambda game: game)
     assert np.array_equal(bare, actions(lambda game: supersuit.frame_stack_v1(game, 3)))
     assert bare[:, 2].all()
+
+
+def test_player_v0_is_a_seat_of_the_game():
+    _, player, arguments = SEATS["game"]
+    for length in ({"max_cycles": 12}, {"horizon": 12}):
+        env = gym.make("swapenv/Player-v0", player=player, **arguments, **length)
+        assert data_equivalence(episode(env), episode(view("game")), exact=True)
+    for arguments, message in [
+        ({"player": "agent_2"}, "Unknown player 'agent_2'"),
+        ({"horizon": 3, "max_cycles": 3}, "Give one of them"),
+        ({"gme": "chicken"}, "Did you mean 'game'"),
+        ({"history": -1}, "history must be a whole number"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            gym.make("swapenv/Player-v0", **arguments)

@@ -12,7 +12,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from support import GYM_IDS, Scatter, random_agents, steps
+from support import ADVERSARY_IDS, Scatter, random_agents, steps
 from swapenv.engine import core, observation, step, view
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
@@ -25,7 +25,7 @@ same = functools.partial(data_equivalence, exact=True)
 
 INTERVAL, COUNT, HORIZON = "swapenv/Interval-v0", 3, 6
 GAMES = {
-    **{id: (id, {}) for id in GYM_IDS},
+    **{id: (id, {}) for id in ADVERSARY_IDS},
     "one round": (INTERVAL, {"horizon": 1}),
     "long": (INTERVAL, {"horizon": 40, "agents": random_agents(np.random.default_rng(0), 2)}),
     "hedge": (INTERVAL, {"forecaster_options": {"experts": "hedge"}, "reward": "population"}),

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from support import GYM_IDS, last_info, random_agents, steps
+from support import PRESET_IDS, last_info, random_agents, steps
 from swapenv.measures.summary import Curves
 from swapenv.render import episode, style
 
@@ -14,7 +14,7 @@ def figure_of(env):
     return episode.draw(engine, Curves(engine.ledger, engine.length))
 
 
-@pytest.mark.parametrize("id", GYM_IDS)
+@pytest.mark.parametrize("id", PRESET_IDS)
 def test_text_shows_each_agents_figures(id):
     env = gym.make(id, horizon=50, render_mode="ansi")
     info = last_info(env)
@@ -30,7 +30,7 @@ def test_human_mode_prints_every_round(capsys):
     assert capsys.readouterr().out.count(" of 3") == 4
 
 
-@pytest.mark.parametrize("id", GYM_IDS)
+@pytest.mark.parametrize("id", PRESET_IDS)
 def test_frames_follow_the_episode_and_do_not_disturb_it(id):
     env = gym.make(id, horizon=2, render_mode="rgb_array")
     frames, rewards = [], []

@@ -54,6 +54,7 @@ class GuardedForecaster(BatchForecaster):
         self._tickets: dict[int, Ticket] = {}
         super().__init__(grid, lanes, KeptBudget(self._cells, self._pools[0].swaps))
         self.widest = space.freedom + 1 if space.is_line else space.dim + 1
+        self.may_be_random = self._model is not None and self._model.may_be_random
         self.round_cost = (40.0 if space.is_line else 800.0) + (150 if self._model else 0)
 
     def reset(self, lanes: Ints) -> None:

@@ -1,0 +1,59 @@
+"""A round in which players take both halves: one publishes p_t, and the other resolves it."""
+
+from typing import cast
+
+import numpy as np
+
+from swapenv.engine.actions import action_array, decode
+from swapenv.engine.config import Config
+from swapenv.engine.view import AdversaryView
+from swapenv.forecasters.seated import SeatedForecaster
+from swapenv_agents import checks
+from swapenv_agents.arrays import Observation
+from swapenv_agents.population import AgentsArgument
+
+_WHAT = "The forecaster's action"
+
+
+class Duel:
+    """The forecaster's side of a game of one lane. `view` is the adversary's."""
+
+    def __init__(
+        self,
+        horizon: int,
+        dim: int | str | None,
+        space: str,
+        resolution: int | None,
+        agents: AgentsArgument,
+        reveal: str,
+        reward: str | None,
+        fixed_info: bool,
+        actions: str = "continuous",
+    ) -> None:
+        options = {"resolution": resolution}
+        config = Config(horizon, dim, space, agents, SeatedForecaster, options, reveal, reward)
+        self.view = AdversaryView(config, fixed_info=fixed_info, actions=actions)
+
+    @property
+    def slices(self) -> dict[str, slice]:
+        """The named parts of the forecaster's observation."""
+        parts = self.view.observer.slices.items()
+        return {"last_outcome" if name == "mean_forecast" else name: at for name, at in parts}
+
+    def observe(self, seen: Observation) -> Observation:
+        """The forecaster's observation, from the adversary's: it knows its own mean forecast."""
+        engine, observation = self.view.engine, seen.copy()
+        rounds = engine.ledger.rounds(0)
+        last = engine.history.outcomes[rounds - 1, 0] if rounds else engine.space.centre
+        observation[self.view.observer.slices["mean_forecast"]] = last
+        return observation
+
+    def publish(self, action: object) -> None:
+        """Play the forecaster's action. Until the round is resolved, another can replace it."""
+        engine, lanes = self.view.engine, self.view.lanes
+        engine.check_running(lanes)
+        means = action_array(action, (engine.space.dim,), _WHAT)[np.newaxis]
+        if not decode(lanes, means, engine.space.is_simplex):
+            checks.finite_array(means, _WHAT)
+        cast(SeatedForecaster, engine.forecaster).tell(lanes, means[0])
+        engine.publish(lanes, *engine.forecaster.forecast(lanes))

@@ -1,0 +1,139 @@
+"""The PettingZoo environment in which the forecaster and the adversary are both players."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import seeding
+
+from swapenv.engine.actions import action_space
+from swapenv.engine.duel import Duel
+from swapenv.envs.aec import CheckedTurns
+from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_forecaster, refuse_unknown
+from swapenv.envs.parallel import checked_max_cycles
+from swapenv_agents import checks
+from swapenv_agents.arrays import Observation
+from swapenv_agents.population import AgentsArgument
+
+FORECASTER, ADVERSARY = "forecaster_0", "adversary_0"
+
+
+def env(**arguments: Any) -> "DuelEnv":
+    """swapenv/duel-v0. It has no Parallel form, because the adversary must see p_t."""
+    return DuelEnv(**arguments)
+
+
+class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
+    """forecaster_0 publishes p_t, and then adversary_0 chooses the outcome. It is zero-sum.
+
+    Args:
+        max_cycles: the horizon. Assigning it later changes only the episode's length.
+        actions: the adversary's, "continuous" or "corners".
+
+    The other arguments are those of swapenv/Forecaster-v0.
+    """
+
+    metadata = metadata() | {"name": "duel_v0", "is_parallelizable": False}
+
+    def __init__(
+        self,
+        *,
+        max_cycles: int = 256,
+        dim: int | str | None = None,
+        space: str = "box",
+        resolution: int | None = None,
+        agents: AgentsArgument = None,
+        actions: str = "continuous",
+        reveal: str = "sample",
+        reward: str | None = None,
+        fixed_info: bool = False,
+        render_mode: str | None = None,
+        **unknown: object,
+    ) -> None:
+        length = checked_max_cycles(max_cycles, unknown)
+        refuse_forecaster(unknown, DuelEnv)
+        refuse_unknown(unknown, DuelEnv)
+        self._duel = Duel(
+            length, dim, space, resolution, agents, reveal, reward, fixed_info, actions
+        )
+        super().__init__(view := self._duel.view, render_mode)
+        self.possible_agents, self.agents = [FORECASTER, ADVERSARY], []
+        self.state_space = view.observer.space
+        self.observation_spaces = {
+            name: copy.deepcopy(self.state_space) for name in self.possible_agents
+        }
+        self.action_spaces = {FORECASTER: action_space(view.space), ADVERSARY: view.action_space()}
+        self._rng: np.random.Generator | None = None  # made in reset, so that copies diverge
+
+    @property
+    def max_cycles(self) -> int:
+        return self.adversary_view.length
+
+    @max_cycles.setter
+    def max_cycles(self, value: int) -> None:
+        self.adversary_view.length = checked_max_cycles(value)
+        if self.engine.is_running():
+            self.engine.resize(value)
+
+    @property
+    def forecaster_observation_slices(self) -> dict[str, slice]:
+        """The named parts of forecaster_0's observation."""
+        return self._duel.slices
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[checks.choice(agent, self.possible_agents, "player")]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[checks.choice(agent, self.possible_agents, "player")]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        if seed is not None or self._rng is None:
+            self._rng, _ = seeding.np_random(seed)
+        view = self.adversary_view
+        view.reset(view.lanes, [self._rng])
+        self.agents, self.agent_selection = list(self.possible_agents), FORECASTER
+        self.rewards = dict.fromkeys(self.agents, 0.0)
+        self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
+        self.terminations = dict.fromkeys(self.agents, False)
+        self.truncations = dict.fromkeys(self.agents, False)
+        self.infos = {name: view.reset_info() for name in self.agents}
+        self._has_reset = True
+        if self.render_mode == "human":
+            self.render()
+
+    def observe(self, agent: str) -> Observation:
+        self._check_observable()
+        seen = self.adversary_view.observe()
+        is_adversary = checks.choice(agent, self.possible_agents, "player") == ADVERSARY
+        return seen if is_adversary else self._duel.observe(seen)
+
+    def state(self) -> Observation:
+        """The adversary's observation. It omits the sample, so any critic may be given it."""
+        return self.observe(ADVERSARY)
+
+    def step(self, action: Any) -> None:
+        if self._has_ended(action):
+            self._was_dead_step(action)
+            return
+        if (name := self.agent_selection) == FORECASTER:
+            self._duel.publish(action)
+            self.rewards, self.agent_selection = dict.fromkeys(self.agents, 0.0), ADVERSARY
+        else:
+            self._resolve(action)
+        self._cumulative_rewards[name] = 0.0
+        self._accumulate_rewards()
+
+    def close(self) -> None:
+        """Do nothing: it holds no window or file."""
+
+    def _resolve(self, action: Any) -> None:
+        _, earned, terminated, info = self.adversary_view.step_alone(action)
+        self.rewards, self.agent_selection = (
+            {FORECASTER: 0.0 - earned, ADVERSARY: earned},
+            FORECASTER,
+        )
+        self.terminations = dict.fromkeys(self.agents, terminated)
+        self.infos = {FORECASTER: copy.deepcopy(info), ADVERSARY: info}
+        if self.render_mode == "human":
+            self.render()
