@@ -15,7 +15,7 @@ import pytest
 from typer.testing import CliRunner
 
 import swapenv
-from support import GYM_IDS, ROOT, ZOO_IDS, play_out, steps
+from support import AEC_IDS, GYM_IDS, PRESET_IDS, ROOT, ZOO_IDS, play_out, steps, turns
 from swapenv.cli import app
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.spaces import Space
@@ -29,8 +29,15 @@ ROUNDS = 10
 # Above a line, corners as outcomes leave several p_t equally good, and rounding picks among them.
 MEAN = {"reveal": "mean"}
 CASES = {
-    **{id: (id, MEAN) for id in GYM_IDS},
-    **{f"{id} simplex": (id, MEAN | {"space": "simplex"}) for id in GYM_IDS},
+    **{id: (id, {} if id == "swapenv/Player-v0" else MEAN) for id in GYM_IDS},
+    **{
+        f"{id} simplex": (id, MEAN | {"space": "simplex"})
+        for id in (*PRESET_IDS, "swapenv/Forecaster-v0")
+    },
+    "corners": (
+        "swapenv/Interval-v0",
+        {"actions": "corners", "forecaster": "running_mean", "dim": 3},
+    ),
     **{
         name: ("swapenv/Interval-v0", {"forecaster": name})
         for name in ("intervals", "calibrated", "cdl", "u_calibrated", "running_mean")
@@ -41,7 +48,8 @@ CASES = {
     "solid": ("swapenv/Halfspace-v0", MEAN | {"dim": 3}),
     "hedge": ("swapenv/Interval-v0", {"forecaster_options": {"experts": "hedge"}}),
     "soft": ("swapenv/Logistic-v0", MEAN | {"forecaster_options": {"soft": True}}),
-    **{id: (id, {}) for id in ZOO_IDS},
+    **{id: (id, {}) for id in AEC_IDS},
+    "history": ("swapenv/game-v0", {"history": 2}),
     "learners": ("swapenv/game-v0", {"game": "random", "players": ["blum_mansour", "logistic"]}),
 }
 
@@ -50,6 +58,8 @@ def episode(id, arguments, seed=0):
     """Every number of each step's reward and info, and of the last observation."""
     if id in GYM_IDS:
         results = list(steps(gym.make(id, horizon=ROUNDS, **arguments), seed=seed))
+    elif id not in ZOO_IDS:
+        results = turns(pettingzoo.make("aec", id, max_cycles=ROUNDS, **arguments), seed)
     else:
         results = play_out(pettingzoo.make("parallel", id, max_cycles=ROUNDS, **arguments), seed)
     return flat([[(reward, info) for _, reward, _, _, info in results], results[-1][0]])
@@ -104,6 +114,14 @@ def test_a_policy_of_version_1_plays_and_its_checkpoint_resumes():
     assert action == pytest.approx([-0.1316540], abs=1e-6)
     assert train(env, "policy.npz", steps=512).act(observation, None) == action
     assert train(env, "policy.npz", steps=1024).act(observation, None) != action
+
+
+def test_a_checkpoint_of_version_2_resumes(tmp_path):
+    shutil.copytree(RECORDED / "v2" / "run", tmp_path, dirs_exist_ok=True)
+    env, path = gym.make("swapenv/Interval-v0", horizon=4), tmp_path / "policy.npz"
+    stored = swapenv.make_adversary(path, env).layers
+    np.testing.assert_equal(train(env, path, steps=512).layers, stored)
+    assert not np.array_equal(train(env, path, steps=1024).layers[-1][0], stored[-1][0])
 
 
 def test_every_built_in_forecaster_has_a_recorded_file():

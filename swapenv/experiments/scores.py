@@ -1,17 +1,18 @@
 """How much regret a policy forces, beside the scripts and the searches."""
 
 import copy
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from swapenv.adversaries.anneal import default_tries
 from swapenv.adversaries.beam import default_width, is_quick, longest_exhaustive
 from swapenv.adversaries.contrarians import play_contrarians
 from swapenv.adversaries.registry import fit_adversary
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import Adversaries, play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
-from swapenv.forecasters.custom import CustomForecasters
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Floats
 
@@ -39,34 +40,39 @@ class Score:
 class Evaluator:
     """Plays adversaries in fresh copies of `view`, with the same seeds for each."""
 
-    ROWS = 8
+    ROWS = 9
 
     def __init__(self, view: AdversaryView, seed: int, episodes: int | None = None) -> None:
         self.adversary_view, self._seed = view, seed
         self._episodes = episodes or (64 if view.engine.forecaster.is_batched else 8)
         # Contrarians and searches choose corners, so only a user's forecaster can bring chance in.
-        may_be_random = isinstance(view.engine.forecaster, CustomForecasters)
-        self._repeats = self._episodes if may_be_random else 1
+        self._repeats = self._episodes if view.engine.forecaster.may_be_random else 1
         self.notes: list[str] = []
 
-    def table(self, policy: Adversary) -> Iterator[Score]:
-        """The policy's row, then each script's, then a search's, as each is ready."""
+    def table(self, policy: Adversary, effort: float = 1.0) -> Iterator[Score]:
+        """The policy's row, then each script's, then the searches', as each is ready.
+
+        An `effort` below 1 shortens the annealing, so that it does not dwarf a short training.
+        """
         yield self.score("trained", [policy] * self._episodes)
         yield self.named("contrarian", self._repeats)
         yield self.best_contrarian(400 if self.adversary_view.space.is_line else 32)
         for name in ("coins", "switching", "drift", "sidestepping"):
             yield self.named(name, self._episodes)
-        try:
-            with warnings.catch_warnings(record=True, action="always") as doubts:
-                search = self.search()
-        except ValueError as error:  # too many corners, or a forecaster that cannot be copied
-            self.notes.append(f"There is no search in the table. {error}")
-        else:
-            self.notes += sorted({str(doubt.message) for doubt in doubts})
-            yield search
+        searches = []
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            tries = math.ceil(min(effort, 1) * default_tries(self.adversary_view) / 2)
+            searches.append(self.named("anneal", self._repeats, tries=tries, seed=self._seed))
+            try:
+                searches.append(self.search())
+            except ValueError as error:  # too many corners, or a forecaster that cannot be copied
+                self.notes.append(f"There is no search by beam in the table. {error}")
+        self.notes += sorted({str(doubt.message) for doubt in doubts})
+        yield from searches
 
     def named(self, name: str, episodes: int, **options: object) -> Score:
-        adversary = fit_adversary(name, self.adversary_view, options)
+        quiet = {"progress": False} if name == "anneal" else {}  # the table has a bar of its own
+        adversary = fit_adversary(name, self.adversary_view, options | quiet)
         return self.score(name, [copy.deepcopy(adversary) for _ in range(episodes)], **options)
 
     def search(self) -> Score:

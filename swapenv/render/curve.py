@@ -8,13 +8,13 @@ from matplotlib.ticker import EngFormatter
 
 from swapenv.render.style import ACCENT, INK, MUTED
 
-_SEARCHES = ("beam", "exhaustive")
+_SEARCHES = ("anneal", "beam", "exhaustive")
 
 
 def draw_curve(
     steps: Sequence[int], returns: Sequence[float], totals: Mapping[str, float], title: str
 ) -> Figure:
-    """Training returns, against the best script and the search. `totals` has each one's reward."""
+    """Training returns, against the best script and search. `totals` has each rival's reward."""
     figure = Figure(figsize=(7.2, 4.2), layout="constrained")
     axes = figure.add_subplot()
     rivals = dict(totals)
@@ -25,8 +25,8 @@ def draw_curve(
     axes.plot(steps[-1], trained, "o", color=INK, label=label, clip_on=False, zorder=3)
 
     script = max((name for name in rivals if name not in _SEARCHES), key=rivals.__getitem__)
-    lines = [(script, ACCENT, "--"), *((name, MUTED, ":") for name in rivals if name in _SEARCHES)]
-    for name, colour, style in lines:
+    search = max((name for name in rivals if name in _SEARCHES), key=rivals.__getitem__)
+    for name, colour, style in [(script, ACCENT, "--"), (search, MUTED, ":")]:
         axes.axhline(
             rivals[name], color=colour, linestyle=style, label=f"{name}: {rivals[name]:.4g}"
         )

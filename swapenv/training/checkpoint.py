@@ -1,8 +1,8 @@
 """All that a run of PPO needs to go on, as plain arrays. docs/formats.md gives the format."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -11,8 +11,9 @@ from stable_baselines3 import PPO
 from swapenv.files.archive import Arrays, Format
 from swapenv.files.policy import check_environment
 from swapenv.training.recipe import Recipe
+from swapenv_agents.network import Network, Singles
 
-CHECKPOINT = Format("checkpoint", 1)
+CHECKPOINT = Format("checkpoint", 2)
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")  # Adam's state for one parameter
 
 
@@ -35,6 +36,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
     header, arrays = CHECKPOINT.read(path)
     environment = check_environment(CHECKPOINT, path, header)
     stored = CHECKPOINT.field(path, header, "recipe", dict)
+    if header["version"] == 1:
+        stored = stored | {"plays_corners": False, "search_tries": 0}
     settings = {
         each.name: CHECKPOINT.field(path, stored, each.name, each.type) for each in fields(Recipe)
     }
@@ -61,9 +64,7 @@ def tensors_of(model: PPO) -> Arrays:
 
 def restore(model: PPO, tensors: Arrays, path: Path) -> None:
     def tensor(name: str, shape: tuple[int, ...]) -> torch.Tensor:
-        if name not in tensors or tensors[name].shape != shape:
-            raise CHECKPOINT.damaged(path, f"its {name} is missing, or has the wrong shape")
-        return torch.tensor(tensors[name].astype(np.float32))
+        return torch.tensor(_array(tensors, name, shape, path))
 
     for name, buffer in model.policy.features_extractor.named_buffers():
         buffer.copy_(tensor(name, buffer.shape))
@@ -73,3 +74,33 @@ def restore(model: PPO, tensors: Arrays, path: Path) -> None:
             moment: tensor(f"{name}.{moment}", () if moment == "step" else parameter.shape)
             for moment in _MOMENTS
         }
+
+
+class Best(NamedTuple):
+    """Of the policies after each update so far, the one that earned the highest `total`."""
+
+    network: Network
+    total: float
+
+    def tensors(self) -> Arrays:
+        arrays: Arrays = {"best.total": np.array(self.total)}
+        for n, (weights, biases) in enumerate(self.network.layers):
+            arrays |= {f"best.weights_{n}": weights, f"best.biases_{n}": biases}
+        return arrays
+
+    @classmethod
+    def read(cls, like: Network, tensors: Arrays, path: Path) -> "Best":
+        def array(name: str, shape: tuple[int, ...]) -> Singles:
+            return _array(tensors, f"best.{name}", shape, path)
+
+        layers = [
+            (array(f"weights_{n}", weights.shape), array(f"biases_{n}", biases.shape))
+            for n, (weights, biases) in enumerate(like.layers)
+        ]
+        return cls(replace(like, layers=layers), array("total", ()).item())
+
+
+def _array(tensors: Arrays, name: str, shape: tuple[int, ...], path: Path) -> Singles:
+    if name not in tensors or tensors[name].shape != shape:
+        raise CHECKPOINT.damaged(path, f"its {name} is missing, or has the wrong shape")
+    return tensors[name].astype(np.float32)

@@ -10,7 +10,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, FlattenExtractor
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
@@ -21,27 +21,15 @@ from swapenv.engine.actions import action_space
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.base import EnvWithAdversary
 from swapenv.files.policy import Policy, write_policy
+from swapenv.training.features import Landmarks, Scaling
 from swapenv.training.normalizer import normalizer_of
 from swapenv.training.wrappers import check_wrappers
 from swapenv_agents.network import Network, Singles
 
 _ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
 _NO_LIMIT = float(np.finfo(np.float32).max)
-
-
-class Scaling(BaseFeaturesExtractor):
-    """Features that are (observation - shift) * scale, with both fixed."""
-
-    shift: torch.Tensor
-    scale: torch.Tensor
-
-    def __init__(self, observation_space: spaces.Box, shift: Singles, scale: Singles) -> None:
-        super().__init__(observation_space, len(shift))
-        self.register_buffer("shift", torch.tensor(shift))
-        self.register_buffer("scale", torch.tensor(scale))
-
-    def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return (observations - self.shift) * self.scale
+_FAINT = 2.0**-20  # so small a signal passes through tanh unchanged, in float32
+_DECISIVE = 2.0**20
 
 
 def export_policy(
@@ -63,6 +51,11 @@ def export_policy(
         raise ValueError(f"export_policy takes a Stable-Baselines3 model, not {model!r}.")
     env = model.get_env() if env is None else env
     view = view_of(env, "export_policy")
+    if view.corners:
+        raise ValueError(
+            "A policy's file holds continuous actions, so a model for actions='corners' cannot be "
+            "exported. Keep it with model.save(path). swapenv score can play it: see its --help."
+        )
     check_wrappers([env, model.get_env()], harmless)
     fits = model.observation_space == view.observer.space
     if not fits or model.action_space != action_space(view.space):
@@ -77,20 +70,28 @@ def export_policy(
 
 def view_of(env: Any, caller: str) -> AdversaryView:
     """The game inside an environment of ours, single or vector, however it is wrapped."""
+    view: AdversaryView
     if isinstance(env, VecEnv) and env.has_attr("adversary_view"):
-        view: AdversaryView = env.get_attr("adversary_view", 0)[0]
-        return view
-    if isinstance(inner := getattr(env, "unwrapped", None), EnvWithAdversary):
-        return inner.adversary_view
-    raise ValueError(
-        f"{caller} needs a swapenv environment, not {env!r}. Pass one from gymnasium.make as env."
-    )
+        view = env.get_attr("adversary_view", 0)[0]
+    elif isinstance(inner := getattr(env, "unwrapped", None), EnvWithAdversary):
+        view = inner.adversary_view
+    else:
+        raise ValueError(
+            f"{caller} needs a swapenv environment that has an adversary, not {env!r}. "
+            "Pass one from gymnasium.make as env."
+        )
+    if view.has_seated_forecaster:
+        raise ValueError(
+            f"{caller} is for adversaries, but in this environment a player is the forecaster. "
+            "Use Stable-Baselines3's own learn() and save()."
+        )
+    return view
 
 
 def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> Network:
     policy: Any = model.policy
     features, modules, squash = _actor(model)
-    if type(features) not in (FlattenExtractor, Scaling):
+    if type(features) not in (FlattenExtractor, Scaling, Landmarks):
         raise ValueError(f"A {type(features).__name__} cannot be exported. Use the default one.")
     if policy.activation_fn not in _ACTIVATIONS:
         raise ValueError(f"{policy.activation_fn.__name__} cannot be exported. Use Tanh or ReLU.")
@@ -101,7 +102,7 @@ def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> 
     if not all(parameter.isfinite().all() for parameter in policy.parameters()):
         raise ValueError("The model's weights are not finite. Train it at a lower learning rate.")
 
-    shift, scale, limit = np.zeros((3, features.features_dim), np.float32)
+    shift, scale, limit = np.zeros((3, spaces.flatdim(model.observation_space)), np.float32)
     scale[:], limit[:] = 1, _NO_LIMIT
     if isinstance(features, Scaling):
         shift[:], scale[:] = _array(features.shift), _array(features.scale)
@@ -110,7 +111,32 @@ def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> 
         shift[:], scale[:] = seen.mean, (seen.var + normalizer.epsilon) ** -0.5
         limit[:] = min(normalizer.clip_obs, _NO_LIMIT)
     layers = [(_array(each.weight), _array(each.bias)) for each in modules[::2]]
+    if isinstance(features, Landmarks):
+        layers[:1] = _with_landmarks(features, *layers[0])
+    if isinstance(model.action_space, spaces.MultiBinary):  # play the likelier value of each bit
+        layers[-1] = _DECISIVE * layers[-1][0], _DECISIVE * layers[-1][1]
     return Network(shift, scale, limit, layers, _ACTIVATIONS[policy.activation_fn], squash)
+
+
+def _with_landmarks(
+    features: Landmarks, weights: Singles, biases: Singles
+) -> list[tuple[Singles, Singles]]:
+    """The landmarks and the first layer, as two plain layers of tanh, which any release can play.
+
+    Beside the landmarks, the first of the two carries the layer's sums over the scaled observation.
+    """
+    shift, scale, (indices, places, steepness) = map(
+        _array, (features.shift, features.scale, features.marks)
+    )
+    indices, (units, _), inputs = indices.astype(int), weights.shape, len(shift)
+    marks = np.zeros((len(indices), inputs), np.float32)
+    marks[np.arange(len(indices)), indices] = steepness / scale[indices]
+    offsets = np.concatenate([np.zeros(units, np.float32), steepness * (shift[indices] - places)])
+    restore = np.eye(units, dtype=np.float32) / _FAINT
+    return [
+        (np.vstack([_FAINT * weights[:, :inputs], marks]), offsets),
+        (np.hstack([restore, weights[:, inputs:]]), biases),
+    ]
 
 
 def _actor(model: BaseAlgorithm) -> tuple[Any, list[Any], float | None]:

@@ -1,6 +1,7 @@
 """A run of PPO that can stop at any moment, and go on as if it had not."""
 
 import contextlib
+import math
 import os
 import re
 import warnings
@@ -13,15 +14,20 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import ConstantSchedule
 
+from swapenv.adversaries.anneal import MAX_TRIES
 from swapenv.adversaries.description import contrast, describe_game, differences
 from swapenv.engine.view import AdversaryView
+from swapenv.envs.episode import play_episode
+from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.files.atomic import check_writable
 from swapenv.files.policy import Policy, read_policy, write_policy
-from swapenv.training.checkpoint import Checkpoint, read_checkpoint, restore, tensors_of
+from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of, view_of
+from swapenv.training.imitation import imitate_search
 from swapenv.training.recipe import Recipe, default_steps
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
+from swapenv_agents.network import Network
 
 _RESTART = "Choose another name, or restart (restart=True, or --restart) to replace it."
 
@@ -33,6 +39,7 @@ def train(
     steps: int | None = None,
     seed: int = 0,
     restart: bool = False,
+    search_tries: int = 0,
 ) -> Adversary:
     """Train an adversary for `env` with PPO, save it at `path`, and return it.
 
@@ -43,11 +50,13 @@ def train(
         steps: the most to take in all: by default 1,000,000 against a fast forecaster such as
             "intervals", and 250,000 against the others.
         restart: start afresh, and replace any policy and checkpoint that are there.
+        search_tries: if not 0, first imitate the best of so many episodes of annealing.
     """
-    trainer = Trainer(view_of(env, "train"), Path(path), steps, seed, restart)
+    view = view_of(env, "train")
+    trainer = Trainer(view, Path(path), steps, seed, restart, search_tries)
     for _ in trainer.updates():
         pass
-    return trainer.policy().network
+    return view.seat(trainer.policy().network)
 
 
 class Trainer:
@@ -57,15 +66,23 @@ class Trainer:
         returns: the mean return of each rollout so far, exploration included.
         rollout: the steps of one update.
         goal: the steps that the run will have taken at its end.
+        effort: that, as a share of the default.
     """
 
     def __init__(
-        self, view: AdversaryView, path: Path, steps: int | None, seed: int, restart: bool
+        self,
+        view: AdversaryView,
+        path: Path,
+        steps: int | None,
+        seed: int,
+        restart: bool,
+        search_tries: int = 0,
     ) -> None:
         self.seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
         steps = checks.whole_number(
             default_steps(view) if steps is None else steps, "steps", 1, 10**12
         )
+        self.search_tries = checks.whole_number(search_tries, "search_tries", 0, MAX_TRIES)
         self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
         check_writable(path)
         check_writable(self.checkpoint_path)
@@ -76,14 +93,22 @@ class Trainer:
             )
 
         stored = None if restart else self._stored()
-        self.recipe = stored.recipe if stored else Recipe.for_budget(view, steps)
+        self.recipe = stored.recipe if stored else Recipe.for_budget(view, steps, self.search_tries)
         self.returns = stored.returns if stored else []
         self.rollout = self.recipe.envs * view.length
         self.goal = max(steps - steps % self.rollout, self.steps)
+        self.effort = self.goal / default_steps(view)
         with _one_thread():
             self._model, self._games = self.recipe.model(view, self._seed_of(0))
+        # One episode can rank policies only where neither side has chance of its own.
+        self._is_ranked = self.recipe.plays_corners and not view.engine.forecaster.may_be_random
+        self._trial = AdversaryVectorEnv(**vars(view.config))
+        self._best = Best(network_of(self._model), -math.inf)
         if stored:
             restore(self._model, stored.tensors, self.checkpoint_path)
+            self._best = Best(network_of(self._model), 0.0)
+            if self._is_ranked:
+                self._best = Best.read(self._best.network, stored.tensors, self.checkpoint_path)
 
     @property
     def steps(self) -> int:
@@ -93,6 +118,12 @@ class Trainer:
         """Train to the goal. Yield whenever an update has been saved."""
         if self.returns:  # the last run may have stopped between its two files
             write_policy(self.path, self.policy())
+        elif self.search_tries:
+            with _one_thread():
+                imitate_search(
+                    self._model, self._trial.adversary_view, self.search_tries, self.seed
+                )
+            self._keep_best(network_of(self._model))
         while self.steps < self.goal:
             self._games.share, rate = self.recipe.schedule(update := len(self.returns))
             self._model.lr_schedule = ConstantSchedule(rate)
@@ -100,15 +131,25 @@ class Trainer:
                 self._model.set_random_seed(self._seed_of(update + 1))
                 self._model.learn(self.rollout)
             self.returns.append(float(self._games.returns.mean()))
-            policy, tensors = self.policy(), tensors_of(self._model)
+            self._keep_best(network_of(self._model))
+            tensors = tensors_of(self._model) | (self._best.tensors() if self._is_ranked else {})
             state = Checkpoint(self._environment, self.seed, self.recipe, self.returns, tensors)
             state.write(self.checkpoint_path)
-            write_policy(self.path, policy)
+            write_policy(self.path, self.policy())
             yield
 
     def policy(self) -> Policy:
         training = {"algorithm": "PPO", "steps": self.steps, "seed": self.seed}
-        return Policy(network_of(self._model), self._environment, training | asdict(self.recipe))
+        return Policy(self._best.network, self._environment, training | asdict(self.recipe))
+
+    def _keep_best(self, latest: Network) -> None:
+        """The games are chaotic, so a small update can cost a deterministic policy much."""
+        total = math.inf
+        if self._is_ranked:
+            play_episode(self._trial, latest, self._seed_of(len(self.returns)))
+            total = float(np.float32(self._trial.adversary_view.state.totals.item()))  # as stored
+        if total >= self._best.total:
+            self._best = Best(latest, total)
 
     def _seed_of(self, update: int) -> int:
         return int(np.random.SeedSequence(self.seed, spawn_key=[update]).generate_state(1)[0])
@@ -120,7 +161,8 @@ class Trainer:
             return None
         stored = read_checkpoint(self.checkpoint_path)
         mismatch = differences(stored.environment, self._environment, whole=True)
-        mismatch += contrast({"seed": stored.seed}, {"seed": self.seed}, ["seed"])
+        theirs = {"seed": stored.seed, "search_tries": stored.recipe.search_tries}
+        mismatch += contrast(theirs, vars(self), list(theirs))
         if mismatch:
             raise ValueError(
                 f"{self.checkpoint_path} is from another run: {'; '.join(mismatch)}. {_RESTART}"

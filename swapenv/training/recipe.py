@@ -1,24 +1,21 @@
 """The tuned settings of PPO, and the model that they make."""
 
-import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
-import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorActionWrapper
+from gymnasium.vector.utils import batch_space
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.vector_env import AdversaryVectorEnv
-from swapenv.training.export import Scaling
+from swapenv.training.features import Landmarks, Scaling, landmarks, scaling
 from swapenv.training.vec_env import SB3VecEnv
 from swapenv.training.warmup import Warmup
-from swapenv_agents.network import Singles
 
 _UPDATES = 60
-# The first standard deviation of actions. At this, most are clipped to a corner, so an outcome is
-# the policy's doing and not a coin's, and PPO can tell what it was paid for.
-_EXPLORATION = 3.0
 _LEAST_ROLLOUT, _MOST_ROLLOUT = 512, 16_384
 MAX_BUFFER = 2**27  # numbers in a rollout's observations
 
@@ -33,6 +30,10 @@ class Recipe:
 
     Over the first `warmup` updates, the share of the `Warmup` reward falls from 1 to 0. Over the
     first `cooldown`, the learning rate falls to a tenth. Either may be 0, for none.
+    With `search_tries`, the policy first imitates the best of so many episodes of annealing.
+
+    Only a run that resumes from a checkpoint of version 1 lacks `plays_corners`. Its actions are
+    Gaussian, and its network has no landmarks.
     """
 
     envs: int
@@ -41,10 +42,12 @@ class Recipe:
     gae_lambda: float
     warmup: int
     cooldown: int
-    learning_rate: float = 1e-3
+    learning_rate: float = 3e-3
+    plays_corners: bool = True
+    search_tries: int = 0
 
     @classmethod
-    def for_budget(cls, view: AdversaryView, steps: int) -> Self:
+    def for_budget(cls, view: AdversaryView, steps: int, search_tries: int) -> Self:
         """Rollouts that leave room for enough updates within `steps`."""
         horizon, inputs = view.length, view.observer.shape[1]
         if steps < 2 * horizon:
@@ -52,10 +55,9 @@ class Recipe:
                 f"Training takes at least two episodes, or {2 * horizon:,} steps, not {steps:,}. "
                 "Ask for more steps."
             )
-        # Where steps are dear, learn from fewer at a time, and go over them more often. That
-        # makes updates noisy, so they must shrink.
+        # Where steps are dear, learn from fewer at a time, and go over them more often.
         is_dear = not view.engine.forecaster.is_batched
-        most, epochs, gae_lambda = (4096, 10, 0.95) if is_dear else (_MOST_ROLLOUT, 6, 0.9)
+        most, epochs, gae_lambda = (4096, 10, 0.95) if is_dear else (_MOST_ROLLOUT, 6, 0.97)
         rollout = min(max(steps // _UPDATES, _LEAST_ROLLOUT), most, steps)
         envs = max(rollout // horizon, 2)
         if envs * horizon * inputs > MAX_BUFFER:
@@ -66,8 +68,15 @@ class Recipe:
         size = envs * horizon
         batches = max(n for n in range(1, 17) if size % n == 0 and (n == 1 or size // n >= 64))
         warmup = min(steps // size, _UPDATES) // 6 if view.reward == "population" else 0
-        cooldown = steps // size if is_dear else 0
-        return cls(envs, size // batches, epochs, gae_lambda, warmup, cooldown)
+        return cls(
+            envs,
+            size // batches,
+            epochs,
+            gae_lambda,
+            warmup,
+            steps // size,
+            search_tries=search_tries,
+        )
 
     def schedule(self, update: int) -> tuple[float, float]:
         """The share of the warm-up's reward, and the learning rate."""
@@ -85,20 +94,26 @@ class Recipe:
         envs = AdversaryVectorEnv(
             num_envs=self.envs, autoreset_mode="SameStep", **vars(view.config)
         )
+        games = Warmup(envs)
+        network: dict[str, Any]
+        if self.plays_corners:
+            features = scaling(view) | {"marks": landmarks(view)}
+            network = {"features_extractor_class": Landmarks, "features_extractor_kwargs": features}
+        else:
+            network = {
+                "features_extractor_class": Scaling,
+                "features_extractor_kwargs": scaling(view),
+            }
         model = PPO(
             "MlpPolicy",
-            SB3VecEnv(games := Warmup(envs)),
+            SB3VecEnv(Bits(games) if self.plays_corners else games),
             n_steps=view.length,
             batch_size=self.batch_size,
             n_epochs=self.epochs,
             learning_rate=self.learning_rate,
             gamma=1.0,  # the return is the regret, undiscounted
             gae_lambda=self.gae_lambda,
-            policy_kwargs={
-                "features_extractor_class": Scaling,
-                "features_extractor_kwargs": _scaling(view),
-                "log_std_init": math.log(_EXPLORATION),
-            },
+            policy_kwargs=network,
             seed=seed,
             device="cpu",
         )
@@ -106,12 +121,17 @@ class Recipe:
         return model, games
 
 
-def _scaling(view: AdversaryView) -> dict[str, Singles]:
-    """Magnify what an attack turns on: the mean forecast's place in its cell, and actions' odds."""
-    shift, scale = np.zeros((2, view.observer.shape[1]), np.float32)
-    scale[:] = 1
-    mean, chances = (view.observer.slices[name] for name in ("mean_forecast", "probability"))
-    shift[mean], scale[mean] = view.space.centre, view.engine.forecaster.grid.resolution
-    if not view.observer.by_cell:
-        shift[chances], scale[chances] = 0.5, 4
-    return {"shift": shift, "scale": scale}
+class Bits(VectorActionWrapper):
+    """The policy names each coordinate of the outcome, 0 or 1.
+
+    An outcome is then the policy's doing and not a coin's, and it can be sure of one round while
+    it explores in another, which Gaussian noise of one size does not allow.
+    """
+
+    def __init__(self, envs: Warmup) -> None:
+        super().__init__(envs)
+        self.single_action_space = spaces.MultiBinary(spaces.flatdim(envs.single_action_space))
+        self.action_space = batch_space(self.single_action_space, envs.num_envs)
+
+    def actions(self, actions: Any) -> Any:
+        return 2.0 * actions - 1.0

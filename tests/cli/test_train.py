@@ -58,6 +58,7 @@ def test_training_shows_progress_and_ends_with_a_table_and_three_files(folder):
         "switching",
         "drift",
         "sidestepping",
+        "anneal",
         "exhaustive",
     ]
     assert [row[:16].strip() for row in rows] == names

@@ -1,6 +1,7 @@
 """The Stable-Baselines3 adapter, the export, and runs of PPO that stop and resume."""
 
 import copy
+import dataclasses
 import functools
 import io
 
@@ -9,17 +10,18 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.utils.env_checker import data_equivalence
-from stable_baselines3 import A2C, PPO
+from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 
 from adversaries.test_policies import rewrite
-from support import GYM_IDS, Scatter, steps
+from support import PRESET_IDS, Scatter, steps
 from swapenv import make_adversary
 from swapenv.experiments.scores import Evaluator
 from swapenv.files.policy import read_policy
 from swapenv.training import SB3VecEnv, export_policy, train
+from swapenv.training.export import network_of
 from swapenv.training.ppo import Trainer
 
 same = functools.partial(data_equivalence, exact=True)
@@ -55,7 +57,7 @@ def regret(env, adversary):
 @pytest.mark.parametrize(
     ("id", "arguments"),
     [
-        *((id, {}) for id in GYM_IDS),
+        *((id, {}) for id in PRESET_IDS),
         (INTERVAL, {"forecaster": Scatter}),
         (INTERVAL, {"fixed_info": True}),
         *((INTERVAL, {"max_episode_steps": n}) for n in (2, 3)),
@@ -209,10 +211,58 @@ def test_ppo_learns_to_break_the_running_mean(tmp_path):
     assert run.returns[-1] > run.returns[0] + 4
     assert read_policy(path).training["steps"] == run.steps <= 12_000
 
+
+@pytest.mark.parametrize("id", [INTERVAL, "swapenv/Halfspace-v0"])
+def test_a_policy_with_landmarks_is_exported_as_plain_layers(id, tmp_path):
+    env, rng = gym.make(id, horizon=64), np.random.default_rng(0)
+    model = Trainer(env.unwrapped.adversary_view, tmp_path / "a.npz", 512, 0, False)._model
     seen = np.array([step[0] for step in steps(env)])
-    assert policy.act(seen) == pytest.approx(
-        run._model.predict(seen, deterministic=True)[0], abs=1e-5
+    seen = np.vstack([seen, rng.random(seen.shape, np.float32)])
+    with torch.no_grad():
+        logits = model.policy.get_distribution(torch.tensor(seen)).distribution.logits.numpy()
+    *hidden, (weights, biases) = (network := network_of(model)).layers
+    softened = dataclasses.replace(network, layers=[*hidden, (weights / 2**20, biases / 2**20)])
+    assert softened.act(seen) == pytest.approx(logits, abs=1e-6)
+    assert np.array_equal(network.act(seen), 2 * model.predict(seen, deterministic=True)[0] - 1)
+    assert logits.min() < -1e-3 < 1e-3 < logits.max()
+
+
+@pytest.mark.parametrize("forecaster", ["intervals", Scatter])
+def test_the_best_policy_so_far_is_kept_where_an_episode_can_tell(forecaster, tmp_path):
+    env = gym.make(INTERVAL, horizon=32, forecaster=forecaster)
+    run = Trainer(env.unwrapped.adversary_view, path := tmp_path / "a.npz", 8 * 512, 1, False)
+    latest, kept = [], []
+    for _ in run.updates():
+        for totals, policy in ((latest, network_of(run._model)), (kept, make_adversary(path, env))):
+            totals.append(sum(step[1] for step in steps(env, policy)))
+    assert kept == pytest.approx(latest if forecaster is Scatter else np.maximum.accumulate(latest))
+    assert forecaster is Scatter or latest != sorted(latest)
+    written = path.read_bytes()
+    train(env, path, steps=8 * 512, seed=1)
+    assert path.read_bytes() == written
+
+
+def test_a_searchs_help_is_taken_and_recorded(tmp_path):
+    env, path = gym.make(INTERVAL, horizon=48), tmp_path / "a.npz"
+    helped, found, alone = (
+        regret(env, adversary)
+        for adversary in (
+            train(env, path, steps=96, search_tries=200),
+            make_adversary("anneal", env, tries=200),
+            train(env, tmp_path / "b.npz", steps=96),
+        )
     )
+    assert helped >= found > alone
+    assert read_policy(path).training["search_tries"] == 200
+    with pytest.raises(ValueError, match="another run: search_tries 200, not 0"):
+        train(env, path, steps=96)
+
+
+def test_training_for_corners_gives_a_policy_that_plays_them_and_dqn_is_not_exported(tmp_path):
+    env = gym.make(INTERVAL, horizon=4, actions="corners")
+    assert len(list(steps(env, train(env, tmp_path / "a.npz", steps=8)))) == 4
+    with pytest.raises(ValueError, match="actions='corners' cannot be exported"):
+        export_policy(DQN("MlpPolicy", env, buffer_size=9), tmp_path / "b.npz")
 
 
 def test_a_run_that_is_cut_off_ends_as_if_it_had_not_been(tmp_path, monkeypatch):
@@ -264,11 +314,12 @@ def test_a_finished_run_can_go_on_but_is_never_lost(tmp_path):
     assert (path.read_bytes(), checkpoint.read_bytes()) == kept
 
     for edit, message in [
-        (lambda header, arrays: header.update(version=2), "Upgrade swapenv"),
+        (lambda header, arrays: header.update(version=3), "Upgrade swapenv"),
         (lambda header, arrays: header["recipe"].update(envs=0), "recipe"),
         (lambda header, arrays: header["recipe"].update(envs=10**6), "recipe"),
         (lambda header, arrays: arrays.pop("returns"), "no list of returns"),
-        (lambda header, arrays: arrays.pop("log_std.exp_avg"), "log_std.exp_avg is missing"),
+        (lambda header, arrays: arrays.pop("action_net.bias.step"), "bias.step is missing"),
+        (lambda header, arrays: arrays.pop("best.weights_1"), "best.weights_1 is missing"),
     ]:
         checkpoint.write_bytes(kept[1])
         rewrite(checkpoint, edit)
