@@ -4,17 +4,16 @@ The other player best responds to its forecasts, which follow what the first doe
 a player who learns to dare gets the other to swerve.
 """
 
-import pettingzoo
+import gymnasium as gym
 from stable_baselines3 import PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
-import swapenv
+import swapenv  # noqa: F401 (it registers the ids)
 
 HORIZON = 32
 
-game = pettingzoo.make("parallel", "swapenv/game-v0", game="chicken", max_cycles=HORIZON)
-env = Monitor(swapenv.SinglePlayerEnv(game, "agent_0"))
+env = Monitor(gym.make("swapenv/Player-v0", game="chicken", horizon=HORIZON))
 model = PPO("MlpPolicy", env, n_steps=256, gamma=0.8, learning_rate=3e-3, seed=0, device="cpu")
 
 for stage, steps in (("before", 0), ("after", 3072)):

@@ -15,8 +15,7 @@ def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) ->
     policy, actual = read_policy(path), describe_game(view)
     wanted, found = len(policy.network.shift), view.observer.shape[1]
     fits = wanted == found and not contrast(policy.environment, actual, ["space", "dim"])
-    compare = _unlike_sights if view.has_seated_forecaster else differences
-    mismatch = "; ".join(compare(policy.environment, actual))
+    mismatch = "; ".join(_mismatch(view, policy.environment, actual))
     if not fits and not mismatch:
         raise POLICY.damaged(path, f"it takes {wanted} inputs, and its environment gives {found}")
     if mismatch and not (fits and transfer):
@@ -44,21 +43,20 @@ def strongest(view: AdversaryView) -> Network:
 
 def _fitting(view: AdversaryView, policies: list[Policy], name: str) -> Network:
     actual = describe_game(view)
+    kin = ["space", "dim"] if view.has_seated_forecaster else ["forecaster"]
     offers: list[list[str]] = []
     for policy in policies:
-        if view.has_seated_forecaster:
-            offers.append(mismatch := _unlike_sights(policy.environment, actual))
-        else:
-            mismatch = differences(policy.environment, actual)
-            if policy.environment["forecaster"] == actual["forecaster"]:
-                offers.append(mismatch)
-        if not mismatch:
+        if not (mismatch := _mismatch(view, policy.environment, actual)):
             return policy.network
+        if not contrast(policy.environment, actual, kin):
+            offers.append(mismatch)
     *others, last = sorted({policy.environment["forecaster"] for policy in policies})
     reason = f"they are for the forecasters {', '.join(others)} and {last}"
     if offers:
         nearest = min(offers, key=len)
         reason = f"the nearest has {'; '.join(nearest)}"
+    elif view.has_seated_forecaster:
+        reason = f"none is for {view.space}"
     remedy = "Make one with swapenv train, and pass its path."
     if name == "trained":
         with contextlib.suppress(ValueError):
@@ -67,8 +65,10 @@ def _fitting(view: AdversaryView, policies: list[Policy], name: str) -> Network:
     raise ValueError(f"No {name} policy is shipped for this environment: {reason}. {remedy}")
 
 
-def _unlike_sights(stored: Description, actual: Description) -> list[str]:
+def _mismatch(view: AdversaryView, stored: Description, actual: Description) -> list[str]:
     """Against a player, a policy's own forecaster does not count: only its grid does."""
+    if not view.has_seated_forecaster:
+        return differences(stored, actual)
     if found := contrast(stored, actual, ["space", "dim", "horizon"]):
         return found
     found = contrast(stored["forecaster_settings"], actual["forecaster_settings"], ["resolution"])

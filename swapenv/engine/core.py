@@ -118,7 +118,8 @@ class Engine(Writable):
 
     def detach(self) -> None:
         """In a copy that has arrays of its own, stop sharing the rest with the original."""
-        self.forecaster.branch(self.lanes)
+        if not self.forecaster.compiled_step:  # whose state is all arrays
+            self.forecaster.branch(self.lanes)
         self.cells.branch(self.lanes)
         self._curves = {}
 

@@ -7,6 +7,8 @@ import numpy as np
 from swapenv.engine.view import AdversaryView
 from swapenv_agents.kernels import Writable
 
+_FLAT = frozenset([np.ndarray, list, dict])
+
 
 class Snapshot:
     """The state of an episode. It can be restored any number of times, and pickled."""
@@ -32,15 +34,16 @@ def _with_own_arrays(value: Any, copies: dict[int, Any]) -> Any:
 
     It does not look inside their lists, dicts and other objects.
     """
-    if id(value) in copies:
+    kind = type(value)
+    if kind in _FLAT:
+        return value.copy()
+    if id(value) in copies:  # parts refer to one another
         return copies[id(value)]
     twin: Any
-    if type(value) in (np.ndarray, list, dict):
-        twin = value.copy()
-    elif isinstance(value, tuple) and hasattr(value, "_make"):
-        twin = value._make([_with_own_arrays(each, copies) for each in value])
+    if isinstance(value, tuple) and hasattr(kind, "_make"):
+        twin = tuple.__new__(kind, [_with_own_arrays(each, copies) for each in value])
     elif isinstance(value, Writable):
-        twin = object.__new__(type(value))
+        twin = object.__new__(kind)
         twin.__dict__ = {key: _with_own_arrays(each, copies) for key, each in vars(value).items()}
     else:
         return value

@@ -1,5 +1,6 @@
 """The Gymnasium environment in which the policy is the forecaster."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from swapenv.engine.actions import action_space
 from swapenv.engine.chance import fork
 from swapenv.engine.duel import Duel
 from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_forecaster, refuse_unknown
-from swapenv_agents.adversaries import Adversary
+from swapenv_agents.adversaries import Adversary, Script
 from swapenv_agents.arrays import Action, Observation
 from swapenv_agents.population import AgentsArgument
 
@@ -48,6 +49,8 @@ class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
         refuse_unknown(unknown, ForecasterEnv)
         self._duel = Duel(horizon, dim, space, resolution, agents, reveal, reward, fixed_info)
         super().__init__(view := self._duel.view, render_mode)
+        if isinstance(adversary, Script):  # the environments of a vector must not share its place
+            adversary = copy.deepcopy(adversary)
         self._adversary = adversary_argument(adversary, adversary_options, view)
         self.metadata = metadata()  # its own, since older vector environments write into it
         self.action_space = action_space(view.space)

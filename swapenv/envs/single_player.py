@@ -15,6 +15,7 @@ from swapenv.envs.base import metadata
 from swapenv.envs.episode import Players
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.envs.parallel import PlayersEnv
+from swapenv.measures.transcript import Transcript
 from swapenv.spaces import MAX_HORIZON
 from swapenv_agents import checks
 from swapenv_agents.learners import Learner
@@ -39,8 +40,9 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
     ) -> None:
         if not isinstance(env, AECEnv | ParallelEnv) or not isinstance(env.unwrapped, PlayersEnv):
             raise ValueError(
-                f"SinglePlayerEnv takes a PettingZoo environment of swapenv, not "
-                f"{reprlib.repr(env)}. Pass pettingzoo.make('parallel', 'swapenv/game-v0')."
+                "SinglePlayerEnv takes a PettingZoo environment, game-v0 or downstream-v0, not "
+                f"{reprlib.repr(env)}. Pass pettingzoo.make('parallel', 'swapenv/game-v0'). The "
+                "forecaster's seat is swapenv/Forecaster-v0."
             )
         self._unwrapped: PlayersEnv = env.unwrapped
         self.parallel_env: Any = aec_to_parallel(env) if isinstance(env, AECEnv) else env
@@ -123,4 +125,15 @@ class PlayerEnv(SinglePlayerEnv):
             if "max_cycles" in arguments:
                 raise ValueError("horizon and max_cycles mean the same. Give one of them.")
             arguments["max_cycles"] = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
-        super().__init__(GameEnv(**arguments), player, policies)
+        self._game = GameEnv(**arguments)
+        super().__init__(self._game, player, policies)
+
+    @property
+    def transcript(self) -> Transcript:
+        """A copy of the episode so far, for all the players."""
+        return self._game.transcript
+
+    @property
+    def observation_slices(self) -> dict[str, slice]:
+        """The named parts of the player's observation."""
+        return self._game.player_observation_slices

@@ -6,7 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -100,15 +100,17 @@ class Trainer:
         self.effort = self.goal / default_steps(view)
         with _one_thread():
             self._model, self._games = self.recipe.model(view, self._seed_of(0))
-        # One episode can rank policies only where neither side has chance of its own.
-        self._is_ranked = self.recipe.plays_corners and not view.engine.forecaster.may_be_random
-        self._trial = AdversaryVectorEnv(**vars(view.config))
-        self._best = Best(network_of(self._model), -math.inf)
+        # On the simplex, an action with several bits, or none, leaves the outcome to chance.
+        may_have_chance = view.space.is_simplex or view.engine.forecaster.may_be_random
+        self._trial = AdversaryVectorEnv(num_envs=2 if may_have_chance else 1, **vars(view.config))
         if stored:
             restore(self._model, stored.tensors, self.checkpoint_path)
-            self._best = Best(network_of(self._model), 0.0)
-            if self._is_ranked:
-                self._best = Best.read(self._best.network, stored.tensors, self.checkpoint_path)
+        self._best = Best(network_of(self._model), -math.inf)
+        if stored and self.recipe.plays_corners:
+            self._best = Best.read(self._best.network, stored.tensors, self.checkpoint_path)
+            # A larger budget would otherwise be spent at the last, lowest rate of the first.
+            cooldown = max(self.recipe.cooldown, self.goal // self.rollout)
+            self.recipe = replace(self.recipe, cooldown=cooldown)
 
     @property
     def steps(self) -> int:
@@ -132,7 +134,7 @@ class Trainer:
                 self._model.learn(self.rollout)
             self.returns.append(float(self._games.returns.mean()))
             self._keep_best(network_of(self._model))
-            tensors = tensors_of(self._model) | (self._best.tensors() if self._is_ranked else {})
+            tensors = tensors_of(self._model) | self._best.tensors()
             state = Checkpoint(self._environment, self.seed, self.recipe, self.returns, tensors)
             state.write(self.checkpoint_path)
             write_policy(self.path, self.policy())
@@ -144,12 +146,19 @@ class Trainer:
 
     def _keep_best(self, latest: Network) -> None:
         """The games are chaotic, so a small update can cost a deterministic policy much."""
-        total = math.inf
-        if self._is_ranked:
-            play_episode(self._trial, latest, self._seed_of(len(self.returns)))
-            total = float(np.float32(self._trial.adversary_view.state.totals.item()))  # as stored
-        if total >= self._best.total:
+        total = self._total_of(latest) if self.recipe.plays_corners else 0.0
+        if (total := float(np.float32(total))) >= self._best.total:  # as a checkpoint holds it
             self._best = Best(latest, total)
+
+    def _total_of(self, policy: Network) -> float:
+        """Where chance enters, one episode would rank by luck, so the last rollout stands in."""
+        play_episode(self._trial, policy, self._seed_of(len(self.returns)))
+        totals, history = self._trial.adversary_view.state.totals, self._trial.engine.history
+        if totals[0] == totals[-1] and np.array_equal(
+            history.outcomes[:, 0], history.outcomes[:, -1]
+        ):
+            return float(totals[0])
+        return self.returns[-1] if self.returns else 0.0
 
     def _seed_of(self, update: int) -> int:
         return int(np.random.SeedSequence(self.seed, spawn_key=[update]).generate_state(1)[0])

@@ -124,8 +124,8 @@ class Recipe:
 class Bits(VectorActionWrapper):
     """The policy names each coordinate of the outcome, 0 or 1.
 
-    An outcome is then the policy's doing and not a coin's, and it can be sure of one round while
-    it explores in another, which Gaussian noise of one size does not allow.
+    On the box, an outcome is then the policy's doing and not a coin's. It can be sure of one
+    round while it explores in another, which Gaussian noise of one size does not allow.
     """
 
     def __init__(self, envs: Warmup) -> None:

@@ -24,7 +24,8 @@ class SB3VecEnv(VecEnv):
         if not isinstance(batch := getattr(envs, "unwrapped", None), AdversaryVectorEnv):
             raise ValueError(
                 f"SB3VecEnv needs swapenv's native vector environment, not {envs!r}. "
-                "Pass gymnasium.make_vec(id, num_envs, autoreset_mode='SameStep')."
+                "Pass gymnasium.make_vec(id, num_envs, autoreset_mode='SameStep'). For an id in "
+                "which you are not the adversary, use Stable-Baselines3's make_vec_env."
             )
         if envs.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
             raise ValueError(

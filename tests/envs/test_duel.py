@@ -173,6 +173,17 @@ def test_a_policy_plays_against_a_player_on_its_own_grid(tmp_path):
         seat(horizon=16, resolution=5, adversary=path)
     with pytest.raises(ValueError, match="the nearest has resolution 16, not 8"):
         seat(resolution=8, adversary="trained")
+    with pytest.raises(ValueError, match="the nearest has resolution 8, not 16"):
+        seat(dim=2, adversary="trained")
+    with pytest.raises(ValueError, match="none is for the box"):
+        seat(dim=3, adversary="strongest")
+
+
+def test_the_environments_of_a_vector_do_not_share_a_script():
+    script = swapenv.make_adversary("replay", seat(horizon=4), outcomes=[0, 1, 1, 0])
+    (envs := gym.make_vec("swapenv/Forecaster-v0", 2, horizon=4, adversary=script)).reset(seed=0)
+    outcomes = [envs.step(np.zeros((2, 1)))[4]["outcome"].ravel().tolist() for _ in range(4)]
+    assert outcomes == [[0, 0], [1, 1], [1, 1], [0, 0]]
 
 
 @pytest.mark.parametrize(

@@ -60,10 +60,6 @@ def constant(space, value=0.0):
     return np.ones(space.shape, int) if space.dtype == int else np.full(space.shape, value)
 
 
-def transcript(env):
-    return vars(getattr(env.unwrapped, "parallel_env", env.unwrapped).transcript)
-
-
 def finish(env, value=0.2):
     results = [env.step(constant(env.action_space, value))]
     while not results[-1][2]:
@@ -141,7 +137,7 @@ def test_what_was_returned_is_not_changed_later(make):
     env, kept, copies = make(), [], []
     for seed in range(2):
         for step in steps(env, seed=seed):
-            kept.append((step, transcript(env)))
+            kept.append((step, vars(env.unwrapped.transcript)))
             copies.append(copy.deepcopy(kept[-1]))
     assert same(kept, copies)
 
@@ -150,7 +146,7 @@ def test_spoiling_what_was_returned_does_not_change_the_episode(make):
     env, spoiled = make(), []
     for step in steps(env):
         spoiled.append(copy.deepcopy(step))
-        for value in (step[0], *step[4].values(), *transcript(env).values()):
+        for value in (step[0], *step[4].values(), *vars(env.unwrapped.transcript).values()):
             if isinstance(value, np.ndarray):
                 value[:] = 9
     assert same(spoiled, list(steps(make())))
@@ -294,12 +290,12 @@ def test_a_step_outside_an_episode_asks_for_a_reset(id):
     with pytest.raises(RuntimeError, match=r"No episode (has started|is running). Call reset\(\)"):
         env.unwrapped.step(action)
     last_info(env)
-    before = transcript(env)
+    before = vars(env.unwrapped.transcript)
     with pytest.raises(
         RuntimeError, match=r"(ended with round 3|No episode is running). Call reset\(\)"
     ):
         env.step(action)
-    assert same(transcript(env), before)
+    assert same(vars(env.unwrapped.transcript), before)
 
 
 SPELLED = {"rule": "logistic", "slopes": [[1]], "intercepts": [0]}

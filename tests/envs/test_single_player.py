@@ -146,6 +146,7 @@ def test_player_v0_is_a_seat_of_the_game():
     for length in ({"max_cycles": 12}, {"horizon": 12}):
         env = gym.make("swapenv/Player-v0", player=player, **arguments, **length)
         assert data_equivalence(episode(env), episode(view("game")), exact=True)
+    assert env.unwrapped.observation_slices["agent_1"] == slice(2, 4)
     for arguments, message in [
         ({"player": "agent_2"}, "Unknown player 'agent_2'"),
         ({"horizon": 3, "max_cycles": 3}, "Give one of them"),

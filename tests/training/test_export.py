@@ -7,9 +7,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from stable_baselines3 import DDPG, PPO, SAC, TD3
+from stable_baselines3 import A2C, DDPG, PPO, SAC, TD3
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
@@ -22,7 +23,7 @@ from stable_baselines3.common.vec_env import (
 from support import steps
 from swapenv import make_adversary
 from swapenv.training import SB3VecEnv, export_policy
-from training.test_training import INTERVAL, adapter, learned
+from training.test_vec_env import INTERVAL, POLYGON, adapter, dummy, learned
 
 
 @pytest.fixture
@@ -209,3 +210,56 @@ def test_a_user_may_vouch_for_a_wrapper_but_not_for_other_layers(path):
     model.policy.mlp_extractor.policy_net.append(torch.nn.LayerNorm(64))
     with pytest.raises(ValueError, match="LayerNorm, Linear cannot be exported"):
         export_policy(model, path, harmless=[Flipped, Twice])
+
+
+@pytest.mark.parametrize(
+    ("id", "make", "algorithm", "network"),
+    [
+        (INTERVAL, adapter, PPO, {}),
+        (POLYGON, dummy, A2C, {"activation_fn": torch.nn.ReLU, "net_arch": {"pi": [9], "vf": []}}),
+        (INTERVAL, lambda id: VecNormalize(adapter(id), clip_obs=1.0), PPO, {"net_arch": []}),
+    ],
+)
+def test_an_exported_policy_acts_as_the_model_does(id, make, algorithm, network, tmp_path):
+    model = learned(make(id), algorithm, policy_kwargs=network)
+    with torch.no_grad():  # so that some actions are clipped
+        model.policy.action_net.weight *= 60
+    export_policy(model, path := tmp_path / "mine.npz")
+    export_policy(model, other := tmp_path / "other.npz", env := gym.make(id, horizon=8))
+    assert path.read_bytes() == other.read_bytes()
+
+    seen = np.array([step[0] for seed in range(8) for step in steps(env, seed=seed)])
+    seen = np.vstack([seen, np.random.default_rng(0).normal(size=seen.shape).astype(np.float32)])
+    normalizer = model.get_vec_normalize_env()
+    wanted = model.predict(
+        normalizer.normalize_obs(seen) if normalizer else seen, deterministic=True
+    )[0]
+    policy = make_adversary(path, env)
+    assert np.array([policy.act(each, None) for each in seen]) == pytest.approx(wanted, abs=1e-5)
+    assert np.ptp(wanted) > 0.5
+
+
+def test_what_cannot_be_exported_is_refused(tmp_path):
+    path, model = tmp_path / "mine.npz", learned(adapter(), steps=0)
+    broken = learned(adapter(), steps=0)
+    broken.policy.action_net.bias.data[:] = np.nan
+    plain, flat = gym.make(INTERVAL, horizon=8), {"features_extractor_class": FlattenExtractor}
+    doubled = gym.wrappers.TransformObservation(plain, lambda seen: 2 * seen, None)
+    flipped = gym.wrappers.vector.TransformAction(adapter().vector_env, np.negative)
+    learned(VecNormalize(adapter()), steps=1).save(saved := io.BytesIO())
+    for arguments, message in [
+        (("model.zip", path), "takes a Stable-Baselines3 model"),
+        ((PPO("MultiInputPolicy", adapter(), policy_kwargs=flat), path), "with this MultiInput"),
+        ((learned(adapter(), steps=0, policy_kwargs={"activation_fn": torch.nn.ELU}), path), "ELU"),
+        ((model, path, gym.make(INTERVAL)), "not this environment's"),
+        ((model, path, gym.make("CartPole-v1")), "needs a swapenv environment"),
+        ((model, tmp_path / "no" / "mine.npz"), "Cannot write"),
+        ((broken, path), "not finite"),
+        ((model, path, doubled), "wrapper that changes"),
+        ((model, path, DummyVecEnv([lambda: doubled])), "wrapper that changes"),
+        ((learned(SB3VecEnv(flipped), steps=0), path, plain), "wrapper that changes"),
+        ((PPO.load(saved), path, plain), "trained under a VecNormalize"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            export_policy(*arguments)
+    assert list(tmp_path.iterdir()) == []

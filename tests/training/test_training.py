@@ -1,48 +1,22 @@
-"""The Stable-Baselines3 adapter, the export, and runs of PPO that stop and resume."""
+"""Runs of PPO: what they learn and keep, and how they stop and resume."""
 
-import copy
 import dataclasses
 import functools
-import io
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from gymnasium.utils.env_checker import data_equivalence
-from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
+from stable_baselines3 import DQN
 
 from adversaries.test_policies import rewrite
-from support import PRESET_IDS, Scatter, steps
+from support import Scatter, steps
 from swapenv import make_adversary
-from swapenv.experiments.scores import Evaluator
 from swapenv.files.policy import read_policy
 from swapenv.training import SB3VecEnv, export_policy, train
 from swapenv.training.export import network_of
 from swapenv.training.ppo import Trainer
-
-same = functools.partial(data_equivalence, exact=True)
-
-INTERVAL, POLYGON = "swapenv/Interval-v0", "swapenv/Polygon-v0"
-
-
-def adapter(id=INTERVAL, count=4, horizon=8, **arguments):
-    envs = gym.make_vec(id, count, autoreset_mode="SameStep", horizon=horizon, **arguments)
-    return SB3VecEnv(envs)
-
-
-def dummy(id=INTERVAL, count=4, horizon=8, **arguments):
-    return DummyVecEnv([lambda: gym.make(id, horizon=horizon, **arguments)] * count)
-
-
-def learned(env, algorithm=PPO, steps=240, **settings):
-    settings |= {"batch_size": 24, "n_epochs": 2} if algorithm is PPO else {}
-    model = algorithm("MlpPolicy", env, n_steps=12, seed=3, device="cpu", **settings)
-    model.set_logger(Logger(None, []))
-    return model.learn(steps)
+from training.test_vec_env import INTERVAL, same
 
 
 def naive(horizon=16):
@@ -52,151 +26,6 @@ def naive(horizon=16):
 def regret(env, adversary):
     totals = [sum(step[1] for step in steps(env, adversary, seed)) for seed in range(20)]
     return np.mean(totals) / env.unwrapped.horizon
-
-
-@pytest.mark.parametrize(
-    ("id", "arguments"),
-    [
-        *((id, {}) for id in PRESET_IDS),
-        (INTERVAL, {"forecaster": Scatter}),
-        (INTERVAL, {"fixed_info": True}),
-        *((INTERVAL, {"max_episode_steps": n}) for n in (2, 3)),
-    ],
-)
-def test_the_adapter_steps_as_a_dummy_vec_env_does(id, arguments):
-    results = []
-    for env in (adapter(id, 2, 3, **arguments), dummy(id, 2, 3, **arguments)):
-        rng, seen = np.random.default_rng(0), []
-        for seed in (5, None):
-            if seed:
-                env.seed(seed)
-            seen.append(env.reset())
-            seen += [env.step(rng.uniform(-1, 1, (2, *env.action_space.shape))) for _ in range(7)]
-            seen.append(list(env.reset_infos))
-        results.append([*seen, [vars(each) for each in env.get_attr("transcript")]])
-    assert same(*results)
-
-
-@pytest.mark.parametrize("id", [INTERVAL, POLYGON])
-def test_the_adapter_trains_to_the_weights_of_a_dummy_vec_env(id):
-    ours, theirs = (learned(VecMonitor(make(id))) for make in (adapter, dummy))
-    untrained = learned(adapter(id), steps=0)
-    ours, theirs, untrained = (each.policy.state_dict() for each in (ours, theirs, untrained))
-    assert all(torch.equal(ours[name], theirs[name]) for name in theirs)
-    assert not any(torch.equal(ours[name], untrained[name]) for name in theirs)
-
-
-def test_the_adapter_follows_games_that_are_out_of_step_and_infos_in_a_list():
-    listed = SB3VecEnv(gym.wrappers.vector.DictInfoToList(adapter(horizon=3).vector_env))
-    results = []
-    for env in (adapter(horizon=3), listed, dummy(horizon=3)):
-        env.seed(0)
-        env.reset()
-        env.step(np.ones((4, 1)))
-        if isinstance(env, DummyVecEnv):
-            env.envs[1].reset()
-        else:
-            env.vector_env.reset(options={"reset_mask": np.arange(4) == 1})
-        results.append([env.step(np.ones((4, 1))) for _ in range(6)])
-    assert same(results[0], results[2])
-    assert same(results[1], results[2])
-    assert results[0][1][2].tolist() == [True, False, True, True]
-
-
-def test_the_adapter_renders_in_every_mode(capsys):
-    text, human = (adapter(count=2, render_mode=mode) for mode in ("ansi", "human"))
-    for env in (text, human):
-        env.reset()
-    capsys.readouterr()
-    assert VecMonitor(text).render().count("round 0 of 8") == 2
-    assert (human.render(), capsys.readouterr().out.count("round 0 of 8")) == (None, 2)
-    assert text.metadata["render_fps"] == 10
-
-
-def test_the_adapter_takes_wrappers_and_answers_for_each_environment():
-    envs = gym.make_vec(INTERVAL, 2, autoreset_mode="SameStep", horizon=2, render_mode="rgb_array")
-    wrapped = gym.wrappers.vector.TransformReward(envs, lambda rewards: rewards + 10)
-    env = VecMonitor(SB3VecEnv(wrapped), info_keywords=("two_action_regret",))
-    env.reset()
-    for _ in range(2):
-        episode = env.step(np.ones((2, 1)))[3][1].get("episode")
-    assert episode["r"] == pytest.approx(20 + 2 * episode["two_action_regret"])
-    assert env.get_attr("horizon", [1]) == [2]
-    assert env.get_attr("action_space") == [envs.single_action_space] * 2
-    assert env.render().ndim == 3
-    counted = SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(envs))
-    counted.reset()
-    assert [counted.step(np.ones((2, 1))) for _ in range(2)][1][3][1]["episode"]["l"] == 2
-    with pytest.raises(NotImplementedError, match="no separate environments to call reset on"):
-        env.env_method("reset")
-    with pytest.raises(NotImplementedError, match="to set horizon on"):
-        env.set_attr("horizon", 3)
-
-
-@pytest.mark.parametrize(
-    ("make", "message"),
-    [
-        (lambda: gym.make_vec(INTERVAL, 2), "autoreset_mode='SameStep'"),
-        (lambda: gym.make(INTERVAL), "needs swapenv's native vector environment"),
-        (lambda: gym.make_vec("CartPole-v1", 2), "needs swapenv's native vector environment"),
-    ],
-)
-def test_the_adapter_refuses_what_it_cannot_adapt(make, message):
-    with pytest.raises(ValueError, match=message):
-        SB3VecEnv(make())
-
-
-@pytest.mark.parametrize(
-    ("id", "make", "algorithm", "network"),
-    [
-        (INTERVAL, adapter, PPO, {}),
-        (POLYGON, dummy, A2C, {"activation_fn": torch.nn.ReLU, "net_arch": {"pi": [9], "vf": []}}),
-        (INTERVAL, lambda id: VecNormalize(adapter(id), clip_obs=1.0), PPO, {"net_arch": []}),
-    ],
-)
-def test_an_exported_policy_acts_as_the_model_does(id, make, algorithm, network, tmp_path):
-    model = learned(make(id), algorithm, policy_kwargs=network)
-    with torch.no_grad():  # so that some actions are clipped
-        model.policy.action_net.weight *= 60
-    export_policy(model, path := tmp_path / "mine.npz")
-    export_policy(model, other := tmp_path / "other.npz", env := gym.make(id, horizon=8))
-    assert path.read_bytes() == other.read_bytes()
-
-    seen = np.array([step[0] for seed in range(8) for step in steps(env, seed=seed)])
-    seen = np.vstack([seen, np.random.default_rng(0).normal(size=seen.shape).astype(np.float32)])
-    normalizer = model.get_vec_normalize_env()
-    wanted = model.predict(
-        normalizer.normalize_obs(seen) if normalizer else seen, deterministic=True
-    )[0]
-    policy = make_adversary(path, env)
-    assert np.array([policy.act(each, None) for each in seen]) == pytest.approx(wanted, abs=1e-5)
-    assert np.ptp(wanted) > 0.5
-
-
-def test_what_cannot_be_exported_is_refused(tmp_path):
-    path, model = tmp_path / "mine.npz", learned(adapter(), steps=0)
-    broken = learned(adapter(), steps=0)
-    broken.policy.action_net.bias.data[:] = np.nan
-    plain, flat = gym.make(INTERVAL, horizon=8), {"features_extractor_class": FlattenExtractor}
-    doubled = gym.wrappers.TransformObservation(plain, lambda seen: 2 * seen, None)
-    flipped = gym.wrappers.vector.TransformAction(adapter().vector_env, np.negative)
-    learned(VecNormalize(adapter()), steps=1).save(saved := io.BytesIO())
-    for arguments, message in [
-        (("model.zip", path), "takes a Stable-Baselines3 model"),
-        ((PPO("MultiInputPolicy", adapter(), policy_kwargs=flat), path), "with this MultiInput"),
-        ((learned(adapter(), steps=0, policy_kwargs={"activation_fn": torch.nn.ELU}), path), "ELU"),
-        ((model, path, gym.make(INTERVAL)), "not this environment's"),
-        ((model, path, gym.make("CartPole-v1")), "needs a swapenv environment"),
-        ((model, tmp_path / "no" / "mine.npz"), "Cannot write"),
-        ((broken, path), "not finite"),
-        ((model, path, doubled), "wrapper that changes"),
-        ((model, path, DummyVecEnv([lambda: doubled])), "wrapper that changes"),
-        ((learned(SB3VecEnv(flipped), steps=0), path, plain), "wrapper that changes"),
-        ((PPO.load(saved), path, plain), "trained under a VecNormalize"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            export_policy(*arguments)
-    assert list(tmp_path.iterdir()) == []
 
 
 def test_ppo_learns_to_break_the_running_mean(tmp_path):
@@ -227,19 +56,33 @@ def test_a_policy_with_landmarks_is_exported_as_plain_layers(id, tmp_path):
     assert logits.min() < -1e-3 < 1e-3 < logits.max()
 
 
-@pytest.mark.parametrize("forecaster", ["intervals", Scatter])
-def test_the_best_policy_so_far_is_kept_where_an_episode_can_tell(forecaster, tmp_path):
-    env = gym.make(INTERVAL, horizon=32, forecaster=forecaster)
+def test_the_best_policy_so_far_is_kept(tmp_path):
+    env = gym.make(INTERVAL, horizon=32)
     run = Trainer(env.unwrapped.adversary_view, path := tmp_path / "a.npz", 8 * 512, 1, False)
     latest, kept = [], []
     for _ in run.updates():
         for totals, policy in ((latest, network_of(run._model)), (kept, make_adversary(path, env))):
             totals.append(sum(step[1] for step in steps(env, policy)))
-    assert kept == pytest.approx(latest if forecaster is Scatter else np.maximum.accumulate(latest))
-    assert forecaster is Scatter or latest != sorted(latest)
+    assert kept == pytest.approx(np.maximum.accumulate(latest))
+    assert latest != sorted(latest)
     written = path.read_bytes()
     train(env, path, steps=8 * 512, seed=1)
     assert path.read_bytes() == written
+    longer = Trainer(env.unwrapped.adversary_view, path, 80 * 512, 1, False)
+    assert longer.recipe.schedule(8)[1] == pytest.approx(0.9 * longer.recipe.learning_rate)
+
+
+def test_a_lucky_episode_does_not_rank_a_policy(tmp_path):
+    seeds = iter(range(10**6))
+    for arguments in (
+        {"forecaster": lambda: Scatter(1, "box", next(seeds))},
+        {"forecaster": "running_mean", "space": "simplex", "dim": 3},
+    ):
+        view = gym.make(INTERVAL, horizon=32, **arguments).unwrapped.adversary_view
+        run = Trainer(view, tmp_path / "a.npz", 64, 0, True)
+        run._model.policy.action_net.bias.data[:] = 9  # every bit
+        list(run.updates())
+        assert run._best.total == pytest.approx(run.returns[0])
 
 
 def test_a_searchs_help_is_taken_and_recorded(tmp_path):
@@ -378,35 +221,3 @@ def test_the_warmup_pays_for_the_mean_regret_and_reports_the_true_return(reward,
         paid = run._model.rollout_buffer.rewards.sum(0)
         assert paid == pytest.approx(share * mean + (1 - share) * true, rel=1e-4)
         assert run.returns[-1] == pytest.approx(true.mean())
-
-
-def test_a_random_forecaster_gets_error_bars_on_every_row_and_a_note():
-    seeds = iter(range(10**6))
-    env = gym.make(INTERVAL, horizon=4, forecaster=lambda: Scatter(1, "box", next(seeds)))
-    evaluator = Evaluator(env.unwrapped.adversary_view, 0, 3)
-    assert all(score.standard_error > 0 for score in evaluator.table(make_adversary("drift", env)))
-    assert "scored differently" in evaluator.notes[0]
-
-
-def test_the_referees_figures_are_those_of_single_episodes():
-    env = gym.make(INTERVAL, horizon=30)
-    scores = {
-        each.name: each
-        for each in Evaluator(env.unwrapped.adversary_view, 3, 5).table(
-            make_adversary("drift", env)
-        )
-    }
-    assert len(scores) == Evaluator.ROWS
-    for name, episodes in [("drift", 5), ("coins", 5), ("best contrarian", 1), ("beam", 1)]:
-        options = copy.copy(scores[name].options)
-        options.pop("thresholds_tried", None)
-        adversary = make_adversary(name.removeprefix("best "), env, **options)
-        games = [list(steps(env, adversary, 3 + n)) for n in range(episodes)]
-        totals = [sum(step[1] for step in game) for game in games]
-        assert scores[name].total_reward == pytest.approx(np.mean(totals))
-        for key in ("expected_swap_regret", "regret_bound"):
-            wanted = np.mean([game[-1][4][key] for game in games], axis=0)
-            assert getattr(scores[name], key) == pytest.approx(wanted)
-    assert scores["trained"].total_reward == scores["drift"].total_reward
-    assert scores["best contrarian"].total_reward > scores["contrarian"].total_reward
-    assert not any(score.over_bound for score in scores.values())
