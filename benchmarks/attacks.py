@@ -1,55 +1,113 @@
 """Trained adversaries against search and scripts: python benchmarks/attacks.py FOLDER [GAME ...]
 
-Each game is trained as `swapenv train` trains it, with three seeds. The policies and their
-checkpoints go into FOLDER, so the command can be stopped and run again.
+The games are the levels, and a few more. Each is trained as `swapenv train` trains it, with three
+seeds. Policies and results go into FOLDER, so the command can be stopped and run again.
 """
 
+import json
 import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 
+import swapenv
 from swapenv.experiments.scores import Evaluator
 from swapenv.training import train
 
-SEEDS = (0, 1, 2)
-EPISODES = 32
+SEEDS = (10, 11, 12)  # PPO's settings were tuned on 0 and 1
 EVALUATION_SEED = 1000
 THRESHOLDS = 400
-HEDGE = {"forecaster_options": {"experts": "hedge"}}
-GAMES = {
-    "intervals-adaptive": ("Interval", {}),
-    "intervals-hedge": ("Interval", HEDGE),
-    "intervals-adaptive-16": ("Interval", {"horizon": 16}),
-    "intervals-hedge-16": ("Interval", {"horizon": 16} | HEDGE),
-    "running_mean": ("Interval", {"forecaster": "running_mean"}),
-    "polygons": ("Polygon", {}),
-}
-# The others take the default.
-STEPS = {"intervals-adaptive-16": 200_000, "intervals-hedge-16": 200_000}
+HEDGE = {"id": "swapenv/Interval-v0", "forecaster_options": {"experts": "hedge"}}
+GAMES = {**swapenv.LEVELS, "hedge": HEDGE}
+# The others take the defaults.
+STEPS = {"naive": 12_000, "short": 200_000}
+TRIES = {"halfspace": 10_000}
 
 
-def make(game: str) -> tuple[gym.Env, Evaluator]:
-    preset, arguments = GAMES[game]
-    env = gym.make(f"swapenv/{preset}-v0", **arguments)
-    return env, Evaluator(env.unwrapped.adversary_view, EVALUATION_SEED, EPISODES)
+class Rule:
+    """For Polygon-v0: reveal (1, 1) unless agent_0 is at least 85% sure to bet on it."""
+
+    def __init__(self, env):
+        self._at = env.unwrapped.observation_slices["probability"].start + 1
+
+    def act(self, observation, rng):
+        return np.full(2, 1.0 if observation[self._at] < 0.85 else -1.0)
+
+    def reset(self):
+        pass
+
+    def update(self, outcome):
+        pass
 
 
-def trained(game: str, seed: int, folder: Path):
+class Uniform(Rule):
+    """What `env.action_space.sample()` does, but seeded by the episode."""
+
+    def __init__(self, env):
+        self._shape = env.action_space.shape
+
+    def act(self, observation, rng):
+        return rng.uniform(-1, 1, self._shape)
+
+
+def make(game):
+    env = gym.make(**GAMES[game])
+    return env, Evaluator(env.unwrapped.adversary_view, EVALUATION_SEED)
+
+
+def trained(game, folder, seed):
     env, evaluator = make(game)
     policy = train(env, folder / f"{game}-{seed}.npz", steps=STEPS.get(game), seed=seed)
-    return evaluator.score("trained", [policy] * EPISODES)
+    return [evaluator.score(f"PPO, seed {seed}", [policy])]
 
 
-def rivals(game: str):
-    _, evaluator = make(game)
-    scripts = [
-        evaluator.named(name, EPISODES) for name in ("coins", "switching", "drift", "sidestepping")
+def scripts(game, folder):
+    env, evaluator = make(game)
+    episodes = 256 if env.unwrapped.engine.forecaster.is_batched else 16
+    scores = [evaluator.score("random", [Uniform(env)] * episodes)]
+    scores += [
+        evaluator.named(x, episodes) for x in ("coins", "switching", "drift", "sidestepping")
     ]
-    scripts += [evaluator.named("contrarian", 1), evaluator.best_contrarian(THRESHOLDS)]
-    return max(scripts, key=lambda score: score.total_reward), evaluator.search()
+    scores.append(evaluator.best_contrarian(THRESHOLDS))
+    return [*scores, evaluator.score("rule", [Rule(env)])] if game == "polygon" else scores
+
+
+def annealed(game, folder, seed):
+    return [make(game)[1].named("anneal", 1, seed=seed, tries=TRIES.get(game))]
+
+
+def beam(game, folder):
+    return [make(game)[1].search()]
+
+
+def bound(game, folder):
+    """The most that the proofs allow, on the episode of the first seed's policy, or else T."""
+    arguments, env = dict(GAMES[game]), make(game)[0].unwrapped
+    if env.adversary_view.reward == "worst_agent":
+        if not env.engine.space.is_line:
+            return env.horizon
+        arguments["agents"] = [bettor(c) for c in np.linspace(0, 1, 1001)]
+    elif env.adversary_view.reward != "population":
+        return env.horizon
+    view = gym.make(**arguments).unwrapped.adversary_view
+    policy = swapenv.make_adversary(folder / f"{game}-{SEEDS[0]}.npz", env)
+    return env.horizon * min(max(Evaluator(view, 0).score("", [policy]).regret_bound), 1)
+
+
+def bettor(c):
+    """The agent of two actions with the most at stake around the threshold c."""
+    low, high = c / max(c, 1 - c), (1 - c) / max(c, 1 - c)
+    return swapenv.BestResponse(swapenv.Utility([[-low], [high]], [low, 0.0]))
+
+
+def remembered(job, game, folder, *more):
+    path = folder / f"{'-'.join(map(str, (game, job.__name__, *more)))}.json"
+    if not path.exists():
+        path.write_text(json.dumps([vars(score) for score in job(game, folder, *more)]))
+    return json.loads(path.read_text())
 
 
 if __name__ == "__main__":
@@ -57,21 +115,19 @@ if __name__ == "__main__":
         sys.exit(f"{__doc__}\nThe games: {', '.join(GAMES)}")
     folder, games = Path(sys.argv[1]), sys.argv[2:] or GAMES
     folder.mkdir(parents=True, exist_ok=True)
+    jobs = [*((trained, seed) for seed in SEEDS), (scripts,), (annealed, 0), (annealed, 1), (beam,)]
     with ProcessPoolExecutor() as pool:
         work = {
-            game: (
-                [pool.submit(trained, game, n, folder) for n in SEEDS],
-                pool.submit(rivals, game),
-            )
+            game: [pool.submit(remembered, job, game, folder, *more) for job, *more in jobs]
             for game in games
         }
-        for game, (runs, others) in work.items():
-            scores, (script, search) = [run.result() for run in runs], others.result()
-            median = statistics.median(score.total_reward for score in scores)
-            print(f"{game}: median {median:.2f}")
-            for score in (*scores, script, search):
-                error = "" if score.standard_error is None else f" ({score.standard_error:.2f})"
-                print(f"    {score.name} {score.options or ''}: {score.total_reward:.2f}{error}")
-            print(f"    ratio {median / max(script.total_reward, search.total_reward):.3f}")
-            over = sum(score.over_bound for score in (*scores, script, search))
+        for game, results in work.items():
+            scores = [score for result in results for score in result.result()]
+            median = statistics.median(score["total_reward"] for score in scores[: len(SEEDS)])
+            print(f"{game}: PPO's median {median:.2f}, bound {bound(game, folder):.1f}")
+            for score in scores:
+                error = f" ({score['standard_error']:.2f})" if score["standard_error"] else ""
+                total = f"{score['total_reward']:.2f}{error}"
+                print(f"    {score['name']} {score['options'] or ''}: {total}")
+            over = sum(score["over_bound"] for score in scores)
             print(f"    episodes with an agent over its bound: {over}", flush=True)

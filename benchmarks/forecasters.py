@@ -58,7 +58,7 @@ def expected_regret(space, reward, seen):
 
 
 def beam(width, horizon=256):
-    """On a plane, a beam is the stronger attack on halfspaces."""
+    """Against halfspaces on a plane, a beam can force more than annealing does."""
     env = make("halfspaces", 2, horizon)
     adversary, (observation, _) = make_adversary("beam", env, width=width), env.reset(seed=0)
     for _ in range(horizon):

@@ -8,6 +8,7 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import contextlib
+import copy
 import functools
 import io
 import subprocess
@@ -18,6 +19,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
+import gymnasium as gym
 import numpy as np
 from timing import parallel, ratios, report, single, timer, vector
 
@@ -71,6 +73,19 @@ def players() -> None:
     slow = timer(lambda y: (theirs.next_strategy(), theirs.observe_utility(y)), payoffs)
     fast = timer(lambda y: (learner.act(seen, rng), learner.update(y)), payoffs)
     report("noregret's Blum-Mansour round / ours", ratios(slow, 200, fast, 2000), 10, least=True)
+
+
+def copies() -> None:
+    for name in ("Interval", "Threshold", "Halfspace", "Polygon"):
+        (env := gym.make(id := f"swapenv/{name}-v0").unwrapped).reset(seed=0)
+        for action in np.random.default_rng(0).uniform(-1, 1, (128, *env.action_space.shape)):
+            env.step(action)
+        clone = timer(lambda _, env=env: env.clone_state(), [None])
+        restore = timer(env.restore_state, [env.clone_state()])
+        report(f"{name}-v0 clone_state / its step", ratios(clone, 200, single(id), 256))
+        report(f"{name}-v0 restore_state / clone_state", ratios(restore, 200, clone, 200))
+        deep = timer(copy.deepcopy, [env])
+        report(f"{name}-v0 deepcopy / clone_state", ratios(deep, 20, clone, 200))
 
 
 def training() -> None:
@@ -139,7 +154,8 @@ def audits() -> None:
 
 
 GROUPS = {
-    each.__name__: each for each in (line, presets, players, training, threads, start, audits)
+    each.__name__: each
+    for each in (line, presets, players, copies, training, threads, start, audits)
 }
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pettingzoo
 
-from swapenv import spaces
+from swapenv import LEVELS, spaces
 from swapenv.audits import pooling
 from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.experiments.sweep import MAX_RUNS
@@ -46,6 +46,16 @@ def presets():
         )
 
 
+def levels():
+    yield "Level", "Environment", "`T`", "Threshold", "Random", "Script", "PPO", "Search", "Bound"
+    for name, level in LEVELS.items():
+        id, horizon = level["id"].removeprefix("swapenv/"), gym.make(**level).unwrapped.horizon
+        game = f"[{id}](envs/{id.removesuffix('-v0')}.md)", f"{horizon:,}"
+        *scores, bound = level.references
+        figures = *(f"{each:.2f}" for each in scores), f"{bound:.0f}"
+        yield f"`{name}`", *game, f"**{level.reward_threshold:g}**", *figures
+
+
 def forecasters():
     yield "Name", "Spaces", "Options", "Promises low swap regret to"
     for name, declared in FORECASTERS.items():
@@ -65,7 +75,7 @@ def multi_agent():
 
 
 def limits():
-    yield "", "At most"
+    yield "Size", "At most"
     for name, limit in {
         "Horizon": spaces.MAX_HORIZON,
         "Dimension": spaces.MAX_DIM,

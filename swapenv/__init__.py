@@ -7,6 +7,7 @@ the public interface; docs/architecture.md gives its exact extent.
 from swapenv import interrupts as _interrupts  # noqa: F401 (first, ahead of the slow imports)
 from swapenv.audits.audit import Audit, audit
 from swapenv.envs.adversaries import make_adversary
+from swapenv.envs.levels import LEVELS
 from swapenv.envs.registration import register as _register
 from swapenv.envs.single_player import SinglePlayerEnv
 from swapenv.forecasters.registry import load_forecaster, make_forecaster
@@ -24,6 +25,7 @@ from swapenv_agents.utility import Utility
 __version__ = "0.1.0"
 
 __all__ = [
+    "LEVELS",
     "Audit",
     "BestResponse",
     "BlumMansour",

@@ -39,6 +39,7 @@ def imported_layers(source):
 
 def test_the_public_names():
     assert swapenv.__all__ == [
+        "LEVELS",
         "Audit",
         "BestResponse",
         "BlumMansour",
@@ -91,7 +92,16 @@ def test_imports_point_down():
 
 def test_no_module_reaches_into_anothers_private_names():
     """But for what other libraries offer in no other way."""
-    theirs = {"_replace", "_make", "_fields", "_exit", "_cache", "_last_obs", "_last_original_obs"}
+    theirs = {
+        "_replace",
+        "_make",
+        "_fields",
+        "_asdict",
+        "_exit",
+        "_cache",
+        "_last_obs",
+        "_last_original_obs",
+    }
     for path in SOURCES:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):

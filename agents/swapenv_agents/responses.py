@@ -33,6 +33,7 @@ class BestResponse(Agent):
     rule = "best_response"
 
     def distribution(self, forecast: ArrayLike) -> Floats:
+        """The probability of each action, (k,), for a forecast (d,)."""
         return best(self.utility(forecast))
 
 

@@ -16,11 +16,11 @@ _MULTIPLE_TOLERANCE = 1e-9
 
 
 class Utility:
-    """u(a, y) = slopes[a] @ y + intercepts[a], with values in [0, 1] on the outcome space.
+    """What an agent earns: `u(a, y) = slopes[a] @ y + intercepts[a]`, which must lie in [0, 1].
 
     Args:
         slopes: (k, d), for k actions and outcomes of dimension d.
-        intercepts: (k,).
+        intercepts: (k,), what each action earns at the outcome 0.
         space: where the range is checked: the "box" [0, 1]^d or the "simplex" of d outcomes.
     """
 

@@ -21,7 +21,7 @@ from swapenv_agents.utility import Utility
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """Figures are averages per round. docs/audits.md defines them.
+    """What `audit` found. Figures are averages per round, and docs/audits.md defines them.
 
     Attributes:
         worst_regret: the supremum of swap regret over all best-responding agents.
@@ -47,7 +47,7 @@ class Audit:
 
     @cached_property
     def worst_utility(self) -> Utility:
-        """Its `BestResponse` suffers 99.9% of `worst_regret`, unless forecasts all but coincide."""
+        """A utility that suffers 99.9% of `worst_regret`, unless forecasts all but coincide."""
         return witness(self.outcome_space, self.reliability.forecasts, self.swaps)
 
 

@@ -7,6 +7,7 @@ from swapenv.cli.audit import audit
 from swapenv.cli.game import game
 from swapenv.cli.recalibrate import recalibrate
 from swapenv.cli.run import run
+from swapenv.cli.score import score
 from swapenv.cli.streams import surviving_streams
 from swapenv.cli.sweep import sweep
 from swapenv.cli.train import train
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, train, game, audit, recalibrate, sweep):
+for command in (run, train, score, game, audit, recalibrate, sweep):
     app.command()(command)
 
 

@@ -4,14 +4,18 @@ import math
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+import gymnasium
 from typer import Exit
 
+from swapenv.adversaries.anneal import MAX_TRIES
 from swapenv.cli import console, flags
 from swapenv.cli.flags import given, option, switch
 from swapenv.cli.json_output import print_json
 from swapenv.cli.presets import game_arguments, game_fields, make_env
+from swapenv.envs.gym_env import AdversaryEnv
+from swapenv.envs.levels import LEVELS
 from swapenv.experiments.scores import Evaluator, Score
 from swapenv.interrupts import INTERRUPTED
 from swapenv.measures.ledger import REWARDS
@@ -36,7 +40,8 @@ _REWARDS = {
 def train(
     *,
     game: dict[str, Any],
-    horizon: int = option("T", "Rounds in an episode.", 256),
+    level: str | None = option("NAME", f"A game of the benchmark: {', '.join(LEVELS)}."),
+    horizon: int | None = option("T", "Rounds in an episode: 256, unless a level says."),
     tuning: dict[str, Any],
     reward: str | None = option(
         "NAME", f"One of {', '.join(REWARDS)}. By default, the environment's."
@@ -45,6 +50,7 @@ def train(
     steps: int | None = option(
         "N", "At most: 1000000 against a fast forecaster such as intervals, else 250000."
     ),
+    search_tries: int = option("N", "First imitate the best of N episodes of annealing.", 0),
     out: Path = option("FILE", "The policy's file.", Path("policy.npz")),
     restart: bool = switch("--restart", "Replace the policy and its checkpoint; do not resume."),
     episodes: int | None = option(
@@ -55,20 +61,29 @@ def train(
     csv: Path | None = flags.CSV,
     as_json: bool = flags.JSON,
 ) -> None:
-    """Train an adversary with PPO, and compare it with the scripts and a search."""
+    """Train an adversary with PPO, and compare it with the scripts and the searches."""
     with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
+        checks.whole_number(search_tries, "--search-tries", 0, MAX_TRIES)
         if episodes is not None:
             checks.whole_number(episodes, "--episodes", 1, _MAX_EPISODES)
-        arguments = game_arguments(game, tuning) | given(horizon=horizon, reward=reward)
-        env = make_env(**arguments, reveal=reveal)
+        if level is None:
+            arguments = game_arguments(game, tuning) | given(reward=reward)
+            arguments["horizon"] = 256 if horizon is None else horizon
+            env = make_env(**arguments, reveal=reveal)
+        else:
+            others = (
+                game | tuning | given(horizon=horizon, reward=reward, reveal=reveal != "sample")
+            )
+            flags.refuse(others, "and --level conflict, as a level fixes the game. Give one")
+            env = cast(AdversaryEnv, gymnasium.make(**LEVELS[level]).unwrapped)
         view = env.adversary_view
         try:
             from swapenv.render.curve import draw_curve
             from swapenv.training.ppo import Trainer, beside
         except ModuleNotFoundError as error:
             raise ValueError(str(error)) from None
-        trainer = Trainer(view, out, steps, seed, restart)
+        trainer = Trainer(view, out, steps, seed, restart, search_tries)
         plot = plot or beside(out, "curve.png")
         console.check_outputs(trainer.checkpoint_path, out=out, plot=plot, csv=csv)
 
@@ -82,7 +97,7 @@ def train(
         _train(trainer, restart)
         evaluator, scores = Evaluator(view, seed, episodes), []
         with console.progress("Comparing", evaluator.ROWS) as show:
-            for score in evaluator.table(trainer.policy().network):
+            for score in evaluator.table(trainer.policy().network, trainer.effort):
                 scores.append(score)
                 show(len(scores), score.name)
         curve_steps = range(trainer.rollout, trainer.steps + 1, trainer.rollout)
@@ -91,6 +106,7 @@ def train(
             "reward": view.reward,
             "reveal": reveal,
             "steps": trainer.steps,
+            "search_tries": search_tries,
             "resumed_at": resumed,
             "policy": out,
             "checkpoint": trainer.checkpoint_path,
@@ -106,7 +122,7 @@ def train(
     else:
         _print_table(report, view.engine.forecaster.summary())
     print(f"Saved {out}", file=sys.stderr)
-    title = f"PPO against {view.config.forecaster}: {horizon:,} rounds, {view.reward} reward"
+    title = f"PPO against {view.config.forecaster}: {env.horizon:,} rounds, {view.reward} reward"
     totals = {score.name: score.total_reward for score in scores}
     curve = curve_steps, trainer.returns, totals, title
     console.save_outputs(plot, lambda: draw_curve(*curve), csv, lambda: _rows_of(report))
@@ -134,10 +150,12 @@ def _rows_of(report: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _print_table(report: dict[str, Any], summary: str) -> None:
     """Print for people. `summary` is the forecaster's."""
+    tries = report["search_tries"]
+    start = f"helped by a search of {tries:,} episodes" if tries else "with no search's help"
     facts = [
         ("Forecaster", f"{report['forecaster']}, {summary}"),
         ("Reward", f"{_REWARDS[report['reward']]}, over {report['horizon']:,} rounds"),
-        ("Trained", f"{report['steps']:,} steps of PPO, seed {report['seed']}"),
+        ("Trained", f"{report['steps']:,} steps of PPO, seed {report['seed']}, {start}"),
         *(("Note", note) for note in report["notes"]),
     ]
     rows = [_row(score, report["horizon"]) for score in report["adversaries"]]

@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 import pettingzoo
 
+from swapenv.envs.levels import LEVEL_IDS, LEVELS
 from swapenv.forecasters.registry import FORECASTERS
 
 # Gymnasium presets: swapenv/<name>-v0 is one class with these arguments.
@@ -22,12 +23,15 @@ def preset_id(name: str) -> str:
 
 
 def register() -> None:
-    for name, arguments in PRESETS.items():
+    presets = {preset_id(name): arguments for name, arguments in PRESETS.items()}
+    thresholds = {level["id"]: level.reward_threshold for level in LEVELS.values()}
+    for id, arguments in (presets | LEVEL_IDS).items():
         gymnasium.register(
-            preset_id(name),
+            id,
             "swapenv.envs.gym_env:AdversaryEnv",
             vector_entry_point="swapenv.envs.vector_env:AdversaryVectorEnv",
             kwargs=arguments,
+            reward_threshold=thresholds.get(id),
         )
     gymnasium.register("swapenv/Forecaster-v0", "swapenv.envs.forecaster_env:ForecasterEnv")
     gymnasium.register("swapenv/Player-v0", "swapenv.envs.single_player:PlayerEnv")

@@ -24,7 +24,9 @@ _METHODS = ("reset", "act", "update")
 
 
 class SinglePlayerEnv(gymnasium.Env[Any, Any]):
-    """You are `player`, with its spaces, reward and info. The others follow fixed policies.
+    """One seat of a PettingZoo environment, as a Gymnasium environment.
+
+    You are `player`, with its spaces, reward and info. The others follow fixed policies.
 
     Args:
         env: swapenv/game-v0 or swapenv/downstream-v0, in either form. The view takes it over.

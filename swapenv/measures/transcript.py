@@ -21,10 +21,10 @@ class Transcript:
 
     Attributes:
         forecasts: (t, d), the sample of each p_t. In game-v0, (t, players, d).
-        outcomes: (t, d).
-        points: (t, s, d), and
-        probabilities: (t, s), each p_t, padded with probability 0 to one width s.
-        actions: (t, players). The Gymnasium environments have no players.
+        outcomes: (t, d), what each round revealed.
+        points: (t, s, d), the points of each p_t.
+        probabilities: (t, s), their probabilities, padded with 0 to one width s.
+        actions: (t, players). Where agents are built in, there are no players.
         space: "box" or "simplex".
     """
 

@@ -41,7 +41,7 @@ def recalibrate(
 
     Returns:
         (T,), or (T, classes) if the probabilities had a column for each class. For pandas' input,
-        it is a series or a frame with the same index.
+            it is a series or a frame with the same index.
     """
     for other, what in ((outcomes, "outcomes"), (dates, "dates")):
         if are_shuffled(*(getattr(each, "index", None) for each in (probabilities, other))):

@@ -34,8 +34,9 @@ _SETTINGS = ("classes", "models", "seed", "max_pending")
 
 
 class Recalibrator:
-    """Call `predict` with a model's forecast, and `update` whenever its outcome is known.
+    """Corrects a model's probabilities as outcomes come in, and bounds its users' swap regret.
 
+    Call `predict` with a model's forecast, and `update` whenever its outcome is known.
     A call that is refused changes nothing. docs/recalibration.md is the manual.
 
     Args:

@@ -85,6 +85,17 @@ def test_shipped_policies_are_small_and_say_how_they_were_made():
         assert sum(weights.nbytes for weights, _ in policy.network.layers) < 50_000
 
 
+def test_the_strongest_policies_had_no_help_and_beat_the_first_ones():
+    assert {policy.training["search_tries"] for policy in shipped_policies("strongest")} == {0}
+    for arguments, released in (({}, 43.9), (HEDGE, 56.0)):
+        env = gym.make(INTERVAL, **arguments)
+        first, best = (total(env, make_adversary(name, env)) for name in ("trained", "strongest"))
+        assert first == pytest.approx(released, abs=0.3)
+        assert best > first + 0.5
+    with pytest.raises(ValueError, match="Ask for 'strongest'"):
+        make_adversary("trained", gym.make("swapenv/Threshold-v0"))
+
+
 def test_on_a_line_a_policy_plays_whoever_the_agents_are():
     changes = {"agents": [BestResponse(GUESS)], "reveal": "mean", "reward": "calibration"}
     env = gym.make(INTERVAL, **changes)

@@ -1,0 +1,121 @@
+"""`swapenv score`: a policy's total reward on each level of the benchmark."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from swapenv.cli import console, flags
+from swapenv.cli.flags import option
+from swapenv.cli.json_output import print_json
+from swapenv.engine.corners import ACTIONS
+from swapenv.envs.levels import LEVELS
+from swapenv.experiments.benchmark import CONFIDENCE, Entrant, LevelScore
+from swapenv.files.export import write_table
+from swapenv.render.text import counted, printable
+from swapenv_agents import checks
+
+_MAX_COUNT = 4096
+_HEADINGS = (
+    *("level", "score", f"{CONFIDENCE:.0%} interval", "threshold", "solved"),
+    *("script", "PPO", "search"),
+)
+_LEVELS = f"Some of {', '.join(LEVELS)}. By default, all that the policy fits."
+_POLICY = (
+    "An adversary's name; a policy's file, in which {level} and {seed} are filled in; or "
+    "module:function, which takes (env, seed) and returns a Stable-Baselines3 model or a function "
+    "from an observation to an action."
+)
+
+
+def score(
+    policy: Annotated[str, Argument(metavar="POLICY", help=_POLICY)],
+    level: list[str] | None = option("NAME", _LEVELS),
+    seeds: int = option("N", "How many seeds: each has its own policy and episodes.", 5),
+    seed: int = option("N", "The first seed.", 0),
+    episodes: int = option("N", "For each seed.", 4),
+    actions: str = option("NAME", f"{' or '.join(ACTIONS)}.", ACTIONS[0]),
+    csv: Path | None = flags.CSV,
+    as_json: bool = flags.JSON,
+) -> None:
+    """Score a policy on the benchmark's levels, over several seeds."""
+    with console.working():
+        checks.whole_number(seed, "--seed", 0, 2**32 - 1)
+        checks.whole_number(episodes, "--episodes", 1, _MAX_COUNT)
+        checks.choice(actions, ACTIONS, "--actions")
+        numbers = range(seed, seed + checks.whole_number(seeds, "--seeds", 1, _MAX_COUNT))
+        asked = [checks.choice(name, LEVELS, "level") for name in flags.items(level)]
+        entrant = Entrant(policy, actions)
+        names, notes = _playable(entrant, [*dict.fromkeys(asked)], numbers)
+        console.check_outputs(None, csv=csv)
+        for path in (path for name in names for path in entrant.files(name, numbers)):
+            console.check_outputs(Path(path), csv=csv)
+
+        scores: list[LevelScore] = []
+        with console.progress("Scoring", len(names) * seeds) as show:
+            for name in names:
+                by_seed = []
+                for number in numbers:
+                    by_seed.append(entrant.score(name, number, episodes))
+                    show(len(scores) * seeds + len(by_seed), name)
+                scores.append(LevelScore.of(name, by_seed))
+
+    rows = [asdict(each) | {"references": each.references._asdict()} for each in scores]
+    if as_json:  # docs/benchmark.md describes the fields
+        played = {"policy": policy, "seeds": [*numbers], "episodes": episodes, "actions": actions}
+        print_json(played | {"notes": notes, "levels": rows})
+    else:
+        size = f"{counted(seeds, 'seed')}, each for {counted(episodes, 'episode')}"
+        _print_table([("Policy", policy), ("Played", size), *(("Note", x) for x in notes)], scores)
+    console.save_file(csv, lambda path: write_table(path, [*map(_flat, rows)]))
+
+
+def _playable(entrant: Entrant, asked: list[str], seeds: range) -> tuple[list[str], list[str]]:
+    """The levels to play, and a note of those that are left out because no seed has a policy."""
+    names, reasons = [], {}
+    for name in asked or LEVELS:
+        errors = []
+        for seed in seeds:
+            try:
+                entrant.check(name, seed)
+            except ValueError as error:
+                errors.append(str(error))
+        if not errors:
+            names.append(name)
+        elif asked or len(errors) < len(seeds):
+            raise ValueError(f"Cannot score the level {name}. {errors[0]}")
+        else:
+            reasons[name] = errors[0]
+    if not names:
+        raise ValueError(f"The policy fits no level. On interval: {reasons['interval']}")
+    note = f"The policy does not fit {', '.join(reasons)}. Name one with --level to see why."
+    return names, [note] if reasons else []
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    own = {key: value for key, value in row.items() if key != "references"}
+    return own | dict(row["references"])
+
+
+def _print_table(facts: list[tuple[str, Any]], scores: list[LevelScore]) -> None:
+    remarks = ["A score is the mean total reward of an episode. The last columns are references."]
+    if any(each.low is not None and f"{each.low:.2f}" == f"{each.high:.2f}" for each in scores):
+        remarks.append(
+            "An interval has no width where every seed played alike. To judge a method, train a "
+            "policy for each seed."
+        )
+    facts = [(label, printable(text)) for label, text in facts]
+    console.print_report(facts, _HEADINGS, map(_row, scores), remarks, left=1, wrap_facts=True)
+
+
+def _row(score: LevelScore) -> tuple[str, ...]:
+    known = score.references
+    return (
+        score.level,
+        f"{score.score:.2f}",
+        "none" if score.low is None else f"{score.low:.2f} to {score.high:.2f}",
+        f"{score.reward_threshold:g}",
+        "yes" if score.solved else "no",
+        *(f"{each:.2f}" for each in (known.script, known.ppo, known.search)),
+    )

@@ -1,0 +1,187 @@
+"""Scoring a user's policy on the levels."""
+
+import contextlib
+import inspect
+import os
+import reprlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import numpy as np
+from scipy.special import stdtrit
+
+from swapenv.adversaries.registry import (
+    ADVERSARIES,
+    check_adversary,
+    check_fit,
+    check_name,
+    policy_path,
+)
+from swapenv.envs.adversaries import make_adversary
+from swapenv.envs.episode import play_episode
+from swapenv.envs.levels import LEVELS, References
+from swapenv.experiments.spec import Spec
+from swapenv.forecasters.custom import import_named
+from swapenv_agents.adversaries import Adversary
+
+CONFIDENCE = 0.95
+# Users train with small seeds. The episodes' seeds come from a stream that is apart from those.
+_EPISODES = 1
+
+
+@dataclass(frozen=True)
+class LevelScore:
+    """`score` is the mean of `by_seed`. `low` and `high` bound it, unless there is one seed."""
+
+    level: str
+    id: str
+    score: float
+    low: float | None
+    high: float | None
+    reward_threshold: float
+    solved: bool
+    by_seed: list[float]
+    references: References
+
+    @classmethod
+    def of(cls, name: str, by_seed: list[float]) -> "LevelScore":
+        level, mean, count = LEVELS[name], float(np.mean(by_seed)), len(by_seed)
+        low = high = None
+        if count > 1:  # Student's interval
+            reach = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.std(by_seed, ddof=1) / count**0.5
+            low, high = mean - float(reach), mean + float(reach)
+        goal = level.reward_threshold
+        return cls(
+            name, level["id"], mean, low, high, goal, mean >= goal, by_seed, level.references
+        )
+
+
+class Entrant:
+    """What is scored: it has a policy for each level and seed.
+
+    Args:
+        text: an adversary's name, a path that may hold {level} and {seed}, or "module:function".
+        actions: the environments' argument.
+    """
+
+    def __init__(self, text: str, actions: str) -> None:
+        is_file = os.path.isfile(text)  # noqa: PTH113 (it never raises)
+        self._name, self._options = (text, {}) if is_file else Spec.read(text, "beam:width=64")
+        self._actions, self._function = actions, None
+        parts = self._name.replace(":", ".").split(".")
+        if ":" in self._name and not is_file and all(map(str.isidentifier, parts)):
+            self._function = _checked_function(self._name, self._options)
+        elif self._name.endswith((".py", ".zip")):
+            raise ValueError(
+                f"{self._name} is not a policy's file. Name a function of yours that takes "
+                "(env, seed) and returns the policy or the model, as module:function."
+            )
+        else:
+            check_name(self._name, [*ADVERSARIES, "your 'module:function'"])
+            check_adversary(self._name, self._options)
+
+    def files(self, level: str, seeds: Sequence[int]) -> list[os.PathLike[str]]:
+        paths = [policy_path(self._filled(level, seed)) for seed in seeds]
+        return [] if self._function else [path for path in paths if path]
+
+    def check(self, level: str, seed: int) -> None:
+        """Raise now what would come of a missing or unfit policy, without running a search."""
+        view = self._make(level).unwrapped.adversary_view
+        if self._function is None:
+            check_fit(self._filled(level, seed), view, self._options)
+
+    def score(self, level: str, seed: int, episodes: int) -> float:
+        """The mean total reward of this seed's policy, in an environment that it never held."""
+        policy, env = self._policy(level, seed), self._make(level).unwrapped
+        totals = []
+        seeds = np.random.SeedSequence(seed, spawn_key=[_EPISODES]).generate_state(episodes)
+        for each in seeds.tolist():
+            play_episode(env, policy, each)
+            totals.append(env.adversary_view.state.totals.item())
+        return float(np.mean(totals))
+
+    def _policy(self, level: str, seed: int) -> Adversary:
+        env = self._make(level)
+        if self._function is not None:
+            env.reset(seed=seed)
+            env.action_space.seed(seed)
+            return _as_adversary(self._function(env, seed, **self._options), env, self._name)
+        seeded = {"seed": seed} if self._name == "anneal" else {}
+        return make_adversary(self._filled(level, seed), env, **seeded | self._options)
+
+    def _make(self, level: str) -> Any:
+        return gymnasium.make(**LEVELS[level], actions=self._actions)
+
+    def _filled(self, level: str, seed: int) -> str:
+        return self._name.replace("{level}", level).replace("{seed}", str(seed))
+
+
+def _checked_function(name: str, options: dict[str, Any]) -> Callable[..., Any]:
+    function: Callable[..., Any] = import_named(name, "policy")
+    if not _takes(function, "env", "seed", **options):
+        wanted = ", ".join(["env", "seed", *options])
+        raise ValueError(f"{name} must be a function that takes ({wanted}) and returns a policy.")
+    return function
+
+
+def _takes(function: Any, /, *arguments: object, **options: object) -> bool:
+    try:
+        with contextlib.suppress(ValueError):  # a built-in function may have no signature
+            inspect.signature(function).bind(*arguments, **options)
+    except TypeError:
+        return False
+    return True
+
+
+def _as_adversary(policy: Any, env: Any, source: str) -> Adversary:
+    if not inspect.isclass(policy):
+        if isinstance(policy, Adversary):
+            return policy
+        if hasattr(policy, "predict"):
+            for name in ("observation_space", "action_space"):
+                if (own := getattr(policy, name, None)) not in (None, getattr(env, name)):
+                    raise ValueError(
+                        f"{source} returned a model whose {name} is not the level's, but "
+                        f"{reprlib.repr(own)}. Scoring uses no wrappers, so return a function that "
+                        "does their work. For a Discrete action, pass --actions corners."
+                    )
+            return _Model(policy)
+        if _takes(policy, "observation"):
+            return _Function(policy)
+    raise ValueError(
+        f"{source} returned {reprlib.repr(policy)}, which is no policy. Return a function from an "
+        "observation to an action, a Stable-Baselines3 model, or an object with reset(), "
+        "act(observation, rng) and update(outcome)."
+    )
+
+
+class _Function:
+    """A function from an observation to an action, as an adversary."""
+
+    def __init__(self, policy: Any) -> None:
+        self._policy = policy
+
+    def reset(self) -> None:
+        pass
+
+    def act(self, observation: Any, rng: np.random.Generator) -> Any:
+        return self._policy(observation)
+
+    def update(self, outcome: Any) -> None:
+        pass
+
+
+class _Model(_Function):
+    """A model of Stable-Baselines3, which may be recurrent, or trained under a `VecNormalize`."""
+
+    def reset(self) -> None:
+        self._memory = None
+
+    def act(self, observation: Any, rng: np.random.Generator) -> Any:
+        model = self._policy
+        if normalizer := getattr(model, "get_vec_normalize_env", lambda: None)():
+            observation = normalizer.normalize_obs(observation)
+        action, self._memory = model.predict(observation, state=self._memory, deterministic=True)
+        return action
