@@ -1,6 +1,7 @@
 """The examples and the manual's code run, and show what they claim."""
 
 import inspect
+import json
 import re
 import runpy
 import shlex
@@ -9,7 +10,9 @@ import pytest
 import typer.main
 from typer.testing import CliRunner
 
-from support import GYM_IDS, ROOT
+import swapenv.river
+import swapenv.training
+from support import AEC_IDS, GYM_IDS, PRESET_IDS, ROOT
 from swapenv import load_game
 from swapenv.adversaries.registry import ADVERSARIES
 from swapenv.cli import app
@@ -19,7 +22,9 @@ from swapenv.forecasters.registry import FORECASTERS
 from swapenv.games.builtin import NAMES
 from swapenv_agents.spelling import RULES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+TUTORIAL = DOCS / "tutorial.md"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 
 
 def numbers(text):
@@ -52,6 +57,21 @@ def ppo_player(out):
     return before < 4 < 6 < after
 
 
+def ppo_players(out):
+    first, _, last, _ = numbers(out)
+    return last < first / 2
+
+
+def dqn_adversary(out):
+    goal, before, after = (float(line.split()[-1]) for line in out.splitlines())
+    return before < goal <= after
+
+
+def tree_search(out):
+    few, many, best = numbers(out)
+    return few < 0.7 * best < 0.9 * best < many <= best
+
+
 def ppo_adversary(out):
     before, after = numbers(out)
     return after > before + 0.3
@@ -76,32 +96,82 @@ def test_an_example_shows_what_it_claims(path, capsys):
     assert globals()[path.stem](out), out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+def run_blocks(text, folder):
+    """In order. A block with a title is a file to save. Those marked console are only parsed."""
+    names = {}
+    for language, title, block in re.findall(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', text, re.S):
+        if title:
+            (folder / title).write_text(block)
+        if language == "python":
+            exec(block, names)
+        for flags in re.findall(r"^swapenv (.*)", block, re.M) if language == "sh" else []:
+            result = CliRunner().invoke(app, shlex.split(flags))
+            assert result.exit_code == 0, (flags, result.stderr)
+
+
+# The tutorial's code runs as the notebook.
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page != TUTORIAL],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
+)
+def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "weather.csv").write_text("precipitation,wind,weather\n0,2,sun\n1.5,3,rain\n")
-    text, names = page.read_text("utf-8"), {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.S):
-        exec(block, names)
-    for flags in re.findall(r"^swapenv (.*)", text, re.M):
-        assert CliRunner().invoke(app, shlex.split(flags)).exit_code == 0, flags
-    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", text):
-        linked = page.parent / target if target else page
-        assert linked.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.M)
-            assert anchor in [re.sub(r"[^\w-]", "", each.replace(" ", "-")) for each in headings]
+    if page.parent.name != "how-to":  # those must work in an empty folder
+        (tmp_path / "weather.csv").write_text("precipitation,wind,weather\n0,2,sun\n1.5,3,rain\n")
+    run_blocks(page.read_text("utf-8"), tmp_path)
+
+
+def test_a_block_that_fails_is_noticed(tmp_path):
+    for block in ("python\nassert False", "sh\nswapenv run --horizon 0"):
+        with pytest.raises(AssertionError):
+            run_blocks(f"```{block}\n```", tmp_path)
+
+
+def test_the_notebook_holds_the_tutorials_code_and_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = json.loads((DOCS / "tutorial.ipynb").read_text("utf-8"))["cells"]
+    code = [cell["source"] for cell in cells if cell["cell_type"] == "code"]
+    assert code == re.findall(r"```python\n(.*?)\n```", TUTORIAL.read_text("utf-8"), re.S)
+    exec("\n".join(code), {})
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.M)
+                slugs = [re.sub(r"[^\w-]", "", each.replace(" ", "-")) for each in headings]
+                assert anchor in slugs, (page, target, anchor)
+
+
+def test_the_generated_pages_are_current():
+    pages = runpy.run_path(str(DOCS / "pages.py"))["generated"]()
+    assert {path: path.read_text("utf-8") for path in pages} == pages
+    assert set((DOCS / "envs").glob("*.md")) < set(pages)
+
+
+def test_the_python_reference_has_every_public_name():
+    page = (DOCS / "api.md").read_text("utf-8")
+    modules = swapenv, swapenv.training, swapenv.river
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    assert {
+        *re.findall(r"^::: (.*)", page, re.M),
+        *re.findall(r"`(swapenv.LEVELS)`", page),
+    } == public
 
 
 def test_the_generated_tables_are_current():
-    rewritten = runpy.run_path(str(ROOT / "docs" / "tables.py"))["rewritten"]
+    rewritten = runpy.run_path(str(DOCS / "tables.py"))["rewritten"]
     pages = [page.read_text("utf-8") for page in PAGES]
     assert [rewritten(page) for page in pages] == pages
     assert rewritten("<!-- generated by tables.py: limits -->\n| stale |\n").count("|\n") > 10
 
 
 def test_the_manual_lists_every_argument():
-    manual = (ROOT / "docs" / "environments.md").read_text("utf-8")
+    manual = (DOCS / "environments.md").read_text("utf-8")
     assert [
         name
         for name in inspect.getfullargspec(DownstreamEnv).kwonlyargs
@@ -110,9 +180,7 @@ def test_the_manual_lists_every_argument():
 
 
 def test_the_manual_lists_every_game_and_rule_and_its_file_loads(tmp_path):
-    games, agents = (
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("games.md", "agents.md")
-    )
+    games, agents = ((DOCS / page).read_text("utf-8") for page in ("games.md", "agents.md"))
     assert [name for name in NAMES if f'`"{name}"`' not in games] == []
     assert [name for name in RULES if f'`"{name}"`' not in agents] == []
     assert [n for n in inspect.getfullargspec(GameEnv).kwonlyargs if f"`{n}`" not in games] == []
@@ -127,7 +195,8 @@ def test_the_manual_lists_every_adversary_and_flag_and_its_long_commands_parse()
     own = {flag.opts[0] for each in commands.values() for flag in each.params}
     own -= {flag.opts[0] for flag in commands["run"].params}
     assert [flag for flag in own if flag.startswith("--") and flag not in manual] == []
-    lines = re.findall(r"(?:\$ |`)swapenv (train|run|sweep|audit(?= ))([^`\n]*)", manual)
+    lines = re.findall(r"(?:\$ |`)swapenv (train|run|sweep|(?:audit|score)(?= ))([^`\n]*)", manual)
+    lines += re.findall(r"\$ swapenv (game|recalibrate)(.*)", manual)
     assert len(lines) > 6
     for name, flags in lines:
         commands[name].make_context(name, shlex.split(flags))
@@ -135,7 +204,8 @@ def test_the_manual_lists_every_adversary_and_flag_and_its_long_commands_parse()
 
 def test_the_manual_lists_every_preset_forecaster_and_option():
     manual = {page.stem: page.read_text("utf-8") for page in PAGES}
-    assert all(id in manual["environments"] and id in manual["README"] for id in GYM_IDS)
+    assert all(id in manual["environments"] for id in (*GYM_IDS, *AEC_IDS))
+    assert all(id in manual["README"] for id in PRESET_IDS)
     for name, declared in FORECASTERS.items():
         for word in (f'"{name}"', *declared.options):
             assert f"`{word}`" in manual["forecasters"]

@@ -1,0 +1,78 @@
+"""Redraws the environments' animations and the pictures of ideas.md: python docs/pictures.py"""
+
+import contextlib
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from matplotlib.figure import Figure
+from pages import IDS, make, play, short_name
+from PIL import Image
+
+import swapenv
+from swapenv.measures.regrets import EXPECTED_SWAP
+from swapenv.measures.summary import BOUND
+from swapenv.render.style import ACCENT, INK, MUTED
+
+FOLDER = Path(__file__).parent
+FRAMES, WIDTH, COLOURS = 16, 800, 64
+
+
+def animate(id):
+    env, frames = make(id, render_mode="rgb_array"), []
+    adversary = None
+    for name in ("contrarian", "strongest"):
+        with contextlib.suppress(ValueError):  # it has no adversary, or no such policy
+            adversary = swapenv.make_adversary(name, env)
+    engine = getattr(env, "parallel_env", env).engine
+    for t, _ in enumerate(play(env, adversary), 1):
+        if t % (engine.length // FRAMES) == 0:
+            frames.append(Image.fromarray(env.render()))
+            frames[-1].thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
+    # One palette for all, so that colours do not flicker, and a frame stores only what changed.
+    palette = frames[-1].quantize(COLOURS, Image.Quantize.FASTOCTREE)
+    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
+    path, pauses = FOLDER / "envs" / f"{short_name(id)}.gif", [300] * len(rest) + [3000]
+    first.save(path, save_all=True, append_images=rest, duration=pauses, loop=0)
+
+
+def intervals():
+    """Each action's utility when it is dry, and when it rains."""
+    agents = {
+        "A painter": {"paint": (1.0, 0.0), "stay in": (0.8, 0.8)},
+        "A commuter": {"cycle": (1.0, 0.1), "walk": (0.8, 0.6), "drive": (0.35, 0.85)},
+    }
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    forecasts = np.linspace(0, 1, 501)
+    for axes, (name, ends) in zip(figure.subplots(1, 2, sharey=True), agents.items(), strict=True):
+        values = np.array([dry + (wet - dry) * forecasts for dry, wet in ends.values()])
+        for n, (action, colour) in enumerate(zip(ends, (INK, ACCENT, MUTED), strict=False)):
+            best = forecasts[values.argmax(0) == n]
+            axes.plot(forecasts, values[n], color=colour)
+            axes.axvspan(best[0], best[-1], color=colour, alpha=0.15, linewidth=0)
+            axes.text(best.mean(), 1.05, action, color=colour, ha="center", weight="bold")
+        axes.set(title=name, xlabel="forecast chance of rain", xlim=(0, 1), ylim=(0, 1.15))
+    figure.axes[0].set_ylabel("utility at the forecast")
+    figure.savefig(FOLDER / "intervals.png", dpi=120)
+
+
+def bounds():
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    axes = figure.add_subplot()
+    for forecaster, colour in (("running_mean", ACCENT), ("intervals", INK)):
+        env = gym.make("swapenv/Interval-v0", horizon=4096, forecaster=forecaster).unwrapped
+        list(play(env, swapenv.make_adversary("contrarian", env)))
+        rounds, values = env.engine.curves(0).so_far()
+        axes.plot(rounds, values[:, EXPECTED_SWAP, 0], color=colour, label=forecaster)
+    axes.plot(rounds, values[:, BOUND, 0], "--", color=INK, label="the bound of intervals")
+    axes.set(xlabel="round", ylabel="agent_0's expected swap regret", xlim=(0, 4096), ylim=(0, 1.1))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, loc="center right")
+    figure.savefig(FOLDER / "bounds.png", dpi=120)
+
+
+if __name__ == "__main__":
+    intervals()
+    bounds()
+    for each in IDS:
+        animate(each)
