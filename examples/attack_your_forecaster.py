@@ -42,7 +42,7 @@ if __name__ == "__main__":
     for horizon in (16, 64):
         yours = gym.make("swapenv/Interval-v0", horizon=horizon, forecaster=Smoothing)
         with tempfile.TemporaryDirectory() as folder:
-            policy = train(yours, Path(folder, "attack.npz"), steps=10_000)
+            policy = train(yours, Path(folder, "attack.npz"), steps=3000)
         papers = gym.make("swapenv/Interval-v0", horizon=horizon)
         beam = swapenv.make_adversary("beam", papers, width=256)
         print(

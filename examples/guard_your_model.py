@@ -44,6 +44,6 @@ if __name__ == "__main__":
     for name, game in games.items():
         env = gym.make("swapenv/Interval-v0", horizon=HORIZON, **game)
         with tempfile.TemporaryDirectory() as folder:
-            policy = train(env, Path(folder, "attack.npz"), steps=4096)
+            policy = train(env, Path(folder, "attack.npz"), steps=2048)
         script = swapenv.make_adversary("contrarian", env)
         print(f"{name:<8}{worst_regret(env, policy):>8.2f}{worst_regret(env, script):>12.2f}")

@@ -36,6 +36,7 @@ BRANCHES = [
     [f"{HOME} --forecast prob_away --outcome result".replace("audit", "recalibrate")],
     ["recalibrate eleven-forecasts.csv --outcome won"],  # nothing before
     [TRAIN, TRAIN, "run --adversary policy.npz"],
+    [f"score coins --level naive --seeds {n}" for n in (1, 2)],  # one seed has no interval
     [f"{TRAIN} --forecaster running_mean --dim 2"],
     [f"{SWEEP} --forecaster running_mean,blum_mansour --horizon {x}" for x in ("4,8,16", "4")],
 ]
