@@ -5,7 +5,7 @@ from pathlib import Path
 
 from swapenv.adversaries.description import Description, contrast, describe_game, differences
 from swapenv.engine.view import AdversaryView
-from swapenv.files.policy import POLICY, Policy, read_policy, shipped_policies
+from swapenv.files.policy import POLICY, read_policy, shipped_policies
 from swapenv.spaces import Space
 from swapenv_agents.network import Network
 
@@ -33,16 +33,16 @@ def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) ->
 
 def trained(view: AdversaryView) -> Network:
     """The policy that was first released for this game. People's results rest on it."""
-    return _fitting(view, shipped_policies("trained"), "trained")
+    return _shipped(view, "trained")
 
 
 def strongest(view: AdversaryView) -> Network:
     """The best policy that is shipped for this game."""
-    return _fitting(view, shipped_policies("strongest") + shipped_policies("trained"), "strongest")
+    return _shipped(view, "strongest")
 
 
-def _fitting(view: AdversaryView, policies: list[Policy], name: str) -> Network:
-    actual = describe_game(view)
+def _shipped(view: AdversaryView, name: str) -> Network:
+    policies, actual = shipped_policies(name), describe_game(view)
     kin = ["space", "dim"] if view.has_seated_forecaster else ["forecaster"]
     offers: list[list[str]] = []
     for policy in policies:

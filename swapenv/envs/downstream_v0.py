@@ -74,7 +74,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             if view.corners:
                 raise ValueError("actions='corners' is for adversary='player'. Leave it out.")
             self._adversary = adversary_argument(adversary, adversary_options, view, ["player"])
-        elif adversary_options:
+        elif checks.options_dict(adversary_options, "adversary_options"):
             raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
         self._seat_players(horizon, view.space.dim + 1)
         if self._adversary is None:

@@ -88,8 +88,8 @@ class Entrant:
 
     def check(self, level: str, seed: int) -> None:
         """Raise now what would come of a missing or unfit policy, without running a search."""
-        view = self._make(level).unwrapped.adversary_view
         if self._function is None:
+            view = self._make(level).unwrapped.adversary_view
             check_fit(self._filled(level, seed), view, self._options)
 
     def score(self, level: str, seed: int, episodes: int) -> float:
