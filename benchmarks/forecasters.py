@@ -1,6 +1,6 @@
 """Every forecaster under attack: python benchmarks/forecasters.py FOLDER
 
-It takes about an hour on two cores. Each row's figures are kept in FOLDER, so a second run
+It takes about an hour on two cores. Each attack's figures are kept in FOLDER, so a second run
 goes on from there. Regrets are totals over sqrt(T).
 """
 
@@ -18,22 +18,31 @@ import numpy as np
 
 from swapenv import make_adversary
 from swapenv.adversaries.anneal import anneal_search, anneal_size, default_tries
+from swapenv.adversaries.plans import around_centre, moving_plans, play_plans
 from swapenv.audits.directions import probed_two_action
 from swapenv.audits.reliability import Reliability
 from swapenv.audits.worst_agent import worst_swaps
-from swapenv.forecasters.registry import FORECASTERS
-from swapenv.spaces import Space
+from swapenv.experiments.resolutions import resolutions_to_try
+from swapenv.measures.ledger import REWARDS
 
-HORIZONS = (256, 1024, 4096, 16_384)
+LINE = ["thresholds", "u_calibrated", "intervals", "calibrated", "cdl"]
+PLANE = ["halfspaces", "polygons", "calibrated", "logistic", "snapped", "guarded", "known_agents"]
+# Each table's dimension, reward, horizons and forecasters.
+TABLES = {
+    "A line": (1, "worst_agent", (256, 1024, 4096), [*LINE, "guarded", "running_mean"]),
+    "A line, any actions": (1, "any_agent", (256, 1024, 4096), LINE),
+    "A plane": (2, "worst_agent", (256, 1024), [*PLANE, "running_mean"]),
+}
 SAMPLES = 20
 # Times the default budget. The forecasters that claim most are attacked hardest.
 EFFORT, USUAL_EFFORT = {"thresholds": 2, "halfspaces": 3}, 0.5
 LEAST_TRIES = 4
 
 
-def make(name, dim, horizon, reward="worst_agent"):
+def make(name, dim, horizon, reward="worst_agent", resolution=None):
     game = {"forecaster": name, "dim": dim, "horizon": horizon, "reward": reward}
-    return gym.make("swapenv/Interval-v0", **game).unwrapped
+    options = {"resolution": resolution}
+    return gym.make("swapenv/Interval-v0", **game, forecaster_options=options).unwrapped
 
 
 def replay(env, outcomes):
@@ -67,63 +76,88 @@ def beam(width, horizon=256):
     return f"A beam of {width} on halfspaces: {horizon**0.5 * forced:.2f}"
 
 
-def attack(name, dim, reward):
-    """For each horizon: the tries, and the expected and the mean sampled regret."""
-    rng, hint = np.random.default_rng(0), None
-    for horizon in HORIZONS:
-        env = make(name, dim, horizon, reward)
-        view = env.adversary_view
-        tries = max(int(EFFORT.get(name, USUAL_EFFORT) * default_tries(view)), LEAST_TRIES)
+def attack(name, dim, horizon, reward, resolution, tries):
+    """The expected and the mean sampled regret: under set plans, and `tries` of annealing."""
+    env, rng = make(name, dim, horizon, reward, resolution), np.random.default_rng(0)
+    view = env.adversary_view
+    fixed = around_centre(view.engine.forecaster.grid, 63 if dim == 1 else 15)
+    plans = np.hstack([fixed[None].repeat(horizon, 0), moving_plans(view.space, horizon)])
+    engine, played = view.config.build(plans.shape[1], is_search=True), np.empty(plans.shape)
+    play_plans(engine, plans, played)
+    totals = engine.ledger.totals(engine.lanes, REWARDS.index(reward))
+    outcomes, total = played[:, totals.argmax()], totals.max()
+    if tries:
         chains, steps = anneal_size(view, tries)
-        if hint is not None:  # the last horizon's best plan, stretched
-            hint = hint.repeat(horizon // len(hint), axis=0)
-        engine = view.config.build(chains, is_search=True)
-        hint, outcomes, total = anneal_search(engine, horizon, reward, steps, rng, hint=hint)
+        engine, hint = view.config.build(chains, is_search=True), plans[:, totals.argmax()]
+        if (found := anneal_search(engine, horizon, reward, steps, rng, hint=hint)).total > total:
+            outcomes, total = found.outcomes, found.total
 
-        seen, rounds = replay(env, outcomes), np.arange(horizon)
-        expected = expected_regret(view.space, reward, seen)
-        sampled = []
-        for uniforms in rng.random((SAMPLES, horizon, 1)):
-            forecasts = seen.points[rounds, (seen.probabilities.cumsum(1) > uniforms).argmax(1)]
-            sampled.append(regret(view.space, reward, forecasts, np.ones(horizon), outcomes))
-        root = horizon**0.5
-        yield chains * steps, root * max(expected, total / horizon), root * np.mean(sampled)
+    seen, rounds = replay(env, outcomes), np.arange(horizon)
+    expected = expected_regret(view.space, reward, seen)
+    sampled = []
+    for uniforms in rng.random((SAMPLES, horizon, 1)):
+        forecasts = seen.points[rounds, (seen.probabilities.cumsum(1) > uniforms).argmax(1)]
+        sampled.append(regret(view.space, reward, forecasts, np.ones(horizon), outcomes))
+    root = horizon**0.5
+    return root * max(expected, total / horizon), root * np.mean(sampled)
 
 
-def brier(name, dim, horizon=1024):
+def remembered(folder, *settings):
+    if not (path := folder / f"{'-'.join(map(str, settings))}.json").exists():
+        path.write_text(json.dumps(attack(*settings)))
+    return json.loads(path.read_text())
+
+
+def default_and_best(folder, name, dim, horizon, reward):
+    """The tries, and for each of the two grids, its resolution and its regrets."""
+    view = make(name, dim, horizon, reward).adversary_view
+    default = view.engine.forecaster.grid.resolution
+    tries = max(int(EFFORT.get(name, USUAL_EFFORT) * default_tries(view)), LEAST_TRIES)
+
+    def regrets(resolution, tries):
+        return remembered(folder, name, dim, horizon, reward, resolution, tries)
+
+    best = default
+    for q in sorted(resolutions_to_try(name, horizon), key=lambda q: regrets(q, 0)):
+        # Annealing only adds to what the set plans force, so a grid can lose without it.
+        if regrets(q, 0)[0] < regrets(best, tries)[0] > regrets(q, tries)[0]:
+            best = q
+    return tries, [(q, *regrets(q, tries)) for q in (default, best)]
+
+
+def brier(name, dim, resolution, horizon=1024):
     """Expected, for each coordinate, on outcomes that change every 256 or 128 rounds."""
     outcomes = np.arange(horizon)[:, None] // np.array([256, 128])[:dim] % 2
-    seen = replay(make(name, dim, horizon), outcomes)
+    seen = replay(make(name, dim, horizon, resolution=resolution), outcomes)
     errors = ((seen.points - outcomes[:, None]) ** 2).mean(2)
     return (seen.probabilities * errors).sum(1).mean()
 
 
-def row(job):
-    folder, dim, reward, name = job
-    if not (path := folder / f"{dim}-{reward}-{name}.json").exists():
-        path.write_text(json.dumps([list(attack(name, dim, reward)), brier(name, dim)]))
-    attacks, score = json.loads(path.read_text())
-    cells = [f"{expected:.2f} / {sampled:.2f}" for _, expected, sampled in attacks]
-    game = "A plane" if dim == 2 else "A line, any actions" if reward == "any_agent" else "A line"
-    tries = f"{attacks[0][0]:,} to {attacks[-1][0]:,}"
-    return f"| {game} | `{name}` | {' | '.join(cells)} | {score:.3f} | {tries} |"
+def rows(folder, name, dim, reward, horizons):
+    found = (default_and_best(folder, name, dim, horizon, reward) for horizon in horizons)
+    tries, by_horizon = zip(*found, strict=True)
+    lines = []
+    for grid, results in zip(("Default", "Best"), zip(*by_horizon, strict=True), strict=True):
+        cells = [f"{expected:.2f} / {sampled:.2f} ({q})" for q, expected, sampled in results]
+        cells.append(f"{brier(name, dim, results[horizons.index(1024)][0]):.3f}")
+        cells.append("" if lines else f"{tries[0]:,} to {tries[-1]:,}")
+        lines.append(f"| {'' if lines else f'`{name}`'} | {grid} | {' | '.join(cells)} |")
+    return "\n".join(lines)
 
 
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     (folder := Path(sys.argv[1])).mkdir(exist_ok=True)
-    jobs = [
-        (folder, dim, reward, name)
-        for dim, reward in ((2, "worst_agent"), (1, "worst_agent"), (1, "any_agent"))
-        for name, declared in FORECASTERS.items()
-        # For any number of actions, those that are made for a line.
-        if declared.fits(Space("box", dim))
-        and (reward == "worst_agent" or declared.space or name == "calibrated")
-    ]
-    print("| Game | Forecaster |", " | ".join(f"{t:,}" for t in HORIZONS), "| Brier | Tries |")
-    print("|---" * (len(HORIZONS) + 4) + "|")
     with ProcessPoolExecutor(2) as pool:
-        for line in pool.map(row, jobs):
-            print(line, flush=True)
+        work = {
+            title: [pool.submit(rows, folder, name, dim, reward, horizons) for name in names]
+            for title, (dim, reward, horizons, names) in TABLES.items()
+        }
+        for title, jobs in work.items():
+            headings = [f"$T = {horizon}$" for horizon in TABLES[title][2]]
+            print(f"\n{title}\n\n| Forecaster | Grid | {' | '.join(headings)} | Brier | Tries |")
+            print("|---" * (len(headings) + 4) + "|")
+            for job in jobs:
+                print(job.result(), flush=True)
         print(*pool.map(beam, (16, 64, 256, 1024)), sep="\n")

@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from swapenv.adversaries.plans import around_centre, play_plans
+from swapenv.adversaries.plans import around_centre, moving_plans, play_plans
 from swapenv.adversaries.registry import fit_adversary
 from swapenv.engine.core import Engine
 from swapenv.engine.view import AdversaryView
@@ -19,3 +19,11 @@ def play_contrarians(view: AdversaryView, count: int) -> tuple[Floats, Engine]:
     engine = view.config.build(count, is_search=True)
     play_plans(engine, np.broadcast_to(thresholds, (view.length, *thresholds.shape)))
     return thresholds, engine
+
+
+def play_moving_contrarians(view: AdversaryView) -> tuple[Floats, Engine]:
+    """The outcomes (rounds, lanes, d) of each of `moving_plans`, and its finished episode."""
+    plans = moving_plans(view.space, view.length)
+    engine, outcomes = view.config.build(plans.shape[1], is_search=True), np.empty(plans.shape)
+    play_plans(engine, plans, outcomes)
+    return outcomes, engine

@@ -6,7 +6,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from typer import Exit
+from typer import Context, Exit
 
 from swapenv.adversaries.registry import policy_path
 from swapenv.cli import console, flags
@@ -14,13 +14,15 @@ from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.cli.json_output import print_json
 from swapenv.experiments.executors import LocalProcesses, SchedulerLostError, cluster
 from swapenv.experiments.paper import paper_runs
-from swapenv.experiments.play import BEST_CONTRARIAN, Run
+from swapenv.experiments.play import BEST_CONTRARIAN, BLUM_MANSOUR, Run
 from swapenv.experiments.preflight import check_fits
 from swapenv.experiments.rates import AGENTS, rates
+from swapenv.experiments.resolutions import BEST
 from swapenv.experiments.spec import Spec
 from swapenv.experiments.store import Store
 from swapenv.experiments.sweep import MAX_RUNS, Sweep, grid_of_runs
 from swapenv.files.export import write_table
+from swapenv.files.lock import locked
 from swapenv.forecasters.registry import space_for
 from swapenv.interrupts import INTERRUPTED
 from swapenv.measures.rates import Rate
@@ -30,11 +32,12 @@ from swapenv_agents import checks
 _MAX_WORKERS = 1024
 # By a space's freedom, the paper's forecaster for it.
 _PAPERS = {1: "intervals", 2: "polygons"}
-_HEADINGS = ("forecaster", "d", "agent", "strongest", "T", "regret", "exponent", "theorem")
+_HEADINGS = ("forecaster", "d", "agent", "strongest", "T", "q", "regret", "exponent", "theorem")
 _MAX_CAUSES = 10
 
 
 def sweep(
+    context: Context,
     forecaster: list[str] | None = option(
         "NAMES",
         "Forecasters or blum_mansour, with any options as in intervals:experts=hedge. "
@@ -78,10 +81,12 @@ def sweep(
         store.make_folder()
         plot, csv = plot or out / "rates.png", csv or out / "runs.csv"
         console.check_outputs(None, plot=plot, csv=csv, out=out / "rates.csv")
+        context.with_resource(locked(out / "runs"))
+        job.catch_up()
         resumed = len(job.results)
         if job.missing:
-            _play(job, len(runs), workers, scheduler)
-        found = rates(job.results)
+            _play(job, workers, scheduler)
+        found = rates(job.as_asked)
 
     _print_failures(job)
     if as_json:
@@ -127,8 +132,8 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _play(job: Sweep, total: int, workers: int, scheduler: str | None) -> None:
-    done = len(job.results)
+def _play(job: Sweep, workers: int, scheduler: str | None) -> None:
+    done, total = len(job.results), len(job)
     try:
         with (
             LocalProcesses(workers) if scheduler is None else cluster(scheduler) as executor,
@@ -158,10 +163,10 @@ def _rate_rows(rates: list[Rate]) -> list[dict[str, object]]:
         | {"horizon": horizon, "adversary": adversary, "regret": regret}
         | {"total_over_sqrt_horizon": regret * horizon**0.5, "exponent": rate.exponent}
         | dict(zip(("exponent_low", "exponent_high"), rate.interval or (None, None), strict=True))
-        | {"theorem": rate.theorem}
+        | {"theorem": rate.theorem, "resolution": resolution}
         for rate in rates
-        for horizon, adversary, regret in zip(
-            rate.horizons, rate.adversaries, rate.regrets, strict=True
+        for horizon, adversary, regret, resolution in zip(
+            rate.horizons, rate.adversaries, rate.regrets, rate.resolutions, strict=True
         )
     ]
 
@@ -178,9 +183,12 @@ def _print_table(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> N
         )
     remarks = [
         "Regret is the worst agent's expected swap regret per round, a mean over seeds.",
-        "It and the strongest adversary are at T, the longest horizon played.",
+        "It, the strongest adversary and the resolution q are at T, the longest horizon played.",
         "The exponent is fitted to all horizons, with its 95% interval.",
     ]
+    is_tuned = any(f"resolution={BEST}" in rate.forecaster for rate in rates)
+    if not is_tuned and len({rate.forecaster for rate in rates}) > 1:
+        remarks.append(f"The grid can decide a comparison. NAME:resolution={BEST} tries several.")
     if any(rate.measure == "worst_regret" and rate.theorem is None for rate in rates):
         remarks.append(
             "The paper's bounds grow with the number of actions, so for any they give none."
@@ -209,6 +217,7 @@ def _row(rate: Rate) -> tuple[str, ...]:
         AGENTS[rate.measure],
         Spec.read(rate.adversaries[-1]).name,
         f"{rate.horizons[-1]:,}",
+        "" if rate.forecaster.startswith(BLUM_MANSOUR) else str(rate.resolutions[-1] or ""),
         f"{rate.regrets[-1]:.4f}",
         exponent,
         "none" if rate.theorem is None else f"{rate.theorem:.3f}",

@@ -2,40 +2,33 @@
 
 from collections.abc import Sequence
 
-from swapenv.experiments.play import BEST_CONTRARIAN, BLUM_MANSOUR, Run
+from swapenv.experiments.play import BEST_CONTRARIAN, BLUM_MANSOUR, MOVING_CONTRARIAN, Run
+from swapenv.experiments.resolutions import BEST
 from swapenv.experiments.sweep import grid_of_runs
 from swapenv.spaces import Space
 
 _SCRIPTS = ("coins", "switching", "drift", "sidestepping")
 _LONG, _SHORT = [256, 1024, 4096, 16_384, 65_536], [64, 128, 256, 512, 1024]
 
-# By dimension: the horizons, and each forecaster with the number of thresholds to try on it.
-# Those get most whose regret turns on the threshold's place in a cell, as far as their cost allows.
+# By dimension: the horizons, the number of fixed thresholds to try, and the forecasters.
 _PLAN = {
-    1: (
-        _LONG,
-        {
-            "intervals": 400,
-            "intervals:experts=hedge": 400,
-            "calibrated": 400,
-            "cdl": 400,
-            "u_calibrated": 8,
-            "running_mean": 8,
-            BLUM_MANSOUR: 4,
-        },
-    ),
-    2: (_SHORT, {"polygons": 16, "calibrated": 64, BLUM_MANSOUR: 16}),
-    3: (_SHORT, {"snapped": 32, "logistic": 32, "calibrated": 64, BLUM_MANSOUR: 16}),
+    1: (_LONG, 64, ["intervals", "intervals:experts=hedge", "calibrated", "u_calibrated"]),
+    2: (_SHORT, 16, ["polygons", "calibrated"]),
+    3: (_SHORT, 16, ["snapped", "logistic", "calibrated"]),
 }
+# These play on one grid. `cdl` on another is `calibrated`, and no grid helps `running_mean`.
+_ONLY_ON_A_LINE = ["cdl", "running_mean"]
 
 
 def paper_runs(seeds: Sequence[int]) -> list[Run]:
+    """In each dimension, every forecaster meets the same attacks, on its own grid and its best."""
     runs = []
-    for dim, (horizons, forecasters) in _PLAN.items():
+    for dim, (horizons, count, rivals) in _PLAN.items():
         space = Space("box", dim)
-        for forecaster, count in forecasters.items():
-            # No chance enters a contrarian's expected regret, so one seed says all.
-            contrarian = f"{BEST_CONTRARIAN}:thresholds={count}"
-            runs += grid_of_runs([forecaster], [contrarian], space, horizons, seeds[:1])
-            runs += grid_of_runs([forecaster], _SCRIPTS, space, horizons, seeds)
+        names = [each for name in rivals for each in (name, f"{name}:resolution={BEST}")]
+        names += [*(_ONLY_ON_A_LINE if dim == 1 else []), BLUM_MANSOUR]
+        # No chance enters a contrarian's expected regret, so one seed says all.
+        contrarians = [f"{BEST_CONTRARIAN}:thresholds={count}", MOVING_CONTRARIAN]
+        runs += grid_of_runs(names, contrarians, space, horizons, seeds[:1])
+        runs += grid_of_runs(names, _SCRIPTS, space, horizons, seeds)
     return runs

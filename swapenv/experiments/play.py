@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.adversaries.contrarians import play_contrarians
+from swapenv.adversaries.contrarians import play_contrarians, play_moving_contrarians
 from swapenv.adversaries.registry import fit_adversary
 from swapenv.audits.directions import probed_two_action
 from swapenv.audits.reliability import Reliability
@@ -24,7 +24,8 @@ from swapenv.spaces import MAX_LANES
 from swapenv_agents import checks
 
 # Names that only a sweep knows.
-BLUM_MANSOUR, BEST_CONTRARIAN = "blum_mansour", "best_contrarian"
+BLUM_MANSOUR = "blum_mansour"
+BEST_CONTRARIAN, MOVING_CONTRARIAN = "best_contrarian", "moving_contrarian"
 # Each is an expectation over p_t, per round, or None where it does not apply.
 MEASURES = ("own_regret", "two_action_regret", "worst_regret", "l1_calibration", "l2_calibration")
 # Lists, named as in the last info.
@@ -56,12 +57,14 @@ def play(run: Run) -> dict[str, Any]:
     env = make_env(run)
     view, threshold = env.adversary_view, None
     if adversary == BEST_CONTRARIAN:
-        count = threshold_count(view, options)
-        thresholds, engine = play_contrarians(view, count)
-        harm = _own_regret if is_bespoke(forecaster.name) else _two_action_regret
-        threshold = thresholds[np.argmax([harm(engine, lane) for lane in engine.lanes])].tolist()
+        thresholds, engine = play_contrarians(view, threshold_count(view, options))
+        threshold = thresholds[_most_harmed(engine, forecaster.name)].tolist()
         adversary, options = "contrarian", {"threshold": threshold}
-    if adversary == "anneal":  # each seed is another search, and the sweep shows its own progress
+    elif adversary == MOVING_CONTRARIAN:
+        outcomes, engine = play_moving_contrarians(view)
+        best = outcomes[:, _most_harmed(engine, forecaster.name)]
+        adversary, options = "replay", {"outcomes": best}
+    elif adversary == "anneal":  # each seed is another search; the sweep shows its own progress
         options = {"seed": run.seed, "progress": False} | options
     info = play_episode(env, fit_adversary(adversary, view, options), run.seed)
 
@@ -99,6 +102,11 @@ def make_env(run: Run) -> AdversaryEnv:
 def threshold_count(view: AdversaryView, options: dict[str, Any]) -> int:
     count = options.get("thresholds", 200 if view.space.is_line else 16)
     return checks.whole_number(count, "thresholds", 1, MAX_LANES)
+
+
+def _most_harmed(engine: Engine, forecaster: str) -> int:
+    harm = _own_regret if is_bespoke(forecaster) else _two_action_regret
+    return int(np.argmax([harm(engine, lane) for lane in engine.lanes]))
 
 
 def _own_regret(engine: Engine, lane: int) -> float:

@@ -13,7 +13,14 @@ from swapenv.adversaries.registry import (
     check_name,
     policy_path,
 )
-from swapenv.experiments.play import BEST_CONTRARIAN, BLUM_MANSOUR, Run, make_env, threshold_count
+from swapenv.experiments.play import (
+    BEST_CONTRARIAN,
+    BLUM_MANSOUR,
+    MOVING_CONTRARIAN,
+    Run,
+    make_env,
+    threshold_count,
+)
 from swapenv.experiments.spec import Spec
 from swapenv.files.policy import read_policy
 from swapenv.forecasters.registry import FORECASTERS, YOUR_OWN, check_forecaster
@@ -28,9 +35,11 @@ def check_names(forecaster: Spec, adversary: Spec) -> None:
         checks.known_options(forecaster.options, ["eta"], BLUM_MANSOUR)
     else:
         check_forecaster(*forecaster)
-    check_name(adversary.name, [*ADVERSARIES, BEST_CONTRARIAN])
+    check_name(adversary.name, [*ADVERSARIES, BEST_CONTRARIAN, MOVING_CONTRARIAN])
     if adversary.name == BEST_CONTRARIAN:
         checks.known_options(adversary.options, ["thresholds"], BEST_CONTRARIAN)
+    elif adversary.name == MOVING_CONTRARIAN:
+        checks.known_options(adversary.options, [], MOVING_CONTRARIAN)
     else:
         check_adversary(*adversary)
 
@@ -58,7 +67,7 @@ def check_fits(runs: Iterable[Run]) -> None:
                     threshold_count(view, options)
                 elif is_users and (name in SHIPPED or policy_path(name)):
                     _check_policy(name, forecaster.name, run.horizon, options)
-                else:
+                elif name != MOVING_CONTRARIAN:
                     check_fit(name, view, options)
             except ValueError as error:
                 raise ValueError(f"Cannot play {run}. {error} No run was started.") from None

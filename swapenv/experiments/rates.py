@@ -2,7 +2,7 @@
 
 import statistics
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from swapenv.experiments.play import BLUM_MANSOUR, Run, is_bespoke
@@ -15,33 +15,43 @@ from swapenv.spaces import Space
 AGENTS = {"two_action_regret": "2 actions", "own_regret": "its own", "worst_regret": "any"}
 
 
-def rates(results: Mapping[Run, Mapping[str, Any]]) -> list[Rate]:
+def rates(results: Iterable[tuple[Run, Mapping[str, Any]]]) -> list[Rate]:
     """By space, then by measure, then in the order of the runs."""
     samples: dict[Any, Any] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
-    for run, figures in results.items():
+    for run, figures in results:
         name = Spec.read(run.forecaster).name
+        resolution = figures.get("forecaster_settings", {}).get("resolution")
         for measure in (
             ("own_regret",) if is_bespoke(name) else ("two_action_regret", "worst_regret")
         ):
             if figures[measure] is not None:
                 series = samples[run.forecaster, run.space, run.dim, measure]
-                series[run.horizon][run.adversary].append(figures[measure])
+                series[run.horizon][resolution, run.adversary].append(figures[measure])
     found = [_rate(series, *key) for key, series in samples.items()]
     return sorted(found, key=lambda rate: (rate.space, rate.dim, rate.measure == "worst_regret"))
 
 
-def _rate(
-    series: dict[int, dict[str, list[float]]], forecaster: str, kind: str, dim: int, measure: str
-) -> Rate:
+# Regrets by resolution and adversary, with one for each seed.
+Samples = dict[tuple[int | None, str], list[float]]
+
+
+def _rate(series: dict[int, Samples], forecaster: str, kind: str, dim: int, measure: str) -> Rate:
     horizons = sorted(series)
-    means = [{name: statistics.fmean(xs) for name, xs in series[t].items()} for t in horizons]
-    strongest = [max(each, key=each.__getitem__) for each in means]
-    regrets = [max(each.values()) for each in means]
+    regrets, strongest, grids = map(list, zip(*(_minmax(series[t]) for t in horizons), strict=True))
     theorem = _theorem(Spec.read(forecaster), Space(kind, dim), measure)
-    exponent, interval = fit(horizons, regrets)
-    return Rate(
-        forecaster, kind, dim, measure, horizons, regrets, strongest, exponent, interval, theorem
-    )
+    line = fit(horizons, regrets)
+    return Rate(forecaster, kind, dim, measure, horizons, regrets, strongest, *line, theorem, grids)
+
+
+def _minmax(samples: Samples) -> tuple[Any, Any, Any]:
+    """The regret, the adversary and the resolution, where the strongest adversary does least."""
+    by_grid = defaultdict[int | None, dict[str, float]](dict)
+    for (resolution, adversary), regrets in samples.items():
+        by_grid[resolution][adversary] = statistics.fmean(regrets)
+    # A grid on which some attack failed must not win by that.
+    resolution = min(by_grid, key=lambda q: (-len(by_grid[q]), max(by_grid[q].values())))
+    means = by_grid[resolution]
+    return max(means.values()), max(means, key=means.__getitem__), resolution
 
 
 def _theorem(forecaster: Spec, space: Space, measure: str) -> float | None:

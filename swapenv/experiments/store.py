@@ -9,6 +9,7 @@ from typing import Any
 
 from swapenv.experiments.play import BY_AGENT, MEASURES, Run
 from swapenv.files.archive import Format
+from swapenv.files.lock import clear_leftovers
 
 RUN = Format("run", version=1)
 
@@ -20,6 +21,7 @@ class Store:
     def make_folder(self) -> None:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
+            clear_leftovers(self._folder)
         except OSError as error:
             raise ValueError(
                 f"Cannot make the folder {self._folder}: {error.strerror}. Choose another place."

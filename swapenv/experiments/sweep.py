@@ -6,8 +6,9 @@ from concurrent.futures import Executor, as_completed
 from typing import Any
 
 from swapenv.experiments.executors import SchedulerLostError
-from swapenv.experiments.play import BEST_CONTRARIAN, Run, play
+from swapenv.experiments.play import Run, play
 from swapenv.experiments.preflight import check_names
+from swapenv.experiments.resolutions import on_each_grid
 from swapenv.experiments.spec import Spec
 from swapenv.experiments.store import Store
 from swapenv.forecasters.custom import place_in_users_code
@@ -46,8 +47,18 @@ class Sweep:
 
     def __init__(self, runs: Iterable[Run], store: Store) -> None:
         self._store = store
-        self._figures = {run: store.get(run) for run in runs}
+        self._plan = on_each_grid(runs)
+        self._figures = {run: store.get(run) for each in self._plan.values() for run in each}
         self._errors: dict[Run, str] = {}
+
+    def __len__(self) -> int:
+        return len(self._figures)
+
+    @property
+    def as_asked(self) -> list[tuple[Run, dict[str, Any]]]:
+        """The results by the runs that were asked for, of which one may stand for several grids."""
+        results, pairs = self.results, self._plan.items()
+        return [(asked, results[run]) for asked, runs in pairs for run in runs if run in results]
 
     @property
     def results(self) -> dict[Run, dict[str, Any]]:
@@ -61,10 +72,14 @@ class Sweep:
     def missing(self) -> list[Run]:
         return [run for run, figures in self._figures.items() if figures is None]
 
+    def catch_up(self) -> None:
+        """Take up what another sweep has stored since this one looked."""
+        self._figures |= {run: self._store.get(run) for run in self.missing}
+
     def play(self, executor: Executor) -> Iterator[Run]:
         """Yield each missing run as it ends. By then it is stored, unless it failed."""
         # The dearest go first, so that no worker is left with one at the end.
-        runs = sorted(self.missing, key=lambda r: (BEST_CONTRARIAN not in r.adversary, -r.horizon))
+        runs = sorted(self.missing, key=lambda r: ("_contrarian" not in r.adversary, -r.horizon))
         pending = {executor.submit(_attempt, run): run for run in runs}
         for future in as_completed(pending):
             run = pending[future]

@@ -2,13 +2,14 @@
 
 import contextlib
 import os
-import secrets
 import stat
 from pathlib import Path
 
+from swapenv.files.lock import cannot_write, clear_leftovers, hidden_twin, locked
+
 
 def check_writable(path: Path) -> None:
-    """Refuse a hopeless path before the work, not after it."""
+    """Refuse a hopeless path before the work, not after it, and tidy its folder."""
     try:
         if not path.parent.is_dir():
             raise ValueError(
@@ -16,8 +17,9 @@ def check_writable(path: Path) -> None:
             )
         if (old := _status(path)) and stat.S_ISDIR(old.st_mode):
             raise ValueError(f"Cannot write {path}: it is a folder. Name a file.")
+        clear_leftovers(path.resolve().parent)
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -25,17 +27,18 @@ def write_atomically(path: Path, data: bytes) -> None:
     try:
         old = _status(path)
         if old is None or stat.S_ISREG(old.st_mode):
-            _replace(path.resolve(), data, old)  # write through a link, not over it
+            with locked(path):
+                _replace(path.resolve(), data, old)  # write through a link, not over it
         else:
             path.write_bytes(data)  # a pipe or a device must stay one
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
 
 
 def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
-    # Not named after the target, whose name may already be as long as a name can be.
-    partial = target.with_name(f".swapenv-{secrets.token_hex(8)}.partial")
+    partial = hidden_twin(target, ".partial")
     try:
+        partial.unlink(missing_ok=True)  # a killed run's
         partial.touch(0o600 if old else 0o666, exist_ok=False)
         with partial.open("wb") as file:
             file.write(data)
@@ -65,5 +68,12 @@ def _status(path: Path) -> os.stat_result | None:
         return None
 
 
-def _cannot_write(path: Path, error: OSError) -> ValueError:
-    return ValueError(f"Cannot write {path}: {error.strerror}. Choose another place.")
+def is_same_file(first: Path, second: Path) -> bool:
+    """Under any name: through a link, or in other capitals on a disk that ignores case."""
+    first, second = first.resolve(), second.resolve()
+    with contextlib.suppress(OSError):
+        if first.is_file() and second.is_file():
+            return first.samefile(second)
+        if first != second and str(first).casefold() == str(second).casefold():
+            return first.parent.samefile(str(second.parent).swapcase())
+    return first == second

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal, get_args
 
 from swapenv.forecasters.base import BatchForecaster
-from swapenv.spaces import Space
+from swapenv.spaces import MAX_RESOLUTION, Space
 
 FREEDOMS = {"line": (1,), "plane": (2,), "plane or solid": (2, 3)}
 
@@ -41,6 +41,7 @@ class Declaration:
         needs_agents: whether it takes the environment's agents, as its option `agents`.
         rate: regret falls like T to this power, but for logarithms, given the number of actions.
         rate_for_any: the same for all numbers of actions at once. Either may depend on the space.
+        finest: the highest resolution that a search for its best one tries, as more is too slow.
     """
 
     build: Callable[..., BatchForecaster]
@@ -52,6 +53,7 @@ class Declaration:
     needs_agents: bool = False
     rate: float | Callable[[Space], float] | None = None
     rate_for_any: float | Callable[[Space], float] | None = None
+    finest: int = MAX_RESOLUTION
 
     @property
     def options(self) -> dict[str, inspect.Parameter]:

@@ -16,6 +16,7 @@ class Rate:
     Attributes:
         exponent: the slope of log regret on log T, and its 95% `interval`, where they exist.
         theorem: the exponent that is proved, if one is.
+        resolutions: that of the forecaster's grid at each horizon.
     """
 
     forecaster: str
@@ -28,6 +29,7 @@ class Rate:
     exponent: float | None
     interval: tuple[float, float] | None
     theorem: float | None
+    resolutions: list[int | None]
 
 
 def fit(

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -21,7 +22,7 @@ from typer.testing import CliRunner
 
 from support import GUESS, ROOT, heed, last_info
 from swapenv import BlumMansour, audit, make_adversary
-from swapenv.adversaries.contrarians import play_contrarians
+from swapenv.adversaries.contrarians import play_contrarians, play_moving_contrarians
 from swapenv.cli import app
 from swapenv.experiments import executors
 from swapenv.experiments.paper import paper_runs
@@ -33,6 +34,7 @@ from swapenv.measures.rates import fit
 
 command = sys.modules["swapenv.cli.sweep"]
 POLICY = ROOT / "tests" / "recorded" / "v1" / "policy.npz"
+GRIDS = (2, 4, 8, 16)
 SMALL = "--adversary best_contrarian:thresholds=4,coins --horizon 16,32,64 --seeds 2"
 
 
@@ -283,6 +285,9 @@ def test_a_damaged_run_is_refused_and_kept(folder, in_process, old, new, message
         ("--forecaster nowhere:Thing", "nowhere"),
         ("--adversary coin", "Did you mean 'coins'?"),
         ("--adversary best_contrarian:width=3", "Choose from: thresholds"),
+        ("--adversary moving_contrarian:plans=3", "It takes none"),
+        ("--forecaster blum_mansour:resolution=best", "Unknown blum_mansour option"),
+        ("--forecaster intervals:resolution=best --dim 2", "Cannot play intervals"),
         ("--horizon 1e3", "--horizon takes whole numbers"),
         ("--horizon 1,024", "not '024'"),
         ("--horizon 99999999", "A horizon must be"),
@@ -334,16 +339,66 @@ def test_a_rate_takes_the_strongest_mean_at_each_horizon():
         for (name, t), xs in regrets.items()
         for seed, x in enumerate(xs)
     }
-    (rate,) = rates(results)
+    (rate,) = rates(results.items())
     assert (rate.adversaries, rate.regrets) == (["b", "a"], pytest.approx([0.6, 0.3]))
     assert (rate.exponent, rate.theorem) == pytest.approx((-0.5, -0.25))
+
+
+def test_the_best_resolution_is_where_the_strongest_adversary_does_least(in_process):
+    flags = "--adversary best_contrarian:thresholds=4,moving_contrarian --horizon 64 --seeds 1"
+    found = sweep(f"--forecaster calibrated,calibrated:resolution=best {flags}")
+    assert len(found["runs"]) == 2 * 4  # its default, 4, is one of the four grids
+    default, best = found["rates"][:2]
+    each = sweep(" ".join([*(f"--forecaster calibrated:resolution={q}" for q in GRIDS), flags]))
+    regrets = {rate["resolutions"][0]: rate["regrets"][0] for rate in each["rates"][:4]}
+    assert (default["resolutions"], default["regrets"]) == ([4], [regrets[4]])
+    assert best["regrets"] == [regrets[best["resolutions"][0]]] == [min(regrets.values())]
+    assert best["regrets"] < default["regrets"]
+
+
+def test_a_grid_does_not_win_because_an_attack_on_it_failed():
+    played = [("a", 4, 0.5), ("b", 4, 0.7), ("a", 8, 0.9), ("b", 8, 0.1), ("a", 16, 0.2)]
+    (rate,) = rates(
+        (
+            Run("calibrated:resolution=best", name, "box", 2, 64, 0),
+            {
+                "two_action_regret": x,
+                "worst_regret": None,
+                "forecaster_settings": {"resolution": q},
+            },
+        )
+        for name, q, x in played
+    )
+    assert (rate.resolutions, rate.adversaries, rate.regrets) == ([4], ["b"], [0.7])
+
+
+def test_a_moving_threshold_harms_fine_calibration_more_than_any_fixed_one():
+    fixed, moving = (
+        play(Run("calibrated:resolution=32", name, "box", 1, 1024, 0))["two_action_regret"]
+        for name in ("best_contrarian:thresholds=64", "moving_contrarian")
+    )
+    assert moving > 1.4 * fixed
+
+
+@pytest.mark.parametrize(("space", "dim"), [("box", 1), ("box", 2), ("simplex", 3)])
+def test_moving_contrarians_in_a_batch_earn_what_their_outcomes_earn_alone(space, dim):
+    env = gym.make("swapenv/Interval-v0", horizon=16, space=space, dim=dim, forecaster="calibrated")
+    outcomes, game = play_moving_contrarians(env.unwrapped.adversary_view)
+    replays = [make_adversary("replay", env, outcomes=outcomes[:, lane]) for lane in game.lanes]
+    regrets = [last_info(env, each)["expected_swap_regret"].max() for each in replays]
+    assert game.ledger.totals(game.lanes, 1) / 16 == pytest.approx(regrets)
+    assert len(set(regrets)) > 1
 
 
 def test_the_papers_plan_covers_three_dimensions_and_its_shortest_runs_play():
     runs = paper_runs(range(3))
     assert {run.dim for run in runs if run.forecaster == "blum_mansour"} == {1, 2, 3}
     assert {256, 65_536} <= {run.horizon for run in runs if run.forecaster == "intervals"}
-    for forecaster, dim in {(run.forecaster, run.dim): None for run in runs}:
+    attacks = {}
+    for run in runs:
+        attacks.setdefault((run.forecaster, run.dim), set()).add(replace(run, forecaster=""))
+    assert len({frozenset(each) for each in attacks.values()}) == 3  # one for each dimension
+    for forecaster, dim in [each for each in attacks if "best" not in each[0]]:
         assert (
             play(Run(forecaster, "best_contrarian:thresholds=2", "box", dim, 4, 0))["own_regret"]
             >= 0

@@ -141,4 +141,5 @@ HALFSPACES = Declaration(
     preset="Halfspace",
     preset_dim="plane",
     preset_reward="worst_agent",
+    finest=min(MAX_RESOLUTIONS.values()),
 )

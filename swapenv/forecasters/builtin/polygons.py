@@ -35,4 +35,12 @@ def polygon_forecaster(
     return forecaster
 
 
-POLYGONS = Declaration(polygon_forecaster, "Every agent", "plane", "Polygon", "plane", rate=-3 / 8)
+POLYGONS = Declaration(
+    polygon_forecaster,
+    "Every agent",
+    "plane",
+    preset="Polygon",
+    preset_dim="plane",
+    rate=-3 / 8,
+    finest=DEFAULT_POLYGON_CAP,
+)

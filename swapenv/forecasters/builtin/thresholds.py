@@ -84,4 +84,5 @@ THRESHOLDS = Declaration(
     preset="Threshold",
     preset_reward="worst_agent",
     rate=-1 / 2,
+    finest=DEFAULT_CAP,
 )
