@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.progress import Progress, TextColumn
 from rich.table import Table
 
-from swapenv.files.atomic import check_writable, write_atomically
+from swapenv.files.atomic import check_writable, is_same_file, write_atomically
 from swapenv.files.export import write_table
 from swapenv.forecasters.custom import place_in_users_code
 from swapenv.render.progress import quiet_bar
@@ -116,7 +116,7 @@ def _console(width: int | None = None) -> Console:
 
 def check_outputs(source: Path | None, **outputs: Path | None) -> None:
     """Before the work, refuse a path that cannot be written, or that would replace another file."""
-    taken = {} if source is None else {source.resolve(): "the input"}
+    taken = {} if source is None else {source: "the input"}
     for flag, path in outputs.items():
         if path is not None:
             if flag == "plot":
@@ -124,8 +124,10 @@ def check_outputs(source: Path | None, **outputs: Path | None) -> None:
             if str(path) == "-":
                 raise ValueError(f"--{flag} takes a file. For standard output, use --json.")
             check_writable(path)
-            if (other := taken.setdefault(path.resolve(), f"--{flag}")) != f"--{flag}":
-                raise ValueError(f"--{flag} and {other} name the same file. Change one of them.")
+            for other, name in taken.items():
+                if is_same_file(path, other):
+                    raise ValueError(f"--{flag} and {name} name the same file. Change one of them.")
+            taken[path] = f"--{flag}"
 
 
 def save_outputs(

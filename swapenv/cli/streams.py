@@ -1,10 +1,13 @@
 """Standard output and error that can be closed early, as by `head`, without costing any file."""
 
 import contextlib
+import errno
 import os
 import sys
 from collections.abc import Iterator
 from typing import Any, TextIO
+
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the second is Windows' word for it
 
 
 class _Stream:
@@ -46,6 +49,6 @@ def surviving_streams() -> Iterator[None]:
                 yield
             finally:
                 out.flush()
-                if out.failure and not isinstance(out.failure, BrokenPipeError):
+                if out.failure and out.failure.errno not in _CLOSED_PIPE:
                     print(f"Error: Cannot print the result: {out.failure.strerror}.", file=errors)
                     raise SystemExit(2)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium
-from typer import Exit
+from typer import Context, Exit
 
 from swapenv.adversaries.anneal import MAX_TRIES
 from swapenv.cli import console, flags
@@ -39,6 +39,7 @@ _REWARDS = {
 @flags.groups(game=flags.GAME, tuning=flags.TUNING)
 def train(
     *,
+    context: Context,
     game: dict[str, Any],
     level: str | None = option("NAME", f"A game of the benchmark: {', '.join(LEVELS)}."),
     horizon: int | None = option("T", "Rounds in an episode: 256, unless a level says."),
@@ -80,9 +81,10 @@ def train(
         view = env.adversary_view
         try:
             from swapenv.render.curve import draw_curve
-            from swapenv.training.ppo import Trainer, beside
+            from swapenv.training.ppo import Trainer, beside, locked_run
         except ModuleNotFoundError as error:
             raise ValueError(str(error)) from None
+        context.with_resource(locked_run(out))
         trainer = Trainer(view, out, steps, seed, restart, search_tries)
         plot = plot or beside(out, "curve.png")
         console.check_outputs(trainer.checkpoint_path, out=out, plot=plot, csv=csv)

@@ -20,6 +20,7 @@ from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.files.atomic import check_writable
+from swapenv.files.lock import locked
 from swapenv.files.policy import Policy, read_policy, write_policy
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of, view_of
@@ -53,14 +54,17 @@ def train(
         search_tries: if not 0, first imitate the best of so many episodes of annealing.
     """
     view = view_of(env, "train")
-    trainer = Trainer(view, Path(path), steps, seed, restart, search_tries)
-    for _ in trainer.updates():
-        pass
+    with locked_run(Path(path)):
+        trainer = Trainer(view, Path(path), steps, seed, restart, search_tries)
+        for _ in trainer.updates():
+            pass
     return view.seat(trainer.policy().network)
 
 
 class Trainer:
     """Each update is seeded by its number alone, so the checkpoint needs no random state.
+
+    Make it and use it inside `locked_run`.
 
     Attributes:
         returns: the mean return of each rollout so far, exploration included.
@@ -84,8 +88,6 @@ class Trainer:
         )
         self.search_tries = checks.whole_number(search_tries, "search_tries", 0, MAX_TRIES)
         self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
-        check_writable(path)
-        check_writable(self.checkpoint_path)
         self._environment = describe_game(view)
         if view.length != view.config.horizon:
             raise ValueError(
@@ -196,6 +198,14 @@ class Trainer:
             return False
         is_alike = not differences(found.environment, self._environment, whole=True)
         return is_alike and found.training.get("seed") == self.seed
+
+
+def locked_run(policy: Path) -> contextlib.AbstractContextManager[None]:
+    """A run reads its checkpoint, and then rewrites that and its policy."""
+    checkpoint = beside(policy, "checkpoint.npz")
+    check_writable(policy)
+    check_writable(checkpoint)
+    return locked(checkpoint)
 
 
 def beside(policy: Path, ending: str) -> Path:
