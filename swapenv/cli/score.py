@@ -1,5 +1,6 @@
 """`swapenv score`: a policy's total reward on each level of the benchmark."""
 
+import functools
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from swapenv.cli import console, flags
 from swapenv.cli.flags import option
 from swapenv.cli.json_output import print_json
 from swapenv.engine.corners import ACTIONS
+from swapenv.engine.view import AdversaryView
 from swapenv.envs.levels import LEVELS
 from swapenv.experiments.benchmark import CONFIDENCE, Entrant, LevelScore
 from swapenv.files.export import write_table
@@ -46,8 +48,9 @@ def score(
         checks.choice(actions, ACTIONS, "--actions")
         numbers = range(seed, seed + checks.whole_number(seeds, "--seeds", 1, _MAX_COUNT))
         asked = [checks.choice(name, LEVELS, "level") for name in flags.items(level)]
-        entrant = Entrant(policy, actions)
-        names, notes = _playable(entrant, [*dict.fromkeys(asked)], numbers)
+        notes: list[str] = []
+        entrant = Entrant(policy, actions, functools.partial(_vet, notes))
+        names = _playable(entrant, [*dict.fromkeys(asked)], numbers, notes)
         console.check_outputs(None, csv=csv)
         for path in (path for name in names for path in entrant.files(name, numbers)):
             console.check_outputs(Path(path), csv=csv)
@@ -71,8 +74,16 @@ def score(
     console.save_file(csv, lambda path: write_table(path, [*map(_flat, rows)]))
 
 
-def _playable(entrant: Entrant, asked: list[str], seeds: range) -> tuple[list[str], list[str]]:
-    """The levels to play, and a note of those that are left out because no seed has a policy."""
+def _vet(notes: list[str], policy: Any, view: AdversaryView) -> None:
+    if hasattr(policy, "get_vec_normalize_env"):
+        from swapenv.training.normalizer import check_scoring  # which needs Stable-Baselines3
+
+        if (note := check_scoring(policy, view)) and note not in notes:
+            notes.append(note)
+
+
+def _playable(entrant: Entrant, asked: list[str], seeds: range, notes: list[str]) -> list[str]:
+    """The levels to play. It notes those that are left out because no seed has a policy."""
     names, reasons = [], {}
     for name in asked or LEVELS:
         errors = []
@@ -89,8 +100,9 @@ def _playable(entrant: Entrant, asked: list[str], seeds: range) -> tuple[list[st
             reasons[name] = errors[0]
     if not names:
         raise ValueError(f"The policy fits no level. On interval: {reasons['interval']}")
-    note = f"The policy does not fit {', '.join(reasons)}. Name one with --level to see why."
-    return names, [note] if reasons else []
+    if unfit := ", ".join(reasons):
+        notes.append(f"The policy does not fit {unfit}. Name one with --level to see why.")
+    return names
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:

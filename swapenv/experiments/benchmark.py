@@ -19,6 +19,7 @@ from swapenv.adversaries.registry import (
     check_name,
     policy_path,
 )
+from swapenv.engine.view import AdversaryView
 from swapenv.envs.adversaries import make_adversary
 from swapenv.envs.episode import play_episode
 from swapenv.envs.levels import LEVELS, References
@@ -64,12 +65,13 @@ class Entrant:
     Args:
         text: an adversary's name, a path that may hold {level} and {seed}, or "module:function".
         actions: the environments' argument.
+        vet: is shown what a user's function returned, and the game. It may refuse it.
     """
 
-    def __init__(self, text: str, actions: str) -> None:
+    def __init__(self, text: str, actions: str, vet: Callable[[Any, AdversaryView], None]) -> None:
         is_file = os.path.isfile(text)  # noqa: PTH113 (it never raises)
         self._name, self._options = (text, {}) if is_file else Spec.read(text, "beam:width=64")
-        self._actions, self._function = actions, None
+        self._actions, self._vet, self._function = actions, vet, None
         parts = self._name.replace(":", ".").split(".")
         if ":" in self._name and not is_file and all(map(str.isidentifier, parts)):
             self._function = _checked_function(self._name, self._options)
@@ -107,7 +109,10 @@ class Entrant:
         if self._function is not None:
             env.reset(seed=seed)
             env.action_space.seed(seed)
-            return _as_adversary(self._function(env, seed, **self._options), env, self._name)
+            policy = self._function(env, seed, **self._options)
+            adversary = _as_adversary(policy, env, self._name)
+            self._vet(policy, env.unwrapped.adversary_view)
+            return adversary
         seeded = {"seed": seed} if self._name == "anneal" else {}
         return make_adversary(self._filled(level, seed), env, **seeded | self._options)
 

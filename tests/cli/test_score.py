@@ -7,11 +7,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
+from typer.testing import CliRunner
 
 from adversaries.test_policies import save_random_policy
 from cli.test_train import report, swapenv
 from support import steps
 from swapenv import LEVELS, make_adversary
+from swapenv.cli import app
 
 MINE = """
 import gymnasium as gym
@@ -147,3 +149,34 @@ def test_bad_input_gets_one_message(flags, message):
     result = swapenv(flags)
     assert (result.exit_code, result.stdout) == (2, "")
     assert re.fullmatch(f"Error: .*{message}.*\n", result.stderr), result.stderr
+
+
+RELOADED = """
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+def reloaded(env, seed, scales=True, form="bare"):
+    envs = DummyVecEnv([lambda: env])
+    scaled = VecNormalize(envs, norm_obs=scales)
+    PPO("MlpPolicy", scaled, n_steps=64, n_epochs=1, seed=seed).learn(64).save("model")
+    return PPO.load("model", env={"bare": None, "plain": envs, "whole": scaled}[form])
+"""
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "is_named"),
+    [
+        ("", 2, True),
+        (":form=plain", 0, True),
+        (":form=whole", 0, False),
+        (":scales=false", 0, False),
+    ],
+)
+def test_a_model_is_not_scored_in_silence_without_its_normalizer(
+    tmp_path, monkeypatch, options, status, is_named
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "reloaded.py").write_text(RELOADED)
+    flags = f"score reloaded:reloaded{options} --level short --seeds 1 --episodes 1"
+    result = CliRunner().invoke(app, flags.split())
+    assert (result.exit_code, "VecNormalize" in result.output) == (status, is_named)
