@@ -18,6 +18,7 @@ from swapenv.measures.transcript import Transcript, load_transcript
 from swapenv.recalibration.arrays import recalibrate
 from swapenv.recalibration.recalibrator import Recalibrator
 from swapenv.recalibration.state import load_recalibrator
+from swapenv.spaces import spread_on_grid
 from swapenv_agents.learners import BlumMansour, FictitiousPlay, Hedge, RegretMatching
 from swapenv_agents.responses import BestResponse, Logistic, Snapped
 from swapenv_agents.utility import Utility
@@ -48,6 +49,7 @@ __all__ = [
     "make_adversary",
     "make_forecaster",
     "recalibrate",
+    "spread_on_grid",
 ]
 
 _register()

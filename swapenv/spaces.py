@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
@@ -161,6 +162,21 @@ class Grid:
         numbers = np.zeros((self.resolution + 1,) * free, np.int64)
         numbers[tuple(self.listed().T[:free])] = np.arange(self.size)
         return numbers
+
+
+def spread_on_grid(mean: ArrayLike, resolution: int, space: str = "box") -> tuple[Floats, Floats]:
+    """Round a forecast as the forecaster's seat does: to a distribution that keeps its `mean`.
+
+    Return the result from your own forecaster's `forecast()`. It is the points (s, d) of the grid
+    around `mean` (d,), and their probabilities (s,).
+    """
+    point = np.atleast_1d(checks.finite_array(mean, "mean"))
+    if point.ndim != 1:
+        raise ValueError(f"mean must be one point, of shape (d,), not {point.shape}.")
+    steps = checks.whole_number(resolution, "resolution", 1, MAX_RESOLUTION)
+    grid = Grid(Space.from_arguments(space, len(point)), steps)
+    ticks, chances = grid.surrounding(grid.space.check(point, "mean"))
+    return ticks[chances > 0] / steps, chances[chances > 0]
 
 
 def ceil_root(number: int, degree: int) -> int:

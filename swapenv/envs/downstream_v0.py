@@ -13,6 +13,7 @@ from swapenv.engine.config import Config
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_unknown
+from swapenv.envs.borrowed import Borrowed
 from swapenv.envs.parallel import Infos, PlayersEnv, checked_max_cycles
 from swapenv.forecasters.custom import Factory
 from swapenv_agents import checks
@@ -69,11 +70,12 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         config = Config(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
         view = AdversaryView(config, has_players=True, fixed_info=fixed_info, actions=actions)
         super().__init__(view, render_mode)
-        self._adversary: Adversary | None = None  # a player takes its place
+        self._adversary: Borrowed | None = None  # a player takes its place
         if not isinstance(adversary, str) or adversary != "player":
             if view.corners:
                 raise ValueError("actions='corners' is for adversary='player'. Leave it out.")
-            self._adversary = adversary_argument(adversary, adversary_options, view, ["player"])
+            fitted = adversary_argument(adversary, adversary_options, view, ["player"])
+            self._adversary = Borrowed(fitted)
         elif checks.options_dict(adversary_options, "adversary_options"):
             raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
         self._seat_players(horizon, view.space.dim + 1)
@@ -97,8 +99,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         return super().check_action(name, action)
 
     def _set_length(self, length: int) -> None:
-        if isinstance(self._adversary, Replay):
-            self._adversary.check_length(length)
+        if self._adversary and isinstance(self._adversary.original, Replay):
+            self._adversary.original.check_length(length)
         self.adversary_view.length = length
         super()._set_length(length)
         if self.engine.is_running():
@@ -120,7 +122,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         else:
             attack = self._adversary.act(self._seen, self._adversary_rng)
         engine.set_actions(chosen)
-        self._seen, reward, _, info = view.step_alone(attack)
+        self._seen, reward, has_ended, info = view.step_alone(attack)
 
         payoffs = engine.ledger.state.regrets.payoffs[0].tolist()
         infos = self._infos(info["outcome"], info.get("regret_bound"))
@@ -130,6 +132,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             rewards[ADVERSARY], infos[ADVERSARY] = reward, info
         else:
             self._adversary.update(info["outcome"])
+            if has_ended:
+                self._adversary.give_back()
         return rewards, infos
 
     def _reset_infos(self) -> Infos:

@@ -1,6 +1,5 @@
 """The Gymnasium environment in which the policy is the forecaster."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,8 @@ from swapenv.engine.actions import action_space
 from swapenv.engine.chance import fork
 from swapenv.engine.duel import Duel
 from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_forecaster, refuse_unknown
-from swapenv_agents.adversaries import Adversary, Script
+from swapenv.envs.borrowed import Borrowed
+from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action, Observation
 from swapenv_agents.population import AgentsArgument
 
@@ -49,9 +49,7 @@ class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
         refuse_unknown(unknown, ForecasterEnv)
         self._duel = Duel(horizon, dim, space, resolution, agents, reveal, reward, fixed_info)
         super().__init__(view := self._duel.view, render_mode)
-        if isinstance(adversary, Script):  # the environments of a vector must not share its place
-            adversary = copy.deepcopy(adversary)
-        self._adversary = adversary_argument(adversary, adversary_options, view)
+        self._adversary = Borrowed(adversary_argument(adversary, adversary_options, view))
         self.metadata = metadata()  # its own, since older vector environments write into it
         self.action_space = action_space(view.space)
         self.observation_space = view.observer.space
@@ -83,6 +81,8 @@ class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
         attack = self._adversary.act(view.observe(), self._adversary_rng)
         seen, earned, terminated, info = view.step_alone(attack)
         self._adversary.update(info["outcome"].copy())
+        if terminated:
+            self._adversary.give_back()
         if self.render_mode == "human":
             self.render()
         return self._duel.observe(seen), 0.0 - earned, terminated, False, info

@@ -12,6 +12,7 @@ from pettingzoo.utils.conversions import aec_to_parallel
 
 from swapenv.engine.chance import fork
 from swapenv.envs.base import metadata
+from swapenv.envs.borrowed import Borrowed
 from swapenv.envs.episode import Players
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.envs.parallel import PlayersEnv
@@ -50,7 +51,7 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
         self.parallel_env: Any = aec_to_parallel(env) if isinstance(env, AECEnv) else env
         self.player = checks.choice(player, env.possible_agents, "player")
         self._others = [name for name in env.possible_agents if name != player]
-        self._given: dict[str, Any] = {}
+        self._given: dict[str, Borrowed] = {}
         for name, policy in checks.options_dict(policies, "policies").items():
             checks.choice(name, self._others, "other player")
             if inspect.isclass(policy) or not all(hasattr(policy, each) for each in _METHODS):
@@ -58,8 +59,10 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
                     f"policies[{name!r}] must be an object with reset(), act(observation, rng) and "
                     f"update(outcome), not {reprlib.repr(policy)}."
                 )
-            # Two views must not share a learner's memory.
-            self._given[name] = copy.deepcopy(policy) if isinstance(policy, Learner) else policy
+            if isinstance(policy, Learner):  # two players must not share one's memory either
+                policy = copy.deepcopy(policy)
+            sharers = (each for each in self._given.values() if each.original is policy)
+            self._given[name] = next(sharers, None) or Borrowed(policy)
         self.observation_space = env.observation_space(player)
         self.action_space = env.action_space(player)
         self.metadata = {
@@ -96,6 +99,9 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
         results = self.parallel_env.step(self._players.act(seen, self._rng) | {self.player: action})
         self._observations = results[0]
         self._players.update(results[4])
+        if not self.parallel_env.agents:
+            for policy in self._given.values():
+                policy.give_back()
         observation, reward, terminated, truncated, info = (each[self.player] for each in results)
         return observation, reward, terminated, truncated, info
 
