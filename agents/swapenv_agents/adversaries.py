@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Action, Floats
+from swapenv_agents.kernels import Writable
 
 
 @runtime_checkable
@@ -39,7 +40,7 @@ class GameFacts:
     horizon: int
 
 
-class Script(ABC):
+class Script(Writable, ABC):
     """An adversary that picks each round's mean outcome by a fixed recipe."""
 
     def __init__(self, facts: GameFacts) -> None:
@@ -61,10 +62,10 @@ class Script(ABC):
         mean = self._mean(float(seen[0]), seen[1 : 1 + dim], rng)
         return (2.0 * mean - 1.0).astype(self._action_type)
 
-    def reset(self) -> None:  # noqa: B027
+    def reset(self) -> None:
         """Forget the episode."""
 
-    def update(self, outcome: ArrayLike) -> None:  # noqa: B027
+    def update(self, outcome: ArrayLike) -> None:
         """Do nothing: no script needs the outcomes."""
 
     @abstractmethod

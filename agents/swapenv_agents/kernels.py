@@ -1,6 +1,7 @@
 """Compiling the hot loops, and calling them cheaply."""
 
 import contextlib
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -46,19 +47,37 @@ def pinned(compiled: Function) -> Function:
 
 
 class Writable:
-    """A base for objects whose arrays go to pinned kernels, which write without asking.
+    """A base for objects that write to their arrays, or to those of their parts.
 
-    Ray and joblib unpickle arrays into memory that is read-only.
+    Ray and joblib unpickle arrays into memory that is read-only, and pinned kernels do not ask.
     """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: _writable(value) for name, value in state.items()})
+        vars(self).update(_writable(state, {}))
 
 
-def _writable(value: Any) -> Any:
+def _writable(value: Any, done: dict[int, Any]) -> Any:
+    """With a copy for each read-only array in it, at any depth. Users' own objects are theirs."""
+    if id(value) in done:
+        return done[id(value)][1]
+    done[id(value)] = value, value  # the first keeps its id from being used again
+    result, kind = value, type(value)
     if isinstance(value, np.ndarray):
-        return value if value.flags.writeable else np.array(value)
-    return value._make(map(_writable, value)) if hasattr(value, "_make") else value
+        result = value if value.flags.writeable else np.array(value)
+    elif isinstance(value, tuple):
+        parts = [_writable(each, done) for each in value]
+        if any(new is not old for new, old in zip(parts, value, strict=True)):
+            result = tuple.__new__(kind, parts)
+    elif isinstance(value, list):
+        value[:] = [_writable(each, done) for each in value]
+    elif isinstance(value, dict):
+        value.update({key: _writable(each, done) for key, each in value.items()})
+    elif isinstance(value, functools.partial):
+        result = kind(value.func, *_writable(value.args, done), **value.keywords)
+    elif kind.__module__.startswith("swapenv") and not hasattr(kind, "__setstate__"):
+        _writable(getattr(value, "__dict__", None), done)
+    done[id(value)] = value, result
+    return result
 
 
 def _entry_point(compiled: Any, arguments: tuple[Any, ...]) -> Any:

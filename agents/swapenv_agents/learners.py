@@ -21,7 +21,7 @@ from swapenv_agents.utility import Utility
 _JUMP = 1e-9
 
 
-class Learner(Player):
+class Learner(Player, Writable):
     """Call `act` once a round, then `update` with the round's outcome."""
 
     _action: int | None  # what `act` drew in this round
@@ -79,7 +79,7 @@ class Learner(Player):
         """Take in every action's utility in this round, and return the next round's mix."""
 
 
-class _ExponentialWeights(Learner, Writable):
+class _ExponentialWeights(Learner):
     parameters = ("eta",)
 
     def __init__(self, utility: Utility, eta: float | None = None) -> None:

@@ -23,17 +23,19 @@ from swapenv.recalibration.inputs import Key, checked_key, checked_models, check
 from swapenv.spaces import Space
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.kernels import Writable
 from swapenv_agents.player import Player
 from swapenv_agents.population import AgentsArgument, checked_player, make_agents
 from swapenv_agents.responses import Agent
 
-RECALIBRATOR = Format("recalibrator", version=1)
+RECALIBRATOR = Format("recalibrator", version=2)
 MAX_MODELS = 100  # a round's cost grows like their square
 DEFAULT_MAX_PENDING = 10_000
+_NO_LIMIT = 2**63 - 1  # the guards' memory sets a far lower one
 _SETTINGS = ("classes", "models", "seed", "max_pending")
 
 
-class Recalibrator:
+class Recalibrator(Writable):
     """Corrects a model's probabilities as outcomes come in, and bounds its users' swap regret.
 
     Call `predict` with a model's forecast, and `update` whenever its outcome is known.
@@ -60,7 +62,7 @@ class Recalibrator:
         self._models = checks.whole_number(models, "models", 0, MAX_MODELS)
         seed = secrets.randbits(64) if seed is None else seed
         self._seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
-        self.max_pending = checks.whole_number(max_pending, "max_pending", 1, 10**6)
+        self.max_pending = max_pending
         self._space = Space("box", 1) if classes == 2 else Space("simplex", self._classes)
         named = [] if agents is None else make_agents(agents, self._space)
         self._pool = Pool(ArcsineCells(self._space), self._models, named)
@@ -82,6 +84,16 @@ class Recalibrator:
     @property
     def seed(self) -> int:
         return self._seed
+
+    @property
+    def max_pending(self) -> int:
+        return self._max_pending
+
+    @max_pending.setter
+    def max_pending(self, value: float) -> None:
+        if isinstance(value, float | np.floating) and value == np.floor(value) and value > 0:
+            value = int(min(value, _NO_LIMIT))  # such as 2e4, or inf
+        self._max_pending = checks.whole_number(value, "max_pending", 1, _NO_LIMIT)
 
     @property
     def rounds(self) -> int:
@@ -130,7 +142,7 @@ class Recalibrator:
                 f"The key {reprlib.repr(key)} is already pending. Use another, or first update or "
                 "drop that forecast."
             )
-        if len(self._pending) >= self.max_pending:
+        if len(self._pending) >= self._max_pending:
             raise ValueError(
                 f"{self.pending:,} forecasts are pending, which is max_pending. Give some of their "
                 "outcomes, drop those that will never come, or raise max_pending."
@@ -168,6 +180,15 @@ class Recalibrator:
         """Write an .npz file for `load_recalibrator`, atomically."""
         RECALIBRATOR.write(Path(path), *self.stored())
 
+    def check_room(self, pending: int, remedy: str) -> None:
+        """For a table: refuse so many forecasts at once, before their memory is taken."""
+        self._pool.check_room(pending, remedy)
+        if pending > self.max_pending:
+            raise ValueError(
+                f"{pending:,} rows would wait for their outcomes at once, and max_pending is "
+                f"{self.max_pending:,}. Raise max_pending (--max-pending). {remedy}."
+            )
+
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         """For a file: its header and its arrays."""
         agents = list(self._pool.swaps.agents)
@@ -196,6 +217,8 @@ class Recalibrator:
                 f"The recalibrator in {path} had agents with rules of your own, which no file "
                 "holds. Pass the same again: load_recalibrator(path, agents=[...])."
             )
+        if header["version"] == 1 and type(limit := header.get("max_pending")) is float:
+            header = header | {"max_pending": math.ceil(limit)}  # it was saved unchecked
         settings, keys = {name: field(name) for name in _SETTINGS}, field("keys", list)
         try:
             self = cls(**settings, agents=agents or field("agents", list) or None)

@@ -78,6 +78,7 @@ class Pool:
         self._free: list[int] = []  # a heap: the first guards have seen most
         self.interventions = 0
         self._add_guard()
+        self.check_room(1, "Use fewer classes or agents")
 
     @property
     def budgets(self) -> Floats:
@@ -129,12 +130,14 @@ class Pool:
         """After `restore`: these have open tickets."""
         self._free = sorted(set(self._free).difference(guards))
 
+    def check_room(self, pending: int, remedy: str) -> None:
+        size = sum(array.size for array in self.guards[0].arrays().values())
+        checks.memory(pending * size, f"Guards for {pending:,} pending forecast(s)", remedy)
+
     def _add_guard(self) -> None:
-        guard = self._new_guard(bettors.budget_of(number := len(self.guards)))
-        size = (number + 1) * sum(array.size for array in guard.arrays().values())
-        remedy = "Give the outcomes of some, or drop those that will never come"
-        checks.memory(size, f"Guards for {number + 1:,} pending forecast(s)", remedy)
-        self.guards.append(guard)
+        if number := len(self.guards):
+            self.check_room(number + 1, "Give some outcomes, or drop those that will never come")
+        self.guards.append(self._new_guard(bettors.budget_of(number)))
         self.rounds.append(0)
         heapq.heappush(self._free, number)
 
