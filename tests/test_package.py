@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import textwrap
+import tomllib
 
 import swapenv.training
 from support import GYM_IDS, ROOT
@@ -62,6 +63,7 @@ def test_the_public_names():
         "make_adversary",
         "make_forecaster",
         "recalibrate",
+        "spread_on_grid",
     ]
     assert swapenv.training.__all__ == ["SB3VecEnv", "export_policy", "train"]
 
@@ -128,3 +130,15 @@ def test_the_reference_shares_no_code_with_the_package():
         "reference_guard.py",
     ):
         assert "swapenv" not in (ROOT / "tests" / name).read_text("utf-8")
+
+
+def test_the_bench_extra_installs_all_that_the_benchmarks_import():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = project["dependencies"] + project["optional-dependencies"]["bench"]
+    known = {re.match(r"[\w-]+", each)[0].replace("-", "_") for each in wanted}
+    scripts = [*(ROOT / "benchmarks").glob("*.py")]
+    known |= {"sklearn", "torch", "swapenv", "swapenv_agents", *sys.stdlib_module_names}
+    known |= {path.stem for path in (*scripts, *(ROOT / "tests").glob("*.py"))}
+    for path in scripts:
+        imported = re.findall(r"^\s*(?:from|import) (\w+)", path.read_text("utf-8"), re.MULTILINE)
+        assert set(imported) <= known, path

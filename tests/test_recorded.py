@@ -175,6 +175,19 @@ def test_the_commands_state_of_version_1_knows_its_rows():
         assert np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=4) == pytest.approx(wanted)
 
 
+def test_the_commands_state_of_version_2_knows_its_rows_and_when_they_are_due(
+    tmp_path, monkeypatch
+):
+    """Four rows have been added since it was saved, and some outcomes were not yet due."""
+    shutil.copytree(RECORDED / "v2" / "recalibrator", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    command = "recalibrate games.csv --forecast p --outcome result --date day --known settled "
+    command += "--state state.npz --out out.csv --json"
+    assert json.loads(CliRunner().invoke(app, command.split()).stdout)["new"] == 4
+    given = np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=4)
+    assert given == pytest.approx(json.loads(Path("continued.json").read_text()))
+
+
 def test_a_policy_of_version_2_plays():
     env = gym.make("swapenv/Interval-v0", horizon=4)
     policy = swapenv.make_adversary(RECORDED / "v2" / "policy.npz", env)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from swapenv.files.tables.classes import own_parts
+from swapenv.files.tables.values import answer, number
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 
@@ -46,7 +47,8 @@ def _column_order(forecasts: Any, outcomes: Any, notes: list[str]) -> list[int] 
     ours, theirs = ([*map(str, getattr(each, "columns", ()))] for each in (forecasts, outcomes))
     if len(ours) < 2 or len(theirs) < 2:
         return None
-    for left, right in ((ours, theirs), (own_parts(ours), own_parts(theirs))):
+    values: list[list[Any]] = [[*map(label_value, names)] for names in (ours, theirs)]
+    for left, right in ((ours, theirs), values, (own_parts(ours), own_parts(theirs))):
         if set(left) == set(right) and len(set(left)) == len(left):
             if left == right:
                 return None
@@ -55,6 +57,12 @@ def _column_order(forecasts: Any, outcomes: Any, notes: list[str]) -> list[int] 
     if any(name in theirs and theirs[n] != name for n, name in enumerate(ours)):
         notes.append("The columns are paired by place, though a name stands in different places.")
     return None
+
+
+def label_value(label: object) -> float | str:
+    """What a label shares with its equals of other types: True, 1, 1.0 and "1" are one."""
+    text = str(label)
+    return next((x for x in (number(text, "."), answer(text)) if x is not None), text)
 
 
 def are_shuffled(first: Any, second: Any) -> bool:

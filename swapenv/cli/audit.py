@@ -9,6 +9,7 @@ import numpy as np
 from typer import Argument
 
 from swapenv.audits.audit import audit_rounds
+from swapenv.audits.doubts import doubts_of_meaning
 from swapenv.audits.luck import NOTHING
 from swapenv.audits.rounds import Rounds
 from swapenv.cli import console, flags
@@ -39,6 +40,8 @@ def audit(
     space: str | None = flags.SPACE,
     percent: bool = flags.PERCENT,
     above: list[float] | None = flags.ABOVE,
+    below: list[float] | None = flags.BELOW,
+    predicted: str | None = flags.PREDICTED,
     odds: bool = flags.ODDS,
     label: list[str] | None = flags.LABEL,
     resolution: str | None = option(
@@ -55,7 +58,8 @@ def audit(
     with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         console.check_outputs(file, plot=plot, csv=csv)
-        reading |= given(above=above, percent=percent, odds=odds, label=label)
+        reading |= given(above=above, below=below, predicted=predicted, label=label)
+        reading |= given(percent=percent, odds=odds)
         if file.suffix.lower() == ".npz" or (not forecast and _is_transcript(file)):
             refuse(
                 given(forecast=forecast, outcome=outcome) | reading,
@@ -68,6 +72,7 @@ def audit(
             read = read_forecasts(file, forecast or [], outcome or [], space=space, **reading)
             rounds = Rounds.of(read.forecasts, read.outcomes, read.space)
             names, outcome_names, notes = read.names, read.outcome_names, read.notes
+            notes += doubts_of_meaning(read.forecasts, read.outcomes, names)
 
         pool: Literal[False, "auto"] = False if resolution == "exact" else "auto"
         report = audit_rounds(rounds, _resolution(resolution), pool, seed)

@@ -95,6 +95,8 @@ SAVE = option("FILE", "Save the transcript, an .npz file.")
 SEED = option("N", "The seed of all chance.", 0)
 PERCENT = switch("--percent", "Forecasts run to 100, even if most are 1 or less.")
 ABOVE = option("X", "The outcome is 1 where its column exceeds X.")
+BELOW = option("X", "The outcome is 1 where its column is X or less.")
+PREDICTED = option("COLUMN", "The forecast is the chance that this column's label is right.")
 ODDS = switch("--odds", "Forecasts are decimal odds, such as 2.5.")
 LABEL = option("LABEL", "The outcome that each --forecast is for, in order.")
 JSON = switch("--json", "Print one JSON object, not a table.")
@@ -110,6 +112,10 @@ GAME = {
 TUNING = dict(_declared_flags())  # the options of all forecasters
 READING = {
     "positive": (str, option("LABEL", "This label is outcome 1, and the others are 0.")),
+    "negative": (
+        list[str],
+        option("LABEL", "This label is 0, though doubtful. It may be repeated."),
+    ),
     "skip_missing": (bool, switch("--skip-missing", "Leave out rows with a gap.")),
     "missing": (list[str], option("VALUE", "This value is a gap. It may be repeated.")),
     "not_missing": (list[str], option("VALUE", "This value is data, though like a gap.")),

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from typer import Argument
+from typer import Argument, Context
 
+from swapenv.audits.doubts import doubts_of_meaning, doubts_of_order
 from swapenv.cli import console, flags
 from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.cli.json_output import print_json
 from swapenv.files.export import write_rows
+from swapenv.files.lock import locked
 from swapenv.files.source import short_name
 from swapenv.recalibration.continuity import read_next
 from swapenv.recalibration.scores import Scores, compared
@@ -28,6 +30,7 @@ _READING = {name: flag for name, flag in flags.READING.items() if name != "skip_
 @flags.groups(reading=_READING)
 def recalibrate(
     *,
+    context: Context,
     file: Annotated[Path, Argument(metavar="FILE", help="A table, or - for standard input.")],
     forecast: list[str] | None = option("NAME", "A model's column. Give several, or none."),
     outcome: list[str] | None = option("NAME", "The outcomes. A blank is one still to come."),
@@ -35,12 +38,16 @@ def recalibrate(
     classes: bool = switch("--classes", "Each --forecast is one model's chance of a class."),
     percent: bool = flags.PERCENT,
     above: list[float] | None = flags.ABOVE,
+    below: list[float] | None = flags.BELOW,
+    predicted: str | None = flags.PREDICTED,
     odds: bool = flags.ODDS,
     label: list[str] | None = flags.LABEL,
     reading: dict[str, Any],
+    known: str | None = option("COLUMN", "With --date: when each outcome became known."),
     out: Path | None = option("FILE", "Save the rows with their new forecasts, as CSV."),
     state: Path | None = option("FILE", "Go on from this .npz file, if it exists, and save it."),
     key: str | None = option("COLUMN", "With --state: what names a row, even if it is revised."),
+    renamed: bool = switch("--renamed", "With --state: these are its columns, under new names."),
     drop_pending: bool = switch("--drop-pending", "With --state: give up on overdue outcomes."),
     max_pending: int | None = option("N", "The most rows that may wait at once: 10,000."),
     seed: int | None = option("N", "The seed of the rare draws between two forecasts: 0."),
@@ -55,11 +62,14 @@ def recalibrate(
         if models and classes:
             raise ValueError("--models and --classes conflict. Give one.")
         if state is None:
-            refuse(given(key=key, drop_pending=drop_pending), "needs --state")
-        reading |= given(above=above, percent=percent, odds=odds, label=label, key=key)
+            refuse(given(key=key, renamed=renamed, drop_pending=drop_pending), "needs --state")
+        else:
+            context.with_resource(locked(state))
+        reading |= given(above=above, below=below, predicted=predicted, label=label)
+        reading |= given(percent=percent, odds=odds, key=key, known=known)
         reading |= {"has_classes": classes if models or classes else None, "is_stored": bool(state)}
         old = load_state(state) if state and os.path.lexists(state) else None
-        stream, columns = read_next(file, forecast or [], outcome or [], reading, old)
+        stream, columns = read_next(file, forecast or [], outcome or [], reading, old, renamed)
         run = TableRun.of(stream, old, given(seed=seed, max_pending=max_pending))
         if out:
             next(run.output())  # its notes and flaws should not wait for the work
@@ -97,6 +107,7 @@ class _Report:
             )
             return cls(file, run, new, {}, None)
         forecasts = [*np.moveaxis(rows.forecasts[known], 1, 0), run.given[known]]
+        run.stream.table.notes.extend(_doubts(run))
         *models, after = compared(forecasts, rows.outcomes[known])
         names = names if len(names) == len(models) else ["the model"]
         return cls(file, run, new, dict(zip(names, models, strict=True)), after)
@@ -140,6 +151,25 @@ class _Report:
         return draw_comparison(audits | {"After": self.after.audit}, 0, name, self.file)
 
 
+def _doubts(run: TableRun) -> list[str]:
+    """What could make the scores mislead."""
+    stream, known = run.stream, run.rows.is_known
+    forecasts = stream.forecasts[known].reshape(known.sum(), len(stream.names))
+    notes = doubts_of_order(run.rows.moments[known], run.rows.outcomes[known])
+    if stream.names:
+        outcomes = np.broadcast_to(stream.outcomes[known], forecasts.shape)
+        notes += doubts_of_meaning(forecasts, outcomes, stream.names)
+    if stream.known is None:
+        when, cure = (
+            ("row", "--date and --known") if stream.moments is None else ("date", "--known")
+        )
+        notes.append(
+            f"Each outcome is taken to be known before the next {when}'s forecast. If some became "
+            f"known only later, give {cure}, or the gain may not be real."
+        )
+    return notes
+
+
 def _separator(run: TableRun, path: Path) -> str:
     if path.suffix.lower() in (".tsv", ".tab"):
         return "\t"
@@ -177,15 +207,18 @@ def _remarks(report: _Report) -> list[str]:
         return []
     remarks = [
         "Lower is better. The worst agent is the decision-maker who loses most a round by trusting "
-        f"the forecasts, pooled in steps of 1/{report.after.audit.resolution}. Some is luck."
+        f"the forecasts once they are pooled in steps of 1/{report.after.audit.resolution}. Some "
+        "of that is luck."
     ]
     if report.rounds < _FEW_ROUNDS:
         return [*remarks, f"With only {report.rounds} outcome(s), these figures are mostly luck."]
     before = [] if report.best is None else [("Before", report.models[report.best])]
-    for when, scores in [*before, ("After", report.after)]:
-        if scores.two_action and (regret := round(scores.two_action[0], 4)):
-            remarks.append(
-                f"{when}, the worst served with two actions bets above {scores.two_action[1]:.3g}, "
-                f"and loses {regret:.4f} a round."
-            )
-    return remarks
+    unpooled = [
+        f"{when}, the worst served with two actions bets above {scores.two_action[1]:.3g}, and "
+        f"loses {regret:.4f} a round."
+        for when, scores in [*before, ("After", report.after)]
+        if scores.two_action and (regret := round(scores.two_action[0], 4))
+    ]
+    if unpooled:
+        remarks.append("The figures below are not pooled, so they can exceed those in the table.")
+    return remarks + unpooled

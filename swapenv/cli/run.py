@@ -56,6 +56,7 @@ def run(
     above: list[float] | None = option(
         "X", "The outcome is 1 where a column exceeds X. Without it, values are scaled."
     ),
+    below: list[float] | None = flags.BELOW,
     reading: dict[str, Any],
     seed: int = flags.SEED,
     plot: Path | None = flags.PLOT,
@@ -68,7 +69,7 @@ def run(
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         arguments = game_arguments(game, tuning) | given(horizon=horizon)
         name = "contrarian" if adversary is None else adversary
-        reading |= given(above=above)
+        reading |= given(above=above, below=below)
         thresholds = threshold and np.squeeze(threshold)
         options = given(threshold=thresholds, width=width, tries=tries, transfer=transfer)
         if not os.path.isfile(name):  # noqa: PTH113 (it never raises)

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swapenv.audits.pairing import are_shuffled
+from swapenv.audits.doubts import doubts_of_order
+from swapenv.audits.pairing import are_shuffled, label_value
 from swapenv.files.tables.classes import place_of
 from swapenv.files.tables.dates import moment
+from swapenv.files.tables.order import are_unlike, with_whole_days
 from swapenv.forecasters.guarded.softmax_learner import MAX_CLASSES
 from swapenv.recalibration.inputs import as_shares
 from swapenv.recalibration.journal import Journal
@@ -26,6 +28,7 @@ def recalibrate(
     outcomes: ArrayLike,
     *,
     dates: ArrayLike | None = None,
+    known: ArrayLike | None = None,
     classes: int | None = None,
     seed: int | None = 0,
     max_pending: int = DEFAULT_MAX_PENDING,
@@ -36,14 +39,16 @@ def recalibrate(
         probabilities: (T,), one model's chance of class 1; or (T, n), those of n models. With
             `classes`, (T, classes) for one model, or (T, n, classes). None is no model.
         outcomes: (T,), each row's class by number, or by a label that names a frame's column.
-            NaN or None is an outcome that is not known. With `classes`, (T, classes) holds shares.
+            NaN, None or pandas' NA is an outcome that is not known. With `classes`,
+            (T, classes) holds shares.
         dates: (T,). A row then learns only from earlier dates, and the rows may be in any order.
+        known: (T,), with `dates`: when each outcome became known. Only later rows learn from it.
 
     Returns:
         (T,), or (T, classes) if the probabilities had a column for each class. For pandas' input,
             it is a series or a frame with the same index.
     """
-    for other, what in ((outcomes, "outcomes"), (dates, "dates")):
+    for other, what in ((outcomes, "outcomes"), (dates, "dates"), (known, "known")):
         if are_shuffled(*(getattr(each, "index", None) for each in (probabilities, other))):
             raise ValueError(
                 f"The probabilities and the {what} have one index in different orders. To pair "
@@ -55,9 +60,16 @@ def recalibrate(
         raise ValueError(f"outcomes must have a row for each round, not {reprlib.repr(outcomes)}.")
     forecasts = _forecasts(probabilities, np.shape(outcomes)[0], classes)
     rows, _, dim = forecasts.shape
-    names = [*map(str, getattr(probabilities, "columns", ()))]
-    moments = None if dates is None else _moments(dates, rows)
-    journal = Journal.of(forecasts, _outcomes(outcomes, dim, names), moments)
+    names = [*getattr(probabilities, "columns", ())]
+    results = _outcomes(outcomes, dim, names)
+    if known is None:
+        journal = Journal.of(
+            forecasts, results, None if dates is None else _ranks(dates, rows), None
+        )
+    else:
+        journal = Journal.of(forecasts, results, *_when_known(dates, known, results))
+    for doubt in doubts_of_order(journal.moments[journal.is_known], results[journal.is_known]):
+        warnings.warn(doubt, stacklevel=2)
     journal.play(Recalibrator(**journal.settings, seed=seed, max_pending=max_pending))
     return _like(probabilities if probabilities is not None else outcomes, journal.published(dim))
 
@@ -88,9 +100,9 @@ def _forecasts(probabilities: Any, rows: int, classes: int | None) -> Floats:
     return chances[..., None] if chances.ndim == 2 else chances[:, None, None]
 
 
-def _outcomes(outcomes: Any, dim: int, names: list[str]) -> Floats:
+def _outcomes(outcomes: Any, dim: int, names: list[Any]) -> Floats:
     """As (T, d), with NaN where there is none."""
-    values, is_missing = np.asarray(outcomes), _are_missing(outcomes)
+    values, is_missing = _as_array(outcomes), _are_missing(outcomes)
     if values.ndim == 2:
         if values.shape[1] not in (1, dim):
             raise ValueError(
@@ -99,10 +111,9 @@ def _outcomes(outcomes: Any, dim: int, names: list[str]) -> Floats:
         is_missing = is_missing.any(1)
     known, result = values[~is_missing], np.full((len(values), dim), np.nan)
     if dim > 1 and known.shape[1:] == (dim,):
-        order = (
-            _places([*map(str, outcomes.columns)], names) if hasattr(outcomes, "columns") else []
-        )
-        shares = as_shares(checks.unit_array(known, "outcomes"), "Each row of outcomes")
+        order = _places([*getattr(outcomes, "columns", ())], names)
+        shares = checks.unit_array(known.tolist(), "outcomes").reshape(-1, dim)
+        shares = as_shares(shares, "Each row of outcomes")
         is_named = None not in order and len(set(order)) == dim
         result[~is_missing] = shares[:, np.argsort(order)] if is_named else shares
     elif dim > 1:
@@ -117,25 +128,39 @@ def _outcomes(outcomes: Any, dim: int, names: list[str]) -> Floats:
     return result
 
 
+def _as_array(values: Any) -> Any:
+    """From a list of text, NumPy would make NaN the text nan."""
+    array = np.asarray(values)
+    return np.array(values, object) if array.dtype.kind == "U" else array
+
+
 def _are_missing(values: Any) -> Any:
     if hasattr(values, "isna"):  # pandas has several kinds
         return np.asarray(values.isna())
-    array = np.asarray(values)
-    return np.ma.getmaskarray(values) | (array != array) | (array == np.array(None))
+    array, pandas = _as_array(values), sys.modules.get("pandas")
+    is_missing = pandas.isna(array) if pandas else (array != array) | (array == np.array(None))
+    return is_missing | (values.mask if np.ma.is_masked(values) else False)
 
 
-def _places(labels: list[str], names: list[str]) -> list[Any]:
-    return [place_of(label, names) if names else None for label in labels]
+def _places(labels: list[Any], names: list[Any]) -> list[Any]:
+    """Each label's column: the one of equal value, or else the one whose name stands for it."""
+    values, texts = [*map(label_value, names)], [*map(str, names)]
+
+    def place(label: Any) -> int | None:
+        if values.count(value := label_value(label)) == 1:
+            return values.index(value)
+        return place_of(str(label), texts) if names else None
+
+    return [*map(place, labels)]
 
 
-def _class_numbers(labels: list[Any], dim: int, names: list[str]) -> list[int]:
-    """A label that is a column's very name goes by that, so that classes may count from 1."""
+def _class_numbers(labels: list[Any], dim: int, names: list[Any]) -> list[int]:
+    """Labels that are columns' very names go by those, so that classes may count from 1."""
     distinct = list(dict.fromkeys(labels))
-    texts = [f"{x:.15g}" if isinstance(x, float) else str(x) for x in distinct]
-    is_named = set(texts) <= set(names) or any(isinstance(each, str) for each in distinct)
+    is_named = set(map(label_value, distinct)) <= set(map(label_value, names))
     places: list[Any] = [x if x in range(dim) else None for x in distinct]
-    if is_named:
-        places = _places(texts, names)
+    if is_named or any(isinstance(each, str) for each in distinct):
+        places = _places(distinct, names)
     if None in places:
         raise ValueError(
             f"The outcome {reprlib.repr(distinct[places.index(None)])} is no class. Give a number "
@@ -145,13 +170,48 @@ def _class_numbers(labels: list[Any], dim: int, names: list[str]) -> list[int]:
     return [number[label] for label in labels]
 
 
-def _moments(dates: Any, rows: int) -> Floats:
-    """Each date's rank."""
-    values = np.asarray(dates)
-    if values.shape != (rows,) or _are_missing(dates).any():
+def _checked_dates(dates: Any, rows: int) -> Any:
+    if (values := np.asarray(dates)).shape != (rows,) or _are_missing(dates).any():
         raise ValueError(
             f"dates must hold a date for each of the {rows:,} rows, with none missing."
         )
+    return values
+
+
+def _when_known(dates: Any, known: Any, outcomes: Floats) -> tuple[Floats, Floats]:
+    """The moments of the forecasts and of their outcomes, on one scale."""
+    if dates is None:
+        raise ValueError("known needs the forecasts' own dates. Pass dates too.")
+    moments, values = _seconds(_checked_dates(dates, len(outcomes))), _as_array(known)
+    if values.shape != moments.shape or (_are_missing(known) & ~np.isnan(outcomes[:, 0])).any():
+        raise ValueError("known must have an entry for each row, and a date for each outcome.")
+    result = moments.copy()
+    if (is_given := ~_are_missing(known)).any():
+        if are_unlike(given := _seconds(values[is_given]), moments):
+            raise ValueError("known and dates are not of one kind. Give both as dates or numbers.")
+        result[is_given] = with_whole_days(given)
+    if (is_early := result < moments).any():
+        raise ValueError(
+            f"In row {is_early.argmax()}, known is before the forecast's date. Correct it, remove "
+            "the row, or check that dates and known are not swapped."
+        )
+    return moments, result
+
+
+def _seconds(dates: Any) -> Floats:
+    """Numbers stay as they are."""
+    if dates.dtype.kind in "iufb":
+        return np.array(dates, np.float64)
+    cells = np.datetime_as_string(dates, "us") if dates.dtype.kind == "M" else dates
+    seconds: dict[Any, object] = {}
+    for date in dict.fromkeys(cells := cells.tolist()):
+        start = date.to_timestamp() if hasattr(date, "to_timestamp") else date  # of a period
+        seconds[date] = _comparable(start if isinstance(start, numbers.Real) else str(start))
+    return np.array([seconds[date] for date in cells], np.float64)
+
+
+def _ranks(dates: Any, rows: int) -> Floats:
+    values = _checked_dates(dates, rows)
     if values.dtype.kind in "OU":
         values = np.array([_comparable(each) for each in values.tolist()])
     try:

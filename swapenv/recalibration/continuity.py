@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from swapenv.files.tables.column import listing
+from swapenv.files.tables.header import name_key
+from swapenv.files.tables.labels import holding, labels_in
 from swapenv.files.tables.stream import Stream, read_stream
 from swapenv.recalibration.state import State
 
 # Arguments of `read_stream` that a state keeps. Once it has one, that may be left out.
-_OF_OUTCOMES = ("above", "positive", "label")
-_LASTING = ("has_classes", "odds", "date_order", *_OF_OUTCOMES)
+_EVENTS = ("above", "below", "positive", "predicted")  # at most one says when the outcome is 1
+_LASTING = ("has_classes", "odds", "date_order", "label")
 _REMEDY = "Give the same flags, or start a new state."
 
 
@@ -19,33 +22,47 @@ def read_next(
     outcomes: Sequence[str],
     options: dict[str, Any],
     old: State | None,
+    is_renamed: bool,
 ) -> tuple[Stream, dict[str, Any]]:
     """The stream, and the `columns` for the next state. `options` has None for what is not said."""
     before, options = old.columns if old else {}, dict(options)
     told = old.journal.outcomes[old.journal.is_known] if old and old.journal else []
-    _refuse_change(before, {name: bool(options.get(name)) for name in ("date", "key")})
+    switches = {name: bool(options.get(name)) for name in ("date", "key", "known")}
+    _refuse_change({"known": False} | before if before else {}, switches)
     for name in _LASTING:
         if before.get(name) is None:
             continue
         if options.get(name) is None:
             options[name] = before[name]
-        elif len(told) or name not in _OF_OUTCOMES:
+        elif len(told) or name != "label":
             _refuse_change(before, {name: options[name]})
+    options |= _event(before, options, is_settled=len(told) > 0)
     is_said = bool(options.get("percent"))
     if set(before.get("percentages") or ()) == {True} and not options.get("odds"):
         options["percent"] = True
     options["has_seen_positive"] = bool(before.get("positive")) and 1 in told
+    negatives = before.get("negative") or []
+    options["negative"] = [*negatives, *options.get("negative", ())]
 
     stream = read_stream(file, forecasts, outcomes, **options)
-    _refuse_change(before, {"forecast": stream.names})
+    headings = {_field(flag): names for flag, names in stream.headings.items()}
+    for flag, names in stream.headings.items():
+        if not is_renamed and (len(told) or flag not in ("outcome", "predicted")):
+            _check_names(flag, before.get(_field(flag)), names)
     scales = before.get("percentages") or [None] * len(stream.percentages)
     if not is_said:
         _check_scales(stream, scales)
-    return stream, {name: options.get(name) for name in _LASTING} | {
-        "forecast": stream.names,
-        "date": stream.moments is not None,
-        "key": stream.has_keys,
+    if negatives:
+        _refuse_new_labels(
+            stream, negatives, [*options["negative"], *options.get("not_missing", ())]
+        )
+    zeros = labels_in(stream.negatives) if stream.negatives else []
+    return stream, {
+        **{name: options.get(name) for name in (*_LASTING, *_EVENTS)},
+        **headings,
+        **switches,
         "has_classes": stream.forecasts.shape[2] > 1,
+        "negative": [*dict.fromkeys(negatives + zeros)],
         "percentages": [
             earlier if now is None else now
             for earlier, now in zip(scales, stream.percentages, strict=False)
@@ -72,6 +89,47 @@ def _refuse_change(before: dict[str, Any], now: dict[str, Any]) -> None:
         else:
             had = f"{flag} {was!r}, not {value!r}"
         raise ValueError(f"The state was made with {had}. {_REMEDY}")
+
+
+def _event(before: dict[str, Any], options: dict[str, Any], is_settled: bool) -> dict[str, Any]:
+    """The flag that says when the outcome is 1. It `is_settled` once an outcome has been read."""
+    kept, said = (
+        {x: own[x] for x in _EVENTS if own.get(x) is not None} for own in (before, options)
+    )
+    if said and is_settled:
+        # A state may have read 0 and 1, or taken its label from the forecast's name.
+        is_spelled_out = not kept and said.keys() <= {"above", "positive"}
+        if said.keys() != kept.keys() and not is_spelled_out:
+            now = f"--{next(iter(said))}"
+            had = f"--{next(iter(kept))}, not {now}" if kept else f"no {now}"
+            raise ValueError(f"The state was made with {had}. {_REMEDY}")
+        _refuse_change(kept, {name: said[name] for name in said.keys() - {"predicted"}})
+    return said or kept
+
+
+def _field(flag: str) -> str:
+    """Where a state keeps the names of this flag's columns."""
+    return flag if flag == "forecast" else f"{flag}_columns"
+
+
+def _check_names(flag: str, was: list[str] | None, now: list[str]) -> None:
+    if was is not None and [*map(name_key, was)] != [*map(name_key, now)]:
+        had, has = (listing(names) or "none" for names in (was, now))
+        raise ValueError(
+            f"The state was made with --{flag} {had}, not {has}. If it is the same column under a "
+            "new name, pass --renamed once. Otherwise give the same column, or start a new state."
+        )
+
+
+def _refuse_new_labels(stream: Stream, before: list[str], allowed: list[str]) -> None:
+    if (column := stream.negatives) and (is_new := ~holding(column, *allowed)).any():
+        cell = column.cell(row := column.first(is_new))
+        raise column.error(
+            row,
+            f"{cell!r} is new to the state, which has counted only {listing(before)} as 0. If this "
+            f"is 0 too, pass --negative {cell!r} once. If it is a gap, pass --missing {cell!r}. "
+            "If it is 1, spell it as before.",
+        )
 
 
 def _check_scales(stream: Stream, scales: list[bool | None]) -> None:

@@ -1,5 +1,6 @@
 """A table's rows with the forecasts that they were given, and the order of their play."""
 
+import heapq
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -12,6 +13,10 @@ from swapenv_agents.arrays import Floats, Ints
 
 NEW, PENDING, DONE = range(3)
 _ROWS_PER_SHOW = 1024
+_FEWER_WAITING = (
+    "A date's rows all wait until the next date, or until they are known. So use finer dates, or "
+    "with --state, give up on overdue outcomes with --drop-pending"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +25,7 @@ class Journal:
 
     Attributes:
         moments: the dates, as numbers. Without dates, the rows' places.
+        known: each outcome is told only to rows whose date is later than this.
         keys: numbers by which to know the rows again, or zeros.
         forecasts: (rows, models, d), the models'. `given` (rows, d) holds the recalibrator's.
         outcomes: (rows, d), with NaN where there is none yet.
@@ -27,6 +33,7 @@ class Journal:
     """
 
     moments: Floats
+    known: Floats
     keys: Ints
     forecasts: Floats
     outcomes: Floats
@@ -35,7 +42,12 @@ class Journal:
 
     @classmethod
     def of(
-        cls, forecasts: Floats, outcomes: Floats, moments: Floats | None, keys: Ints | None = None
+        cls,
+        forecasts: Floats,
+        outcomes: Floats,
+        moments: Floats | None,
+        known: Floats | None,
+        keys: Ints | None = None,
     ) -> Self:
         """New rows. Of two classes, it keeps the second's chance alone."""
         if forecasts.shape[2] == 2:
@@ -44,7 +56,8 @@ class Journal:
         moments = np.arange(rows, dtype=np.float64) if moments is None else moments
         keys = np.zeros(rows, np.int64) if keys is None else keys
         given, stages = np.zeros(outcomes.shape), np.full(rows, NEW)
-        return cls(moments, keys, forecasts, outcomes.copy(), given, stages)
+        known = (moments if known is None else known).copy()
+        return cls(moments, known, keys, forecasts, outcomes.copy(), given, stages)
 
     def __len__(self) -> int:
         return len(self.stages)
@@ -77,7 +90,7 @@ class Journal:
         is_dated: bool = False,
         show: Callable[[int], None] = lambda _: None,
     ) -> None:
-        """Forecast the new rows, oldest first. An outcome is told once its date has passed.
+        """Forecast the new rows, oldest first. An outcome is told once it has become known.
 
         Args:
             waits_from: from this moment on, a missing outcome may yet come. Others are dropped.
@@ -85,37 +98,47 @@ class Journal:
         """
         rows = np.flatnonzero(self.stages != DONE)
         rows = rows[self.moments[rows].argsort(kind="stable")]
-        is_known, last = self.is_known, self.moments.max() if is_dated else np.inf
+        has_outcome, last = self.is_known, self.moments.max() if is_dated else np.inf
+        is_dropped = ~has_outcome & (self.known < waits_from)
+        self._check_room(recalibrator, rows, is_dropped)
         forecasts = self.forecasts if self.forecasts.shape[2] > 1 else self.forecasts[..., 0]
-        count = itertools.count()
+        count, due = itertools.count(), list[tuple[float, int, int]]()  # a heap, by when known
+
+        def tell_before(moment: float) -> None:
+            while due and due[0][0] < moment:
+                self.tell(recalibrator, heapq.heappop(due)[2])
+
         for moment, group in itertools.groupby(map(int, rows), self.moments.__getitem__):
-            due, missing = list[int](), list[int]()
+            tell_before(moment)
+            dropped = []
             for row in group:
                 if (done := next(count)) % _ROWS_PER_SHOW == 0:
                     show(done)
                 if self.stages[row] == NEW:
                     self._predict(recalibrator, row, forecasts[row])
-                (due if is_known[row] else missing).append(row)
-            if moment < waits_from:  # not sooner, or a gap would sway the date's other forecasts
-                for row in missing:
-                    recalibrator.drop(row_key(row))
-                    self.stages[row] = DONE
-            if moment < last:
-                for row in due:
-                    self.tell(recalibrator, row)
+                if has_outcome[row]:
+                    heapq.heappush(due, (self.known.item(row), done, row))
+                elif is_dropped[row]:
+                    dropped.append(row)
+            for row in dropped:  # not sooner, or a gap would sway the date's other forecasts
+                recalibrator.drop(row_key(row))
+                self.stages[row] = DONE
+        tell_before(last)
 
     def tell(self, recalibrator: Recalibrator, row: int) -> None:
         outcome = self.outcomes[row]
         recalibrator.update(outcome if len(outcome) > 1 else outcome.item(), row_key(row))
         self.stages[row] = DONE
 
+    def _check_room(self, recalibrator: Recalibrator, rows: Ints, is_dropped: Any) -> None:
+        """Count the forecasts that will be pending at each new one. `rows` are in date order."""
+        starts = self.moments[rows[self.stages[rows] == NEW]]
+        ends = np.where(is_dropped, self.moments, np.where(self.is_known, self.known, np.inf))
+        ended = np.sort(ends[rows]).searchsorted(starts)
+        pending = recalibrator.pending + np.arange(1, len(starts) + 1) - ended
+        recalibrator.check_room(int(pending.max(initial=0)), _FEWER_WAITING)
+
     def _predict(self, recalibrator: Recalibrator, row: int, forecast: Floats) -> None:
-        if recalibrator.pending >= recalibrator.max_pending:
-            raise ValueError(
-                f"Over {recalibrator.max_pending:,} rows would wait for their outcomes at once. A "
-                "date's rows all wait until the next date. Raise max_pending (--max-pending), use "
-                "finer dates, or with --state, give up on overdue outcomes with --drop-pending."
-            )
         one = forecast.item() if forecast.size == 1 else forecast  # a float is checked faster
         self.given[row] = recalibrator.predict(one, row_key(row))
         self.stages[row] = PENDING

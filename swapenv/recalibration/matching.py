@@ -7,23 +7,37 @@ from collections import defaultdict
 import numpy as np
 
 from swapenv.files.tables.column import line_list
+from swapenv.files.tables.order import are_unlike
 from swapenv.files.tables.stream import Stream
 from swapenv.recalibration.journal import DONE, Journal
 from swapenv_agents.arrays import Floats, Ints
 
 # A spreadsheet keeps 15 digits, and some programs fewer.
 _TOLERANCE = 1e-7
+_MANY = 10  # rows, too many for a coincidence or a few corrections
 _REMEDY = "Restore the file, or start a new state, where --key lets rows change."
 
 
 def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
     """The `old` journal with what is new in the `rows` of `stream`, and each row's place in it."""
     lines, notes, is_dated = stream.lines, stream.table.notes, stream.moments is not None
+    if is_dated and are_unlike(old.moments, rows.moments):
+        raise ValueError(
+            f"The dates in {stream.headings['date'][0]} are not of the kind that the state has, as "
+            "when a spreadsheet's serial numbers become true dates. Write them as before, or "
+            "start a new state."
+        )
     if stream.has_keys:
         places = _by_key(old, rows)
     else:
         places = _by_date(old, rows, lines) if is_dated else _by_place(old, rows, lines)
     seen, is_new = np.flatnonzero(places >= 0), places < 0
+    if is_new.all() and _is_repeat(old, rows):
+        by = "keys" if stream.has_keys else "dates"
+        raise ValueError(
+            f"The file has the forecasts and outcomes of the state's rows, but under other {by}, "
+            f"so they would count twice. Write the {by} as before, or start a new state."
+        )
 
     def note(where: Ints, text: str) -> None:
         if len(where):
@@ -34,13 +48,19 @@ def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
     is_told = (old.stages == DONE) & old.is_known
     told, open_ = seen[is_told[places[seen]]], seen[~is_told[places[seen]]]
     changed = told[_differs(old.outcomes[places[told]], rows.outcomes[told])]
+    if len(changed) >= _MANY and 2 * len(changed) > len(told):
+        raise ValueError(
+            f"Of the {len(told):,} outcomes here that the state has learnt, {len(changed):,} are "
+            f"now different: {line_list(lines[changed])}. Check --outcome and the flags that say "
+            "when it is 1, or start a new state."
+        )
     note(changed, "The outcome has changed since it was learnt, and is not learnt again")
     given_up = open_[(old.stages[places[open_]] == DONE) & rows.is_known[open_]]
     note(given_up, "The outcome was given up on, so it is scored but not learnt")
     if stream.has_keys:
         _note_lost_keys(old, places[seen], notes)
     if is_dated and is_told.any():
-        early = np.flatnonzero(is_new & (rows.moments <= old.moments[is_told].max()))
+        early = np.flatnonzero(is_new & (rows.moments <= old.known[is_told].max()))
         note(early, "New, but no later than outcomes that were learnt, so its forecast knows those")
 
     places[is_new] = len(old) + np.arange(is_new.sum())
@@ -48,9 +68,25 @@ def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
     journal.outcomes[places[open_]] = rows.outcomes[open_]
     if is_dated:
         journal.moments[places[open_]] = rows.moments[open_]  # a match may have been postponed
+        journal.known[places[open_]] = rows.known[open_]
     else:
-        journal.moments[:] = np.arange(len(journal))
+        journal.moments[:] = journal.known[:] = np.arange(len(journal))
     return journal, places
+
+
+def _is_repeat(old: Journal, rows: Journal) -> bool:
+    """Whether one end of the file holds one end of the journal, in more rows than chance allows."""
+    size = min(len(old), len(rows))
+    ends = slice(size), slice(-size, None), slice(-1, -size - 1, -1), slice(size - 1, None, -1)
+    for ours, theirs in itertools.product(ends[:2], ends):
+        both = old.is_known[ours] & rows.is_known[theirs]
+        forecasts, outcomes = old.forecasts[ours], old.outcomes[ours][both]
+        if len(_differs(forecasts, rows.forecasts[theirs])) or both.sum() < _MANY:
+            continue
+        is_varied = len(np.unique(forecasts)) > 2 and len(np.unique(outcomes)) > 1
+        if is_varied and not len(_differs(outcomes, rows.outcomes[theirs][both])):
+            return True
+    return False
 
 
 def _note_lost_keys(old: Journal, found: Ints, notes: list[str]) -> None:

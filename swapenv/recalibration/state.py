@@ -16,6 +16,9 @@ _NO_OUTCOME = -1.0  # files hold no NaN
 _COLUMNS: dict[str, Any] = dict.fromkeys(("date", "key", "has_classes", "odds"), bool)
 _COLUMNS |= {"positive": str, "date_order": str, "forecast": [str], "label": [str]}
 _COLUMNS |= {"above": [float], "percentages": [bool]}
+# Version 1 lacks these.
+_COLUMNS |= {"below": [float], "predicted": str, "negative": [str], "known": bool}
+_COLUMNS |= {f"{flag}_columns": [str] for flag in ("outcome", "date", "key", "known", "predicted")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +61,10 @@ def load_state(path: Path, agents: AgentsArgument = None) -> State:
     stages = stored.whole("rows.stages", (-1,), PENDING, DONE)
     rows, dim = len(stages), recalibrator.classes if recalibrator.classes > 2 else 1
     outcomes = stored.take("rows.outcomes", (rows, dim), _NO_OUTCOME, 1)
+    known = "rows.known" if "rows.known" in arrays else "rows.moments"  # as in version 1
     journal = Journal(
         moments=stored.take("rows.moments", (rows,), -np.inf, np.inf),
+        known=stored.take(known, (rows,), -np.inf, np.inf),
         keys=stored.whole("rows.keys", (rows,), -(2**63), 2**63 - 1),
         forecasts=stored.take("rows.forecasts", (rows, recalibrator.models, dim), 0, 1),
         outcomes=np.where(outcomes < 0, np.nan, outcomes),

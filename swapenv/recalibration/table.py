@@ -30,7 +30,9 @@ class TableRun:
     @classmethod
     def of(cls, stream: Stream, old: State | None, settings: dict[str, Any]) -> "TableRun":
         """Go on from any `old` state. `settings` are those that the user gave."""
-        rows = Journal.of(stream.forecasts, stream.outcomes, stream.moments, stream.keys)
+        rows = Journal.of(
+            stream.forecasts, stream.outcomes, stream.moments, stream.known, stream.keys
+        )
         recalibrator, places = Recalibrator(**rows.settings, **settings), np.arange(len(rows))
         if old is None:
             return cls(stream, recalibrator, rows, rows, places)
@@ -62,7 +64,7 @@ class TableRun:
         journal, waits_from = self.journal, -np.inf if is_stored else np.inf
         if drops:
             waits_from = journal.moments[journal.is_known].max(initial=-np.inf)
-            is_overdue = (journal.stages != DONE) & (journal.moments < waits_from)
+            is_overdue = (journal.stages != DONE) & (journal.known < waits_from)
             count = (is_overdue & ~journal.is_known).sum()
             self.stream.table.notes.append(f"It has given up on {count:,} overdue outcome(s).")
         journal.play(self.recalibrator, waits_from, self.stream.moments is not None, show)

@@ -18,6 +18,7 @@ _CELL = 28  # characters, for each of the two columns of points
 _NAME = 16
 _MOST_NAMED = 6  # coordinates of a point
 _UNLIKELY = 0.05
+_LEAST_SHOWN = 0.0001  # the last digit of a regret
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +59,15 @@ def in_words(findings: Findings, forecast: str, mean: str) -> list[str]:
         words = [f"Nobody is hurt by {these}: each equals the mean outcome that followed it."]
     else:
         words = [
-            f"The worst-served decision-maker loses {audit.worst_regret:.4f} a round by trusting "
-            f"{these}, where its best possible result is 1 and its worst is 0. It loses most by "
-            f"acting on {forecast}, which was followed on average by {mean}. Nobody else who "
-            "trusts them loses more."
+            f"The worst-served decision-maker loses {_loss(audit.worst_regret)} a round by "
+            f"trusting {these}, where its best possible result is 1 and its worst is 0. It loses "
+            f"most by acting on {forecast}, which was followed on average by {mean}. Nobody else "
+            "who trusts them loses more."
         ]
         if audit.two_action_regret is not None:
             words.append(_two_actions(findings))
     unrounded = findings.unrounded_two_action
-    if unrounded and unrounded[0] > (audit.two_action_regret or 0) + NOTHING:
+    if unrounded and unrounded[0] > (audit.two_action_regret or 0) + _LEAST_SHOWN:
         words.append(
             "The rounding hides harm. On the forecasts as given, the worst served with two actions "
             "loses {:.4f} a round, with a bet that breaks even at {:.4g}.".format(*unrounded)
@@ -78,6 +79,10 @@ def in_words(findings: Findings, forecast: str, mean: str) -> list[str]:
             "Even exactly right forecasts show some regret by luck, which was not measured."
         )
     return [line for paragraph in words for line in ("", paragraph)][1:]
+
+
+def _loss(regret: float) -> str:
+    return f"{regret:.4f}" if round(regret, 4) else f"less than {_LEAST_SHOWN}"
 
 
 def _by_luck(luck: Luck, audit: Audit) -> str:
@@ -105,7 +110,7 @@ def _two_actions(findings: Findings) -> str:
     rule = f"is {threshold:.4g} or more" if is_on_it else f"is over {threshold:.4g}"
     text = (
         f"With only two actions, the worst served is one who bets on the outcome when its forecast "
-        f"{rule}, which is where the bet breaks even. It loses {regret:.4f} a round."
+        f"{rule}, which is where the bet breaks even. It loses {_loss(regret)} a round."
     )
     for side, sign, deed in ((slice(first, None), 1, "bet"), (slice(first), -1, "passed")):
         if count := table.counts[side].sum():

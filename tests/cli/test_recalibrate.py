@@ -164,7 +164,7 @@ def test_only_overdue_outcomes_are_given_up():
 def test_a_short_file_is_read_as_the_earlier_ones_were():
     day("d,p,y|1,40,L|2,0,", "--date d --positive W")
     assert day("d,p,y|2,0,W|3,1,Scheduled", "--date d")[1][1] < 0.5
-    report = day("d,p,y|3,1,L|4,1,D|5,8,", "--date d")[0]
+    report = day("d,p,y|3,1,L|4,1,D|5,8,", "--date d --negative D")[0]
     assert report["before"]["brier_score"] == pytest.approx(0.01**2)
     assert load_recalibrator("state.npz").rounds == 4
 
@@ -253,7 +253,7 @@ def test_it_goes_on_from_a_programs_state():
         (GAMES.drop(9), DATED, DATED, "1 row(s) that the state has forecast are not in the file"),
         (GAMES, DATED, PLAIN, "made with --date"),
         (GAMES, PLAIN, f"{PLAIN} --seed 1", "seed 0, not 1"),
-        (GAMES.assign(q=0.5), PLAIN, "--forecast q --outcome won", "['p'], not ['q']"),
+        (GAMES.assign(q=0.5), PLAIN, "--forecast q --outcome won", "--forecast 'p', not 'q'"),
         (GAMES.assign(p=1.5 - GAMES.p.cumsum()), PLAIN, PLAIN, "must lie from 0 to 1"),
         (
             GAMES.assign(id="g"),

@@ -71,7 +71,10 @@ def test_a_gap_is_refused_or_left_out(read, gap):
         ("win|missing|loss|no data", [1, 0], "2 of 4"),
         ("F|M|F", [1, 0, 1], "'M' counts as 0. If it is a gap, pass --missing"),
         ("M|F|NA", [1, 0], "1 of 3"),
-        ("mild|none|severe", [1, 0, 0], "'none' counts as 0"),
+        ("mild|none|none", [1, 0, 0], "'none' counts as 0"),
+        ("won|scheduled|lost|TBD", [1, 0], "2 of 4"),
+        ("won|pending|won", [1, 1], "1 of 3"),
+        ("yes|Scheduled|no", [1, 0], "1 of 3"),
     ],
 )
 def test_a_gap_is_not_the_opposite_of_the_positive_label(save, read, cells, wanted, note):

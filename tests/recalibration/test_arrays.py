@@ -3,12 +3,22 @@
 import numpy as np
 import pandas as pd
 import pytest
-from river import datasets, dummy, evaluate, metrics, naive_bayes, preprocessing
+from river import (
+    checks,
+    datasets,
+    dummy,
+    evaluate,
+    feature_extraction,
+    linear_model,
+    metrics,
+    naive_bayes,
+    preprocessing,
+)
 from sklearn.datasets import load_digits
 from sklearn.naive_bayes import GaussianNB
 
 from support import shared_data
-from swapenv import Recalibrator, recalibrate
+from swapenv import Recalibrator, audit, recalibrate
 from swapenv.river import Recalibrated
 
 RNG = np.random.default_rng(0)
@@ -188,3 +198,71 @@ def test_a_gap_sways_no_forecast_of_its_own_date():
     chances, dates = np.full(802, 0.5), [*range(801), 800]
     known, gap = (recalibrate(chances, [*outcomes, y, 1], dates=dates) for y in (1, np.nan))
     assert known[-2] != known[-1] == gap[-1]
+
+
+@pytest.mark.parametrize("columns", [[1.0, 0.0], [1, 0], [True, False], ["1", "0"], ["yes", "no"]])
+@pytest.mark.parametrize("kind", [float, int, bool, str])
+def test_labels_match_columns_by_value(columns, kind):
+    frame = pd.DataFrame(np.column_stack([CHANCES, 1 - CHANCES]), columns=columns)
+    wanted = 1 - recalibrate(1 - CHANCES, 1 - OUTCOMES)
+    assert recalibrate(frame, OUTCOMES.astype(kind), classes=2).iloc[
+        :, 0
+    ].tolist() == pytest.approx(wanted)
+    shares = pd.DataFrame({kind(0): 1 - OUTCOMES, kind(1): OUTCOMES})
+    assert recalibrate(frame, shares, classes=2).iloc[:, 0].tolist() == pytest.approx(wanted)
+    assert audit(frame, shares).brier_score == pytest.approx(2 * ((CHANCES - OUTCOMES) ** 2).mean())
+
+
+def test_classes_may_count_from_1_as_floats():
+    given = recalibrate(pd.DataFrame(SHARES, columns=[1.0, 2.0, 3.0]), WINNERS + 1.0, classes=3)
+    assert np.array_equal(given, recalibrate(SHARES, WINNERS, classes=3))
+
+
+@pytest.mark.parametrize("gap", [pd.NA, pd.NaT, np.nan, None])
+@pytest.mark.parametrize("form", [list, tuple, lambda x: np.array(x, object), pd.Series])
+def test_any_missing_value_is_an_unknown_outcome(gap, form):
+    wanted = recalibrate(CHANCES[:4], [0, 1, np.nan, 1])
+    assert np.array_equal(recalibrate(CHANCES[:4], form([0, 1, gap, 1])), wanted)
+    frame = pd.DataFrame({"dry": 1 - CHANCES[:4], "wet": CHANCES[:4]})
+    given = recalibrate(frame, form(["dry", "wet", gap, "wet"]), classes=2)
+    assert given.wet.tolist() == pytest.approx(wanted)
+
+
+def test_a_pipeline_may_take_text():
+    texts = [("free prize inside", True), ("minutes of the meeting", False)] * 20
+    model = Recalibrated(feature_extraction.BagOfWords() | naive_bayes.MultinomialNB())
+    assert evaluate.progressive_val_score(texts, model, metrics.Accuracy()).get() > 0.9
+    assert (model.recalibrator.rounds, model.recalibrator.pending) == (40, 0)
+
+
+@pytest.mark.parametrize("kind", [naive_bayes.GaussianNB, linear_model.LogisticRegression])
+def test_weights_reach_only_a_model_that_takes_them(kind):
+    bare, wrapped = kind(), Recalibrated(kind())
+    weights = {"w": 5.0} if kind is linear_model.LogisticRegression else {}
+    for n in range(20):
+        bare.learn_one({"size": n % 7}, n % 7 > 2, **weights)
+        wrapped.learn_one({"size": n % 7}, n % 7 > 2, w=5.0)
+    assert wrapped.classifier.predict_proba_one({"size": 3}) == bare.predict_proba_one({"size": 3})
+
+
+@pytest.mark.parametrize(
+    ("asked", "told", "is_equal"),
+    [
+        ({"a": 3, "b": True}, {"b": 1, "a": 3.0}, True),
+        ({"a": np.float32(0.5), 1: np.str_("x")}, {"a": 0.5, 1.0: "x"}, True),
+        ({"a": float("nan")}, {"a": np.float64("nan")}, True),
+        ({"a": np.arange(2000)}, {"a": [*range(2000)]}, True),
+        ({"a": np.arange(2000)}, {"a": np.arange(2000) * (np.arange(2000) != 999)}, False),
+        ({"a": 3}, {"a": "3"}, False),
+    ],
+)
+def test_equal_features_pair(asked, told, is_equal):
+    model = Recalibrated(dummy.PriorClassifier())
+    model.predict_proba_one(asked)
+    model.learn_one(told, True)
+    assert model.recalibrator.pending == (0 if is_equal else 1)
+
+
+@pytest.mark.filterwarnings("ignore:20 labels in a row")  # some change the features on purpose
+def test_rivers_own_checks_pass():
+    checks.check_estimator(Recalibrated(linear_model.LogisticRegression()))

@@ -1,5 +1,6 @@
 """Columns of forecasts, written as fractions, as percentages or as decimal odds."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,9 @@ from swapenv_agents.arrays import Floats
 
 # A bookmaker's chances sum to 1 plus its margin. Far from that, a column is missing or wrong.
 _LEAST_BOOK, _MOST_BOOK = 0.9, 1.4
+_STEADY_BOOK = 0.03  # the spread of a margin
 _IF_ODDS = "If they are decimal odds, pass --odds."
+_STARRED = re.compile(r"\*\d")
 
 
 def as_chances(
@@ -35,7 +38,20 @@ def read_figures(columns: Sequence[Column], odds: bool) -> Floats:
     """The forecasts as they are written, (rows, d)."""
     advice = "A forecast is a chance, such as 0.45 or 45%."
     advice = "--odds takes decimal odds, such as 2.5." if odds else advice
-    return np.column_stack([read_values(each, advice, has_traces=False) for each in columns])
+    plain = map(_without_stars, columns)
+    return np.column_stack([read_values(each, advice, has_traces=False) for each in plain])
+
+
+def refuse_rival_books(odds: Floats, remedy: str) -> None:
+    """One bookmaker's chances sum to about 1. Several bookmakers' rise and fall together."""
+    chances = 1 / odds.clip(1)  # lower odds are refused later
+    books = chances.sum(1)
+    rise_together = books.var() > max(chances.var(0).sum(), _STEADY_BOOK**2)
+    if (odds >= 1).all() and (rise_together or not _LEAST_BOOK <= np.median(books) <= _MOST_BOOK):
+        raise ValueError(
+            f"The chances from these odds sum to between {books.min():.2f} and {books.max():.2f} a "
+            f"row, so they do not look like one bookmaker's odds on each outcome. {remedy}"
+        )
 
 
 def are_percentages(
@@ -61,6 +77,14 @@ def refuse_range(column: Column, values: Floats, is_wrong: Mask, rule: str, reme
         if suspected_codes(values)[row]:
             remedy = f"If it stands for a gap, pass --missing {cell}."
         raise column.error(row, f"{rule}, but this is {cell}. {remedy}")
+
+
+def _without_stars(column: Column) -> Column:
+    """Weka stars the chance of the class that it predicts."""
+    if not any(map(_STARRED.match, column.spellings)):
+        return column
+    column.notes.append(f"In {column.name}, the star before a number is ignored.")
+    return column.respelled(lambda cell: cell[1:] if _STARRED.match(cell) else cell)
 
 
 def _fractions(column: Column, values: Floats, percent: bool | None, may_be_odds: bool) -> Floats:

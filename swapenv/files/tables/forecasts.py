@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from swapenv.files.tables import classes, polarity
-from swapenv.files.tables.chances import as_chances, read_figures, refuse_range
+from swapenv.files.tables.chances import as_chances, read_figures, refuse_range, refuse_rival_books
 from swapenv.files.tables.column import Column, listing
 from swapenv.files.tables.gaps import note_codes
 from swapenv.files.tables.labels import (
     gaps_among,
     key_of,
+    labels_in,
     looks_like_labels,
+    read_hits,
     read_positive,
     spellings_by_label,
     usual_spelling,
@@ -22,19 +24,20 @@ from swapenv.files.tables.labels import (
 )
 from swapenv.files.tables.numbers import read_values
 from swapenv.files.tables.outcomes import (
+    Cut,
     as_shares,
     check_options,
-    exceeding,
     is_outside,
-    thresholds,
+    read_cut,
     whole_rows,
 )
 from swapenv.files.tables.reading import Reading
 from swapenv.files.tables.table import read_table
-from swapenv.files.tables.values import is_gap_among_values, tidy
+from swapenv.files.tables.values import is_gap, is_gap_among_values, tidy
 from swapenv_agents.arrays import Floats
 
 UNNAMED = "the forecast"  # where no single column holds it
+IF_CONFIDENCE = "If the forecast is a classifier's confidence, pass --predicted COLUMN."
 _AS_NUMBERS = "Write 1 for yes, 0 for no, and 0.5 for a tie, or name the yes with --positive LABEL."
 
 
@@ -59,7 +62,9 @@ def read_forecasts(
     percent: bool = False,
     odds: bool = False,
     above: Sequence[float] = (),
+    below: Sequence[float] = (),
     positive: str | None = None,
+    predicted: str | None = None,
     label: Sequence[str] = (),
     **options: Any,
 ) -> Published:
@@ -74,29 +79,39 @@ def read_forecasts(
             "each, or one column that says which of them came true."
         )
     has_classes = len(outcomes) < dim
-    is_book = odds and dim > 1 and not above and positive is None
+    is_book = odds and dim > 1 and not (above or below) and positive is None
+    may_be_rivals = odds and has_classes and not (label or space)
     space = space or ("simplex" if has_classes or is_book else "box")
-    check_options(dim, "simplex" if has_classes else space, above, positive)
+    check_forecast_options(dim, has_classes, percent, odds, label, predicted)
+    cuts = check_options(
+        dim, "simplex" if has_classes else space, above, below, positive, predicted
+    )
     if space == "simplex" and dim == 1:
         raise ValueError("--space simplex needs a --forecast for each category.")
-    check_forecast_options(dim, has_classes, percent, odds, label)
 
     reading = replace(Reading(**options), skip_missing=True)
-    table = read_table(path, [*forecasts, *outcomes], reading)
+    table = read_table(path, [*forecasts, *outcomes, *filter(None, [predicted])], reading)
     names = [each.name for each in table.columns[:dim]]
     raw = table.columns[dim : dim + len(outcomes)]
-    claimed = [*names, *label, positive or ""]
-    tests = [gaps_among(each, claimed) for each in raw]
+    claimed = [*names, *label, positive or "", *(classes_in(table.columns[2]) if predicted else ())]
+    tests = [*[is_gap_among_values] * dim, *(gaps_among(each, claimed) for each in raw)]
     columns = whole_rows(
-        table, [is_gap_among_values] * dim + tests, reading, "a forecast or an outcome"
+        table, tests + [is_gap] * bool(predicted), reading, "a forecast or an outcome"
     )
     results, outcome_names = columns[dim:], [each.name for each in raw]
     if "" in raw[0].spellings and len(set(results[0].spellings)) == 1:
         table.notes.append("The other outcomes are all alike. If a blank means no, fill in 0.")
 
     figures = read_figures(columns[:dim], odds)
+    if may_be_rivals:
+        refuse_rival_books(
+            figures, "If they are, pass --space simplex. Audit rivals one at a time."
+        )
     chances = as_chances(columns[:dim], figures, space == "simplex", percent, odds)
-    happened = read_results(results, names, space, reading, above, positive, label)
+    if predicted:
+        happened, outcome_names = read_hits(*results)[:, None], [f"{results[1].name} is right"]
+    else:
+        happened = read_results(results, names, space, reading, cuts, positive, label)
     if has_classes:
         outcome_names = [f"{outcome_names[0]} is {name}" for name in names]
     notes = list(dict.fromkeys(table.notes))
@@ -104,8 +119,15 @@ def read_forecasts(
 
 
 def check_forecast_options(
-    forecasts: int, has_classes: bool, percent: bool, odds: bool, label: Sequence[str]
+    forecasts: int,
+    has_classes: bool,
+    percent: bool,
+    odds: bool,
+    label: Sequence[str],
+    predicted: str | None,
 ) -> None:
+    if predicted is not None and (forecasts != 1 or not predicted):
+        raise ValueError("--predicted takes a column, and one --forecast: the confidence in it.")
     if percent and odds:
         raise ValueError("--percent and --odds conflict. Give one.")
     distinct = len({key_of(tidy(each)) for each in label})
@@ -116,19 +138,24 @@ def check_forecast_options(
         )
 
 
+def classes_in(predicted: Column) -> list[str]:
+    """A word that a classifier predicts is a class, even if it is such as unknown."""
+    return [cell for cell in predicted.spellings if not is_gap(cell)]
+
+
 def read_results(
     columns: Sequence[Column],
     names: list[str],
     space: str,
     reading: Reading,
-    above: Sequence[float],
+    cuts: Sequence[Cut | None],
     positive: str | None,
     label: Sequence[str],
 ) -> Floats:
     """What happened, (rows, d), for the forecasts with these `names`."""
     if len(columns) < len(names):
         return _winners(columns[0], names, label)
-    each = zip(columns, names, thresholds(above), strict=False)
+    each = zip(columns, names, cuts, strict=False)
     happened = np.column_stack([_results(*one, positive, reading, len(names)) for one in each])
     if space == "simplex":
         return as_shares(happened, columns, "Name a column for every outcome, or pass --space box.")
@@ -177,24 +204,25 @@ def _places(labels: list[str], names: list[str], outcome: str) -> list[int | Non
 def _results(
     column: Column,
     forecast: str,
-    above: float | None,
+    cut: Cut | None,
     positive: str | None,
     reading: Reading,
     dim: int,
 ) -> Floats:
-    if above is None and (positive is not None or looks_like_labels(column)):
+    if cut is None and (positive is not None or looks_like_labels(column)):
         label = _positive(column, forecast) if positive is None else positive
-        values, formula = read_positive(column, label)
+        values, formula = read_positive(column, label, reading)
         guess = f", going by the name {forecast}; --positive chooses another label"
         column.notes.append(f"The outcome is {formula}{guess if positive is None else ''}.")
         return values
     values = read_values(column, _AS_NUMBERS)
-    if above is not None:
+    if cut is not None:
         note_codes(column, values, reading)
-        values, formula = exceeding(column, values, above)
+        values, formula = read_cut(column, values, cut)
         column.notes.append(f"The outcome is {formula}.")
         return values
-    remedy = "Correct it, count values over X as 1 with --above X, or one with --positive LABEL."
+    remedy = "Correct it, or say when it is 1: with --above X, --below X or --positive LABEL. "
+    remedy += IF_CONFIDENCE
     refuse_range(column, values, is_outside(values), "an outcome must lie from 0 to 1", remedy)
     return _as_forecast(column, values.clip(0, 1), forecast, dim)
 
@@ -219,12 +247,12 @@ def _as_forecast(column: Column, values: Floats, forecast: str, dim: int) -> Flo
 
 
 def _positive(column: Column, forecast: str) -> str:
-    labels = [*map(usual_spelling, spellings_by_label(column).values())]
+    labels = labels_in(column)
     if (label := classes.label_in(forecast, labels)) is None:
         silent = "nothing says" if forecast == UNNAMED else f"the name {forecast!r} does not say"
         raise column.error(
             0,
             f"the outcomes are the labels {listing(labels, most=12)}, and {silent} which is "
-            "forecast. Name it with --positive LABEL.",
+            f"forecast. Name it with --positive LABEL. {IF_CONFIDENCE}",
         )
     return label

@@ -44,8 +44,8 @@ class Header:
     def matches(self, name: str) -> list[int]:
         """The columns called exactly `name`, or else so but for case, spaces, _ and -."""
         exact = [index for index, each in enumerate(self.names) if each and each == name]
-        key = _key(name)
-        return exact or [i for i, each in enumerate(self.names) if each and _key(each) == key]
+        key = name_key(name)
+        return exact or [i for i, each in enumerate(self.names) if each and name_key(each) == key]
 
     def indexes(self, source: str, names: Sequence[str]) -> list[int]:
         """The one column for each of `names`."""
@@ -125,7 +125,8 @@ def has_values(lines: list[str], header: Header, index: int) -> bool:
     return any(index < len(row) and is_value(row[index]) for row in cuts)
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
+    """What the spellings of one column's name share."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 

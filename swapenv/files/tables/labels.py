@@ -10,9 +10,12 @@ import numpy as np
 from swapenv.files.tables.classes import words_of
 from swapenv.files.tables.column import Column, Mask, line_list, listing
 from swapenv.files.tables.gaps import named
+from swapenv.files.tables.polarity import truth
+from swapenv.files.tables.reading import Reading
 from swapenv.files.tables.units import FIGURE
 from swapenv.files.tables.values import (
     answer,
+    is_awaited,
     is_gap,
     is_gap_among_values,
     is_trace,
@@ -24,6 +27,7 @@ from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
 Key = tuple[float, str]
+_MANY_ROWS = 10  # fewer may all be wrong by chance
 
 
 def looks_like_labels(column: Column, is_missing: Callable[[str], bool] = is_gap) -> bool:
@@ -44,6 +48,7 @@ def gaps_among(column: Column, claimed: Sequence[str]) -> Callable[[str], bool]:
     """The test for a gap in a column of results, which may be values or labels.
 
     Among labels, cancelled is no gap if the `claimed` names hold it, or if it is one of only two.
+    A result that is still to come is a gap even then.
     """
     gaps = set(filter(is_gap_among_values, column.spellings))
     if doubtful := {cell for cell in gaps if not is_gap(cell)}:
@@ -52,7 +57,8 @@ def gaps_among(column: Column, claimed: Sequence[str]) -> Callable[[str], bool]:
         if sound == {"f"}:  # female, beside M
             gaps -= {"m", "M"}
         elif looks_like_labels(column, gaps.__contains__):
-            gaps -= {cell for cell in doubtful if len(sound) < 2 or not is_void(cell)}
+            ended = {cell for cell in doubtful if not is_awaited(cell)}
+            gaps -= {cell for cell in ended if len(sound) < 2 or not is_void(cell)}
             gaps -= {cell for cell in doubtful if words.issuperset(words_of(cell))}
     exact = {name.casefold() for name in claimed if name}
     return {cell for cell in gaps if cell.casefold() not in exact}.__contains__
@@ -105,25 +111,73 @@ def read_labels(column: Column) -> tuple[Floats, list[str]]:
     return vertices(places, len(labels)), [*map(usual_spelling, labels.values())]
 
 
-def holding(column: Column, label: str) -> Mask:
-    return named(column, [label]) | column.where(lambda cell: key_of(cell) == key_of(label))
+def holding(column: Column, *labels: str) -> Mask:
+    keys = set(map(key_of, labels))
+    return named(column, labels) | column.where(lambda cell: key_of(cell) in keys)
 
 
-def read_positive(column: Column, label: str) -> tuple[Floats, str]:
+def labels_in(column: Column) -> list[str]:
+    return [*map(usual_spelling, spellings_by_label(column).values())]
+
+
+def read_positive(column: Column, label: str, reading: Reading) -> tuple[Floats, str]:
     """1 where the column holds `label` and 0 elsewhere, and that in words."""
     rows = holding(column, label)
-    others = [*map(usual_spelling, spellings_by_label(column.take(~rows)).values())]
+    others = labels_in(column.take(~rows))
     if not rows.any():
         raise ValueError(
             f"{column.source}: --positive {label!r} is in no row of {column.name!r}, which holds "
             f"{listing(others, most=12)}. Name one of those."
         )
-    for cell in filter(is_gap_among_values, others):
-        column.notes.append(
-            f"In {column.name}, {cell!r} counts as 0. If it is a gap, pass --missing {cell!r}."
-        )
+    check_negatives(column.take(~rows), label, reading)
     zeros = f", and 0 if it is {listing(others, str, 12)}" if others else ""
     return rows.astype(np.float64), f"1 if {column.name} is {label}{zeros}"
+
+
+def check_negatives(column: Column, positive: str, reading: Reading) -> None:
+    """Among several labels that would count as 0, refuse one that may be a gap, or a 1."""
+    is_alone = len(labels_in(column)) == 1
+    for cell in labels_in(column.take(~holding(column, *reading.negative, *reading.not_missing))):
+        if is_gap_among_values(cell):
+            doubt = f"If it is a gap, pass --missing {cell!r}."
+        elif _are_alike(cell, positive):
+            doubt = f"If it means {positive!r}, spell it so."
+        else:
+            continue
+        if not is_alone:
+            raise column.error(
+                column.first(holding(column, cell)),
+                f"{cell!r} would count as 0. If that is right, pass --negative {cell!r}. {doubt}",
+            )
+        column.notes.append(f"In {column.name}, {cell!r} counts as 0. {doubt}")
+
+
+def _are_alike(first: str, second: str) -> bool:
+    """As W and Win are, or yes and 1. But Q1 and Q10 are not."""
+    if truth(first) is not None and truth(first) == truth(second):
+        return True
+    short, long = sorted((key_of(each)[1] for each in (first, second)), key=len)
+    return bool(short) and long.startswith(short) and not long[len(short) :][:1].isdigit()
+
+
+def read_hits(column: Column, predicted: Column) -> Floats:
+    """1 where a row's label is the one that was `predicted`, and 0 elsewhere."""
+    numbers: dict[Key, int] = {}
+
+    def number_of(cell: str) -> int:
+        said = answer(cell)  # so that True is 1
+        return numbers.setdefault(key_of(cell) if said is None else (said, ""), len(numbers))
+
+    actual, guessed = column.numbers(number_of), predicted.numbers(number_of)
+    if len(column) >= _MANY_ROWS and not np.isin(guessed, actual).any():
+        raise predicted.error(
+            0,
+            f"no label here, such as {predicted.cell(0)!r}, occurs in {column.name}, which holds "
+            f"{listing(dict.fromkeys(column.spellings))}. Write both columns' labels alike.",
+        )
+    column.notes.append(f"The outcome is 1 if {predicted.name} equals {column.name}, else 0.")
+    hits: Floats = (actual == guessed).astype(np.float64)
+    return hits
 
 
 def vertices(places: Ints, dim: int) -> Floats:

@@ -1,6 +1,7 @@
 """A column of numbers, or of yes and no, read by one convention."""
 
 import functools
+import re
 import reprlib
 
 import numpy as np
@@ -136,6 +137,8 @@ def _unreadable(column: Column, values: Floats, mark: str, advice: str) -> Value
     cell, counts = column.cell(row), column.counts()
     shown = reprlib.repr(cell)
     gap = f"If it stands for a gap, pass --missing {shown} --skip-missing."
+    if re.fullmatch(r"\W+\d[\d.,]*\W*|[\d.,]+\W+", cell):  # leaving out <0.01 would bias the rest
+        gap = "Write the number alone."
     if cell.casefold() == column.name.casefold():
         problem = "this looks like a second header. Keep one, with only data below it."
     elif mostly_answers:

@@ -14,6 +14,8 @@ from swapenv.files.tables.values import is_gap, number
 from swapenv_agents.arrays import Floats
 
 _CENTURY = 36_525 * DAY
+_LEAST_SECONDS = 1e8  # a date in seconds is more, and a year or a serial number is far less
+_SERIALS = 20_000, 80_000  # a spreadsheet's numbers for the days from 1954 to 2119
 _NUMBERS = "numbers"  # in place of an order, for years, serial numbers and the like
 # Dates that would pass for numbers, and sort wrongly as such: 31012031 and 03.2031.
 _DISGUISED = re.compile(r"\d{8}|\d\d?\.(19|20)\d\d")
@@ -26,8 +28,10 @@ def in_date_order(columns: Sequence[Column], dates: Column, order: str | None) -
     return [column.take(rows) for column in columns]
 
 
-def moments_of(dates: Column, order: str | None, is_stored: bool = False) -> Floats:
-    """A number for each row's date. If it `is_stored`, later files must give the same."""
+def moments_of(
+    dates: Column, order: str | None, is_strict: bool = False, is_noted: bool = True
+) -> Floats:
+    """A number for each row's date. If it `is_strict`, more than their order must be sure."""
     readings = _readings(dates, order)
     valid = {name: each for name, each in readings.items() if not np.isnan(each).any()}
     if not valid:
@@ -40,8 +44,8 @@ def moments_of(dates: Column, order: str | None, is_stored: bool = False) -> Flo
     (name, rows), *rivals = ((name, x.argsort(kind="stable")) for name, x in valid.items())
     for other, other_rows in rivals:
         differs = valid[name] != valid[other]
-        if (is_stored and differs.any()) or not np.array_equal(rows, other_rows):
-            row, what = dates.first(differs), "state" if is_stored else "rows' order"
+        if (is_strict and differs.any()) or not np.array_equal(rows, other_rows):
+            row, what = dates.first(differs), "result" if is_strict else "rows' order"
             raise dates.error(
                 row,
                 f"{dates.cell(row)!r} may be {DATE_ORDERS[name]} or {DATE_ORDERS[other]}, and the "
@@ -53,8 +57,24 @@ def moments_of(dates: Column, order: str | None, is_stored: bool = False) -> Flo
         note += f" Its dates are read as {DATE_ORDERS[name]}; --date-order chooses another way."
     if order is None and SHORT_MONTH.fullmatch(dates.cell(0)):
         note += " These are read as months and years; --date-order mdy reads months and days."
-    dates.notes.append(note)
+    if is_noted:
+        dates.notes.append(note)
     return valid[name]
+
+
+def are_unlike(first: Floats, second: Floats) -> bool:
+    """Whether moments are on two scales, as a spreadsheet's serial numbers and true dates are."""
+    early, late = sorted((first, second), key=np.min)
+    return bool(late.min() > max(10 * early.max(), _LEAST_SECONDS))
+
+
+def with_whole_days(known: Floats) -> Floats:
+    """What became `known` on a day, at no stated time, may have done so at its very end."""
+    is_serial = _SERIALS[0] < known.min() and known.max() < _SERIALS[1]
+    day = 1.0 if is_serial else DAY
+    if (is_serial or known.min() > _LEAST_SECONDS) and not (known % day).any():
+        return np.nextafter(known + day, 0)
+    return known
 
 
 def note_disorder(sample: Iterable[Column], notes: list[str]) -> None:

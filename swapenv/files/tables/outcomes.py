@@ -1,8 +1,8 @@
 """What `run` and `audit` share in turning columns into outcomes."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +16,36 @@ from swapenv_agents.arrays import Floats
 from swapenv_agents.utility import SPACES
 
 
+class Cut(NamedTuple):
+    """The outcome is 1 where an amount exceeds `value`, or if `is_below`, where it does not."""
+
+    value: float
+    is_below: bool
+
+
 def check_options(
-    columns: int, space: str | None, above: Sequence[float], positive: str | None
-) -> None:
+    columns: int,
+    space: str | None,
+    above: Sequence[float],
+    below: Sequence[float],
+    positive: str | None,
+    predicted: str | None = None,
+) -> list[Cut | None]:
+    """Check the flags that say when the outcome is 1, and return each column's cut."""
     if space is not None:
         checks.choice(space, SPACES, "space")
-    if above and positive is not None:
-        raise ValueError("--above and --positive conflict. Give one.")
-    if (above or positive is not None) and space == "simplex":
-        flag = "--above" if above else "--positive"
+    said: dict[str, object] = {"--above": above or None, "--below": below or None}
+    said |= {"--positive": positive, "--predicted": predicted}
+    flag, *others = [name for name, value in said.items() if value is not None] or [""]
+    if others:
+        raise ValueError(f"{flag} and {others[0]} conflict. Give one.")
+    if flag and space == "simplex":
         raise ValueError(f"{flag} makes outcomes in a box, not on a simplex. Leave it out.")
-    if len(above) not in (0, 1, columns):
-        raise ValueError(f"Give --above once, or once for each of the {columns} column(s).")
-    if odd := [each for each in above if not math.isfinite(each)]:
-        raise ValueError(f"--above must be a finite number, not {odd[0]}.")
-
-
-def thresholds(above: Sequence[float]) -> Iterator[float | None]:
-    """One for each column, without end."""
-    return itertools.cycle(above) if above else itertools.repeat(None)
+    if len(values := above or below) not in (0, 1, columns):
+        raise ValueError(f"Give {flag} once, or once for each of the {columns} column(s).")
+    if odd := [each for each in values if not math.isfinite(each)]:
+        raise ValueError(f"{flag} must be a finite number, not {odd[0]}.")
+    return [Cut(values[n % len(values)], bool(below)) if values else None for n in range(columns)]
 
 
 def whole_rows(
@@ -53,12 +64,13 @@ def whole_rows(
     return in_date_order(columns[:-1], columns[-1], reading.date_order)
 
 
-def exceeding(column: Column, values: Floats, above: float) -> tuple[Floats, str]:
-    """1 where `values` exceed `above` and 0 elsewhere, and that in words."""
+def read_cut(column: Column, values: Floats, cut: Cut) -> tuple[Floats, str]:
+    """1 where `values` are on the cut's side and 0 elsewhere, and that in words."""
     low, high = values.min(), values.max()
-    if not low <= above < high:
+    if not low <= cut.value < high:
         column.notes.append(f"All outcomes are equal: {column.name} runs from {low:g} to {high:g}.")
-    return (values > above).astype(np.float64), f"1 if {column.name} > {above:.15g}, else 0"
+    ones, sign = (values <= cut.value, "<=") if cut.is_below else (values > cut.value, ">")
+    return ones.astype(np.float64), f"1 if {column.name} {sign} {cut.value:.15g}, else 0"
 
 
 def is_outside(values: Floats, top: float = 1.0) -> Mask:

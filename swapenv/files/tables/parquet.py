@@ -1,7 +1,12 @@
 """A table from a Parquet file. Its rows are numbered as lines below a header on line 1."""
 
+import contextlib
+import importlib
+import json
 import re
+import uuid
 from collections.abc import Callable, Iterator, Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -55,8 +60,8 @@ def read_parquet(source: str, data: bytes, names: Sequence[str], reading: Readin
             raise ValueError(
                 f"{source} has over {MAX_CELLS:,} cells. Save only those that you need."
             )
-        yield list(header.names)
-        coders = [file.cells(index, lines - 2, str) for index in range(len(header.names))]
+        coders = [file.cells(index, lines - 2, is_copy=True) for index in range(len(header.names))]
+        yield list(header.names)  # only now, so that a flaw shows before any work is done
         yield from map(
             list, zip(*(map(x.spellings.__getitem__, x.codes) for x in coders), strict=True)
         )
@@ -87,31 +92,86 @@ class _File:
             types.is_date(field.type) or types.is_timestamp(field.type) or is_named
         )
 
-    def cells(self, index: int, rows: Any, spell: Callable[[str], str] = tidy) -> Coder:
-        """The text of these `rows`, which are in order."""
-        field, coder, start = self.fields[index], Coder(spell), 0
-        if self._arrow.types.is_nested(field.type):
+    def cells(self, index: int, rows: Any, is_copy: bool = False) -> Coder:
+        """The text of these `rows`, which are in order: to be read, or else to be written again."""
+        field, coder, start = self.fields[index], Coder(str if is_copy else tidy), 0
+        if self._arrow.types.is_nested(field.type) and not is_copy:
             raise ValueError(
                 f"{self._source}, column {field.name!r}: its cells are of the type {field.type}. "
                 "Save each number in a column of its own."
             )
         if self._size(field.name) > sources.MAX_BYTES:
             raise too_large(self._source)
+        spell = self._speller(index, is_copy)
         with unpacking(self._source):
             for batch in self._file.iter_batches(_BATCH, columns=[field.name]):
                 first, stop = rows.searchsorted([start, start + len(batch)])
-                coded = batch.column(0).take(rows[first:stop] - start).dictionary_encode()
+                cells = batch.column(0).take(rows[first:stop] - start)
+                coder.add(self._texts(getattr(cells, "storage", cells), spell))
                 start += len(batch)
-                # A null has no code. It takes that of an empty cell, added last.
-                codes = coded.indices.cast("int64").fill_null(len(coded.dictionary)).to_numpy()
-                used, codes = np.unique(codes, return_inverse=True)
-                texts = coded.dictionary.take(used[used < len(coded.dictionary)]).cast("string")
-                coder.add(np.array([*texts.to_pylist(), ""], object)[codes].tolist())
             if start != self.rows:
                 raise ValueError("its rows do not match its index")
         return coder
 
+    def _texts(self, cells: Any, spell: Callable[[Any], str] | None) -> list[str]:
+        if spell is None:
+            # Arrow is far faster than Python, but cannot spell every type, nor every byte.
+            with contextlib.suppress(self._arrow.ArrowInvalid, NotImplementedError):
+                return self._cast(cells.cast("float32") if cells.type == "halffloat" else cells)
+        return ["" if each is None else (spell or _text)(each) for each in cells.to_pylist()]
+
+    def _cast(self, cells: Any) -> list[str]:
+        coded = cells.dictionary_encode()
+        # A null has no code. It takes that of an empty cell, added last.
+        codes = coded.indices.cast("int64").fill_null(len(coded.dictionary)).to_numpy()
+        used, codes = np.unique(codes, return_inverse=True)
+        texts = coded.dictionary.take(used[used < len(coded.dictionary)]).cast("string")
+        return list(np.array([*texts.to_pylist(), ""], object)[codes])
+
+    def _speller(self, index: int, is_copy: bool) -> Callable[[Any], str] | None:
+        """For the types whose bare values would mislead, as 600 does for January 2020."""
+        field = self.fields[index]
+        marks = field.metadata or {}
+        name = getattr(field.type, "extension_name", marks.get(b"ARROW:extension:name", b""))
+        if name in ("pandas.period", b"pandas.period"):
+            freq = getattr(field.type, "freq", None)
+            freq = freq or json.loads(marks[b"ARROW:extension:metadata"])["freq"]
+            pandas = _pandas(self._source, field.name)
+            # A week is written as its first day, a slash and its last. The first is a date.
+            parts = slice(None if is_copy else 1)
+            return lambda n: "/".join(str(pandas.Period(ordinal=n, freq=freq)).split("/")[parts])
+        is_bytes = self._arrow.types.is_fixed_size_binary(field.type)
+        if name == "arrow.uuid" or (is_bytes and self._is_uuid(field.name)):
+            return lambda data: str(uuid.UUID(bytes=data))
+        return _text if is_copy and self._arrow.types.is_duration(field.type) else None
+
+    def _is_uuid(self, name: str) -> bool:
+        return any(x.path == name and x.logical_type.type == "UUID" for x in self._file.schema)
+
     def _size(self, name: str) -> int:
         groups = map(self._file.metadata.row_group, range(self._file.num_row_groups))
         chunks = (group.column(n) for group in groups for n in range(group.num_columns))
-        return sum(each.total_uncompressed_size for each in chunks if each.path_in_schema == name)
+        own = (each for each in chunks if f"{each.path_in_schema}.".startswith(f"{name}."))
+        return sum(each.total_uncompressed_size for each in own)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | dict):
+        return json.dumps(value, default=_text, ensure_ascii=False)
+    if isinstance(value, timedelta):  # as ISO 8601 has it, which pandas reads
+        days, seconds = divmod(abs(value).total_seconds(), 86_400)
+        clock = f"{seconds // 3600:.0f}H{seconds % 3600 // 60:.0f}M{round(seconds % 60, 6):f}"
+        return f"{'-' * (value.days < 0)}P{days:.0f}DT{clock.rstrip('0').rstrip('.')}S"
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    return str(value)
+
+
+def _pandas(source: str, column: str) -> Any:
+    try:
+        return importlib.import_module("pandas")
+    except ImportError:
+        raise ValueError(
+            f"{source}, column {column!r}: only pandas can read its periods. Run pip install "
+            "pandas, or save them as dates."
+        ) from None

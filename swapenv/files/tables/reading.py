@@ -24,6 +24,7 @@ class Reading:
     decimal: str | None = None
     missing: Sequence[str] = ()
     not_missing: Sequence[str] = ()
+    negative: Sequence[str] = ()
     skip_missing: bool = False
     date: str | None = None
     date_order: str | None = None

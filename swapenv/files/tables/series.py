@@ -14,11 +14,11 @@ from swapenv.files.tables.labels import gaps_among, looks_like_labels, read_labe
 from swapenv.files.tables.numbers import read_values
 from swapenv.files.tables.order import note_disorder
 from swapenv.files.tables.outcomes import (
+    Cut,
     as_shares,
     check_options,
-    exceeding,
     is_outside,
-    thresholds,
+    read_cut,
     whole_rows,
 )
 from swapenv.files.tables.reading import Reading
@@ -48,6 +48,7 @@ def read_series(
     *names: str,
     space: str | None = None,
     above: Sequence[float] = (),
+    below: Sequence[float] = (),
     positive: str | None = None,
     **options: Any,
 ) -> Series:
@@ -55,16 +56,17 @@ def read_series(
 
     Args:
         above: one threshold, or one for each column. A coordinate is 1 where it is exceeded.
+        below: the same, but a coordinate is 1 where it is not exceeded.
         positive: a coordinate is 1 where its column holds this label.
         options: those of a `Reading`.
     """
     if not names:
         raise ValueError("--outcomes needs the name of a column. Give at least one --column NAME.")
-    check_options(len(names), space, above, positive)
+    cuts = check_options(len(names), space, above, below, positive)
     reading = Reading(**options)
     table = read_table(path, names, reading)
     if space is None:
-        may_be_labels = len(names) == 1 and not above and positive is None
+        may_be_labels = len(names) == 1 and cuts[0] is None and positive is None
         space = "simplex" if may_be_labels and _holds_labels(table.columns[0], reading) else "box"
     is_labels = space == "simplex" and len(names) == 1
     tests = [_gap_test(each, is_labels, positive, reading) for each in table.columns[: len(names)]]
@@ -73,10 +75,10 @@ def read_series(
 
     if space == "box":
         read = [
-            _read_numbers(column, x, reading)
+            _read_numbers(column, cut, reading)
             if positive is None
-            else read_positive(column, positive)
-            for column, x in zip(columns, thresholds(above), strict=False)
+            else read_positive(column, positive, reading)
+            for column, cut in zip(columns, cuts, strict=True)
         ]
         outcomes = np.column_stack([values for values, _ in read])
         formula = "; ".join(formula for _, formula in read)
@@ -112,7 +114,7 @@ def _gap_test(
     return is_gap_among_values
 
 
-def _read_numbers(column: Column, above: float | None, reading: Reading) -> tuple[Floats, str]:
+def _read_numbers(column: Column, cut: Cut | None, reading: Reading) -> tuple[Floats, str]:
     """Outcomes (rows,) in [0, 1], and a formula for how they came from the column."""
     values = read_values(column, _OR_LABELS)
     note_codes(column, values, reading)
@@ -121,8 +123,8 @@ def _read_numbers(column: Column, above: float | None, reading: Reading) -> tupl
             f"Read as data, though it is the sum of all the rows above: line {column.lines[-1]}. "
             "--lines names the lines of data."
         )
-    if above is not None:
-        return exceeding(column, values, above)
+    if cut is not None:
+        return read_cut(column, values, cut)
     if not is_outside(values).any():
         return values.clip(0, 1), f"{column.name}, unscaled"
     if (low := values.min()) == (high := values.max()):

@@ -1,30 +1,46 @@
 """Models' forecasts in a table that may still grow, with the outcomes that are known so far."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from swapenv.files.tables.chances import are_percentages, as_chances, read_figures
-from swapenv.files.tables.classes import words_of
-from swapenv.files.tables.column import Column, Table
-from swapenv.files.tables.forecasts import UNNAMED, check_forecast_options, read_results
+from swapenv.files.tables.chances import (
+    are_percentages,
+    as_chances,
+    read_figures,
+    refuse_rival_books,
+)
+from swapenv.files.tables.column import Column, Mask, Table
+from swapenv.files.tables.forecasts import (
+    UNNAMED,
+    check_forecast_options,
+    classes_in,
+    read_results,
+)
 from swapenv.files.tables.gaps import find_gaps, without_gaps
 from swapenv.files.tables.keys import read_keys, row_digests
-from swapenv.files.tables.labels import gaps_among, holding, spellings_by_label
-from swapenv.files.tables.order import moments_of, note_disorder
+from swapenv.files.tables.labels import (
+    check_negatives,
+    gaps_among,
+    holding,
+    labels_in,
+    looks_like_labels,
+    read_hits,
+)
+from swapenv.files.tables.order import are_unlike, moments_of, note_disorder, with_whole_days
 from swapenv.files.tables.outcomes import check_options
 from swapenv.files.tables.reading import Reading
 from swapenv.files.tables.table import read_table
-from swapenv.files.tables.values import is_gap_among_values
+from swapenv.files.tables.values import is_gap, is_gap_among_values
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
-_AWAITED = {"pending", "tbd", "tba", "unresolved", "postponed", "ppd", "scheduled", "upcoming"}
-_AWAITED |= {"not played", "unplayed", "in progress"}
+_IF_RIVALS = "If they are, pass --classes. If they are rival odds on one outcome, pass --models."
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +48,35 @@ class Stream:
     """The rows that have all their forecasts, in the file's order.
 
     Attributes:
+        headings: by the flag that chose them, the names that its columns have in the file.
         forecasts: (rows, models, d), where d is the number of classes, or 1 for yes and no.
         outcomes: (rows, d), with NaN where there is none yet.
         moments, keys: (rows,), a number for each date, and a digest of each key. Without a key,
             that is of the row but for its outcome, and may recur, or change from file to file.
             With neither key nor date, it is the row's place in the table.
+        known: (rows,), the date after which each outcome may be learnt, if the file says.
+        negatives: the rows whose label was counted as 0, if the outcomes are labels.
         percentages: for a state, what `are_percentages` made of each forecast.
     """
 
     table: Table
-    names: list[str]
+    headings: dict[str, list[str]]
     lines: Ints
     forecasts: Floats
     outcomes: Floats
     moments: Floats | None
     keys: Ints | None
-    has_keys: bool
+    known: Floats | None
+    negatives: Column | None
     percentages: list[bool | None]
+
+    @property
+    def names(self) -> list[str]:
+        return self.headings["forecast"]
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.headings["key"])
 
 
 def read_stream(
@@ -58,12 +86,15 @@ def read_stream(
     *,
     has_classes: bool | None = None,
     key: str | None = None,
+    known: str | None = None,
     is_stored: bool = False,
     has_seen_positive: bool = False,
     percent: bool = False,
     odds: bool = False,
     above: Sequence[float] = (),
+    below: Sequence[float] = (),
     positive: str | None = None,
+    predicted: str | None = None,
     label: Sequence[str] = (),
     **options: Any,
 ) -> Stream:
@@ -83,75 +114,115 @@ def read_stream(
     if (has_classes and count < 2) or (has_classes is False and len(outcomes) > 1):
         raise ValueError("--classes takes a --forecast for each class, and --models one --outcome.")
     reading = replace(Reading(**options), skip_missing=True)
-    table = read_table(path, [*forecasts, *outcomes, *filter(None, [key])], reading)
+    if known is not None and not (known and reading.date):
+        raise ValueError("--known takes a column, and needs the forecasts' dates: --date COLUMN.")
+    singles = {"predicted": predicted, "key": key, "known": known}
+    wanted = {"forecast": forecasts, "outcome": outcomes}
+    wanted |= {flag: [name] if name else [] for flag, name in singles.items()}
+    table = read_table(path, [*itertools.chain(*wanted.values())], reading)
     if reading.date is None:
         note_disorder(table.sample(), table.notes)
-    columns = _with_forecasts(table.columns, range(count, count + len(outcomes)), reading)
-    models, results, rest = columns[:count], columns[count:][: len(outcomes)], columns[count:]
-    names = [each.name for each in models]
+    columns = _with_forecasts(table, wanted | {"date": [*filter(None, [reading.date])]}, reading)
+    headings = {flag: [each.name for each in own] for flag, own in columns.items()}
+    models, results, names = columns["forecast"], columns["outcome"], headings["forecast"]
     figures = read_figures(models, odds) if count else np.zeros((0, 0))
 
     if has_classes is None:
-        is_said = len(outcomes) > 1 or bool(label) or odds
-        has_classes = count > 1 and (is_said or _are_shares(figures, table.notes))
+        is_said = len(outcomes) > 1 or bool(label)
+        if odds and count > 1 and not is_said:
+            refuse_rival_books(figures, _IF_RIVALS)
+        has_classes = count > 1 and (is_said or odds or _are_shares(figures, table.notes))
     space = "simplex" if has_classes else "box"
-    check_options(1, space, above, positive)
-    check_forecast_options(count, has_classes and len(outcomes) == 1, percent, odds, label)
+    is_shared = has_classes and len(outcomes) == 1
+    check_forecast_options(count, is_shared, percent, odds, label, predicted)
+    cuts = check_options(1, space, above, below, positive, predicted) * len(outcomes)
     chances = as_chances(models, figures, has_classes, percent, odds) if count else figures
 
-    size, claimed = len(columns[0]), [*names, *label, positive or ""]
-    is_known = ~np.any([find_gaps(x, reading, _open_among(x, claimed)) for x in results], 0)
+    size, guesses = len(results[0]), columns["predicted"]
+    claimed = [*names, *label, positive or "", *itertools.chain(*map(classes_in, guesses))]
+    has_outcome = ~np.any([find_gaps(x, reading, gaps_among(x, claimed)) for x in results], 0)
     happened = np.full((size, count if has_classes else 1), np.nan)
-    known = [each.take(is_known) for each in results]
-    if is_stored and positive and _are_all_no(known[0], positive, has_seen_positive):
-        happened[is_known] = 0
-        table.notes.append(f"The outcome is 1 if {known[0].name} is {positive}, as in no row here.")
-    elif is_known.any():
+    told = [each.take(has_outcome) for each in results]
+    if is_stored and positive and _are_all_no(told[0], positive, has_seen_positive):
+        check_negatives(told[0], positive, reading)
+        happened[has_outcome] = 0
+        table.notes.append(f"The outcome is 1 if {told[0].name} is {positive}, as in no row here.")
+    elif has_outcome.any() and predicted:
+        happened[has_outcome, 0] = read_hits(told[0], guesses[0].take(has_outcome))
+    elif has_outcome.any():
         # Several models' names say nothing of which outcome they forecast.
         of = names if has_classes or count == 1 else [UNNAMED]
-        happened[is_known] = read_results(known, of, space, reading, above, positive, label)
-    keys = read_keys(rest[len(outcomes)], reading.date_order) if key else None
+        happened[has_outcome] = read_results(told, of, space, reading, cuts, positive, label)
+    is_plain = not (has_classes or predicted or cuts[0])
+    has_labels = is_plain and (positive is not None or looks_like_labels(told[0]))
+
+    keys = read_keys(columns["key"][0], reading.date_order) if key else None
     if is_stored and not key:
-        has_forecast = np.isin(table.columns[0].lines, columns[0].lines)
+        has_forecast = np.isin(table.columns[0].lines, results[0].lines)
         if reading.date is None:
             keys = np.flatnonzero(has_forecast)
         else:
-            with contextlib.suppress(ValueError):  # they only help, and not every cell can be text
-                keys = row_digests(table, results)[has_forecast]
+            with contextlib.suppress(ValueError):  # they only help, and a file may be too large
+                keys = row_digests(table, results + columns["known"])[has_forecast]
     percentages: list[bool | None] = [None] * count
     if is_stored and count and not odds:
         percentages = are_percentages(models, figures, has_classes, percent)
+    moments = known_moments = None
+    if reading.date:
+        moments = moments_of(columns["date"][0], reading.date_order, is_stored or bool(known))
+        if known:
+            known_moments = _when_known(columns["known"][0], moments, has_outcome, reading)
     return Stream(
         table,
-        names,
-        columns[0].lines,
+        headings,
+        results[0].lines,
         chances.reshape((size, 1, count) if has_classes else (size, count, 1)),
         happened,
-        moments_of(rest[-1], reading.date_order, is_stored) if reading.date else None,
+        moments,
         keys,
-        has_keys=bool(key),
-        percentages=percentages,
+        known_moments,
+        results[0].take(happened[:, 0] == 0) if has_labels else None,
+        percentages,
     )
 
 
-def _with_forecasts(columns: list[Column], outcomes: range, reading: Reading) -> list[Column]:
-    """Without the rows that have a gap anywhere but among the `outcomes`."""
+def _with_forecasts(
+    table: Table, wanted: dict[str, Sequence[str]], reading: Reading
+) -> dict[str, list[Column]]:
+    """The table's columns by flag, without the rows that lack what a forecast needs."""
+    flags = [flag for flag, names in wanted.items() for _ in names]
     gaps = [
         np.zeros(len(each), bool)
-        if n in outcomes
-        else find_gaps(each, reading, is_gap_among_values)
-        for n, each in enumerate(columns)
+        if flag in ("outcome", "known")
+        else find_gaps(each, reading, is_gap if flag == "predicted" else is_gap_among_values)
+        for flag, each in zip(flags, table.columns, strict=True)
     ]
-    what = "a forecast, a date or a key" if outcomes.stop < len(columns) else "a forecast"
-    return without_gaps(columns, gaps, reading, what)
+    what = "a forecast, a date or a key" if wanted["date"] or wanted["key"] else "a forecast"
+    columns = iter(without_gaps(table.columns, gaps, reading, what))
+    return {flag: [next(columns) for _ in names] for flag, names in wanted.items()}
 
 
-def _open_among(results: Column, claimed: Sequence[str]) -> Callable[[str], bool]:
-    """The test for a result that is missing, or is still to come."""
-    is_gap, words = gaps_among(results, claimed), {x for name in claimed for x in words_of(name)}
-    awaited = {x for x in results.spellings if x.casefold() in _AWAITED}
-    awaited -= {x for x in awaited if words.issuperset(words_of(x))}
-    return lambda cell: cell in awaited or is_gap(cell)
+def _when_known(column: Column, moments: Floats, has_outcome: Mask, reading: Reading) -> Floats:
+    """A row that still awaits its outcome may lack this date, and takes its forecast's."""
+    is_given, known = ~find_gaps(column, reading, is_gap_among_values), moments.copy()
+    if (is_lacking := has_outcome & ~is_given).any():
+        problem = "the row has an outcome, but no date on which it became known. Fill that in."
+        raise column.error(column.first(is_lacking), problem)
+    if is_given.any():
+        given = moments_of(
+            column.take(is_given), reading.date_order, is_strict=True, is_noted=False
+        )
+        if are_unlike(given, moments):
+            problem = f"these dates are not of the same kind as {reading.date}'s. Write both alike."
+            raise column.error(column.first(is_given), problem)
+        known[is_given] = with_whole_days(given)
+    if (is_early := known < moments).any():
+        raise column.error(
+            row := column.first(is_early),
+            f"{column.cell(row)!r} is before the forecast's date, so the outcome was known by "
+            "then. Correct it, remove the row, or check that --date and --known are not swapped.",
+        )
+    return known
 
 
 def _are_shares(figures: Floats, notes: list[str]) -> bool:
@@ -171,4 +242,4 @@ def _are_all_no(results: Column, positive: str, is_sure: bool) -> bool:
     """A day's few rows need not hold a yes. Among several labels, its lack suggests a slip."""
     if not len(results) or holding(results, positive).any():
         return False
-    return is_sure or len(spellings_by_label(results)) == 1
+    return is_sure or len(labels_in(results)) == 1

@@ -14,9 +14,12 @@ _GAP_SIGNS = "-\u2013\u2014*?._#:/ "  # a run of any of these, such as --- or ..
 # These could be labels, so they are gaps only among numbers, dates, or yes and no.
 _GAP_WORDS = {"none", "nil", "nd", "m"}
 # An event that has no result, or none on record.
-_VOIDS = {"annulled", "void", "voided", "cancelled", "canceled", "cancel", "postponed", "abandoned"}
-_VOIDS |= {"ambiguous", "invalid", "unresolved", "pending", "tbd", "tba", "no result", "unknown"}
+_VOIDS = {"annulled", "void", "voided", "cancelled", "canceled", "cancel", "abandoned"}
+_VOIDS |= {"ambiguous", "invalid", "no result", "unknown"}
 _VOIDS |= {"missing", "no data", "nodata", "n.d.", "n/d"}
+# An event whose result is still to come.
+_AWAITED = {"pending", "tbd", "tba", "unresolved", "postponed", "ppd", "scheduled", "upcoming"}
+_AWAITED |= {"not played", "unplayed", "in progress"}
 _TRACES = {"t", "tr", "tr.", "trace"}
 # These count only in a column of nothing else: among rainfall figures, T means a trace.
 _INITIALS = {"y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}
@@ -51,6 +54,8 @@ def tidy(cell: str) -> str:
     cell = cell.strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1].strip()
+    if cell[:1] == "'" and cell[1:2].isspace():  # as we write a cell that starts with a space
+        return tidy(cell[1:])
     return cell.removeprefix("'")
 
 
@@ -84,7 +89,11 @@ def is_gap_among_values(cell: str) -> bool:
 
 
 def is_void(cell: str) -> bool:
-    return cell.casefold() in _VOIDS
+    return cell.casefold() in _VOIDS or is_awaited(cell)
+
+
+def is_awaited(cell: str) -> bool:
+    return cell.casefold() in _AWAITED
 
 
 def is_trace(cell: str) -> bool:

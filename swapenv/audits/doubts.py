@@ -1,0 +1,47 @@
+"""Signs that a score answers another question than the user meant to ask."""
+
+import numpy as np
+
+from swapenv_agents.arrays import Floats
+
+_UNLIKELY = 2.5  # standard errors
+_FEW_CHANGES = 6  # of the outcome: with fewer, any order may be chance
+
+
+def doubts_of_meaning(forecasts: Floats, outcomes: Floats, names: list[str]) -> list[str]:
+    """Each column of `forecasts` (T, n) has a name, and is the chance of that of `outcomes`."""
+    notes = []
+    for chances, results, name in zip(forecasts.T, outcomes.T, names, strict=True):
+        errors = (chances - results) ** 2
+        gains = errors - (1 - chances - results) ** 2
+        if gains.sum() > max(_UNLIKELY * np.linalg.norm(gains), errors.sum() / 10):
+            notes.append(
+                f"Reversed, {name} would score far better: a Brier score of "
+                f"{(errors - gains).mean():.4f} in place of {errors.mean():.4f}. It may forecast "
+                "the opposite event. --above, --below, --positive and --label say which is meant."
+            )
+        elif chances.min() >= 0.5 and errors.mean() > 0.25 and len(np.unique(chances)) >= 5:
+            notes.append(
+                f"{name} is never below 0.5, and scores worse than a coin. If it is a classifier's "
+                "confidence in its own label, name that label's column with --predicted."
+            )
+    return notes
+
+
+def doubts_of_order(moments: Floats, outcomes: Floats) -> list[str]:
+    """Whether the outcomes (T, d) of one moment all but tell those of the next."""
+    shares = outcomes if outcomes.shape[1] > 1 else np.hstack([1 - outcomes, outcomes])
+    _, groups, sizes = np.unique(moments, return_inverse=True, return_counts=True)
+    if len(sizes) < 2:
+        return []
+    means = np.column_stack([np.bincount(groups, each) / sizes for each in shares.T])
+    changes = (1 - (means[1:] * means[:-1]).sum(1)).sum()
+    by_chance = (len(means) - 1) * (1 - means.mean(0) @ means.mean(0))
+    if by_chance < _FEW_CHANGES or changes > by_chance / 4:
+        return []
+    return [
+        f"The order of the rows gives the outcomes away: they change {changes:,.0f} time(s), and "
+        f"in a random order would change about {by_chance:,.0f} times. Unless they truly became "
+        "known in this order, the gain is not real. Give the forecasts' dates, and those on which "
+        "the outcomes became known, or shuffle rows that have no order."
+    ]

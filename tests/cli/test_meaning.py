@@ -1,0 +1,292 @@
+"""Tables whose figures could answer another question than the one that was meant."""
+
+import json
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from support import ROOT, shared_data
+from swapenv import Recalibrator, recalibrate
+from swapenv.audits.doubts import doubts_of_meaning, doubts_of_order
+from swapenv.cli import app
+
+CASES = ROOT / "tests" / "cases"
+PLAIN = "--forecast p --outcome y"
+LEAK, REVERSED = "gives the outcomes away", "would score far better"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def invoke(command, table, flags):
+    """The table is a frame, a case's name, or lines that are split at each |."""
+    path = Path("table.csv")
+    if isinstance(table, pd.DataFrame):
+        table.to_csv(path, index=False)
+    elif "|" in table:
+        path.write_text(table.replace("|", "\n") + "\n")
+    else:
+        path = CASES / f"{table}.csv"
+    source = ["--outcomes", str(path)] if command == "run" else [str(path)]
+    return CliRunner().invoke(app, [command, *source, *shlex.split(flags)], catch_exceptions=False)
+
+
+def report(command, table, flags):
+    result = invoke(command, table, f"{flags} --json")
+    assert result.exit_code == 0, result.stderr
+    found = json.loads(result.stdout)
+    brier = found.get("brier_score", (found.get("before") or {}).get("brier_score"))
+    return found | {"notes": " ".join(found["notes"]), "brier": brier}
+
+
+def refusal(command, table, flags):
+    result = invoke(command, table, flags)
+    assert result.exit_code == 2, result.stdout
+    return result.stderr
+
+
+both = pytest.mark.parametrize("command", ["audit", "recalibrate"])
+
+
+@both
+@pytest.mark.parametrize(
+    ("case", "flags", "brier"),
+    [
+        ("frost", "--forecast p_frost --outcome low --below 0", 0.036335),
+        ("top-label", "--forecast confidence --outcome true_label --predicted pred_label", 0.15858),
+        (
+            "weka-distribution",
+            "--forecast distribution --outcome actual --positive 1:pass",
+            0.145119,
+        ),
+    ],
+)
+def test_the_right_score(command, case, flags, brier):
+    found = report(command, case, flags)
+    assert found["brier"] == pytest.approx(brier, abs=1e-6)
+    assert found["rounds"] == len(pd.read_csv(CASES / f"{case}.csv"))
+    assert REVERSED not in found["notes"]
+
+
+def test_below_is_the_opposite_of_above_in_a_run():
+    above, below = (report("run", "frost", f"--column low --{x} 0") for x in ("above", "below"))
+    frosts = (pd.read_csv(CASES / "frost.csv").low <= 0).sum()
+    assert (below["ones"], above["ones"]) == (frosts, 20 - frosts)
+
+
+@both
+def test_the_wrong_event_gets_a_note(command):
+    assert (
+        "0.0363 in place of 0.8113"
+        in report(command, "frost", "--forecast p_frost --outcome low --above 0")["notes"]
+    )
+    flags = "--forecast confidence --outcome true_label"
+    assert "--predicted" in report(command, "top-label", flags)["notes"]
+
+
+def test_forecasts_that_are_right_seldom_raise_a_doubt():
+    rng, alarms = np.random.default_rng(0), 0
+    for rows in rng.integers(3, 200, 1000):
+        chances = rng.uniform(*sorted(rng.random(2)), (rows, 1))
+        outcomes = (rng.random((rows, 1)) < chances).astype(float)
+        alarms += REVERSED in str(doubts_of_meaning(chances, outcomes, ["p"]))
+        alarms += len(doubts_of_order(np.arange(rows), outcomes))
+    assert alarms <= 5
+
+
+@both
+def test_a_prediction_may_be_of_any_number_of_classes(command):
+    rng = np.random.default_rng(0)
+    labels = np.array(["unknown", "none", "M", "pending", *(f"c{n}" for n in range(1500))])
+    table = pd.DataFrame({"p": rng.random(3000), "y": labels[np.arange(3000) % len(labels)]})
+    is_right = (rng.random(3000) < table.p) | (table.index < 4)
+    table["said"] = np.where(is_right, table.y.str.upper(), "other")
+    found = report(command, table, f"{PLAIN} --predicted said")
+    assert (found["rounds"], found["brier"]) == (
+        3000,
+        pytest.approx(((table.p - is_right) ** 2).mean()),
+    )
+    found = report(
+        command, "p,y,said|.9,True,1.0|.8,0,false|.7,1,0|.6,,1|.5,1,", f"{PLAIN} --predicted said"
+    )
+    assert (found["rounds"], found["brier"]) == (3, pytest.approx(0.18))
+
+
+@both
+@pytest.mark.parametrize(
+    ("table", "flags", "message"),
+    [
+        ("p,y,s" + "|.9,cat,0|.8,dog,1" * 5, "--predicted s", "Write both columns' labels alike"),
+        ("p,y,s|.9,1,1", "--predicted s --positive 1", "--positive and --predicted conflict"),
+        ("p,y,s,q|.9,1,1,.8", "--predicted s --forecast q", "one --forecast"),
+        ("p,y|.9,3|.8,7", "", "--predicted COLUMN"),
+        ("p,y|.9,3", "--above 0 --below 1", "--above and --below conflict"),
+        ("p,y|.9,3", "--below nan", "--below must be a finite number"),
+        ("p,y|.9,1|<0.01,0|.3,1", "", "Write the number alone"),
+    ],
+)
+def test_refusals(command, table, flags, message):
+    assert message in refusal(command, table, f"{PLAIN} {flags}")
+
+
+@pytest.mark.parametrize("command", ["audit", "recalibrate", "run"])
+@pytest.mark.parametrize("label", ["M", "none", "Win", "w."])
+def test_a_doubtful_label_is_never_a_silent_0(command, label):
+    table = f"p,y|.9,W|.2,L|.6,{label}"
+    flags = f"--positive W {'--column y --skip-missing' if command == 'run' else PLAIN}"
+    assert f"line 4, column 2 ('y'): '{label}' would count as 0" in refusal(command, table, flags)
+    for cure, rounds in (("--negative", 3), ("--not-missing", 3), ("--missing", 2)):
+        found = report(command, table, f"{flags} {cure} {label}")
+        assert found.get("rounds", found.get("horizon")) == rounds
+
+
+@both
+@pytest.mark.parametrize("others", ["L|.5,L", "L|.5,D", "W|.5,W"])
+def test_a_result_still_to_come_is_a_gap(command, others):
+    found = report(command, f"p,y|.9,W|.2,{others}|.6,Scheduled", f"{PLAIN} --positive W")
+    assert found["rounds"] == 3
+
+
+def test_labels_that_only_start_alike_are_no_doubt():
+    assert report("audit", "p,y|.9,Q1|.2,Q10|.6,Q2", f"{PLAIN} --positive Q1")["rounds"] == 3
+
+
+def test_two_bookmakers_are_not_two_classes():
+    flags = "--forecast bookie_a --forecast bookie_b --outcome home_win --odds"
+    even = pd.read_csv(CASES / "two-bookmakers.csv").query("1.45 < bookie_a < 2.2")
+    for table in ("two-bookmakers", even):  # in the second, each row alone could be a book
+        assert "--models" in refusal("recalibrate", table, flags)
+        assert "one at a time" in refusal("audit", table, flags)
+    models = report("recalibrate", "two-bookmakers", f"{flags} --models")["models"]
+    scores = [each["brier_score"] for each in models.values()]
+    assert scores == pytest.approx([0.208294, 0.209099], abs=1e-6)
+    book = "home,away,y|1.5,2.6,home|3.1,1.37,away|1.9,1.9,away"
+    found = report("recalibrate", book, "--forecast home --forecast away --outcome y --odds")
+    assert [*found["models"]] == ["the model"]
+
+
+def test_pooled_and_unpooled_figures_are_told_apart():
+    text = invoke("recalibrate", "worst-is-not-worst", "--forecast chance --outcome won").stdout
+    text = " ".join(text.split())
+    places = [text.index(x) for x in ("0.0078", "they are pooled", "are not pooled", "0.6222")]
+    assert places == sorted(places)
+
+
+@pytest.mark.parametrize(("spread", "is_said"), [(1e-6, False), (0.02, True)])
+def test_hidden_harm_is_named_only_if_it_shows(spread, is_said):
+    """Pooled, these forecasts are exactly right."""
+    chances = 0.5 + np.linspace(-spread, spread, 40)
+    table = pd.DataFrame({"p": chances, "y": 1 - chances})
+    assert ("hides harm" in " ".join(invoke("audit", table, PLAIN).stdout.split())) == is_said
+
+
+def test_rows_that_are_sorted_by_outcome_get_a_note():
+    table = pd.read_csv(CASES / "sorted-by-outcome.csv").set_axis(["p", "y"], axis=1)
+    notes = report("recalibrate", table, PLAIN)["notes"]
+    assert LEAK in notes
+    assert "the gain is not real" in notes
+    assert LEAK in report("recalibrate", pd.concat([table] * 5), PLAIN)["notes"]  # by fold
+    assert LEAK not in report("recalibrate", table.sample(frac=1, random_state=0), PLAIN)["notes"]
+    dated = table.assign(day=np.random.default_rng(0).integers(20, size=60))
+    assert LEAK not in report("recalibrate", dated, f"{PLAIN} --date day")["notes"]
+    with pytest.warns(UserWarning, match=LEAK):
+        recalibrate(np.full((60, 3), 1 / 3), np.arange(60) // 20, classes=3)
+
+
+@pytest.mark.parametrize(
+    ("name", "outcome"), [("solar_flares", "flare"), ("nws_seattle", "rained")]
+)
+def test_real_spells_of_weather_are_no_leak(name, outcome):
+    outcomes = pd.read_csv(shared_data(f"forecasts/{name}.csv"))[[outcome]].to_numpy(float)
+    assert doubts_of_order(np.arange(len(outcomes)), outcomes) == []
+
+
+def test_an_outcome_is_not_learnt_before_it_is_known():
+    flags = "--forecast chance --outcome won --date forecast_date"
+    early = report("recalibrate", "resolves-later", flags)
+    assert "known before the next date's forecast" in early["notes"]
+    fair = report("recalibrate", "resolves-later", f"{flags} --known election_date")
+    table = pd.read_csv(CASES / "resolves-later.csv")
+    untaught = np.array([Recalibrator().predict(chance) for chance in table.chance])
+    assert fair["after"]["brier_score"] == pytest.approx(((untaught - table.won) ** 2).mean())
+    assert fair["after"]["brier_score"] == pytest.approx(0.109, abs=5e-4)
+    assert "--known" not in fair["notes"]
+
+
+def delayed_rows():
+    rng = np.random.default_rng(0)
+    days = pd.Timestamp("2031-03-01") + pd.to_timedelta(np.arange(120) // 3, "D")
+    known = days + pd.to_timedelta(rng.integers(9, size=120), "D")
+    return pd.DataFrame(
+        {"p": rng.random(120), "y": rng.integers(2, size=120), "day": days, "k": known}
+    )
+
+
+def test_known_gives_what_a_loop_over_the_calendar_gives():
+    table, r, wanted = delayed_rows(), Recalibrator(), []
+    for day in table.day.unique():
+        wanted += [r.predict(row.p, row.Index) for row in table[table.day == day].itertuples()]
+        for row in table[table.k == day].itertuples():
+            r.update(row.y, row.Index)
+    for form in (
+        lambda x: x,
+        lambda x: x.astype(str),
+        lambda x: x.dt.date,
+        lambda x: x.dt.day_of_year,
+    ):
+        given = recalibrate(table.p, table.y, dates=form(table.day), known=form(table.k))
+        assert given.tolist() == wanted
+    assert recalibrate(table.p, table.y, dates=table.day).tolist() != wanted
+
+    flags = f"{PLAIN} --date day --known k --out out.csv"
+    noon = table.assign(day=table.day + pd.Timedelta("12h"))  # an outcome may come that evening
+    for each in (table, noon):
+        report("recalibrate", each, flags)
+        assert pd.read_csv("out.csv", dtype=str).recalibrated.map(float).tolist() == wanted
+    for today in [*table.day.unique()[::7], table.day.max()]:  # and as the file grows
+        so_far = table[table.day <= today].astype({"y": "Int64"})
+        so_far.loc[so_far.k >= today, ["y", "k"]] = None
+        report("recalibrate", so_far, f"{flags} --state state.npz")
+    assert pd.read_csv("out.csv", dtype=str).recalibrated.map(float).tolist() == wanted
+
+
+def test_a_row_is_not_overdue_before_it_is_due():
+    table = "p,y,d,k|.5,,1,9|.5,,1,2|.5,,1,|.5,1,3,3|.5,0,4,4"
+    found = report("recalibrate", table, f"{PLAIN} --date d --known k --state s.npz --drop-pending")
+    assert "given up on 2 overdue" in found["notes"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "flags", "message"),
+    [
+        ("2031-03-01,2031-03-02", "--known k", "needs the forecasts' dates"),
+        ("2031-03-01,", "--date d --known k", "no date on which it became known"),
+        ("2031-03-05,2031-03-02", "--date d --known k", "are not swapped"),
+        ("47908,2031-03-02", "--date d --known k", "not of the same kind"),
+        ("2031-03-01,04/10/2031", "--date d --known k", "Pass --date-order"),
+    ],
+)
+def test_bad_dates_of_outcomes_are_refused(cells, flags, message):
+    assert message in refusal("recalibrate", f"p,y,d,k|.5,1,{cells}", f"{PLAIN} {flags}")
+
+
+@pytest.mark.parametrize(
+    ("dates", "known", "message"),
+    [
+        (None, [1, 2], "Pass dates too"),
+        ([1, 2], [1], "an entry for each row"),
+        ([1, 2], [1, None], "a date for each outcome"),
+        ([1, 2], [1, 1], "In row 1, known is before"),
+        ([1, 2], ["2031-03-01"] * 2, "not of one kind"),
+        ([1, 2], ["soon"] * 2, "is not a date"),
+    ],
+)
+def test_bad_known_arrays_are_refused(dates, known, message):
+    with pytest.raises(ValueError, match=message):
+        recalibrate([0.5, 0.5], [0, 1], dates=dates, known=known)
