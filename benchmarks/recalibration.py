@@ -3,6 +3,7 @@
 DATA is a folder with the files that docs/recalibration.md names, in forecasts/ and series/.
 """
 
+import itertools
 import math
 import sys
 import time
@@ -12,22 +13,21 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import psutil
-from river import datasets, linear_model, naive_bayes, preprocessing, tree
+import streams
 from scipy.special import expit, logit
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.calibration import CalibratedClassifierCV
-from sklearn.datasets import load_digits
 from sklearn.frozen import FrozenEstimator
-from sklearn.naive_bayes import GaussianNB
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.tree import DecisionTreeClassifier
 
 from swapenv import BestResponse, Recalibrator, Utility
 from swapenv.audits.directions import two_action_agent
 from swapenv.audits.reliability import Reliability
 from swapenv.forecasters.guarded import bettors
+from swapenv.forecasters.guarded.mixture import CLIP
 
 HORIZON, TRIES = 4096, 1500
+COLUMNS = ["Model", "Sigmoid", "Isotonic", "Platt", "Tuned Platt", "Ours"]
+SHORT = 200  # rows
 GUESSER = BestResponse(Utility([[-1], [1]], [1, 0]))
 
 
@@ -35,26 +35,26 @@ def brier(forecasts, outcomes):
     return float(((forecasts - outcomes) ** 2).sum() / len(outcomes))
 
 
-def online_platt(chances, outcomes):
-    """Gupta and Ramdas's online Newton step, with their settings."""
-    weights, curvature, forecasts = np.zeros(2), 100 * np.eye(2), []
-    for score, outcome in zip(logit(chances.clip(1e-5, 1 - 1e-5)), outcomes, strict=True):
+def online_platt(chances, outcomes, step=10, prior=100):
+    """Gupta and Ramdas's online Newton step. As ours does, it starts at the model, clipped."""
+    weights, curvature, forecasts = np.array([1.0, 0.0]), prior * np.eye(2), []
+    for score, outcome in zip(logit(chances.clip(CLIP, 1 - CLIP)), outcomes, strict=True):
         forecasts.append(expit(weights @ (score, 1)))
         gradient = (forecasts[-1] - outcome) * np.array([score, 1])
         curvature += np.outer(gradient, gradient)
-        weights -= 10 * np.linalg.solve(curvature, gradient)
+        weights -= step * np.linalg.solve(curvature, gradient)
     return np.array(forecasts)
 
 
 class Given(ClassifierMixin, BaseEstimator):
     """A model whose one feature is its forecast."""
 
-    def fit(self, x, y):
+    def fit(self, x, y, sample_weight=None):
         self.classes_ = np.arange(2)
         return self
 
     def decision_function(self, x):
-        return logit(x[:, 0].clip(1e-5, 1 - 1e-5))
+        return logit(x[:, 0].clip(CLIP, 1 - CLIP))
 
     def predict(self, x):
         return (x[:, 0] > 0.5).astype(int)
@@ -62,122 +62,96 @@ class Given(ClassifierMixin, BaseEstimator):
 
 def refitted(method, chances, outcomes, every=50):
     """scikit-learn's, fitted again on all earlier rows. Until it can be, the model stands."""
-    forecasts, x, y = chances.copy(), chances[:, None], outcomes.round()
-    model = FrozenEstimator(Given().fit(x, y))
-    for start in range(every, len(y), every):
-        if min(y[:start].sum(), (1 - y[:start]).sum()) >= 5:
-            fitted = CalibratedClassifierCV(model, method=method).fit(x[:start], y[:start])
+    forecasts, x = chances.copy(), chances[:, None]
+    model = FrozenEstimator(Given().fit(x, outcomes))
+    for start in range(every, len(x), every):
+        if min(outcomes[:start].sum(), (1 - outcomes[:start]).sum()) >= 5:
+            weights = np.column_stack([1 - outcomes[:start], outcomes[:start]])
+            rows, labels = weights.nonzero()  # a tie is half of each
+            fitted = CalibratedClassifierCV(model, method=method)
+            fitted.fit(x[rows], labels, sample_weight=weights[rows, labels])
             forecasts[start : start + every] = fitted.predict_proba(x[start : start + every])[:, 1]
     return forecasts
 
 
-def read(folder, name):
-    table = pd.read_csv(folder / f"{name}.csv")
-    return table.sort_values("date", kind="stable") if "date" in table else table
+def recalibrated(chances, outcomes, **settings):
+    """Our forecasts, and how often the guard overruled the learner."""
+    ours, forecasts = Recalibrator(**settings), []
+    for chance, outcome in zip(chances, outcomes, strict=True):
+        forecasts.append(ours.predict(chance))
+        ours.update(outcome)
+    return np.array(forecasts), ours.interventions
 
 
-def tuning_streams(data):
-    for name in ("bank_bayes", "bank_drift"):
-        yield name, *read(data, f"forecasts/{name}")[["probability", "outcome"]].T.to_numpy()
-    for name in ("NOAA", "NICT"):
-        yield f"Flares, {name}", *read(data, "forecasts/solar_flares")[[name, "flare"]].T.to_numpy()
-    for name in ("nws_seattle", "nws_slc"):
-        table = read(data, f"forecasts/{name}")
-        yield name, table.chance_percent.to_numpy() / 100, table.rained.to_numpy(float)
-    for name in ("nba_games", "mlb_games"):
-        yield name, *read(data, f"forecasts/{name}")[["prob1", "prob1_outcome"]].T.to_numpy()
-    yield "Bananas, tree", *learnt(tree.HoeffdingTreeClassifier(), datasets.Bananas())
+def tuned_platt(tuning):
+    """Its step and prior, chosen on the streams that guided our own design."""
+
+    def loss(settings):
+        return sum(math.log(brier(online_platt(p, y, *settings), y)) for _, p, y in tuning)
+
+    return min(itertools.product((1, 3, 10, 30, 100, 300), (1, 10, 100, 1000, 10_000)), key=loss)
 
 
-def learnt(model, rows, yes=True):
-    """A river model's forecasts, each made before it learns that row, and the outcomes."""
-    pairs = []
-    for x, label in rows:
-        pairs.append((model.predict_proba_one(x).get(True, 0.5), label == yes))
-        model.learn_one(x, label == yes)
-    return np.array(pairs, float).T
+def scores(data):
+    tuning, held_out = [*streams.tuning_streams(data)], [*streams.held_out_streams(data)]
+    print(f"Platt's tuned step and prior: {(tuned := tuned_platt(tuning))}")
+    groups = {"Held out": held_out, "Tuning": tuning, "Related": streams.related_streams(data)}
+    for title, group in groups.items():
+        print(f"\n{title}\n\n| Stream | Rows | {' | '.join(COLUMNS)} |\n{'|---' * 8}|")
+        table, overruled = {}, 0
+        for name, p, y in group:
+            ours, count = recalibrated(p, y)
+            rivals = [refitted(method, p, y) for method in ("sigmoid", "isotonic")]
+            rivals += [online_platt(p, y), online_platt(p, y, *tuned)]
+            table[name], overruled = (
+                [brier(each, y) for each in (p, *rivals, ours)],
+                overruled + count,
+            )
+            print(f"| {name} | {len(y):,} | {' | '.join(f'{x:.4f}' for x in table[name])} |")
+        summarise(pd.DataFrame(table, COLUMNS).T)
+        print(f"The guard overruled {overruled} forecast(s)", flush=True)
+    short_files(held_out)
+
+    flares = streams.read(data, "forecasts/solar_flares")
+    chances, y = flares[streams.FLARE_MODELS].to_numpy(), flares.flare.to_numpy()
+    print(f"Five flare models together: {brier(recalibrated(chances, y, models=5)[0], y):.4f}")
+    y = (streams.read(data, "series/seattle-weather").precipitation > 0).to_numpy(float)
+    print(
+        f"Seattle's rain, no model: {brier(recalibrated([None] * len(y), y, models=0)[0], y):.4f}"
+    )
 
 
-def fresh_streams(data):
-    """No setting was chosen on these."""
-    for name in ("SIDC", "DAFFS", "GDAFFS", "CLIM120"):
-        yield f"Flares, {name}", *read(data, "forecasts/solar_flares")[[name, "flare"]].T.to_numpy()
-    yield "nfl_games", *read(data, "series/538_nfl_games")[["prob1", "prob1_outcome"]].T.to_numpy()
-    soccer = read(data, "forecasts/club_soccer")
-    for name in ("home", "draw"):
-        outcomes = (soccer.result == name).to_numpy(float)
-        yield f"Soccer, {name}", soccer[f"prob_{name}"].to_numpy(), outcomes
-    logistic = preprocessing.StandardScaler() | linear_model.LogisticRegression()
-    yield "Phishing, logistic", *learnt(logistic, datasets.Phishing())
-    yield "Phishing, naive Bayes", *learnt(naive_bayes.GaussianNB(), datasets.Phishing())
-    yield "Phishing, tree", *learnt(tree.HoeffdingTreeClassifier(), datasets.Phishing())
-    yield "Bananas, naive Bayes", *learnt(naive_bayes.GaussianNB(), datasets.Bananas())
-    segments = datasets.ImageSegments()
-    yield "Segments, tree", *learnt(tree.HoeffdingTreeClassifier(), segments, "window")
+def summarise(table):
+    """The median, since one stream whose scores are near 0 would decide a mean of ratios."""
+    for rival in COLUMNS[:-1]:
+        gains = 1 - table.Ours / table[rival]
+        print(
+            f"Against {rival}: better on {(gains > 0).sum()} of {len(gains)}; the median gain is "
+            f"{gains.median():.1%}, from {gains.min():.1%} to {gains.max():.1%}"
+        )
 
 
-def scores(folder):
-    for streams in (tuning_streams, fresh_streams):
-        print("| Stream | Rows | Model | Sigmoid | Isotonic | Online Platt | Ours | Overruled |")
-        print("|---" * 8 + "|")
-        gains = []
-        for name, chances, outcomes in streams(Path(folder)):
-            ours, forecasts = Recalibrator(), []
-            for chance, outcome in zip(chances, outcomes, strict=True):
-                forecasts.append(ours.predict(chance))
-                ours.update(outcome)
-            rivals = [refitted(method, chances, outcomes) for method in ("sigmoid", "isotonic")]
-            columns = [chances, *rivals, online_platt(chances, outcomes), np.array(forecasts)]
-            row = [brier(each, outcomes) for each in columns]
-            gains.append(1 - row[-1] / row[-2])
-            cells = " | ".join(f"{score:.4f}" for score in row)
-            print(f"| {name} | {len(outcomes):,} | {cells} | {ours.interventions} |", flush=True)
-        print(f"Better than online Platt: mean {np.mean(gains):.1%}, least {min(gains):.1%}\n")
-
-
-def learnt_classes(model, rows):
-    labels, chances = sorted({label for _, label in rows}), []
-    for x, label in rows:
-        said = model.predict_proba_one(x) or dict.fromkeys(labels, 1)
-        chances.append([said.get(each, 0) for each in labels])
-        model.learn_one(x, label)
-    chances = np.array(chances, float).clip(1e-300)
-    return chances / chances.sum(1, keepdims=True), [labels.index(label) for _, label in rows]
-
-
-def class_streams(data):
-    """The first four were used in tuning, and the others were not."""
-    x, y = load_digits(return_X_y=True)
-    segments = [*datasets.ImageSegments()]
-
-    def digits(model):
-        return model.fit(x[:600], y[:600]).predict_proba(x[600:]), y[600:]
-
-    yield "Digits, naive Bayes", *digits(GaussianNB())
-    yield "Segments, tree", *learnt_classes(tree.HoeffdingTreeClassifier(), segments)
-    yield "Segments, naive Bayes", *learnt_classes(naive_bayes.GaussianNB(), segments)
-    soccer, names = read(data, "forecasts/club_soccer"), ["home", "draw", "away"]
-    yield "Soccer", soccer[[f"prob_{n}" for n in names]].to_numpy(), soccer.result.map(names.index)
-    yield "Digits, tree", *digits(DecisionTreeClassifier(max_depth=6, random_state=0))
-    yield "Digits, neighbours", *digits(KNeighborsClassifier(15))
-    linear = preprocessing.StandardScaler() | linear_model.SoftmaxRegression()
-    yield "Segments, softmax", *learnt_classes(linear, segments)
-    days = read(data, "series/seattle-weather")
-    yesterdays = days[["precipitation", "temp_max", "temp_min", "wind"]].to_dict("records")
-    rows = [*zip(yesterdays, days.weather[1:], strict=False)]
-    yield "Seattle's weather, naive Bayes", *learnt_classes(naive_bayes.GaussianNB(), rows)
+def short_files(group):
+    """Each stream's last rows, as if they were a whole file."""
+    excess = pd.Series(dtype=float)
+    for name, p, y in group:
+        p, y = p[-SHORT:], y[-SHORT:]
+        excess[name] = brier(recalibrated(p, y)[0], y) - brier(p, y)
+    print(
+        f"\nOn the last {SHORT} rows of a held-out stream, ours is worse than the model on "
+        f"{(excess > 0).sum()} of {len(excess)}, by up to {excess.max():.4f} ({excess.idxmax()})"
+    )
 
 
 def class_scores(folder):
     print("| Stream | Classes | Rows | Model | Ours | Overruled |\n|---|---|---|---|---|---|")
-    for name, chances, outcomes in class_streams(Path(folder)):
+    for name, chances, outcomes in streams.class_streams(Path(folder)):
         rows, classes = chances.shape
-        ours, forecasts, happened = Recalibrator(classes=classes), [], np.eye(classes)[outcomes]
-        for chance, outcome in zip(chances, outcomes, strict=True):
-            forecasts.append(ours.predict(chance))
-            ours.update(outcome)
-        cells = " | ".join(f"{brier(np.array(x), happened):.4f}" for x in (chances, forecasts))
-        print(f"| {name} | {classes} | {rows:,} | {cells} | {ours.interventions} |", flush=True)
+        forecasts, overruled = recalibrated(chances, outcomes, classes=classes)
+        cells = " | ".join(
+            f"{brier(x, np.eye(classes)[outcomes]):.4f}" for x in (chances, forecasts)
+        )
+        print(f"| {name} | {classes} | {rows:,} | {cells} | {overruled} |", flush=True)
 
 
 def attacked(plan, horizon=HORIZON, delay=1):
@@ -234,6 +208,8 @@ def bound():
             recalibrator.predict(0.5)
             recalibrator.update(outcome)
         print(f"A fair coin, {rounds:,} rounds: {recalibrator.regret_bound(GUESSER):.3f}")
+    forecast = recalibrated([0.512] * HORIZON, [0.512] * HORIZON)[0][-1]
+    print(f"Constant outcomes of 0.512 get the forecast {forecast:.3f}")
     alarms = 0
     for chances in rng.random((200, HORIZON)):
         recalibrator = Recalibrator()
@@ -246,6 +222,9 @@ def bound():
 
 def delay():
     rng = np.random.default_rng(0)
+    (waiting := Recalibrator()).predict(0.5)
+    size = sum(x.nbytes for name, x in waiting.stored()[1].items() if name.startswith("guards."))
+    print(f"A guard takes {size / 1000:.0f} KB")
     print("| Pending | Forced, a round | The bound, on a fair coin |\n|---|---|---|")
     for pending in (1, 8, 32, 1000):
         forced = max(attacked(each, 8000, pending) for each in constant_plans()[-14:]) / 8000
@@ -302,7 +281,7 @@ def cost():
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["scores", folder]:
-            scores(folder)
+            scores(Path(folder))
             class_scores(folder)
         case ["attack" | "bound" | "delay" | "cost" as job]:
             globals()[job]()
