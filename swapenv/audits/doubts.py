@@ -23,7 +23,7 @@ def doubts_of_meaning(forecasts: Floats, outcomes: Floats, names: list[str]) -> 
         elif chances.min() >= 0.5 and errors.mean() > 0.25 and len(np.unique(chances)) >= 5:
             notes.append(
                 f"{name} is never below 0.5, and scores worse than a coin. If it is a classifier's "
-                "confidence in its own label, name that label's column with --predicted."
+                "confidence in its own label, check that --predicted names that label's column."
             )
     return notes
 

@@ -165,7 +165,7 @@ def _doubts(run: TableRun) -> list[str]:
         )
         notes.append(
             f"Each outcome is taken to be known before the next {when}'s forecast. If some became "
-            f"known only later, give {cure}, or the gain may not be real."
+            f"known only later, give {cure} from the first run on, or the gain may not be real."
         )
     return notes
 

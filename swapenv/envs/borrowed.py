@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from swapenv_agents.adversaries import SCRIPTS
+
 
 class Borrowed:
     """Plays an object for one environment, so that no two episodes share its memory.
 
     The episode that started last plays the object itself. One that is still running then goes on
-    with a copy. So a program that runs one episode at a time can watch its own object.
+    with a copy. So a program that runs one episode at a time can watch its own object. A
+    built-in script has nothing to watch, and may be in use elsewhere, so it is always copied.
     """
 
     def __init__(self, policy: Any) -> None:
@@ -20,11 +23,14 @@ class Borrowed:
         self._complaint: str | None = None
 
     def reset(self) -> None:
-        if (other := _borrowers.get(id(self.original), self)) is not self:
-            other.go_on_with_a_copy()
-        _borrowers[id(self.original)] = self
         self._playing, self._complaint = self.original, None
-        self.original.reset()
+        if type(self.original) in SCRIPTS.values():
+            self._playing = copy.copy(self.original)  # `reset` replaces all that it remembers
+        else:
+            if (other := _borrowers.get(id(self.original), self)) is not self:
+                other.go_on_with_a_copy()
+            _borrowers[id(self.original)] = self
+        self._playing.reset()
 
     def act(self, observation: Any, rng: np.random.Generator) -> Any:
         if self._complaint:  # only now, since the episode might have been abandoned

@@ -163,7 +163,9 @@ def _players_first(given: Any, array: NDArray[Any]) -> NDArray[Any]:
 
 
 def _is_typed_out(payoffs: Any) -> bool:
-    return isinstance(payoffs, list | tuple) and isinstance(payoffs[0], list | tuple)
+    return isinstance(payoffs, list | tuple) and any(
+        isinstance(x, list | tuple) for x in payoffs[:1]
+    )
 
 
 def _holds_pairs(table: Any) -> bool:

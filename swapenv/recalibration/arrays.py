@@ -1,6 +1,7 @@
 """`recalibrate`, for arrays and data frames."""
 
 import datetime
+import functools
 import numbers
 import reprlib
 import sys
@@ -14,7 +15,7 @@ from swapenv.audits.doubts import doubts_of_order
 from swapenv.audits.pairing import are_shuffled, label_value
 from swapenv.files.tables.classes import place_of
 from swapenv.files.tables.dates import moment
-from swapenv.files.tables.order import are_unlike, with_whole_days
+from swapenv.files.tables.order import are_unlike, end_of
 from swapenv.forecasters.guarded.softmax_learner import MAX_CLASSES
 from swapenv.recalibration.inputs import as_shares
 from swapenv.recalibration.journal import Journal
@@ -159,7 +160,15 @@ def _class_numbers(labels: list[Any], dim: int, names: list[Any]) -> list[int]:
     distinct = list(dict.fromkeys(labels))
     is_named = set(map(label_value, distinct)) <= set(map(label_value, names))
     places: list[Any] = [x if x in range(dim) else None for x in distinct]
-    if is_named or any(isinstance(each, str) for each in distinct):
+    are_numbers = not any(isinstance(each, str | bool | np.bool_) for each in distinct)
+    if are_numbers and any(isinstance(name, str) and name.isalpha() for name in names):
+        if is_named and places != _places(distinct, names):
+            warnings.warn(
+                f"The outcomes are taken as the places of columns, so 0 is {names[0]!r}. If 1 "
+                "means yes, pass them as True and False.",
+                stacklevel=4,
+            )
+    elif is_named or any(isinstance(each, str) for each in distinct):
         places = _places(distinct, names)
     if None in places:
         raise ValueError(
@@ -182,14 +191,14 @@ def _when_known(dates: Any, known: Any, outcomes: Floats) -> tuple[Floats, Float
     """The moments of the forecasts and of their outcomes, on one scale."""
     if dates is None:
         raise ValueError("known needs the forecasts' own dates. Pass dates too.")
-    moments, values = _seconds(_checked_dates(dates, len(outcomes))), _as_array(known)
+    moments, values = _spans(_checked_dates(dates, len(outcomes)))[0], _as_array(known)
     if values.shape != moments.shape or (_are_missing(known) & ~np.isnan(outcomes[:, 0])).any():
         raise ValueError("known must have an entry for each row, and a date for each outcome.")
     result = moments.copy()
     if (is_given := ~_are_missing(known)).any():
-        if are_unlike(given := _seconds(values[is_given]), moments):
+        starts, result[is_given] = _spans(values[is_given])
+        if are_unlike(starts, moments):
             raise ValueError("known and dates are not of one kind. Give both as dates or numbers.")
-        result[is_given] = with_whole_days(given)
     if (is_early := result < moments).any():
         raise ValueError(
             f"In row {is_early.argmax()}, known is before the forecast's date. Correct it, remove "
@@ -198,16 +207,19 @@ def _when_known(dates: Any, known: Any, outcomes: Floats) -> tuple[Floats, Float
     return moments, result
 
 
-def _seconds(dates: Any) -> Floats:
-    """Numbers stay as they are."""
-    if dates.dtype.kind in "iufb":
-        return np.array(dates, np.float64)
-    cells = np.datetime_as_string(dates, "us") if dates.dtype.kind == "M" else dates
-    seconds: dict[Any, object] = {}
-    for date in dict.fromkeys(cells := cells.tolist()):
-        start = date.to_timestamp() if hasattr(date, "to_timestamp") else date  # of a period
-        seconds[date] = _comparable(start if isinstance(start, numbers.Real) else str(start))
-    return np.array([seconds[date] for date in cells], np.float64)
+def _spans(dates: Any) -> Floats:
+    """The first and the last moment of each, (2, rows), in seconds. Numbers keep their unit."""
+
+    @functools.cache
+    def span(date: Any) -> tuple[Any, Any]:
+        if hasattr(date, "start_time"):  # a period
+            start, after = (_comparable(str(each.start_time)) for each in (date, date + 1))
+            return start, np.nextafter(after, 0)
+        start = float(date) if isinstance(date, numbers.Real) else _comparable(str(date))
+        return start, end_of(str(date), start)
+
+    cells = np.datetime_as_string(dates) if dates.dtype.kind == "M" else dates
+    return np.array([*map(span, cells.tolist())], np.float64).reshape(-1, 2).T
 
 
 def _ranks(dates: Any, rows: int) -> Floats:
@@ -220,7 +232,7 @@ def _ranks(dates: Any, rows: int) -> Floats:
         raise ValueError(f"The dates cannot be put in order: {error}. Give one kind.") from None
 
 
-def _comparable(date: object) -> object:
+def _comparable(date: object) -> Any:
     """Text counts only with its year first, since 01/02/2031 has two meanings."""
     if isinstance(date, datetime.date | np.datetime64 | numbers.Real) or hasattr(
         date, "to_timestamp"

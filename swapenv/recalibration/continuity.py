@@ -1,18 +1,21 @@
 """Reading today's file as a state's rows were read. No guess or flag may change by the day."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from swapenv.files.tables.column import listing
 from swapenv.files.tables.header import name_key
-from swapenv.files.tables.labels import holding, labels_in
+from swapenv.files.tables.labels import holding, key_of, labels_in
+from swapenv.files.tables.polarity import truth
 from swapenv.files.tables.stream import Stream, read_stream
 from swapenv.recalibration.state import State
 
 # Arguments of `read_stream` that a state keeps. Once it has one, that may be left out.
 _EVENTS = ("above", "below", "positive", "predicted")  # at most one says when the outcome is 1
 _LASTING = ("has_classes", "odds", "date_order", "label")
+_RANK = re.compile(r"\d\d?(\.0)?")
 _REMEDY = "Give the same flags, or start a new state."
 
 
@@ -97,14 +100,19 @@ def _event(before: dict[str, Any], options: dict[str, Any], is_settled: bool) ->
         {x: own[x] for x in _EVENTS if own.get(x) is not None} for own in (before, options)
     )
     if said and is_settled:
-        # A state may have read 0 and 1, or taken its label from the forecast's name.
-        is_spelled_out = not kept and said.keys() <= {"above", "positive"}
-        if said.keys() != kept.keys() and not is_spelled_out:
+        if said.keys() != kept.keys() and (kept or not _spells_out(said, before)):
             now = f"--{next(iter(said))}"
             had = f"--{next(iter(kept))}, not {now}" if kept else f"no {now}"
             raise ValueError(f"The state was made with {had}. {_REMEDY}")
         _refuse_change(kept, {name: said[name] for name in said.keys() - {"predicted"}})
     return said or kept
+
+
+def _spells_out(said: dict[str, Any], before: dict[str, Any]) -> bool:
+    """Whether a flag only says what the state took from 0 and 1, or from the forecast's name."""
+    if (label := said.get("positive")) is None:
+        return "above" in said and all(0 <= each < 1 for each in said["above"])
+    return truth(label) != 0 and key_of(label) not in map(key_of, before.get("negative") or ())
 
 
 def _field(flag: str) -> str:
@@ -122,7 +130,11 @@ def _check_names(flag: str, was: list[str] | None, now: list[str]) -> None:
 
 
 def _refuse_new_labels(stream: Stream, before: list[str], allowed: list[str]) -> None:
-    if (column := stream.negatives) and (is_new := ~holding(column, *allowed)).any():
+    if (column := stream.negatives) is None:
+        return
+    if all(map(_RANK.fullmatch, before)):  # a new one of those is no slip
+        allowed = [*allowed, *filter(_RANK.fullmatch, column.spellings)]
+    if (is_new := ~holding(column, *allowed)).any():
         cell = column.cell(row := column.first(is_new))
         raise column.error(
             row,

@@ -5,8 +5,10 @@ import math
 from collections import defaultdict
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from swapenv.files.tables.column import line_list
+from swapenv.files.tables.keys import spaced_keys
 from swapenv.files.tables.order import are_unlike
 from swapenv.files.tables.stream import Stream
 from swapenv.recalibration.journal import DONE, Journal
@@ -18,17 +20,23 @@ _MANY = 10  # rows, too many for a coincidence or a few corrections
 _REMEDY = "Restore the file, or start a new state, where --key lets rows change."
 
 
-def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
-    """The `old` journal with what is new in the `rows` of `stream`, and each row's place in it."""
+def merged(old: Journal, rows: Journal, stream: Stream, is_sure: bool) -> tuple[Journal, Ints]:
+    """The `old` journal with what is new in the `rows` of `stream`, and each row's place in it.
+
+    Args:
+        is_sure: whether the outcomes' column has the name that the state remembers.
+    """
     lines, notes, is_dated = stream.lines, stream.table.notes, stream.moments is not None
-    if is_dated and are_unlike(old.moments, rows.moments):
+    relies_on_dates = is_dated and (stream.known is not None or not stream.has_keys)
+    if relies_on_dates and are_unlike(old.moments, rows.moments):
         raise ValueError(
             f"The dates in {stream.headings['date'][0]} are not of the kind that the state has, as "
             "when a spreadsheet's serial numbers become true dates. Write them as before, or "
             "start a new state."
         )
-    if stream.has_keys:
-        places = _by_key(old, rows)
+    if stream.key_column:
+        places = _by_key(old, rows.keys)
+        places[places < 0] = _by_key(old, spaced_keys(stream.key_column.take(places < 0)))
     else:
         places = _by_date(old, rows, lines) if is_dated else _by_place(old, rows, lines)
     seen, is_new = np.flatnonzero(places >= 0), places < 0
@@ -36,7 +44,8 @@ def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
         by = "keys" if stream.has_keys else "dates"
         raise ValueError(
             f"The file has the forecasts and outcomes of the state's rows, but under other {by}, "
-            f"so they would count twice. Write the {by} as before, or start a new state."
+            f"so they would count twice. Write the {by} as before, or start a new state. If they "
+            "are truly new, keep one of the state's rows in the file."
         )
 
     def note(where: Ints, text: str) -> None:
@@ -48,7 +57,7 @@ def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
     is_told = (old.stages == DONE) & old.is_known
     told, open_ = seen[is_told[places[seen]]], seen[~is_told[places[seen]]]
     changed = told[_differs(old.outcomes[places[told]], rows.outcomes[told])]
-    if len(changed) >= _MANY and 2 * len(changed) > len(told):
+    if not is_sure and len(changed) >= _MANY and 2 * len(changed) > len(told):
         raise ValueError(
             f"Of the {len(told):,} outcomes here that the state has learnt, {len(changed):,} are "
             f"now different: {line_list(lines[changed])}. Check --outcome and the flags that say "
@@ -75,18 +84,21 @@ def merged(old: Journal, rows: Journal, stream: Stream) -> tuple[Journal, Ints]:
 
 
 def _is_repeat(old: Journal, rows: Journal) -> bool:
-    """Whether one end of the file holds one end of the journal, in more rows than chance allows."""
-    size = min(len(old), len(rows))
-    ends = slice(size), slice(-size, None), slice(-1, -size - 1, -1), slice(size - 1, None, -1)
-    for ours, theirs in itertools.product(ends[:2], ends):
-        both = old.is_known[ours] & rows.is_known[theirs]
-        forecasts, outcomes = old.forecasts[ours], old.outcomes[ours][both]
-        if len(_differs(forecasts, rows.forecasts[theirs])) or both.sum() < _MANY:
-            continue
-        is_varied = len(np.unique(forecasts)) > 2 and len(np.unique(outcomes)) > 1
-        if is_varied and not len(_differs(outcomes, rows.outcomes[theirs][both])):
-            return True
-    return False
+    """Whether most of the shorter recurs in the longer, in its order or in the reverse."""
+    ours, theirs = _row_codes(old), _row_codes(rows)
+    if min(len(ours), len(theirs)) < _MANY or len(np.unique(rows.forecasts)) < 3:
+        return False
+    # A run of rows is known by a sum of their codes, which may overflow.
+    weights = np.random.default_rng(0).integers(2**62, size=_MANY)
+    runs, *others = (sliding_window_view(x, _MANY) @ weights for x in (ours, theirs, theirs[::-1]))
+    return any(2 * len(np.intersect1d(runs, x)) >= min(len(runs), len(x)) for x in others)
+
+
+def _row_codes(journal: Journal) -> Ints:
+    """A number for the forecasts and outcome of each row that has its outcome."""
+    rounded = _rounded(journal, np.flatnonzero(journal.is_known), True).astype(np.int64)
+    codes: Ints = rounded @ np.random.default_rng(1).integers(2**62, size=rounded.shape[1])
+    return codes
 
 
 def _note_lost_keys(old: Journal, found: Ints, notes: list[str]) -> None:
@@ -103,10 +115,10 @@ def _differs(old: Floats, new: Floats) -> Ints:
     return np.flatnonzero(~is_close.all(tuple(range(1, old.ndim))))
 
 
-def _by_key(old: Journal, rows: Journal) -> Ints:
+def _by_key(old: Journal, keys: Ints) -> Ints:
     order = old.keys.argsort()
-    nearest = order[old.keys.searchsorted(rows.keys, sorter=order).clip(max=len(old) - 1)]
-    return np.where(old.keys[nearest] == rows.keys, nearest, -1)
+    nearest = order[old.keys.searchsorted(keys, sorter=order).clip(max=len(old) - 1)]
+    return np.where(old.keys[nearest] == keys, nearest, -1)
 
 
 def _by_place(old: Journal, rows: Journal, lines: Ints) -> Ints:
@@ -115,7 +127,7 @@ def _by_place(old: Journal, rows: Journal, lines: Ints) -> Ints:
         raise ValueError(
             f"The state has {len(old):,} rows, and the file only {len(rows):,}. {advice} {_REMEDY}"
         )
-    places = _by_key(old, rows)  # their keys are their places
+    places = _by_key(old, rows.keys)  # their keys are their places
     seen = np.flatnonzero(places >= 0)
     if len(changed := seen[_differs(old.forecasts[places[seen]], rows.forecasts[seen])]):
         raise ValueError(
@@ -158,9 +170,14 @@ def _by_date(old: Journal, rows: Journal, lines: Ints) -> Ints:
 
 
 def _marks(journal: Journal, rows: Ints, has_cells: bool, has_outcome: bool) -> list[bytes]:
+    rounded = _rounded(journal, rows, has_outcome)
+    marks = np.column_stack([journal.moments[rows], journal.keys[rows] * has_cells, rounded])
+    return [mark.tobytes() for mark in marks]
+
+
+def _rounded(journal: Journal, rows: Ints, has_outcome: bool) -> Floats:
     forecasts = journal.forecasts[rows].reshape(len(rows), journal.forecasts[0].size)
     outcomes = np.nan_to_num(journal.outcomes[rows], nan=-1) * has_outcome
     # The offset keeps a decimal that was cut short off the boundaries of the rounding.
-    rounded = np.floor(np.hstack([forecasts, outcomes]) / _TOLERANCE + 1 / math.pi)
-    marks = np.column_stack([journal.moments[rows], journal.keys[rows] * has_cells, rounded])
-    return [mark.tobytes() for mark in marks]
+    rounded: Floats = np.floor(np.hstack([forecasts, outcomes]) / _TOLERANCE + 1 / math.pi)
+    return rounded

@@ -122,6 +122,11 @@ class Recalibrator(Writable):
             raise ValueError("There is no distribution before the first forecast. Call predict.")
         return self._pool.cells.points(self._last.ticks), self._last.chances.copy()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "max_pending" in state:  # an earlier release pickled it, as river's users do
+            self.max_pending = vars(self).pop("max_pending")
+
     def __repr__(self) -> str:
         return (
             f"<Recalibrator of {self.models} model(s) with {self.classes} classes: {self.rounds:,} "

@@ -42,7 +42,8 @@ class TableRun:
         if old.journal is None:
             stream.table.notes.append("A program began this state, so every row is new to it.")
             return cls(stream, old.recalibrator, rows, rows, places)
-        return cls(stream, old.recalibrator, rows, *merged(old.journal, rows, stream))
+        is_sure = old.columns.get("outcome_columns") == stream.headings["outcome"]
+        return cls(stream, old.recalibrator, rows, *merged(old.journal, rows, stream, is_sure))
 
     @property
     def new(self) -> int:

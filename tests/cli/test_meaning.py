@@ -136,7 +136,7 @@ def test_refusals(command, table, flags, message):
 
 
 @pytest.mark.parametrize("command", ["audit", "recalibrate", "run"])
-@pytest.mark.parametrize("label", ["M", "none", "Win", "w."])
+@pytest.mark.parametrize("label", ["M", "none", "Win", "won"])
 def test_a_doubtful_label_is_never_a_silent_0(command, label):
     table = f"p,y|.9,W|.2,L|.6,{label}"
     flags = f"--positive W {'--column y --skip-missing' if command == 'run' else PLAIN}"
@@ -150,17 +150,33 @@ def test_a_doubtful_label_is_never_a_silent_0(command, label):
 @pytest.mark.parametrize("others", ["L|.5,L", "L|.5,D", "W|.5,W"])
 def test_a_result_still_to_come_is_a_gap(command, others):
     found = report(command, f"p,y|.9,W|.2,{others}|.6,Scheduled", f"{PLAIN} --positive W")
-    assert found["rounds"] == 3
+    assert (found["rounds"], "'Scheduled'" in found["notes"]) == (3, True)
 
 
 def test_labels_that_only_start_alike_are_no_doubt():
-    assert report("audit", "p,y|.9,Q1|.2,Q10|.6,Q2", f"{PLAIN} --positive Q1")["rounds"] == 3
+    for first, second, third in (("Q1", "Q10", "Q2"), ("A", "AB", "O")):
+        table = f"p,y|.9,{first}|.2,{second}|.6,{third}"
+        assert report("audit", table, f"{PLAIN} --positive {first}")["rounds"] == 3
+
+
+@both
+@pytest.mark.parametrize(
+    ("labels", "flags"),
+    [
+        ("resolved|.2,unresolved", "resolved"),
+        ("walk-in|.2,scheduled", "walk-in --negative scheduled"),
+    ],
+)
+def test_a_word_for_an_open_result_may_be_a_label(command, labels, flags):
+    found = report(command, f"p,y|.9,{labels}", f"{PLAIN} --positive {flags}")
+    assert found["brier"] == pytest.approx(0.025)
 
 
 def test_two_bookmakers_are_not_two_classes():
     flags = "--forecast bookie_a --forecast bookie_b --outcome home_win --odds"
     even = pd.read_csv(CASES / "two-bookmakers.csv").query("1.45 < bookie_a < 2.2")
-    for table in ("two-bookmakers", even):  # in the second, each row alone could be a book
+    close = even.assign(bookie_a=2 + even.bookie_a / 20, bookie_b=2 + even.bookie_b / 20)
+    for table in ("two-bookmakers", even, pd.concat([close] * 2)):  # rows that could be books
         assert "--models" in refusal("recalibrate", table, flags)
         assert "one at a time" in refusal("audit", table, flags)
     models = report("recalibrate", "two-bookmakers", f"{flags} --models")["models"]
@@ -254,6 +270,37 @@ def test_known_gives_what_a_loop_over_the_calendar_gives():
         so_far.loc[so_far.k >= today, ["y", "k"]] = None
         report("recalibrate", so_far, f"{flags} --state state.npz")
     assert pd.read_csv("out.csv", dtype=str).recalibrated.map(float).tolist() == wanted
+
+
+@pytest.mark.parametrize(
+    ("known", "last", "first"),
+    [
+        ("2031-03-01", "2031-03-01 23:59", "2031-03-02 00:00"),
+        ("2031-03-01T00:00:00+02:00", "2031-03-01T23:00+02:00", "2031-03-02T00:00+02:00"),
+        ("2031-03-01 15:30", "2031-03-01 15:30", "2031-03-01 15:31"),
+        ("2031-02", "2031-02-28 12:00", "2031-03-01"),
+        ("2031Q4", "2031-12-31", "2032-01-01"),
+        ("1 Mar 2031 12:00 AM", "2031-03-01 23:00", "2031-03-02"),
+        ("Mar 2031", "2031-03-31", "2031-04-01"),
+        (47908, 47908.9, 47909),
+        (3, 3, 3.5),
+    ],
+)
+def test_a_day_or_a_month_is_known_only_at_its_end(known, last, first):
+    """The other rows' outcomes are known at an instant, which must not change this one's."""
+    later = "2033-01-01 15:30" if isinstance(known, str) else 60000.5
+    table = pd.DataFrame({"p": 0.6, "y": 1, "d": [last, last, first], "k": [known, later, later]})
+    report("recalibrate", table, f"{PLAIN} --date d --known k --out out.csv")
+    given = [pd.read_csv("out.csv").recalibrated]
+    if "Mar" not in str(known):  # from Python, text must have its year first
+        given.append(recalibrate(table.p, table.y, dates=table.d, known=table.k))
+    assert all(each[0] == each[1] < each[2] for each in given)
+
+
+def test_a_period_is_known_only_at_its_end():
+    dates = pd.to_datetime(["2031-03-01", "2031-03-31", "2031-04-01"])
+    given = recalibrate([0.6] * 3, [1] * 3, dates=dates, known=dates.to_period("M"))
+    assert given[0] == given[1] < given[2]
 
 
 def test_a_row_is_not_overdue_before_it_is_due():

@@ -61,8 +61,9 @@ def test_another_column_is_refused_unless_it_was_renamed(flag, old):
 @pytest.mark.parametrize(
     ("table", "flags", "message"),
     [
-        (GAMES.assign(won=1 - GAMES.won), "--renamed", "are now different"),
-        (GAMES, "--positive 0", "are now different"),
+        (GAMES[40:], "--positive 0", "made with no --positive"),
+        (GAMES[40:], "--above 5", "made with no --above"),
+        (GAMES.assign(id=range(90))[8:48], "", "under other keys"),
         (GAMES, "--below 0", "made with no --below"),
         (GAMES.assign(k=GAMES.date), "--known k", "made with no --known"),
         (GAMES.assign(id=range(90)), "", "under other keys"),
@@ -72,6 +73,26 @@ def test_another_column_is_refused_unless_it_was_renamed(flag, old):
 def test_the_same_rows_with_another_meaning_are_refused(table, flags, message):
     run(GAMES[:40], KEYED)
     assert message in refusal(table, f"{KEYED} {flags}")
+
+
+def test_a_renamed_column_must_have_the_same_outcomes():
+    run(GAMES[:40], KEYED)
+    flags = f"{KEYED.replace('won', 'lost')} --renamed"
+    assert "are now different" in refusal(GAMES.assign(lost=1 - GAMES.won), flags)
+
+
+def test_what_is_no_change_of_meaning_goes_on():
+    run(GAMES[:40].assign(date=SERIALS), KEYED)
+    corrected = GAMES.assign(won=np.where(GAMES.index < 40, 1 - GAMES.won, GAMES.won))[30:50]
+    assert run(corrected, f"{KEYED} --positive 1")[0]["new"] == 10
+    assert run(GAMES.assign(won=np.arange(90) % 9)[50:], KEYED)[0]["new"] == 40  # as places
+
+
+def test_a_key_that_version_1_stored_with_its_space_is_known(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("swapenv.files.tables.keys._plain", lambda key, _: f" {key}")
+        run(GAMES[:40], KEYED)
+    assert run(GAMES, KEYED)[0]["new"] == 50
 
 
 def test_an_event_is_remembered():
@@ -90,7 +111,7 @@ def test_a_label_that_the_state_has_not_met_is_refused(label):
     flags = f"--forecast p --outcome y --key k {STATE}"
     assert f"'{label}' is new to the state" in refusal(f"k,p,y\nc,.4,W\nd,.4,{label}\n", flags)
     day(f"k,p,y|c,.4,W|d,.4,{label}", f"--key k --negative {label}")
-    day(f"k,p,y|e,.4,W|f,.4,{label}|g,.4,l", "--key k --not-missing cancelled")
+    day(f"k,p,y|e,.4,W|f,.4,{label}|g,.4,l", "--key k")
     assert load_recalibrator("state.npz").rounds == 7
 
 

@@ -331,3 +331,9 @@ def test_history_shows_the_last_joint_actions_and_changes_nothing_else():
     assert env.state()[env.observation_slices["history"]].tolist() == wanted
     with pytest.raises(ValueError, match="A player's observation is its forecast"):
         env.policies["agent_0"].act(np.full(21, 0.5), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("payoffs", [[], ()])
+def test_no_payoffs_are_refused(payoffs):
+    with pytest.raises(ValueError, match="must have shape"):
+        make(game=payoffs)

@@ -8,7 +8,7 @@ import pettingzoo
 import pytest
 
 import swapenv
-from support import last_info, play_out
+from support import last_info, play_out, steps
 
 SERIES = [0, 1, 1, 0, 0, 0]
 
@@ -58,6 +58,14 @@ def test_episodes_that_overlap_do_not_share_an_adversary(make, kind):
         pairs = [(outcome(first), outcome(second)) for _ in range(4)]
         assert ahead + [one for one, _ in pairs] == SERIES
         assert [other for _, other in pairs] == SERIES[:4]
+
+
+@pytest.mark.parametrize("make", [seat, downstream])
+def test_nor_does_a_users_own_loop_share_a_script(make):
+    env, own = make(script := replay()), gym.make("swapenv/Interval-v0", horizon=6)
+    env.reset(seed=0)
+    pairs = [(step[4]["outcome"].item(), outcome(env)) for step in steps(own, script)]
+    assert pairs == [(each, each) for each in SERIES]
 
 
 def test_nor_do_the_environments_of_a_vector():

@@ -200,7 +200,7 @@ def test_a_gap_sways_no_forecast_of_its_own_date():
     assert known[-2] != known[-1] == gap[-1]
 
 
-@pytest.mark.parametrize("columns", [[1.0, 0.0], [1, 0], [True, False], ["1", "0"], ["yes", "no"]])
+@pytest.mark.parametrize("columns", [[1.0, 0.0], [1, 0], [True, False], ["1", "0"]])
 @pytest.mark.parametrize("kind", [float, int, bool, str])
 def test_labels_match_columns_by_value(columns, kind):
     frame = pd.DataFrame(np.column_stack([CHANCES, 1 - CHANCES]), columns=columns)
@@ -211,6 +211,13 @@ def test_labels_match_columns_by_value(columns, kind):
     shares = pd.DataFrame({kind(0): 1 - OUTCOMES, kind(1): OUTCOMES})
     assert recalibrate(frame, shares, classes=2).iloc[:, 0].tolist() == pytest.approx(wanted)
     assert audit(frame, shares).brier_score == pytest.approx(2 * ((CHANCES - OUTCOMES) ** 2).mean())
+
+
+def test_numbers_beside_columns_of_yes_and_no_are_places_with_a_warning():
+    frame = pd.DataFrame({"yes": CHANCES, "no": 1 - CHANCES})
+    with pytest.warns(UserWarning, match="so 0 is 'yes'"):
+        by_place = recalibrate(frame, 1 - OUTCOMES, classes=2)
+    assert by_place.equals(recalibrate(frame, OUTCOMES == 1, classes=2))
 
 
 def test_classes_may_count_from_1_as_floats():

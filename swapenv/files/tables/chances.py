@@ -13,7 +13,7 @@ from swapenv_agents.arrays import Floats
 
 # A bookmaker's chances sum to 1 plus its margin. Far from that, a column is missing or wrong.
 _LEAST_BOOK, _MOST_BOOK = 0.9, 1.4
-_STEADY_BOOK = 0.03  # the spread of a margin
+_FIXED_BOOK, _STEADY_BOOK = 0.001, 0.03  # spreads of their sum
 _IF_ODDS = "If they are decimal odds, pass --odds."
 _STARRED = re.compile(r"\*\d")
 
@@ -46,7 +46,9 @@ def refuse_rival_books(odds: Floats, remedy: str) -> None:
     """One bookmaker's chances sum to about 1. Several bookmakers' rise and fall together."""
     chances = 1 / odds.clip(1)  # lower odds are refused later
     books = chances.sum(1)
-    rise_together = books.var() > max(chances.var(0).sum(), _STEADY_BOOK**2)
+    apart = chances.var(0).sum()  # the sum's variance, if the columns were unrelated
+    least = _FIXED_BOOK if len(odds) >= 10 else _STEADY_BOOK  # a few rows prove less
+    rise_together = books.var() > 1.5 * apart + least**2
     if (odds >= 1).all() and (rise_together or not _LEAST_BOOK <= np.median(books) <= _MOST_BOOK):
         raise ValueError(
             f"The chances from these odds sum to between {books.min():.2f} and {books.max():.2f} a "

@@ -1,5 +1,6 @@
 """The ways in which people write a date or a time in a cell."""
 
+import calendar
 import re
 from datetime import date, datetime
 
@@ -48,6 +49,25 @@ def moment(cell: str, order: str) -> float | None:
         return date(*_fields(text, order)).toordinal() * DAY + seconds
     except (ValueError, OverflowError):
         return None
+
+
+def duration(cell: str, start: float, order: str | None) -> float:
+    """The seconds that a date spans, from its moment `start`. Programs write a day as midnight."""
+    text = re.sub(r"(?<=\d)t(?=\d)", " ", cell.casefold())
+    if clock := _TIME.search(text):
+        figures = "".join(clock[part] or "" for part in ("hour", "minute", "second"))
+        is_midnight = not figures.strip("0.,") or (
+            figures.rstrip("0") == "12" and clock["half"] == "a"
+        )
+        return DAY if is_midnight and start > 2 * DAY else 0.0
+    numbers = re.findall(r"\d+", text)
+    words = [word for word in re.findall(r"[^\W\d]+", text) if word not in _FILLERS]
+    has_day = len(numbers) + sum(word in _MONTH for word in words) != 2
+    if has_day or (order == "mdy" and SHORT_MONTH.fullmatch(text)):
+        return DAY
+    first = date.fromordinal(int(start // DAY))
+    months = range(first.month, first.month + (3 if words == ["q"] else 1))
+    return DAY * sum(calendar.monthrange(first.year, month)[1] for month in months)
 
 
 def _seconds(clock: re.Match[str]) -> float:

@@ -46,7 +46,7 @@ def _is_among(values: Floats, codes: Floats) -> Mask:
 
 def find_gaps(column: Column, reading: Reading, is_gap: Callable[[str], bool]) -> Mask:
     """The rows whose cell `is_gap`, or is one by the user's word."""
-    usual = column.where(is_gap) & ~named(column, reading.not_missing)
+    usual = column.where(is_gap) & ~named(column, [*reading.not_missing, *reading.negative])
     return usual | named(column, reading.missing)
 
 

@@ -31,6 +31,11 @@ def read_keys(column: Column, date_order: str | None) -> Ints:
     return keys
 
 
+def spaced_keys(column: Column) -> Ints:
+    """As a state of version 1 has a key that starts with a space, if it read it from an output."""
+    return _digests(f" {cell}" for cell in column.spellings)[column.codes]
+
+
 def row_digests(table: Table, left_out: Sequence[Column]) -> Ints:
     """Of all the other cells in each of the table's rows."""
     skipped, rows = {each.index for each in left_out}, itertools.islice(table.rows(), 1, None)

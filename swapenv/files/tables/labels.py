@@ -48,7 +48,7 @@ def gaps_among(column: Column, claimed: Sequence[str]) -> Callable[[str], bool]:
     """The test for a gap in a column of results, which may be values or labels.
 
     Among labels, cancelled is no gap if the `claimed` names hold it, or if it is one of only two.
-    A result that is still to come is a gap even then.
+    A result that is still to come is a gap even then, unless it is as unresolved to resolved.
     """
     gaps = set(filter(is_gap_among_values, column.spellings))
     if doubtful := {cell for cell in gaps if not is_gap(cell)}:
@@ -57,6 +57,8 @@ def gaps_among(column: Column, claimed: Sequence[str]) -> Callable[[str], bool]:
         if sound == {"f"}:  # female, beside M
             gaps -= {"m", "M"}
         elif looks_like_labels(column, gaps.__contains__):
+            opposites = {f"{prefix}{word}" for word in words for prefix in ("un", "not ")}
+            gaps -= {cell for cell in doubtful if cell.casefold() in opposites}
             ended = {cell for cell in doubtful if not is_awaited(cell)}
             gaps -= {cell for cell in ended if len(sound) < 2 or not is_void(cell)}
             gaps -= {cell for cell in doubtful if words.issuperset(words_of(cell))}
@@ -153,11 +155,16 @@ def check_negatives(column: Column, positive: str, reading: Reading) -> None:
 
 
 def _are_alike(first: str, second: str) -> bool:
-    """As W and Win are, or yes and 1. But Q1 and Q10 are not."""
+    """As W and Win are, or yes and 1. But Q1 and Q10 are not, nor A and AB."""
     if truth(first) is not None and truth(first) == truth(second):
         return True
     short, long = sorted((key_of(each)[1] for each in (first, second)), key=len)
-    return bool(short) and long.startswith(short) and not long[len(short) :][:1].isdigit()
+    return (
+        bool(short)
+        and len(long) > 2
+        and long.startswith(short)
+        and not long[len(short) :][:1].isdigit()
+    )
 
 
 def read_hits(column: Column, predicted: Column) -> Floats:

@@ -1,5 +1,6 @@
 """Putting rows in the order of their dates, and noticing when they are not in it."""
 
+import math
 import re
 import reprlib
 import shlex
@@ -8,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from swapenv.files.tables.column import Column
-from swapenv.files.tables.dates import DAY, OPEN, SHORT_MONTH, moment
+from swapenv.files.tables.dates import DAY, OPEN, SHORT_MONTH, duration, moment
 from swapenv.files.tables.reading import DATE_ORDERS
 from swapenv.files.tables.values import is_gap, number
 from swapenv_agents.arrays import Floats
@@ -68,13 +69,15 @@ def are_unlike(first: Floats, second: Floats) -> bool:
     return bool(late.min() > max(10 * early.max(), _LEAST_SECONDS))
 
 
-def with_whole_days(known: Floats) -> Floats:
-    """What became `known` on a day, at no stated time, may have done so at its very end."""
-    is_serial = _SERIALS[0] < known.min() and known.max() < _SERIALS[1]
-    day = 1.0 if is_serial else DAY
-    if (is_serial or known.min() > _LEAST_SECONDS) and not (known % day).any():
-        return np.nextafter(known + day, 0)
-    return known
+def end_of(cell: str, start: float, order: str | None = None) -> float:
+    """The last moment of the day, month or quarter that a cell names. An instant is its own end."""
+    if number(cell, ".") != start:
+        length = duration(cell, start, order)
+    elif _SERIALS[0] < start < _SERIALS[1]:
+        length = 1.0 * (start % 1 == 0)
+    else:
+        length = DAY * (start > _LEAST_SECONDS and start % DAY == 0)
+    return math.nextafter(start + length, 0) if length else start
 
 
 def note_disorder(sample: Iterable[Column], notes: list[str]) -> None:

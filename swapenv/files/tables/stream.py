@@ -15,7 +15,7 @@ from swapenv.files.tables.chances import (
     read_figures,
     refuse_rival_books,
 )
-from swapenv.files.tables.column import Column, Mask, Table
+from swapenv.files.tables.column import Column, Mask, Table, listing
 from swapenv.files.tables.forecasts import (
     UNNAMED,
     check_forecast_options,
@@ -32,11 +32,11 @@ from swapenv.files.tables.labels import (
     looks_like_labels,
     read_hits,
 )
-from swapenv.files.tables.order import are_unlike, moments_of, note_disorder, with_whole_days
+from swapenv.files.tables.order import are_unlike, end_of, moments_of, note_disorder
 from swapenv.files.tables.outcomes import check_options
 from swapenv.files.tables.reading import Reading
 from swapenv.files.tables.table import read_table
-from swapenv.files.tables.values import is_gap, is_gap_among_values
+from swapenv.files.tables.values import is_gap, is_gap_among_values, is_void
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
@@ -67,6 +67,7 @@ class Stream:
     moments: Floats | None
     keys: Ints | None
     known: Floats | None
+    key_column: Column | None
     negatives: Column | None
     percentages: list[bool | None]
 
@@ -76,7 +77,7 @@ class Stream:
 
     @property
     def has_keys(self) -> bool:
-        return bool(self.headings["key"])
+        return self.key_column is not None
 
 
 def read_stream(
@@ -141,6 +142,8 @@ def read_stream(
     size, guesses = len(results[0]), columns["predicted"]
     claimed = [*names, *label, positive or "", *itertools.chain(*map(classes_in, guesses))]
     has_outcome = ~np.any([find_gaps(x, reading, gaps_among(x, claimed)) for x in results], 0)
+    if words := sorted(set(filter(is_void, results[0].take(~has_outcome).spellings))):
+        table.notes.append(f"Taken as no outcome: {listing(words)}; --not-missing VALUE keeps one.")
     happened = np.full((size, count if has_classes else 1), np.nan)
     told = [each.take(has_outcome) for each in results]
     if is_stored and positive and _are_all_no(told[0], positive, has_seen_positive):
@@ -181,6 +184,7 @@ def read_stream(
         moments,
         keys,
         known_moments,
+        columns["key"][0] if key else None,
         results[0].take(happened[:, 0] == 0) if has_labels else None,
         percentages,
     )
@@ -208,14 +212,13 @@ def _when_known(column: Column, moments: Floats, has_outcome: Mask, reading: Rea
     if (is_lacking := has_outcome & ~is_given).any():
         problem = "the row has an outcome, but no date on which it became known. Fill that in."
         raise column.error(column.first(is_lacking), problem)
-    if is_given.any():
-        given = moments_of(
-            column.take(is_given), reading.date_order, is_strict=True, is_noted=False
-        )
-        if are_unlike(given, moments):
+    if len(given := column.take(is_given)):
+        starts = moments_of(given, reading.date_order, is_strict=True, is_noted=False)
+        if are_unlike(starts, moments):
             problem = f"these dates are not of the same kind as {reading.date}'s. Write both alike."
-            raise column.error(column.first(is_given), problem)
-        known[is_given] = with_whole_days(given)
+            raise given.error(0, problem)
+        start_of = dict(zip(map(given.cell, range(len(given))), starts.tolist(), strict=True))
+        known[is_given] = given.numbers(lambda x: end_of(x, start_of[x], reading.date_order))
     if (is_early := known < moments).any():
         raise column.error(
             row := column.first(is_early),
