@@ -1,6 +1,7 @@
 """The recalibrator: python benchmarks/recalibration.py scores DATA|attack|bound|delay|cost
 
-DATA is a folder with the files that docs/recalibration.md names, in forecasts/ and series/.
+DATA is a folder with the files that benchmarks/streams.py reads. docs/recalibration.md gives their
+sources.
 """
 
 import itertools
@@ -114,7 +115,7 @@ def scores(data):
 
     flares = streams.read(data, "forecasts/solar_flares")
     chances, y = flares[streams.FLARE_MODELS].to_numpy(), flares.flare.to_numpy()
-    print(f"Five flare models together: {brier(recalibrated(chances, y, models=5)[0], y):.4f}")
+    print(f"Six flare models together: {brier(recalibrated(chances, y, models=6)[0], y):.4f}")
     y = (streams.read(data, "series/seattle-weather").precipitation > 0).to_numpy(float)
     print(
         f"Seattle's rain, no model: {brier(recalibrated([None] * len(y), y, models=0)[0], y):.4f}"

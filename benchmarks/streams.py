@@ -11,7 +11,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.tree import DecisionTreeClassifier
 
-FLARE_MODELS = ["NOAA", "SIDC", "DAFFS", "GDAFFS", "CLIM120"]
+FLARE_MODELS = ["NOAA", "NICT", "SIDC", "DAFFS", "GDAFFS", "CLIM120"]
 WEATHER = ["precipitation", "temp_max", "temp_min", "wind"]
 
 
@@ -33,7 +33,7 @@ def tuning_streams(data):
     """These guided the design."""
     for name in ("bank_bayes", "bank_drift"):
         yield name, *read(data, f"forecasts/{name}")[["probability", "outcome"]].T.to_numpy()
-    for name in ("NOAA", "NICT"):
+    for name in FLARE_MODELS[:2]:
         yield f"Flares, {name}", *read(data, "forecasts/solar_flares")[[name, "flare"]].T.to_numpy()
     for name in ("nws_seattle", "nws_slc"):
         table = read(data, f"forecasts/{name}")
@@ -45,7 +45,7 @@ def tuning_streams(data):
 
 def related_streams(data):
     """These share their outcomes with a stream that guided the design."""
-    for name in FLARE_MODELS[1:]:
+    for name in FLARE_MODELS[2:]:
         yield f"Flares, {name}", *read(data, "forecasts/solar_flares")[[name, "flare"]].T.to_numpy()
     soccer = read(data, "forecasts/club_soccer")
     for name in ("home", "draw"):

@@ -23,7 +23,8 @@ class SoftmaxLearner(Writable):
     def __init__(self, models: int, classes: int) -> None:
         checks.whole_number(classes, "The number of classes to recalibrate", 3, MAX_CLASSES)
         settings = mixture.filter_settings(models + classes, [len(DECAYS)])
-        variances, drifts = (each.T for each in settings)
+        # Old NumPy unpickles any other layout in C order, and sums would then round otherwise.
+        variances, drifts = (np.ascontiguousarray(each.T) for each in settings)
         self._identity = np.eye(variances.shape[1])
         self._means = np.zeros(variances.shape)
         self._means[:, :models] = 1 / max(models, 1)
