@@ -1,6 +1,7 @@
 """A column of labels: as outcomes on the simplex, or as 1 for one label and 0 for the others."""
 
 import math
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
@@ -27,6 +28,7 @@ from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
 Key = tuple[float, str]
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?\w+>|[\W_]")
 _MANY_ROWS = 10  # fewer may all be wrong by chance
 
 
@@ -156,7 +158,9 @@ def check_negatives(column: Column, positive: str, reading: Reading) -> None:
 
 def _are_alike(first: str, second: str) -> bool:
     """As W and Win are, or yes and 1. But Q1 and Q10 are not, nor A and AB."""
-    if truth(first) is not None and truth(first) == truth(second):
+    if _bare(first) == _bare(second) or (
+        truth(first) is not None and truth(first) == truth(second)
+    ):
         return True
     short, long = sorted((key_of(each)[1] for each in (first, second)), key=len)
     return (
@@ -167,15 +171,24 @@ def _are_alike(first: str, second: str) -> bool:
     )
 
 
+def _bare(cell: str) -> Key:
+    """The label of a word without its markup. In a short one, as in A-, a sign has a meaning."""
+    word = _MARKUP.sub("", cell)
+    return key_of(word if len(word) > 2 and word.isalpha() else cell)
+
+
 def read_hits(column: Column, predicted: Column) -> Floats:
     """1 where a row's label is the one that was `predicted`, and 0 elsewhere."""
     numbers: dict[Key, int] = {}
 
-    def number_of(cell: str) -> int:
-        said = answer(cell)  # so that True is 1
-        return numbers.setdefault(key_of(cell) if said is None else (said, ""), len(numbers))
+    def numbered(labels: Column, key: Callable[[str], Key]) -> Floats:
+        return labels.numbers(lambda cell: numbers.setdefault(key(cell), len(numbers)))
 
-    actual, guessed = column.numbers(number_of), predicted.numbers(number_of)
+    actual, guessed = (numbered(each, _by_value) for each in (column, predicted))
+    are_alike = numbered(column, _bare) == numbered(predicted, _bare)
+    if (is_slip := are_alike & (actual != guessed)).any():
+        cell = column.cell(row := column.first(is_slip))
+        raise column.error(row, f"{cell!r} is nearly {predicted.cell(row)!r}. Spell them alike.")
     if len(column) >= _MANY_ROWS and not np.isin(guessed, actual).any():
         raise predicted.error(
             0,
@@ -185,6 +198,11 @@ def read_hits(column: Column, predicted: Column) -> Floats:
     column.notes.append(f"The outcome is 1 if {predicted.name} equals {column.name}, else 0.")
     hits: Floats = (actual == guessed).astype(np.float64)
     return hits
+
+
+def _by_value(cell: str) -> Key:
+    """So that True is 1."""
+    return key_of(cell) if (said := answer(cell)) is None else (said, "")
 
 
 def vertices(places: Ints, dim: int) -> Floats:
