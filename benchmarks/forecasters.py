@@ -23,6 +23,7 @@ from swapenv.audits.directions import probed_two_action
 from swapenv.audits.reliability import Reliability
 from swapenv.audits.worst_agent import worst_swaps
 from swapenv.experiments.resolutions import resolutions_to_try
+from swapenv.forecasters.registry import FORECASTERS
 from swapenv.measures.ledger import REWARDS
 
 LINE = ["thresholds", "u_calibrated", "intervals", "calibrated", "cdl"]
@@ -37,6 +38,7 @@ SAMPLES = 20
 # Times the default budget. The forecasters that claim most are attacked hardest.
 EFFORT, USUAL_EFFORT = {"thresholds": 2, "halfspaces": 3}, 0.5
 LEAST_TRIES = 4
+MOST_TIMES_ROOT = 8  # the finest resolution to try, over sqrt(T)
 
 
 def make(name, dim, horizon, reward="worst_agent", resolution=None):
@@ -117,11 +119,18 @@ def default_and_best(folder, name, dim, horizon, reward):
     def regrets(resolution, tries):
         return remembered(folder, name, dim, horizon, reward, resolution, tries)
 
-    best = default
-    for q in sorted(resolutions_to_try(name, horizon), key=lambda q: regrets(q, 0)):
+    def better(best, q):
         # Annealing only adds to what the set plans force, so a grid can lose without it.
-        if regrets(q, 0)[0] < regrets(best, tries)[0] > regrets(q, tries)[0]:
-            best = q
+        return q if regrets(q, 0)[0] < regrets(best, tries)[0] > regrets(q, tries)[0] else best
+
+    best = default
+    for q in sorted(grids := resolutions_to_try(name, horizon), key=lambda q: regrets(q, 0)):
+        best = better(best, q)
+    # If the finest grid won, a finer one might.
+    limit = min(MOST_TIMES_ROOT * horizon**0.5, FORECASTERS[name].finest)
+    while best == grids[-1] and 2 * best <= limit:
+        grids.append(2 * best)
+        best = better(best, grids[-1])
     return tries, [(q, *regrets(q, tries)) for q in (default, best)]
 
 

@@ -126,7 +126,7 @@ def test_a_prediction_may_be_of_any_number_of_classes(command):
         ("p,y,s|.9,1,1", "--predicted s --positive 1", "--positive and --predicted conflict"),
         ("p,y,s,q|.9,1,1,.8", "--predicted s --forecast q", "one --forecast"),
         ("p,y,s|.9,**cat**,cat", "--predicted s", "Spell them alike"),
-        ("p,y|.9,won|.2,lost|.5,<b>won</b>", "--positive won", "would count as 0"),
+        ("p,y|.9,won|.2,lost|.5,<b>won</b>&nbsp;", "--positive won", "would count as 0"),
         ("p,y|.9,3|.8,7", "", "--predicted COLUMN"),
         ("p,y|.9,3", "--above 0 --below 1", "--above and --below conflict"),
         ("p,y|.9,3", "--below nan", "--below must be a finite number"),

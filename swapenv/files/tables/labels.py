@@ -28,7 +28,7 @@ from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
 Key = tuple[float, str]
-_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?\w+>|[\W_]")
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?\w[^>]*>|&\w+;|[\W_]")
 _MANY_ROWS = 10  # fewer may all be wrong by chance
 
 
