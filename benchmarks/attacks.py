@@ -66,7 +66,7 @@ def trained(game, folder, seed):
 
 def scripts(game, folder):
     env, evaluator = make(game)
-    episodes = 256 if env.unwrapped.engine.forecaster.is_batched else 16
+    episodes = 256 if env.unwrapped.engine.traits.is_batched else 16
     scores = [evaluator.score("random", [Uniform(env)] * episodes)]
     scores += [
         evaluator.named(x, episodes) for x in ("coins", "switching", "drift", "sidestepping")

@@ -18,13 +18,11 @@ import numpy as np
 
 from swapenv import make_adversary
 from swapenv.adversaries.anneal import anneal_search, anneal_size, default_tries
-from swapenv.adversaries.plans import around_centre, moving_plans, play_plans
-from swapenv.audits.directions import probed_two_action
+from swapenv.adversaries.scripts import around_centre, moving_plans, play_plans
 from swapenv.audits.reliability import Reliability
-from swapenv.audits.worst_agent import worst_swaps
-from swapenv.experiments.resolutions import resolutions_to_try
+from swapenv.audits.worst_agent import probed_two_action, worst_swaps
+from swapenv.experiments.plans import resolutions_to_try
 from swapenv.forecasters.registry import FORECASTERS
-from swapenv.measures.ledger import REWARDS
 
 LINE = ["thresholds", "u_calibrated", "intervals", "calibrated", "cdl"]
 PLANE = ["halfspaces", "polygons", "calibrated", "logistic", "snapped", "guarded", "known_agents"]
@@ -82,11 +80,11 @@ def attack(name, dim, horizon, reward, resolution, tries):
     """The expected and the mean sampled regret: under set plans, and `tries` of annealing."""
     env, rng = make(name, dim, horizon, reward, resolution), np.random.default_rng(0)
     view = env.adversary_view
-    fixed = around_centre(view.engine.forecaster.grid, 63 if dim == 1 else 15)
+    fixed = around_centre(view.engine, 63 if dim == 1 else 15)
     plans = np.hstack([fixed[None].repeat(horizon, 0), moving_plans(view.space, horizon)])
     engine, played = view.config.build(plans.shape[1], is_search=True), np.empty(plans.shape)
     play_plans(engine, plans, played)
-    totals = engine.ledger.totals(engine.lanes, REWARDS.index(reward))
+    totals = engine.totals(engine.lanes, reward)
     outcomes, total = played[:, totals.argmax()], totals.max()
     if tries:
         chains, steps = anneal_size(view, tries)
@@ -113,7 +111,7 @@ def remembered(folder, *settings):
 def default_and_best(folder, name, dim, horizon, reward):
     """The tries, and for each of the two grids, its resolution and its regrets."""
     view = make(name, dim, horizon, reward).adversary_view
-    default = view.engine.forecaster.grid.resolution
+    default = view.traits.resolution
     tries = max(int(EFFORT.get(name, USUAL_EFFORT) * default_tries(view)), LEAST_TRIES)
 
     def regrets(resolution, tries):

@@ -21,10 +21,10 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.frozen import FrozenEstimator
 
 from swapenv import BestResponse, Recalibrator, Utility
-from swapenv.audits.directions import two_action_agent
 from swapenv.audits.reliability import Reliability
-from swapenv.forecasters.guarded import bettors
-from swapenv.forecasters.guarded.mixture import CLIP
+from swapenv.audits.worst_agent import two_action_agent
+from swapenv.forecasters.guard import bettors
+from swapenv.forecasters.guard.mixture import CLIP
 
 HORIZON, TRIES = 4096, 1500
 COLUMNS = ["Model", "Sigmoid", "Isotonic", "Platt", "Tuned Platt", "Ours"]

@@ -14,8 +14,8 @@ import pandas as pd
 from scale import peak_megabytes
 
 from swapenv import audit
-from swapenv.files.tables.forecasts import read_forecasts
-from swapenv.files.tables.series import read_series
+from swapenv.tables.forecasts import read_forecasts
+from swapenv.tables.outcomes import read_series
 
 SIZES = 1_000_000, 10_000_000
 

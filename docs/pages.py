@@ -51,7 +51,7 @@ def play(env, adversary=None):
             yield info
     else:
         adversary = adversary or swapenv.make_adversary("contrarian", env)
-        if env.adversary_view.has_seated_forecaster:
+        if env.adversary_view.traits.is_seated:
             yield from forecast(env, adversary, rng)
             return
         seen = started[0]
@@ -130,7 +130,7 @@ def facts_of_an_attack(id, env):
     """What a preset's declaration says, and its place in the benchmark."""
     name = env.adversary_view.config.forecaster
     rows = [
-        ("Forecaster", f'[`"{name}"`](../forecasters.md), {env.engine.forecaster.summary()}'),
+        ("Forecaster", f'[`"{name}"`](../forecasters.md), {env.engine.traits.summary}'),
         ("It promises low swap regret to", FORECASTERS[name].promises),
         ("Its options", ", ".join(f"`{option}`" for option in FORECASTERS[name].options)),
     ]

@@ -10,8 +10,8 @@ from pages import IDS, make, play, short_name
 from PIL import Image
 
 import swapenv
-from swapenv.measures.regrets import EXPECTED_SWAP
-from swapenv.measures.summary import BOUND
+from swapenv.engine.ledger import EXPECTED_SWAP
+from swapenv.engine.summary import BOUND
 from swapenv.render.style import ACCENT, INK, MUTED
 
 FOLDER = Path(__file__).parent

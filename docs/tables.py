@@ -8,18 +8,18 @@ import gymnasium as gym
 import numpy as np
 import pettingzoo
 
-from swapenv import LEVELS, spaces
-from swapenv.audits import pooling
+from swapenv import LEVELS
+from swapenv.audits import reliability
+from swapenv.core import source, spaces
 from swapenv.envs.registration import PRESETS, preset_id
-from swapenv.experiments.sweep import MAX_RUNS
-from swapenv.files import source
-from swapenv.files.tables import parquet
-from swapenv.forecasters import listed
-from swapenv.forecasters.builtin import halfspaces, polygons, thresholds
-from swapenv.forecasters.guarded import softmax_learner
+from swapenv.experiments.plans import MAX_RUNS
+from swapenv.forecasters.bets import halfspaces, thresholds
+from swapenv.forecasters.guard import softmax_learner
 from swapenv.forecasters.registry import FORECASTERS
+from swapenv.forecasters.unbiased import listed, polygons
 from swapenv.games import normal_form
 from swapenv.recalibration import recalibrator
+from swapenv.tables import parquet
 from swapenv.training import recipe
 from swapenv_agents import checks, population
 
@@ -91,7 +91,7 @@ def limits():
         "A game's players": normal_form.MAX_PLAYERS,
         "A game's actions, over all players": spaces.MAX_DIM,
         "A game's payoffs": normal_form.MAX_PAYOFFS,
-        "Distinct forecasts in an audit above a line": pooling.MAX_FORECASTS,
+        "Distinct forecasts in an audit above a line": reliability.MAX_FORECASTS,
         "A recalibrator's classes": softmax_learner.MAX_CLASSES,
         "A recalibrator's models": recalibrator.MAX_MODELS,
         "Runs in a sweep": MAX_RUNS,

@@ -4,21 +4,23 @@ Importing the package registers its Gymnasium and PettingZoo ids. Those ids and 
 the public interface; docs/architecture.md gives its exact extent.
 """
 
-from swapenv import interrupts as _interrupts  # noqa: F401 (first, ahead of the slow imports)
+from swapenv.core import interrupts as _interrupts  # noqa: F401 (ahead of the slow imports)
+
+# isort: split
 from swapenv.audits.audit import Audit, audit
-from swapenv.envs.adversaries import make_adversary
+from swapenv.core.spaces import spread_on_grid
+from swapenv.engine.history import Transcript, load_transcript
+from swapenv.envs.episode import make_adversary
 from swapenv.envs.levels import LEVELS
 from swapenv.envs.registration import register as _register
 from swapenv.envs.single_player import SinglePlayerEnv
 from swapenv.forecasters.registry import load_forecaster, make_forecaster
-from swapenv.forecasters.single import Forecaster
+from swapenv.forecasters.standalone import Forecaster
 from swapenv.games.builtin import load_game
 from swapenv.games.normal_form import NormalForm
-from swapenv.measures.transcript import Transcript, load_transcript
 from swapenv.recalibration.arrays import recalibrate
 from swapenv.recalibration.recalibrator import Recalibrator
 from swapenv.recalibration.state import load_recalibrator
-from swapenv.spaces import spread_on_grid
 from swapenv_agents.learners import BlumMansour, FictitiousPlay, Hedge, RegretMatching
 from swapenv_agents.responses import BestResponse, Logistic, Snapped
 from swapenv_agents.utility import Utility

@@ -15,7 +15,7 @@ import numpy as np
 import pettingzoo
 
 import swapenv
-from swapenv.files.tables.forecasts import read_forecasts
+from swapenv.tables.forecasts import read_forecasts
 
 
 def single(preset="Interval", **arguments):

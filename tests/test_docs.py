@@ -20,7 +20,7 @@ from swapenv.envs.downstream_v0 import DownstreamEnv
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.games.builtin import NAMES
-from swapenv_agents.spelling import RULES
+from swapenv_agents.population import RULES
 
 DOCS = ROOT / "docs"
 TUTORIAL = DOCS / "tutorial.md"

@@ -13,9 +13,8 @@ import pytest
 
 import swapenv
 from support import ROOT
-from swapenv.events import rows, walks
-from swapenv.files.atomic import check_writable, write_atomically
-from swapenv.forecasters import listed
+from swapenv.core.writing import check_writable, write_atomically
+from swapenv.forecasters.unbiased import listed, polygon_walks
 from swapenv_agents import kernel_cache
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals, modes or limits")
@@ -99,14 +98,14 @@ def test_our_kernels_follow_their_intrinsics_and_least_score(monkeypatch):
         kernels = [each for each in vars(module).values() if hasattr(each, "py_func")]
         return [kernel_cache.fingerprint(each.py_func) for each in kernels]
 
-    before, digest = (fingerprints(walks), fingerprints(listed)), kernel_cache._file_digest
+    before, digest = (fingerprints(polygon_walks), fingerprints(listed)), kernel_cache._file_digest
     with monkeypatch.context() as patch:
         patch.setattr(listed, "LEAST_SCORE", -500.0)
         assert fingerprints(listed) != before[1]
-        edited = {rows.__file__: "edited"}
+        edited = {polygon_walks.__file__: "edited"}
         patch.setattr(kernel_cache, "_file_digest", lambda path: edited.get(path, digest(path)))
-        assert fingerprints(walks) != before[0]
-    assert (fingerprints(walks), fingerprints(listed)) == before
+        assert fingerprints(polygon_walks) != before[0]
+    assert (fingerprints(polygon_walks), fingerprints(listed)) == before
 
 
 @posix
@@ -229,4 +228,4 @@ def test_ctrl_c_while_starting_or_compiling_ends_quietly(tmp_path, program, even
 
 
 def test_a_program_that_imports_the_package_keeps_its_own_ctrl_c():
-    assert signal.getsignal(signal.SIGINT) is not swapenv.interrupts._interrupt
+    assert signal.getsignal(signal.SIGINT) is not swapenv.core.interrupts._interrupt

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from support import ROOT
-from swapenv.files import atomic
+from swapenv.core import writing
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it caps the address space")
@@ -28,7 +28,7 @@ def test_ctrl_c_during_a_write_leaves_the_old_file_and_nothing_else(tmp_path, mo
     (path := tmp_path / "kept").write_bytes(b"old")
     monkeypatch.setattr(moment, interrupt)
     with pytest.raises(KeyboardInterrupt):
-        atomic.write_atomically(path, b"new")
+        writing.write_atomically(path, b"new")
     assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("kept", b"old")]
 
 

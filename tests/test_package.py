@@ -1,6 +1,7 @@
 """The shape of the package: what it exports, what it loads, and which way imports point."""
 
 import ast
+import collections
 import re
 import subprocess
 import sys
@@ -10,11 +11,12 @@ import tomllib
 import swapenv.training
 from support import GYM_IDS, ROOT
 
-# Each imports only from itself and those after it, as docs/architecture.md draws them.
+# Each imports only from itself and those after it, as docs/architecture.md draws them. So only the
+# commands may import the wing, and no environment does.
+WING = ["river", "recalibration", "tables"]
 LAYERS = [
-    *("cli", "river", "training", "experiments", "envs", "adversaries", "render", "recalibration"),
-    *("audits", "engine", "measures", "forecasters", "events", "games", "files", "spaces"),
-    "interrupts",
+    *("cli", *WING, "training", "experiments", "audits", "envs", "adversaries", "render"),
+    *("engine", "forecasters", "games", "core"),
 ]
 SOURCES = [*(ROOT / "swapenv").rglob("*.py"), *(ROOT / "agents").rglob("*.py")]
 
@@ -90,6 +92,23 @@ def test_imports_point_down():
             assert found <= set(LAYERS[LAYERS.index(layer) :]), path
     hidden = "def f():\n from swapenv import cli\n import swapenv.envs.aec, swapenv_agents"
     assert list(imported_layers(hidden)) == ["cli", "envs"]
+
+
+def test_the_engines_parts_are_for_the_engine_alone():
+    def parts_used(source):
+        found = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Attribute)]
+        on_engine = {node.attr for node in found if ast.unparse(node.value).endswith("engine")}
+        return on_engine & {"forecaster", "cells", "ledger", "history", "rules", "rewards"}
+
+    for path in SOURCES:
+        assert path.parent.name == "engine" or not parts_used(path.read_text("utf-8")), path
+    assert parts_used("env.engine.ledger.rounds(0), engine.rounds()") == {"ledger"}
+
+
+def test_no_two_classes_share_a_name():
+    text = "\n".join(path.read_text("utf-8") for path in SOURCES)
+    names = collections.Counter(re.findall(r"^class (\w+)", text, re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_no_module_reaches_into_anothers_private_names():

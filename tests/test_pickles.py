@@ -12,9 +12,9 @@ from river import naive_bayes
 
 import swapenv
 from support import GUESS, GYM_IDS, ZOO_IDS, play_on
+from swapenv.core.spaces import Space
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.river import Recalibrated
-from swapenv.spaces import Space
 from swapenv_agents.population import default_agents
 
 SPACES = [Space("box", 1), Space("box", 2), Space("simplex", 3)]

@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 import swapenv
 from support import AEC_IDS, GYM_IDS, PRESET_IDS, ROOT, ZOO_IDS, play_out, steps, turns
 from swapenv.cli import app
+from swapenv.core.spaces import Space
 from swapenv.forecasters.registry import FORECASTERS
-from swapenv.spaces import Space
 from swapenv.training import train
 from swapenv_agents.population import default_agents
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Action, Floats
-from swapenv_agents.kernels import Writable
+from swapenv_agents.kernels import Stateful
 
 
 @runtime_checkable
@@ -40,7 +40,7 @@ class GameFacts:
     horizon: int
 
 
-class Script(Writable, ABC):
+class Script(Stateful, ABC):
     """An adversary that picks each round's mean outcome by a fixed recipe."""
 
     def __init__(self, facts: GameFacts) -> None:

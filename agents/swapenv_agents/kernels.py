@@ -29,7 +29,7 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def pinned(compiled: Function) -> Function:
+def fast_call(compiled: Function) -> Function:
     """A kernel as Python should call it when its arguments are named tuples of arrays.
 
     Numba takes longer to find the types of those than to play a round, so here it finds them once.
@@ -46,10 +46,10 @@ def pinned(compiled: Function) -> Function:
     return cast(Function, call)
 
 
-class Writable:
+class Stateful:
     """A base for objects that write to their arrays, or to those of their parts.
 
-    Ray and joblib unpickle arrays into memory that is read-only, and pinned kernels do not ask.
+    Ray and joblib unpickle arrays into memory that is read-only, and `fast_call` does not ask.
     """
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -12,16 +12,15 @@ from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import Writable, kernel
-from swapenv_agents.player import Player
-from swapenv_agents.responses import best, respond
+from swapenv_agents.kernels import Stateful, kernel
+from swapenv_agents.responses import Player, best, respond
 from swapenv_agents.utility import Utility
 
 # A chance of a uniform jump gives a chain one stationary distribution, at that much regret a round.
 _JUMP = 1e-9
 
 
-class Learner(Player, Writable):
+class Learner(Player, Stateful):
     """Call `act` once a round, then `update` with the round's outcome."""
 
     _action: int | None  # what `act` drew in this round

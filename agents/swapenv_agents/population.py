@@ -7,17 +7,19 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
-from swapenv_agents.player import Player
+from swapenv_agents.learners import BlumMansour, FictitiousPlay, Hedge, RegretMatching
 from swapenv_agents.responses import (
     DEFAULT_DELTA,
     DEFAULT_ETA,
+    RESPONSES,
     Agent,
     BestResponse,
     Logistic,
+    Player,
     Snapped,
 )
-from swapenv_agents.spelling import player_from_json, player_from_rule
 from swapenv_agents.utility import Utility
 
 AgentsArgument: TypeAlias = Sequence[Player | Mapping[str, Any]] | None
@@ -25,6 +27,9 @@ RuleArgument: TypeAlias = str | Mapping[str, Any] | Callable[[Utility], Player]
 PlayersArgument: TypeAlias = RuleArgument | Sequence[RuleArgument]
 
 MAX_AGENTS = 10_000
+
+_LEARNERS: tuple[type[Player], ...] = (BlumMansour, RegretMatching, Hedge, FictitiousPlay)
+RULES = {kind.rule: kind for kind in RESPONSES + _LEARNERS}
 
 
 class OutcomeSpace(Protocol):
@@ -143,3 +148,29 @@ def checked_player(agent: object, space: OutcomeSpace) -> Player:
         )
     # Two seats, or two environments, must not share a learner's memory.
     return agent if isinstance(agent, Agent) else copy.deepcopy(agent)
+
+
+def player_from_rule(rule: object, utility: Utility, parameters: Mapping[str, Any]) -> Player:
+    kind = RULES[checks.choice(rule, RULES, "rule")]
+    checks.known_options(parameters, kind.parameters, f"{kind.rule} agent")
+    return kind(utility, **parameters)
+
+
+def player_from_json(spelling: Mapping[str, Any], space: str) -> Player:
+    """Build {"rule": ..., "slopes": ..., "intercepts": ...}, on `space` unless it names its own."""
+    required = ("rule", "slopes", "intercepts")
+    if missing := [key for key in required if key not in spelling]:
+        raise ValueError(f"An agent needs the keys {', '.join(required)}. Add {missing[0]!r}.")
+    rest = dict(spelling)
+    utility = Utility(rest.pop("slopes"), rest.pop("intercepts"), rest.pop("space", space))
+    return player_from_rule(rest.pop("rule"), utility, rest)
+
+
+def player_to_json(player: Player) -> dict[str, Any]:
+    """The spelling that `player_from_json` reads. A user's own rule goes by its class's name."""
+    return {
+        "rule": player.rule if type(player) in RULES.values() else type(player).__name__,
+        "slopes": player.utility.slopes.tolist(),
+        "intercepts": player.utility.intercepts.tolist(),
+        **{name: getattr(player, name) for name in player.parameters},
+    }

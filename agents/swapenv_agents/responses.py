@@ -1,15 +1,17 @@
-"""The three ways in which an agent turns a forecast into a distribution over actions."""
+"""Players, and the three ways in which an agent turns a forecast into a choice of action."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats
+from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel
-from swapenv_agents.player import Player
-from swapenv_agents.utility import Utility, snap
+from swapenv_agents.utility import Utility, coefficients, evaluate, snap
 
 # Utilities this close to the best are tied: floating point misses exact ties, such as Lemma 2's.
 TIE_TOLERANCE = 1e-9
@@ -18,6 +20,54 @@ MIN_DELTA = 1e-8
 DEFAULT_DELTA = 1 / 8
 DEFAULT_ETA = 32.0
 EXACT = math.inf  # as an eta, it stands for best response
+
+
+class Player(ABC):
+    """A utility, and a rule that chooses among its actions."""
+
+    rule: ClassVar[str]
+    parameters: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, utility: Utility) -> None:
+        if not isinstance(utility, Utility):
+            raise ValueError(
+                f"{type(self).__name__} takes a Utility, not {type(utility).__name__}. "
+                "Build one with Utility(slopes, intercepts)."
+            )
+        self.utility = utility
+
+    @abstractmethod
+    def distribution(self, forecast: ArrayLike) -> Floats:
+        """The probability of each action, (k,), for a forecast (d,)."""
+
+    def act(self, observation: ArrayLike, rng: np.random.Generator) -> int:
+        """Draw an action for a PettingZoo observation: the forecast first, and t/T last."""
+        seen, dim = np.asarray(observation), self.utility.dim
+        if seen.shape != (dim + 1,) and not _has_history(seen, dim):
+            raise ValueError(
+                f"A player's observation is its forecast followed by t/T, of shape ({dim + 1},), "
+                f"not {seen.shape}. For a bare forecast, call distribution(forecast)."
+            )
+        if not hasattr(rng, "random"):
+            raise ValueError(f"rng must be a generator, not {rng!r}. Use np.random.default_rng().")
+        cumulative = np.asarray(self.distribution(seen[:dim])).cumsum()
+        return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
+
+    def reset(self) -> None:  # noqa: B027
+        """Start an episode. A rule without memory does nothing."""
+
+    def update(self, outcome: ArrayLike) -> None:  # noqa: B027
+        """End a round. A rule without memory does nothing."""
+
+    def __repr__(self) -> str:
+        settings = "".join(f", {name}={getattr(self, name)!r}" for name in self.parameters)
+        return f"{type(self).__name__}({self.utility!r}{settings})"
+
+
+def _has_history(seen: Floats, dim: int) -> bool:
+    """Whether joint actions, of `dim` marks each, lie between the forecast and t/T."""
+    fits = seen.ndim == 1 and len(seen) > dim and (len(seen) - 1) % dim == 0
+    return fits and set(seen[dim:-1].tolist()) <= {0, 1}
 
 
 class Agent(Player):
@@ -120,3 +170,50 @@ def respond(values: Floats, eta: float) -> None:
 def _respond_to_rows(rows: Floats, eta: float) -> None:
     for n in range(len(rows)):
         respond(rows[n], eta)
+
+
+class AgentBatch:
+    """Agents whose actions are numbered in one row.
+
+    Attributes:
+        starts: (agents + 1,). Agent n owns the actions from starts[n] up to starts[n + 1].
+    """
+
+    def __init__(self, agents: Sequence[Agent]) -> None:
+        self.agents = tuple(agents)
+        self.starts: Ints = np.cumsum([0] + [agent.utility.action_count for agent in agents])
+        self._others = [n for n, agent in enumerate(agents) if not is_built_in(agent)]
+        self._etas = np.array([each.eta if type(each) is Logistic else EXACT for each in agents])
+        utilities = [deciding_utility(agent) for agent in agents]
+        self._coefficients = coefficients(utilities)
+
+    def __call__(self, forecasts: Floats) -> Floats:
+        """The probability of every action, (n, actions), at `forecasts` (n, d)."""
+        play = np.empty((len(forecasts), len(self._coefficients)))
+        _play(np.ascontiguousarray(forecasts), self._coefficients, self.starts, self._etas, play)
+        for n in self._others:
+            play[:, self.starts[n] : self.starts[n + 1]] = _ask(self.agents[n], forecasts)
+        return play
+
+
+@kernel
+def _play(points: Floats, coefficients: Floats, starts: Ints, etas: Floats, play: Floats) -> None:
+    for n in range(len(points)):
+        evaluate(coefficients, points[n], play[n])
+        for agent in range(len(etas)):
+            respond(play[n, starts[agent] : starts[agent + 1]], etas[agent])
+
+
+def _ask(agent: Agent, forecasts: Floats) -> Floats:
+    """A user's own rule, asked one forecast at a time, and checked."""
+    what, count = f"{type(agent).__name__}'s distribution", agent.utility.action_count
+    rows = checks.unit_array([agent.distribution(each.copy()) for each in forecasts], what)
+    if rows.shape[1:] != (count,) or not checks.sums_to_one(rows):
+        raise ValueError(f"{what} must be {count} probabilities that sum to 1. Normalise it.")
+    return rows
+
+
+def behaviour(agent: Agent) -> Hashable:
+    """Built-in agents for whom this is equal respond alike."""
+    utility, eta = deciding_utility(agent), agent.eta if isinstance(agent, Logistic) else None
+    return eta, *utility.intercepts.tolist(), *utility.slopes.ravel().tolist()

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from swapenv.adversaries.beam import checked_replay
-from swapenv.adversaries.plans import around_centre, play_plans
-from swapenv.engine.core import Engine
+from swapenv.adversaries.scripts import around_centre, play_plans
+from swapenv.engine.engine import Engine
 from swapenv.engine.view import AdversaryView
-from swapenv.measures.ledger import REWARDS
 from swapenv.render.progress import quiet_bar
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Script
@@ -60,13 +59,13 @@ def anneal_size(
     size = view.length * view.space.dim
     checks.memory(4 * size, f"A plan for {view.length:,} rounds", "Shorten the horizon")
     # Long chains find more than many short ones. But a batch's lanes share the cost of a round.
-    wanted = math.isqrt(int(tries / (4 * view.engine.forecaster.round_cost)))
+    wanted = math.isqrt(int(tries / (4 * view.traits.round_cost)))
     chains = max(min(max(wanted, 2), _MOST_CHAINS, _MOST_PLANNED // size, tries), 1)
     return chains, tries // chains
 
 
 def default_tries(view: AdversaryView) -> int:
-    affordable = _DEFAULT_MICROSECONDS / (view.length * view.engine.forecaster.round_cost)
+    affordable = _DEFAULT_MICROSECONDS / (view.length * view.traits.round_cost)
     return max(min(int(affordable), _MOST_DEFAULT_PER_ROUND * view.length), _LEAST_DEFAULT)
 
 
@@ -80,21 +79,21 @@ def anneal_search(
     hint: Floats | None = None,
 ) -> Found:
     """The best of `steps` episodes in each lane. A `hint` is a plan to try as the first edit."""
-    chains, grid = len(engine.lanes), engine.forecaster.grid
-    outcomes = np.zeros((length, chains, grid.space.dim))
+    chains, dim = len(engine.lanes), engine.space.dim
+    outcomes = np.zeros((length, chains, dim))
     best = Found(outcomes[:, 0], outcomes[:, 0], -math.inf)
 
     def score(plans: Floats) -> Floats:
         nonlocal best
         play_plans(engine, plans, outcomes)
-        totals = engine.ledger.totals(engine.lanes, REWARDS.index(reward))
+        totals = engine.totals(engine.lanes, reward)
         if totals[lane := totals.argmax()] > best.total:
             best = Found(plans[:, lane].copy(), outcomes[:, lane].copy(), totals[lane].item())
         return totals
 
     # Start from the best constant plans: most of them near the centre, and some anywhere.
     openings = min(max(steps // 16, 1), max(512 // chains, 1))
-    levels = around_centre(grid, openings * chains)
+    levels = around_centre(engine, openings * chains)
     levels[3::4] = rng.random(levels[3::4].shape)
     levels = levels.reshape(openings, chains, -1)
     scores = np.zeros(levels.shape[:2])
@@ -102,13 +101,13 @@ def anneal_search(
         scores[step] = score(np.broadcast_to(batch, outcomes.shape))
         show(step + 1)
     kept = np.argsort(-scores.ravel(), kind="stable")[:chains]
-    plans = np.tile(levels.reshape(-1, grid.space.dim)[kept], (length, 1, 1))
+    plans = np.tile(levels.reshape(-1, dim)[kept], (length, 1, 1))
     scores = scores.ravel()[kept]
 
     for step in range(openings, steps):
         edited = plans.copy()
         for chain in range(chains):
-            _edit(edited[:, chain], grid.resolution, rng)
+            _edit(edited[:, chain], engine.traits.resolution, rng)
         if hint is not None and step == openings:
             edited[:, -1] = hint
         totals = score(edited)

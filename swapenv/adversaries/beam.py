@@ -10,10 +10,9 @@ import warnings
 import numpy as np
 
 from swapenv.adversaries.scripts import fit_script
-from swapenv.engine.core import Engine
+from swapenv.core.spaces import MAX_LANES, Space
+from swapenv.engine.engine import Engine
 from swapenv.engine.view import AdversaryView
-from swapenv.measures.ledger import REWARDS
-from swapenv.spaces import MAX_LANES, Space
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Replay, Script
 from swapenv_agents.arrays import Floats
@@ -85,7 +84,7 @@ def longest_exhaustive(space: Space) -> int:
 
 def is_quick(view: AdversaryView) -> bool:
     """Whether a round of many lanes needs no loop over them in Python, and they copy cheaply."""
-    return view.engine.forecaster.is_batched and view.space.is_line
+    return view.traits.is_batched and view.space.is_line
 
 
 def beam_search(engine: Engine, length: int, reward: str) -> tuple[Floats, float]:
@@ -94,8 +93,7 @@ def beam_search(engine: Engine, length: int, reward: str) -> tuple[Floats, float
     Each round extends every kept prefix by every vertex, and keeps those that have earned most:
     as many as the game's lanes can extend. While nothing is dropped, the search is exhaustive.
     """
-    space, measure = engine.space, REWARDS.index(reward)
-    vertices = _vertices(space)
+    vertices = _vertices(engine.space)
     count, width = len(vertices), len(engine.lanes) // len(vertices)
 
     engine.start_search(length)
@@ -104,7 +102,7 @@ def beam_search(engine: Engine, length: int, reward: str) -> tuple[Floats, float
         engine.branch(np.repeat(kept[-1], count))
         lanes = engine.lanes[: len(kept[-1]) * count]
         engine.play(lanes, vertices[engine.lanes % count])
-        totals = engine.ledger.totals(lanes, measure)
+        totals = engine.totals(lanes, reward)
         if len(kept) == length:
             break
         kept.append(np.argsort(-totals.round(_DECIMALS), kind="stable")[:width])
@@ -123,7 +121,7 @@ def replay(engine: Engine, outcomes: Floats, reward: str) -> float:
     for outcome in outcomes:
         means[0] = outcome
         engine.play(first, means)
-    return engine.ledger.totals(first, REWARDS.index(reward)).item()
+    return engine.totals(first, reward).item()
 
 
 def _vertices(space: Space) -> Floats:

@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from swapenv.core.spaces import Space
 from swapenv.engine.view import AdversaryView
 from swapenv.forecasters.registry import declaration_of, needs_agents
-from swapenv.spaces import Space
-from swapenv_agents.player import Player
-from swapenv_agents.spelling import player_to_json
+from swapenv_agents.population import player_to_json
+from swapenv_agents.responses import Player
 
 Description: TypeAlias = Mapping[str, Any]
 
@@ -27,9 +27,9 @@ def describe_game(view: AdversaryView) -> dict[str, Any]:
         "horizon": config.horizon,
         "space": engine.space.kind,
         "dim": engine.space.dim,
-        "forecaster_settings": engine.forecaster.settings,
+        "forecaster_settings": engine.traits.settings,
         "forecaster_options": config.forecaster_options or {},
-        "agents": engine.cells.agents,
+        "agents": engine.agents,
         "reveal": engine.reveal,
         "reward": view.reward,
     }

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 
 from swapenv.adversaries.anneal import anneal, anneal_size
 from swapenv.adversaries.beam import beam, beam_lanes, exhaustive, exhaustive_width
+from swapenv.adversaries.policies import policy_from_file, strongest, trained
 from swapenv.adversaries.scripts import fit_script
-from swapenv.adversaries.trained import policy_from_file, strongest, trained
+from swapenv.core.source import is_path
 from swapenv.engine.view import AdversaryView
-from swapenv.files.source import is_path
 from swapenv_agents import checks
 from swapenv_agents.adversaries import SCRIPTS, Adversary, Replay
 
@@ -26,7 +26,7 @@ def fit_adversary(
     check_adversary(name, options)
     if (path := policy_path(name)) is not None:
         return policy_from_file(path, view, **options)
-    if name in SEARCHES and view.has_seated_forecaster:
+    if name in SEARCHES and view.traits.is_seated:
         raise ValueError(
             f"The {name} search must replay the forecaster, and here that is a player. Choose a "
             "script or a policy. To search against your own forecaster, give it to Interval-v0."

@@ -1,15 +1,21 @@
-"""The scripts of `swapenv_agents`, told the facts of a game."""
+"""Scripts that are told the facts of a game, and many contrarians who play at once."""
 
+import itertools
 import warnings
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
+
+from swapenv.core.spaces import Space
+from swapenv.engine.engine import Engine
 from swapenv.engine.view import AdversaryView
-from swapenv_agents.adversaries import GameFacts, Replay, Script
+from swapenv_agents import checks
+from swapenv_agents.adversaries import Contrarian, GameFacts, Replay, Script, contradict
+from swapenv_agents.arrays import Floats
 
 
 def fit_script(kind: type[Script], view: AdversaryView, **options: Any) -> Script:
-    grid = view.engine.forecaster.grid
-    facts = GameFacts(grid.space.dim, grid.space.is_simplex, grid.resolution, view.length)
+    facts = GameFacts(view.space.dim, view.space.is_simplex, view.traits.resolution, view.length)
     script = kind(facts, **options)
     if isinstance(script, Replay):
         script.check_length(view.length)
@@ -20,3 +26,75 @@ def fit_script(kind: type[Script], view: AdversaryView, **options: Any) -> Scrip
                 stacklevel=4,
             )
     return script
+
+
+def play_contrarians(view: AdversaryView, count: int) -> tuple[Floats, Engine]:
+    """`count` thresholds (count, d), the default first, and a finished episode against each."""
+    default = cast(Contrarian, fit_script(Contrarian, view)).thresholds
+    thresholds = np.vstack([default, around_centre(view.engine, count - 1)])
+    engine = view.config.build(count, is_search=True)
+    play_plans(engine, np.broadcast_to(thresholds, (view.length, *thresholds.shape)))
+    return thresholds, engine
+
+
+def play_moving_contrarians(view: AdversaryView) -> tuple[Floats, Engine]:
+    """The outcomes (rounds, lanes, d) of each of `moving_plans`, and its finished episode."""
+    plans = moving_plans(view.space, view.length)
+    engine, outcomes = view.config.build(plans.shape[1], is_search=True), np.empty(plans.shape)
+    play_plans(engine, plans, outcomes)
+    return outcomes, engine
+
+
+def play_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) -> None:
+    """Play a new episode by the thresholds `plans`, (rounds, lanes, d), and fill in `outcomes`."""
+    lanes = engine.lanes
+    engine.start_search(len(plans), len(lanes))
+    for t, thresholds in enumerate(plans):
+        points, probabilities = engine.distribution(lanes)
+        means = np.einsum("ls,lsi->li", probabilities, points)
+        seen = means.astype(np.float32)  # as in the observation
+        chosen = contradict(seen - thresholds, engine.space.is_simplex)
+        if outcomes is not None:
+            outcomes[t] = chosen
+        engine.play(lanes, chosen)
+
+
+def around_centre(engine: Engine, count: int) -> Floats:
+    """Within two cells of the centre, (count, d).
+
+    They lie evenly along the first coordinate. Above a line, every second one is moved at random
+    in the others, since a single number makes the contrarian treat those alike.
+    """
+    space = engine.space
+    reach = np.minimum(2 / engine.traits.resolution, space.centre[0])
+    offsets = _along_first(space, np.linspace(-reach, reach, count + 2)[1:-1])
+    if not space.is_line:
+        others = offsets[::2, 1:]
+        others[:] = np.random.default_rng(0).uniform(-reach, reach, others.shape)
+    return space.centre + offsets
+
+
+def moving_plans(space: Space, length: int) -> Floats:
+    """Thresholds that travel, (length, plans, d): 45 plans on a line, and 15 of those above one.
+
+    A fixed threshold biases only the two cells beside it. One that moves leaves a bias of the same
+    sign in each cell that it passes, which harms a forecaster that treats its cells apart.
+    """
+    checks.memory(2 * 45 * length * space.dim, f"Plans of {length:,} rounds", "Shorten the horizon")
+    root, clock, paths = length**0.5, (np.arange(length) + 0.5) / length, []
+    # Linger at the centre, and leave it ever faster, or the reverse: on one side, or on each.
+    for reach, power, sides in itertools.product((1, 2, 4), (4, 8, 16), (1, 2)):
+        sign, share = np.where(sides * clock < 1, -1, 1), sides * clock % 1
+        paths += [sign * reach / root * way**power for way in (share, 1 - share)]
+    # Or cross the centre again and again.
+    for reach, passes in itertools.product((0.05, 0.15, 0.5), (root / 8, root / 4, root / 2)):
+        paths.append(reach * (2 * (max(round(passes), 1) * clock % 1) - 1))
+    return space.centre + _along_first(space, np.stack(paths[:: 1 if space.is_line else 3], 1))
+
+
+def _along_first(space: Space, steps: Floats) -> Floats:
+    """Offsets (..., d). The other coordinates follow the first, or on the simplex, give way."""
+    offsets = steps[..., None].repeat(space.dim, -1)
+    if space.is_simplex:
+        offsets[..., 1:] /= 1 - space.dim
+    return offsets

@@ -6,15 +6,12 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from swapenv.audits.directions import two_action_agent
 from swapenv.audits.luck import Luck, Rounding, judge_luck
-from swapenv.audits.pooling import fair_resolution, is_sparse, most_forecasts
-from swapenv.audits.reliability import Reliability
+from swapenv.audits.reliability import Reliability, fair_resolution, is_sparse, most_forecasts
 from swapenv.audits.rounds import Rounds
-from swapenv.audits.witness import witness
-from swapenv.audits.worst_agent import Swaps, worst_swaps
-from swapenv.measures.transcript import Transcript
-from swapenv.spaces import MAX_RESOLUTION, Space
+from swapenv.audits.worst_agent import Swaps, two_action_agent, witness, worst_swaps
+from swapenv.core.spaces import MAX_RESOLUTION, Space
+from swapenv.engine.history import Transcript
 from swapenv_agents import checks
 from swapenv_agents.utility import Utility
 

@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.audits.pooling import fair_resolution, unsure_counts
-from swapenv.audits.reliability import Reliability
+from swapenv.audits.reliability import Reliability, fair_resolution, unsure_counts
 from swapenv.audits.rounds import Rounds
 from swapenv.audits.worst_agent import worst_swaps
-from swapenv.spaces import Grid, Space
+from swapenv.core.spaces import Grid, Space
 from swapenv_agents.arrays import Floats
 
 DRAWS = 200
@@ -61,8 +60,8 @@ def judge_luck(
 ) -> Luck | None:
     """None, with a note, where it cannot be judged. A rounding that `is_chosen` is kept."""
     space, table = rounds.space, rounds.table
-    if obstacle := _obstacle(rounds):
-        notes.append(f"Luck is not judged: {obstacle}")
+    if why_stopped := _obstacle(rounds):
+        notes.append(f"Luck is not judged: {why_stopped}")
         return None
     most = _MOST_ON_LINE if space.is_line else min(_MOST_ABOVE, _MOST_COORDINATES // space.dim)
     fits = len(audited.of(space, table)) <= most

@@ -1,16 +1,19 @@
-"""Forecasts and outcomes, grouped by forecast. Every measure of an audit reads only this."""
+"""Forecasts and outcomes, grouped by forecast, or pooled. Every measure reads only this."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from swapenv.forecasters.visits import split_sums
-from swapenv.spaces import Grid
+from swapenv.core.spaces import Grid, Space
 from swapenv_agents.arrays import Floats, Ints
 
 # Forecasts count as one if they agree to this step, as 0.1 + 0.2 and 0.3 do.
 _FINEST = 2**32
+
+# Above a line, these keep the programme under a minute. The second is on forecasts times d.
+MAX_FORECASTS, MAX_COORDINATES = 500, 2000
+_ROUND_RESOLUTIONS = (2, 4, *(n * 10**power for power in range(5) for n in (5, 10, 20)))[:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +29,6 @@ class Reliability:
         """From rounds that count for their `weights`."""
         order, firsts = _groups(np.rint(forecasts * _FINEST).astype(np.int64))
         return cls(forecasts[order[firsts]], *_means(order, firsts, weights, outcomes))
-
-    @classmethod
-    def of_tally(cls, points: Floats, by_cell: Floats) -> Self:
-        """From one lane's cells (cells, d) and their sums, so in expectation over each p_t."""
-        counts, biases, _, _ = split_sums(by_cell)
-        seen = counts > 0
-        return cls.of(points[seen], counts[seen], points[seen] - biases[seen] / counts[seen, None])
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -67,3 +63,29 @@ def _means(order: Ints, firsts: Ints, weights: Floats, points: Floats) -> tuple[
     counts = np.add.reduceat(weights[order], firsts)
     sums = np.add.reduceat(points[order] * weights[order, None], firsts)
     return counts, (sums / counts[:, None]).clip(0, 1)
+
+
+def most_forecasts(space: Space) -> float:
+    return np.inf if space.is_line else min(MAX_FORECASTS, MAX_COORDINATES // space.dim)
+
+
+def is_sparse(table: Reliability) -> bool:
+    """Whether a forecast is made fewer than ten times on average, perhaps but for 0 and 1."""
+    unsure = unsure_counts(table)
+    is_hidden = len(unsure) > 100 and unsure.sum() < 10 * len(unsure)
+    return bool(is_hidden or (len(table) > 10 and table.counts.sum() < 10 * len(table)))
+
+
+def unsure_counts(table: Reliability) -> Floats:
+    """The counts of the forecasts that leave something to chance."""
+    return table.counts[(table.forecasts % 1).any(1)]
+
+
+def fair_resolution(space: Space, table: Reliability, rounds: float, most: float) -> int:
+    """The finest round number that leaves about T^(d/(d+2)) groups, to balance blur and noise."""
+    most, finest = min(rounds ** (space.freedom / (space.freedom + 2)) + 1.001, most), 1
+    for q in _ROUND_RESOLUTIONS:
+        if len(table.rounded(Grid(space, q))) > most:
+            break
+        finest = q
+    return finest

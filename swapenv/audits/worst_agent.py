@@ -1,4 +1,4 @@
-"""The worst-served agent with any number of actions, in hindsight.
+"""The worst-served agent in hindsight, with any number of actions or two, and its utility.
 
 Forecast f_j has the share n_j of the rounds, and the mean outcome m_j. An agent plays u_j there,
 and would rather have played v_j. All are affine with values in [0, 1]. The supremum of swap regret
@@ -7,6 +7,13 @@ is the value of
     maximise  sum_j n_j (v_j - u_j)(m_j)   where each u_j is best among them all at f_j.
 
 An affine function is a row: its intercept, then its slopes.
+
+An agent with two actions cares about one direction w of the outcome. Along it the game is on a
+line, where the worst threshold is known exactly. The best of fixed directions is a lower bound.
+
+A *witness* is a utility that really suffers this regret. The optimum sits on ties, and several
+forecasts may share an action, whose swap would then serve them all at once. Mixing in a little of
+a strictly proper scoring rule gives each forecast an action that is strictly best there.
 """
 
 from typing import NamedTuple
@@ -14,9 +21,18 @@ from typing import NamedTuple
 import numpy as np
 
 from swapenv.audits.reliability import Reliability
-from swapenv.measures.any_actions import room_for, worst_bets
-from swapenv.spaces import Space
+from swapenv.core.spaces import Space
+from swapenv.engine.projections import fixed_stakes
+from swapenv.engine.worst_agent import room_for, worst_bets, worst_two_action
 from swapenv_agents.arrays import Floats
+from swapenv_agents.responses import TIE_TOLERANCE
+from swapenv_agents.utility import Utility, value_ranges
+
+_RANDOM_DIRECTIONS = 128
+
+# The rule's share, which is also the most of the regret that it can cost.
+_MIX = 5e-4
+_ROUNDING = 1e-14
 
 
 class Swaps(NamedTuple):
@@ -57,3 +73,65 @@ def _on_line(forecasts: Floats, shares: Floats, means: Floats) -> Swaps:
         swaps.played[:] += bets[is_high.astype(int)]
         swaps.wished[:] += bets[(means > c).astype(int)]
     return swaps
+
+
+def two_action_agent(table: Reliability) -> tuple[float, float, int]:
+    """On a line: the worst one's regret, its threshold, and the first forecast that is above it."""
+    biases = table.shares * (table.forecasts - table.means)[:, 0]
+    return worst_two_action(table.forecasts, np.column_stack([table.shares, biases]))
+
+
+def probed_two_action(space: Space, table: Reliability) -> float:
+    """Its regret per round: exact on a line, and above one a lower bound."""
+    if space.is_line:
+        return two_action_agent(table)[0]
+    stakes = fixed_stakes(space, _RANDOM_DIRECTIONS)
+    forecasts, means = (
+        (points @ stakes[:, 1:].T + stakes[:, 0]).clip(0, 1).T[:, :, None]
+        for points in (table.forecasts, table.means)
+    )
+    lines = zip(forecasts, means, strict=True)
+    return max(two_action_agent(Reliability.of(f, table.counts, m))[0] for f, m in lines)
+
+
+def witness(space: Space, forecasts: Floats, swaps: Swaps) -> Utility:
+    rule, margin = _stairs(forecasts, swaps) if space.is_line else _brier(forecasts)
+    played, wished = (np.unique((1 - _MIX) * rows + _MIX * rule, axis=0) for rows in swaps)
+    # Ties go to the highest index, so the forecasts' own actions come last.
+    actions = np.vstack([wished, played])
+    low, high = value_ranges(actions[:, 1:], actions[:, 0], space.kind)
+    actions[:, 0] -= low.min()
+    actions /= max(high.max() - low.min(), 1) + 2 * TIE_TOLERANCE
+    if _MIX * margin < 2 * TIE_TOLERANCE:
+        # Neighbours would tie. Copies that are higher by almost the tolerance leave room for one.
+        raised = actions[-len(played) :].copy()
+        raised[:, 0] += TIE_TOLERANCE - _ROUNDING
+        actions = np.vstack([raised, actions])
+    return Utility(actions[:, 1:], actions[:, 0], space.kind)
+
+
+def _brier(forecasts: Floats) -> tuple[Floats, float]:
+    """Brier's action for each forecast, and its least lead there over another's."""
+    from scipy.spatial.distance import pdist  # slow to import
+
+    dim = forecasts.shape[1]
+    actions = np.column_stack([dim - np.vecdot(forecasts, forecasts), 2 * forecasts - 1]) / dim
+    return actions, pdist(forecasts, "sqeuclidean").min(initial=1.0) / dim
+
+
+def _stairs(forecasts: Floats, swaps: Swaps) -> tuple[Floats, float]:
+    """The same on a line, with a bet between neighbours that want different swaps.
+
+    A bet is larger the closer they are, so its lead falls with their distance and not its square.
+    The closest pairs go without, if their bets would leave too little for all the others.
+    """
+    line = forecasts[:, 0]
+    sizes = np.diff(np.hstack(swaps), axis=0).any(1) / np.diff(line)
+    order = sizes.argsort()
+    sizes[order[sizes[order].cumsum() > _MIX / (4 * _ROUNDING)]] = 0.0
+    total = sizes.sum() or 1.0
+    # The intercept and the slope of each action: the bets below it are high, and the rest low.
+    thresholds = (line[1:] + line[:-1]) / 2
+    turns = np.column_stack([-thresholds, np.ones(len(thresholds))]) * (sizes / total)[:, None]
+    actions = np.vstack([-turns[:, 0].sum() * np.array([1.0, -1.0]), turns]).cumsum(0)
+    return np.pad(actions, [(0, 0), (0, forecasts.shape[1] - 1)]), 0.5 / total

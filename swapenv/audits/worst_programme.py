@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
-from swapenv.spaces import Space
+from swapenv.core.spaces import Space
 from swapenv_agents.arrays import Floats, Ints
 
 _FIRST_CUTS, _LATER_CUTS = 14, 10

@@ -11,7 +11,7 @@ from swapenv.cli.score import score
 from swapenv.cli.streams import surviving_streams
 from swapenv.cli.sweep import sweep
 from swapenv.cli.train import train
-from swapenv.interrupts import let_interrupts_kill
+from swapenv.core.interrupts import let_interrupts_kill
 
 app = typer.Typer(
     add_completion=False,

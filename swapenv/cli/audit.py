@@ -11,15 +11,15 @@ from typer import Argument
 from swapenv.audits.audit import audit_rounds
 from swapenv.audits.doubts import doubts_of_meaning
 from swapenv.audits.luck import NOTHING
+from swapenv.audits.report import Findings, digits_for, in_words, point_cells, wrapped
 from swapenv.audits.rounds import Rounds
 from swapenv.cli import console, flags
+from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
-from swapenv.cli.json_output import print_json
-from swapenv.files.source import is_standard_input, short_name, unpacking
-from swapenv.files.tables.forecasts import read_forecasts
-from swapenv.measures.transcript import load_transcript
-from swapenv.render.audit_text import Findings, digits_for, in_words, point_cells, wrapped
+from swapenv.core.source import is_standard_input, short_name, unpacking
+from swapenv.engine.history import load_transcript
 from swapenv.render.text import printable
+from swapenv.tables.forecasts import read_forecasts
 from swapenv_agents import checks
 
 _FIGURES = ("worst_regret", "two_action_regret", "l1_calibration", "l2_calibration", "brier_score")
@@ -89,7 +89,7 @@ def audit(
 
 
 def _diagram(findings: Findings) -> Any:
-    from swapenv.render.reliability import draw_reliability  # matplotlib is slow to import
+    from swapenv.audits.diagram import draw_reliability  # matplotlib is slow to import
 
     names = findings.names[:1] if findings.audit.outcome_space.is_line else findings.names
     return draw_reliability(findings.audit, names, findings.threshold, findings.file)

@@ -1,7 +1,11 @@
 """What all commands share: errors, progress, tables, figures, and a clean standard output."""
 
 import contextlib
+import dataclasses
 import io
+import json
+import math
+import os
 import sys
 import textwrap
 import warnings
@@ -9,16 +13,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import typer
 from rich import box
 from rich.console import Console
 from rich.progress import Progress, TextColumn
 from rich.table import Table
 
-from swapenv.files.atomic import check_writable, is_same_file, write_atomically
-from swapenv.files.export import write_table
+from swapenv.core.writing import check_writable, is_same_file, write_atomically
 from swapenv.forecasters.custom import place_in_users_code
 from swapenv.render.progress import quiet_bar
+from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
 if TYPE_CHECKING:
@@ -27,6 +32,8 @@ if TYPE_CHECKING:
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _WIDEST = 200
 _ROUNDS_PER_UPDATE = 64
+
+VERSION = 1
 
 
 @contextlib.contextmanager
@@ -156,3 +163,24 @@ def _save_plot(figure: "Figure", path: Path) -> None:
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from")
         figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
     write_atomically(path, image.getvalue())
+
+
+def print_json(fields: object) -> None:
+    """Print a dict or a dataclass as one object, with its version."""
+    print(json.dumps({"version": VERSION} | _plain(fields), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    """In Python's own types. JSON has no infinity, so a figure such as no bound becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        is_plain = value.dtype.kind in "biuf" and np.isfinite(value).all()
+        return value.tolist() if is_plain else _plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -10,19 +10,19 @@ import numpy as np
 from typer import Argument
 
 from swapenv.cli import console, flags
+from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse
-from swapenv.cli.json_output import print_json
-from swapenv.envs.episode import Players, play_episode
+from swapenv.core.spaces import MAX_HORIZON
+from swapenv.engine.summary import agent_name
+from swapenv.envs.episode import play_game
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.experiments.spec import Spec
 from swapenv.games.builtin import NAMES, load_game
 from swapenv.games.normal_form import shape_text
-from swapenv.measures.summary import agent_name, agent_regrets
 from swapenv.render.text import HEADINGS, counted, printable, profile_text, row, verdict
-from swapenv.spaces import MAX_HORIZON
 from swapenv_agents import checks
 from swapenv_agents.learners import Learner
-from swapenv_agents.spelling import RULES
+from swapenv_agents.population import RULES
 
 _RULES = (
     f"One of {', '.join(RULES)}, with any parameter as in logistic:eta=8. Give one for all, or "
@@ -79,7 +79,7 @@ def game(
             forecaster_options=tuning,
         )
         rng = np.random.default_rng([seed, 1])
-        play_episode(env, Players(env.policies), seed, console.rounds_with_progress, rng)
+        play_game(env, seed, rng, console.rounds_with_progress)
         source = Path(name).name
         report = _report_of(env, source, forecaster, seed, [str(w.message) for w in caught or []])
 
@@ -119,7 +119,7 @@ def _report_of(
             "mean_payoff": float((joint * form.payoffs[n]).sum()),
         }
         for n, (regrets, policy) in enumerate(
-            zip(agent_regrets(env.engine.ledger), env.policies.values(), strict=True)
+            zip(env.engine.agent_regrets(), env.policies.values(), strict=True)
         )
     ]
     return {
@@ -130,7 +130,7 @@ def _report_of(
         "forecaster_settings": env.forecaster_settings,
         "seed": seed,
         "horizon": env.max_cycles,
-        "notes": notes + env.engine.forecaster.notes + _scale_notes(env),
+        "notes": notes + env.engine.traits.notes + _scale_notes(env),
         "ce_distance": env.ce_distance,
         "cce_distance": env.cce_distance,
         "players": players,
@@ -141,7 +141,7 @@ def _report_of(
 def _scale_notes(env: GameEnv) -> list[str]:
     """One huge payoff shrinks all the others, until neither forecasts nor regrets show them."""
     form, joint, notes = env.game, env.joint_play, []
-    resolution = env.engine.forecaster.grid.resolution
+    resolution = env.engine.traits.resolution
     played = np.argwhere(joint)
     shares = joint[tuple(played.T)]
     for n, name in enumerate(form.player_names):
@@ -162,12 +162,12 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
     played = f"{counted(rounds, 'round')}, {report['samples']} samples"
     facts = [
         ("Game", f"{printable(form.title) or report['game']}, {shape_text(form.action_counts)}"),
-        ("Forecaster", f"{report['forecaster']}, {env.engine.forecaster.summary()}"),
+        ("Forecaster", f"{report['forecaster']}, {env.engine.traits.summary}"),
         ("Played", f"{played}, seed {report['seed']}"),
         *(("Note", note) for note in report["notes"]),
         *(("" if n else "Joint play", line) for n, line in enumerate(_likeliest(env))),
     ]
-    figures = agent_regrets(env.engine.ledger)
+    figures = env.engine.agent_regrets()
     rows = [
         (printable(each["label"]) or name, rule, f"{each['mean_payoff']:z.4g}", *regrets)
         for each, (name, rule, *regrets) in zip(report["players"], map(row, figures), strict=True)

@@ -4,13 +4,13 @@ from typing import Any, cast
 
 import gymnasium
 
+from swapenv.adversaries.policies import SHIPPED_HORIZON, read_policy
 from swapenv.adversaries.registry import SHIPPED, policy_path
 from swapenv.cli.flags import with_options
+from swapenv.core.spaces import Space
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.registration import PRESETS, preset_id
-from swapenv.files.policy import SHIPPED_HORIZON, read_policy
 from swapenv.forecasters.registry import FORECASTERS, code_options
-from swapenv.spaces import Space
 from swapenv_agents import checks
 
 # By a space's freedom, the preset that bounds every agent. Above these, agents must be known.

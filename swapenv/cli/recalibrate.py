@@ -10,17 +10,17 @@ from typer import Argument, Context
 
 from swapenv.audits.doubts import doubts_of_meaning, doubts_of_order
 from swapenv.cli import console, flags
+from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
-from swapenv.cli.json_output import print_json
-from swapenv.files.export import write_rows
-from swapenv.files.lock import locked
-from swapenv.files.source import short_name
+from swapenv.core.source import short_name
+from swapenv.core.writing import locked
 from swapenv.recalibration.continuity import read_next
 from swapenv.recalibration.scores import Scores, compared
 from swapenv.recalibration.state import State, load_state
 from swapenv.recalibration.table import TableRun
 from swapenv.render.progress import quiet_bar
 from swapenv.render.text import printable
+from swapenv.tables.write import write_rows
 
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz", ".zip", ".npz")
 _FEW_ROUNDS = 30
@@ -141,7 +141,7 @@ class _Report:
         }
 
     def diagram(self) -> Any:
-        from swapenv.render.reliability import draw_comparison  # matplotlib is slow to import
+        from swapenv.audits.diagram import draw_comparison  # matplotlib is slow to import
 
         assert self.after
         audits = {} if self.best is None else {f"Before: {self.best}": self.models[self.best].audit}

@@ -9,16 +9,14 @@ import numpy as np
 
 from swapenv.adversaries.registry import ADVERSARIES, check_name, policy_path
 from swapenv.cli import console, flags
+from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
-from swapenv.cli.json_output import print_json
 from swapenv.cli.presets import game_arguments, game_fields, make_env, with_policys_game
-from swapenv.envs.adversaries import make_adversary
-from swapenv.envs.episode import play_episode
+from swapenv.core.source import short_name
+from swapenv.envs.episode import make_adversary, play_episode
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.files.source import short_name
-from swapenv.files.tables.series import Series, read_series
-from swapenv.measures.summary import agent_regrets
 from swapenv.render.text import HEADINGS, counted, row, verdict
+from swapenv.tables.outcomes import Series, read_series
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Contrarian
 
@@ -100,7 +98,7 @@ def run(
     if as_json:
         print_json(report)
     else:
-        _print_table(report, env.engine.forecaster.summary())
+        _print_table(report, env.engine.traits.summary)
     console.save_file(save, lambda path: env.transcript.save(path))
     names, agents = report["coordinates"], report["agents"]
     console.save_outputs(plot, lambda: env.figure(0, names), csv, lambda: [*map(asdict, agents)])
@@ -121,7 +119,7 @@ def _report_of(
     env: AdversaryEnv, adversary: str, seed: int, series: Series | None, info: dict[str, Any]
 ) -> dict[str, Any]:
     """The fields of the JSON object. docs/command-line.md describes them."""
-    played = env.engine.history.outcomes[:, 0]
+    played = env.engine.outcomes()
     is_binary = played.shape[1] == 1 and np.isin(played, (0, 1)).all()
     return game_fields(env, seed) | {
         "adversary": adversary,
@@ -129,9 +127,9 @@ def _report_of(
         "ones": int(played.sum()) if is_binary else None,
         "coordinates": series.names if series else None,
         "outcome": series.formula if series else None,
-        "notes": env.engine.forecaster.notes + (series.notes if series else []),
+        "notes": env.engine.traits.notes + (series.notes if series else []),
         "two_action_regret": info.get("two_action_regret"),
-        "agents": agent_regrets(env.engine.ledger),
+        "agents": env.engine.agent_regrets(),
     }
 
 

@@ -8,14 +8,14 @@ from typing import Annotated, Any
 from typer import Argument
 
 from swapenv.cli import console, flags
+from swapenv.cli.console import print_json
 from swapenv.cli.flags import option
-from swapenv.cli.json_output import print_json
-from swapenv.engine.corners import ACTIONS
+from swapenv.engine.actions import ACTIONS
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.levels import LEVELS
 from swapenv.experiments.benchmark import CONFIDENCE, Entrant, LevelScore
-from swapenv.files.export import write_table
 from swapenv.render.text import counted, printable
+from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
 _MAX_COUNT = 4096

@@ -10,23 +10,19 @@ from typer import Context, Exit
 
 from swapenv.adversaries.registry import policy_path
 from swapenv.cli import console, flags
+from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
-from swapenv.cli.json_output import print_json
+from swapenv.core.interrupts import INTERRUPTED
+from swapenv.core.spaces import Space
+from swapenv.core.writing import locked
 from swapenv.experiments.executors import LocalProcesses, SchedulerLostError, cluster
-from swapenv.experiments.paper import paper_runs
-from swapenv.experiments.play import BEST_CONTRARIAN, BLUM_MANSOUR, Run
-from swapenv.experiments.preflight import check_fits
-from swapenv.experiments.rates import AGENTS, rates
-from swapenv.experiments.resolutions import BEST
+from swapenv.experiments.plans import BEST, MAX_RUNS, grid_of_runs, paper_runs
+from swapenv.experiments.rates import AGENTS, Rate, rates
+from swapenv.experiments.runs import BEST_CONTRARIAN, BLUM_MANSOUR, Run, Store
 from swapenv.experiments.spec import Spec
-from swapenv.experiments.store import Store
-from swapenv.experiments.sweep import MAX_RUNS, Sweep, grid_of_runs
-from swapenv.files.export import write_table
-from swapenv.files.lock import locked
+from swapenv.experiments.sweep import Sweep, check_fits
 from swapenv.forecasters.registry import space_for
-from swapenv.interrupts import INTERRUPTED
-from swapenv.measures.rates import Rate
-from swapenv.spaces import Space
+from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
 _MAX_WORKERS = 1024
@@ -96,7 +92,7 @@ def sweep(
     else:
         _print_table(job, found, resumed, out)
     if found:
-        from swapenv.render.rates import draw_rates  # matplotlib is slow to import
+        from swapenv.experiments.plot import draw_rates  # matplotlib is slow to import
 
         console.save_outputs(plot, lambda: draw_rates(found), csv, lambda: _run_rows(job))
         console.save_file(out / "rates.csv", lambda path: write_table(path, _rate_rows(found)))

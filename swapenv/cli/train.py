@@ -11,15 +11,15 @@ from typer import Context, Exit
 
 from swapenv.adversaries.anneal import MAX_TRIES
 from swapenv.cli import console, flags
+from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, switch
-from swapenv.cli.json_output import print_json
 from swapenv.cli.presets import game_arguments, game_fields, make_env
+from swapenv.core.interrupts import INTERRUPTED
+from swapenv.engine.rewards import REWARDS
+from swapenv.engine.summary import agent_name, finite_or_none
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.levels import LEVELS
 from swapenv.experiments.scores import Evaluator, Score
-from swapenv.interrupts import INTERRUPTED
-from swapenv.measures.ledger import REWARDS
-from swapenv.measures.summary import agent_name, finite_or_none
 from swapenv.render.text import bound_cell
 from swapenv_agents import checks
 
@@ -80,7 +80,7 @@ def train(
             env = cast(AdversaryEnv, gymnasium.make(**LEVELS[level]).unwrapped)
         view = env.adversary_view
         try:
-            from swapenv.render.curve import draw_curve
+            from swapenv.training.curve import draw_curve
             from swapenv.training.ppo import Trainer, beside, locked_run
         except ModuleNotFoundError as error:
             raise ValueError(str(error)) from None
@@ -89,7 +89,7 @@ def train(
         plot = plot or beside(out, "curve.png")
         console.check_outputs(trainer.checkpoint_path, out=out, plot=plot, csv=csv)
 
-        notes = list(view.engine.forecaster.notes)
+        notes = list(view.traits.notes)
         if resumed := trainer.steps:
             notes.append(
                 f"It resumed at {resumed:,} steps, with that run's rollouts of "
@@ -122,7 +122,7 @@ def train(
     if as_json:
         print_json(report)
     else:
-        _print_table(report, view.engine.forecaster.summary())
+        _print_table(report, view.traits.summary)
     print(f"Saved {out}", file=sys.stderr)
     title = f"PPO against {view.config.forecaster}: {env.horizon:,} rounds, {view.reward} reward"
     totals = {score.name: score.total_reward for score in scores}

@@ -1,38 +1,60 @@
-"""From the arguments that all environments share to an engine."""
+"""The arguments that environments share, and the engine that they describe."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from swapenv.engine.core import Engine
+from swapenv.core.spaces import MAX_HORIZON
+from swapenv.engine.engine import Engine
+from swapenv.engine.rewards import reward_name
 from swapenv.forecasters.custom import Factory
 from swapenv.forecasters.registry import make_batch, needs_agents, space_for
-from swapenv.measures.ledger import REWARDS
-from swapenv.spaces import MAX_HORIZON, Space
 from swapenv_agents import checks
 from swapenv_agents.population import AgentsArgument, default_agents, make_agents, make_players
 from swapenv_agents.responses import responder
 
 _OURS = ("agents", "events")  # the built-in options that are lists
+_PRESENTATION = ("actions", "fixed_info", "render_mode")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Config:
-    """The arguments as the user gave them. `AdversaryEnv` says what they mean."""
+    """The arguments that environments share, as the user gave them, and their defaults.
 
-    horizon: int
-    dim: int | str | None
-    space: str
-    agents: AgentsArgument
-    forecaster: str | Factory
-    forecaster_options: Mapping[str, Any] | None
-    reveal: str
-    reward: str | None
+    Args:
+        horizon: the number of rounds, T.
+        dim: the outcomes' dimension, or "plane". By default the preset's, or that of a line.
+        space: "box" or "simplex".
+        agents: who acts on the forecasts; by default one agent of each rule.
+        forecaster: a name, or your own as a factory or a "module:name".
+        forecaster_options: as in `make_forecaster`.
+        actions: the adversary's, "continuous", or "corners" for a `Discrete` space.
+        reveal: "sample" draws the outcome from the action's mean; "mean" reveals that mean.
+        reward: "worst_agent" (the default on a line), "any_agent", "population" or "calibration".
+        fixed_info: give the info the same keys, shapes and types at reset and at every step.
+        render_mode: "ansi", "human" or "rgb_array".
+    """
+
+    horizon: int = 256
+    dim: int | str | None = None
+    space: str = "box"
+    agents: AgentsArgument = None
+    forecaster: str | Factory = "intervals"
+    forecaster_options: Mapping[str, Any] | None = None
+    actions: str = "continuous"
+    reveal: str = "sample"
+    reward: str | None = None
+    fixed_info: bool = False
+    render_mode: str | None = None
 
     def __post_init__(self) -> None:
         # Searches and training build from these again, by when the user may have edited theirs.
         for name in ("agents", "forecaster_options"):
             object.__setattr__(self, name, _snapshot(getattr(self, name)))
+
+    def game_arguments(self) -> dict[str, Any]:
+        """Those that make the same game again, without those that say how it is presented."""
+        return {name: value for name, value in vars(self).items() if name not in _PRESENTATION}
 
     def build(self, lanes: int, has_players: bool = False, is_search: bool = False) -> Engine:
         """Check the arguments, and make an engine. A search plays exact outcomes."""
@@ -57,15 +79,3 @@ def _snapshot(value: Any) -> Any:
     if type(value) is dict:
         return {key: _snapshot(each) if key in _OURS else each for key, each in value.items()}
     return list(value) if type(value) is list else value
-
-
-def reward_name(reward: object, space: Space) -> str:
-    if reward is None:
-        return "worst_agent" if space.is_line else "population"
-    name = checks.choice(reward, REWARDS, "reward")
-    if name == "any_agent" and not space.is_line:
-        raise ValueError(
-            f"The any_agent reward needs a line, not {space}. Use worst_agent, population or "
-            "calibration."
-        )
-    return name

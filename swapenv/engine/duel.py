@@ -1,16 +1,16 @@
 """A round in which players take both halves: one publishes p_t, and the other resolves it."""
 
-from typing import cast
+from dataclasses import replace
 
 import numpy as np
 
+from swapenv.core.spaces import Grid
 from swapenv.engine.actions import action_array, decode
 from swapenv.engine.config import Config
 from swapenv.engine.view import AdversaryView
 from swapenv.forecasters.seated import SeatedForecaster
 from swapenv_agents import checks
 from swapenv_agents.arrays import Observation
-from swapenv_agents.population import AgentsArgument
 
 _WHAT = "The forecaster's action"
 
@@ -18,21 +18,11 @@ _WHAT = "The forecaster's action"
 class Duel:
     """The forecaster's side of a game of one lane. `view` is the adversary's."""
 
-    def __init__(
-        self,
-        horizon: int,
-        dim: int | str | None,
-        space: str,
-        resolution: int | None,
-        agents: AgentsArgument,
-        reveal: str,
-        reward: str | None,
-        fixed_info: bool,
-        actions: str = "continuous",
-    ) -> None:
+    def __init__(self, config: Config, resolution: int | None) -> None:
         options = {"resolution": resolution}
-        config = Config(horizon, dim, space, agents, SeatedForecaster, options, reveal, reward)
-        self.view = AdversaryView(config, fixed_info=fixed_info, actions=actions)
+        seated = replace(config, forecaster=SeatedForecaster, forecaster_options=options)
+        self.view = AdversaryView(seated)
+        self._grid = Grid(self.view.space, self.view.traits.resolution)
 
     @property
     def slices(self) -> dict[str, slice]:
@@ -43,7 +33,7 @@ class Duel:
     def observe(self, seen: Observation) -> Observation:
         """The forecaster's observation, from the adversary's: it knows its own mean forecast."""
         engine, observation = self.view.engine, seen.copy()
-        rounds = engine.ledger.rounds(0)
+        rounds = engine.rounds()
         last = engine.history.outcomes[rounds - 1, 0] if rounds else engine.space.centre
         observation[self.view.observer.slices["mean_forecast"]] = last
         return observation
@@ -55,5 +45,5 @@ class Duel:
         means = action_array(action, (engine.space.dim,), _WHAT)[np.newaxis]
         if not decode(lanes, means, engine.space.is_simplex):
             checks.finite_array(means, _WHAT)
-        cast(SeatedForecaster, engine.forecaster).tell(lanes, means[0])
-        engine.publish(lanes, *engine.forecaster.forecast(lanes))
+        ticks, probabilities = self._grid.surrounding(means[0])  # which keeps the mean
+        engine.publish(lanes, ticks[None], probabilities[None])

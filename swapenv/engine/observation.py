@@ -6,22 +6,21 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from swapenv.engine.core import Engine
-from swapenv.measures.history import row_of
-from swapenv.measures.ledger import LedgerState
+from swapenv.engine.engine import Engine
+from swapenv.engine.ledger import LedgerState
 from swapenv_agents.arrays import Ints, Observation
-from swapenv_agents.kernels import kernel, pinned
+from swapenv_agents.kernels import fast_call, kernel
 
 
 class Observer:
     """Writes t/T, the mean of p_t, and each event's probability, count / T and bias / sqrt(T).
 
-    On a line the events are the grid points, and the bias is the first coordinate's. Elsewhere
+    On a line's grid the events are its points, and the bias is the first coordinate's. Otherwise
     they are the agents' actions, each with d biases.
     """
 
     def __init__(self, engine: Engine, horizon: int) -> None:
-        table, self.by_cell = engine.cells.table, engine.space.is_line
+        table, self.by_cell = engine.cells.table, engine.cells.is_line_grid
         events = table.points.shape[1] if self.by_cell else int(table.starts[-1])
         sizes = {
             "progress": 1,
@@ -56,7 +55,7 @@ def observe(
     ledger: LedgerState,
     observations: Observation,
 ) -> None:
-    """Fill rows of zeros. Once an episode is over, they show the p_t of its last round."""
+    """Fill rows of zeros. They show the latest p_t, even if its round is over."""
     points, responses, _ = ledger.table
     sums = ledger.tally.by_cell if by_cell else ledger.tally.by_action
     dim = points.shape[2]
@@ -64,7 +63,7 @@ def observe(
     probability_at, count_at, bias_at = 1 + dim, 1 + dim + events, 1 + dim + 2 * events
     count_scale, bias_scale = 1.0 / length, 1.0 / math.sqrt(length)
     for lane in lanes:
-        t = row_of(ledger.history, min(ledger.rounds[lane], length - 1))
+        t = ledger.published[lane]
         cells, chances = ledger.history.support[t, lane], ledger.history.probabilities[t, lane]
         out = observations[lane]
         out[0] = ledger.rounds[lane] / length
@@ -90,4 +89,4 @@ def observe(
                 out[bias_at + event * biases + i] = min(max(bias, -limit), limit)
 
 
-_observe = pinned(observe)
+_observe = fast_call(observe)

@@ -10,19 +10,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from swapenv.engine.chance import fork, pick
-from swapenv.engine.core import Engine
+from swapenv.engine.cells import padded
+from swapenv.engine.engine import Engine
+from swapenv.engine.history import Transcript
+from swapenv.engine.round import fork, pick
 from swapenv.games.normal_form import Embedding, NormalForm
-from swapenv.measures.cells import padded
-from swapenv.measures.transcript import Transcript
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Writable, kernel
+from swapenv_agents.kernels import Stateful, kernel
 
 SAMPLES = ("private", "public")
 
 
-class RepeatedGame(Writable):
+class RepeatedGame(Stateful):
     """The players take the adversary's place, in an `engine` of one lane that reveals means."""
 
     def __init__(
@@ -36,7 +36,7 @@ class RepeatedGame(Writable):
 
     @property
     def rounds(self) -> int:
-        return self.engine.ledger.rounds(0)
+        return self.engine.rounds()
 
     @property
     def actions(self) -> Ints:
@@ -79,9 +79,10 @@ class RepeatedGame(Writable):
         return outcome, [self.form.payoffs.item(n, *actions) for n in range(len(actions))]
 
     def transcript(self) -> Transcript:
-        forecasts = self.engine.cells.table.points[0, self._dealt[: self.rounds]]
-        common = self.engine.ledger.transcript(0)
-        return replace(common, forecasts=forecasts)
+        common, dealt = self.engine.transcript(), self._dealt[: self.rounds]
+        if self.engine.history.is_off_grid:  # where all get the one point
+            return replace(common, forecasts=common.points.repeat(dealt.shape[1], axis=1))
+        return replace(common, forecasts=self.engine.cells.table.points[0, dealt])
 
     def _deal(self) -> None:
         history, t = self.engine.history, self.rounds

@@ -8,9 +8,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from swapenv.engine.chance import pick
-from swapenv.measures.history import row_of
-from swapenv.measures.ledger import LedgerState, record
+import numpy as np
+
+from swapenv.engine.history import row_of
+from swapenv.engine.ledger import LedgerState, record
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel
 
@@ -61,7 +62,9 @@ def publish(engine: EngineState, lanes: Ints, support: Ints, probabilities: Floa
     for lane in lanes:
         if ledger.rounds[lane] == rules.length:
             continue
-        t = row_of(history, ledger.rounds[lane])
+        ledger.published[lane] = t = row_of(history, ledger.rounds[lane])
+        for i in range(history.points.shape[2]):
+            history.points[t, lane, i] = ledger.table.points[lane, 0, i]
         for slot in range(history.support.shape[2]):
             history.support[t, lane, slot] = support[lane, slot if slot < width else 0]
             history.probabilities[t, lane, slot] = probabilities[lane, slot] if slot < width else 0
@@ -86,3 +89,25 @@ def resolve(engine: EngineState, lanes: Ints, means: Floats) -> int:
             ended += 1
     record(lanes, ledger)
     return ended
+
+
+def fork(rng: np.random.Generator) -> np.random.Generator:
+    """A generator that shares neither its numbers nor its seed with `rng`, or with other forks.
+
+    Users often seed their players as they seed the game, which must not hand those players the
+    numbers that decide the sample and the outcome. `rng.spawn` would pass the seed along.
+    """
+    return np.random.default_rng(rng.bit_generator.random_raw(2))
+
+
+@kernel
+def pick(probabilities: Floats, uniform: float) -> int:
+    """Invert the distribution function. Rounding never selects an entry of probability 0."""
+    chosen = 0
+    for index in range(len(probabilities)):
+        if probabilities[index] > 0.0:
+            chosen = index
+            uniform -= probabilities[index]
+            if uniform < 0.0:
+                break
+    return chosen

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from swapenv.engine.view import AdversaryView
-from swapenv_agents.kernels import Writable
+from swapenv_agents.kernels import Stateful
 
 _FLAT = frozenset([np.ndarray, list, dict])
 
@@ -42,7 +42,7 @@ def _with_own_arrays(value: Any, copies: dict[int, Any]) -> Any:
     twin: Any
     if isinstance(value, tuple) and hasattr(kind, "_make"):
         twin = tuple.__new__(kind, [_with_own_arrays(each, copies) for each in value])
-    elif isinstance(value, Writable):
+    elif isinstance(value, Stateful):
         twin = object.__new__(kind)
         twin.__dict__ = {key: _with_own_arrays(each, copies) for key, each in vars(value).items()}
     else:

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from swapenv.engine.actions import decode
+from swapenv.engine.ledger import EXPECTED_SWAP, EXTERNAL, SWAP, LedgerState
 from swapenv.engine.observation import observe
+from swapenv.engine.rewards import total
 from swapenv.engine.round import EngineState, Rules, make_round, publish, resolve
-from swapenv.measures.ledger import LedgerState, total
-from swapenv.measures.regrets import EXPECTED_SWAP, EXTERNAL, SWAP
 from swapenv_agents.arrays import Floats, Ints, Observation
-from swapenv_agents.kernels import kernel, pinned
+from swapenv_agents.kernels import fast_call, kernel
 
-# A lane's *figures* are one row: these two numbers, and then the arrays of `figure_slices`.
+# A lane's *results* are one row: these two numbers, and then the arrays of `result_slices`.
 REWARD, MAX_SWAP_REGRET = range(2)
 _ARRAYS = 2
 REFUSED = -1
@@ -34,8 +34,8 @@ class ViewState(NamedTuple):
     totals: Floats
 
 
-def figure_slices(dim: int, agents: int) -> dict[str, slice]:
-    """Where each array of the info lies among the figures."""
+def result_slices(dim: int, agents: int) -> dict[str, slice]:
+    """Where each array of the info lies among the results."""
     regrets = _ARRAYS + 2 * dim
 
     def regret(row: int) -> slice:
@@ -57,20 +57,23 @@ def report(
     ledger: LedgerState,
     view: ViewState,
     observations: Observation,
-    figures: Floats,
+    results: Floats,
 ) -> None:
     """Fill rows of zeros with what follows from the round just played."""
     observe(lanes, length, view.limit, view.by_cell, ledger, observations)
     history, averages = ledger.history, ledger.regrets.averages
     dim, agents = history.outcomes.shape[2], averages.shape[2]
     for lane in lanes:
-        out, t = figures[lane], ledger.rounds[lane] - 1
+        out, t = results[lane], ledger.rounds[lane] - 1
         if view.pays:
             earned = total(lane, view.reward, ledger)
             out[REWARD] = earned - view.totals[lane]
             view.totals[lane] = earned
         for i in range(dim):
-            out[_ARRAYS + i] = ledger.table.points[lane, history.sampled[t, lane], i]
+            if history.points.shape[2]:
+                out[_ARRAYS + i] = history.points[t, lane, i]
+            else:
+                out[_ARRAYS + i] = ledger.table.points[lane, history.sampled[t, lane], i]
             out[_ARRAYS + dim + i] = history.outcomes[t, lane, i]
         for n in range(agents):
             out[MAX_SWAP_REGRET] = max(out[MAX_SWAP_REGRET], averages[lane, SWAP, n])
@@ -96,7 +99,7 @@ def compiled_step(advance: Callable[..., Any]) -> Callable[..., int]:
         forecaster: Any,
         view: ViewState,
         observations: Observation,
-        figures: Floats,
+        results: Floats,
     ) -> int:
         for lane in lanes:
             if ledger.rounds[lane] == rules.length:
@@ -104,7 +107,7 @@ def compiled_step(advance: Callable[..., Any]) -> Callable[..., int]:
         if not decode(lanes, actions, view.simplex):
             return REFUSED
         ended = play_round(EngineState(rules, ledger), forecaster, lanes, actions)
-        report(lanes, rules.length, ledger, view, observations, figures)
+        report(lanes, rules.length, ledger, view, observations, results)
         return ended
 
-    return pinned(step)
+    return fast_call(step)

@@ -6,19 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from swapenv.adversaries.opponent import Opponent
 from swapenv.adversaries.registry import AdversaryName, adversary_argument, fit_adversary
 from swapenv.engine.actions import WHAT, action_array
-from swapenv.engine.chance import fork
-from swapenv.engine.config import Config
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import TurnByTurn
-from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_unknown
-from swapenv.envs.borrowed import Borrowed
-from swapenv.envs.parallel import Infos, PlayersEnv, checked_max_cycles
-from swapenv.forecasters.custom import Factory
+from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
+from swapenv.envs.base import SingleEnvWithAdversary, metadata
+from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary, Replay
-from swapenv_agents.population import AgentsArgument
 
 ADVERSARY = "adversary_0"
 
@@ -47,39 +44,27 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
 
     metadata = metadata() | {"name": "downstream_v0"}
 
+    @takes_config(but=("horizon",))
     def __init__(
         self,
         *,
         max_cycles: int = 256,
-        dim: int | str | None = None,
-        space: str = "box",
-        agents: AgentsArgument = None,
-        forecaster: str | Factory = "intervals",
-        forecaster_options: Mapping[str, Any] | None = None,
         adversary: AdversaryName | Adversary = "contrarian",
         adversary_options: Mapping[str, Any] | None = None,
-        actions: str = "continuous",
-        reveal: str = "sample",
-        reward: str | None = None,
-        fixed_info: bool = False,
-        render_mode: str | None = None,
-        **unknown: object,
+        **arguments: Any,
     ) -> None:
-        horizon = checked_max_cycles(max_cycles, unknown)
-        refuse_unknown(unknown, DownstreamEnv)
-        config = Config(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        view = AdversaryView(config, has_players=True, fixed_info=fixed_info, actions=actions)
-        super().__init__(view, render_mode)
-        self._adversary: Borrowed | None = None  # a player takes its place
+        config = config_for(DownstreamEnv, arguments, horizon=checked_max_cycles(max_cycles))
+        super().__init__(view := AdversaryView(config, has_players=True))
+        self._opponent: Opponent | None = None  # a player takes its place
         if not isinstance(adversary, str) or adversary != "player":
             if view.corners:
                 raise ValueError("actions='corners' is for adversary='player'. Leave it out.")
             fitted = adversary_argument(adversary, adversary_options, view, ["player"])
-            self._adversary = Borrowed(fitted)
+            self._opponent = Opponent(fitted)
         elif checks.options_dict(adversary_options, "adversary_options"):
             raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
-        self._seat_players(horizon, view.space.dim + 1)
-        if self._adversary is None:
+        self._seat_players(config.horizon, view.space.dim + 1)
+        if self._opponent is None:
             self.possible_agents.append(ADVERSARY)
             self.observation_spaces[ADVERSARY] = view.observer.space
             self.action_spaces[ADVERSARY] = view.action_space()
@@ -99,8 +84,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         return super().check_action(name, action)
 
     def _set_length(self, length: int) -> None:
-        if self._adversary and isinstance(self._adversary.original, Replay):
-            self._adversary.original.check_length(length)
+        if self._opponent and isinstance(self._opponent.adversary, Replay):
+            self._opponent.adversary.check_length(length)
         self.adversary_view.length = length
         super()._set_length(length)
         if self.engine.is_running():
@@ -109,43 +94,33 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
     def _start(self, rng: np.random.Generator) -> None:
         self.adversary_view.reset(self.adversary_view.lanes, [rng])
         self._seen = self.adversary_view.observe()  # the adversary's, kept from step to step
-        if self._adversary is not None:
-            self._adversary_rng = fork(rng)
-            self._adversary.reset()
+        if self._opponent is not None:
+            self._opponent.reset(rng)
 
     def _play(
         self, chosen: list[int], actions: Mapping[str, Any]
     ) -> tuple[dict[str, float], Infos]:
         view, engine = self.adversary_view, self.engine
-        if self._adversary is None:
-            attack = actions[ADVERSARY]
-        else:
-            attack = self._adversary.act(self._seen, self._adversary_rng)
         engine.set_actions(chosen)
-        self._seen, reward, has_ended, info = view.step_alone(attack)
-
-        payoffs = engine.ledger.state.regrets.payoffs[0].tolist()
-        infos = self._infos(info["outcome"], info.get("regret_bound"))
-        seats = zip(infos, engine.cells.table.starts.tolist(), chosen, strict=False)
-        rewards = {name: payoffs[first + action] for name, first, action in seats}
-        if self._adversary is None:
-            rewards[ADVERSARY], infos[ADVERSARY] = reward, info
+        if self._opponent is None:
+            self._seen, reward, _, info = view.step_alone(actions[ADVERSARY])
         else:
-            self._adversary.update(info["outcome"])
-            if has_ended:
-                self._adversary.give_back()
+            self._seen, reward, _, info = self._opponent.play(self._seen, view.step_alone)
+
+        infos = self._infos(info["outcome"], info.get("regret_bound"))
+        rewards = dict(zip(infos, engine.payoffs(chosen), strict=True))
+        if self._opponent is None:
+            rewards[ADVERSARY], infos[ADVERSARY] = reward, info
         return rewards, infos
 
     def _reset_infos(self) -> Infos:
         infos = self._infos(np.zeros(self.adversary_view.space.dim), None)
-        if self._adversary is None:
+        if self._opponent is None:
             infos[ADVERSARY] = self.adversary_view.reset_info()
         return infos
 
     def observations(self) -> dict[str, Any]:
-        engine = self.engine
-        t = min(engine.ledger.rounds(0), engine.length - 1)
-        observations = self._showing(engine.sampled_forecast(0, t))
-        if self._adversary is None:
+        observations = self._showing(self.engine.sample())
+        if self._opponent is None:
             observations[ADVERSARY] = self.adversary_view.observe()
         return observations

@@ -10,11 +10,10 @@ from gymnasium.utils import seeding
 from swapenv.engine.actions import action_space
 from swapenv.engine.duel import Duel
 from swapenv.envs.aec import CheckedTurns
-from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_forecaster, refuse_unknown
-from swapenv.envs.parallel import checked_max_cycles
+from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
+from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv_agents import checks
 from swapenv_agents.arrays import Observation
-from swapenv_agents.population import AgentsArgument
 
 FORECASTER, ADVERSARY = "forecaster_0", "adversary_0"
 
@@ -36,28 +35,13 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
 
     metadata = metadata() | {"name": "duel_v0", "is_parallelizable": False}
 
+    @takes_config(but=("horizon", "forecaster", "forecaster_options"))
     def __init__(
-        self,
-        *,
-        max_cycles: int = 256,
-        dim: int | str | None = None,
-        space: str = "box",
-        resolution: int | None = None,
-        agents: AgentsArgument = None,
-        actions: str = "continuous",
-        reveal: str = "sample",
-        reward: str | None = None,
-        fixed_info: bool = False,
-        render_mode: str | None = None,
-        **unknown: object,
+        self, *, max_cycles: int = 256, resolution: int | None = None, **arguments: Any
     ) -> None:
-        length = checked_max_cycles(max_cycles, unknown)
-        refuse_forecaster(unknown, DuelEnv)
-        refuse_unknown(unknown, DuelEnv)
-        self._duel = Duel(
-            length, dim, space, resolution, agents, reveal, reward, fixed_info, actions
-        )
-        super().__init__(view := self._duel.view, render_mode)
+        config = config_for(DuelEnv, arguments, horizon=checked_max_cycles(max_cycles))
+        self._duel = Duel(config, resolution)
+        super().__init__(view := self._duel.view)
         self.possible_agents, self.agents = [FORECASTER, ADVERSARY], []
         self.state_space = view.observer.space
         self.observation_spaces = {

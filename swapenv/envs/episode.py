@@ -1,61 +1,67 @@
-"""The loop that plays an episode of any environment, and groups of policies that act as one."""
+"""Playing a whole episode, and fitting an adversary to an environment for that."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from swapenv.engine.chance import fork
+from swapenv.adversaries.opponent import Opponent, Stepped
+from swapenv.adversaries.registry import AdversaryName, fit_adversary
+from swapenv.engine.round import fork
+from swapenv.envs.base import SingleEnvWithAdversary
+from swapenv.envs.game_v0 import GameEnv
+from swapenv.envs.single_player import PlayerEnv, Players
 from swapenv_agents.adversaries import Adversary
-from swapenv_agents.arrays import Action, Floats, Observation
+from swapenv_agents.arrays import Action
+
+Counter: TypeAlias = Callable[[int], Iterable[int]]  # counts like `range`, and may show progress
+
+
+def make_adversary(name: AdversaryName, env: Any, **options: Any) -> Adversary:
+    """Build an adversary for `env`, with `reset()`, `act(observation, rng)` and `update(outcome)`.
+
+    Args:
+        name: with its options, a script: "coins" (mean), "contrarian" (threshold), "switching"
+            (low, high, dwell), "drift" (cycles, amplitude), "sidestepping" (dwell, error) or
+            "replay" (outcomes); a search: "anneal" (tries, seed, progress), "beam" (width) or
+            "exhaustive"; or a policy: "trained", "strongest", or the path of a file (transfer).
+        env: a Gymnasium or PettingZoo environment of this package, wrapped or not.
+    """
+    inner = getattr(env, "unwrapped", env)
+    if isinstance(inner, GameEnv | PlayerEnv):
+        raise ValueError("game-v0 has no adversary: the players' actions make its outcomes.")
+    if not isinstance(inner, SingleEnvWithAdversary):
+        raise ValueError(
+            f"make_adversary needs one swapenv environment, not a {type(inner).__name__}. "
+            "Pass the result of gymnasium.make or pettingzoo.make."
+        )
+    return inner.adversary_view.seat(fit_adversary(name, inner.adversary_view, options))
 
 
 def play_episode(
-    env: Any,
-    policy: Any,
-    seed: int,
-    rounds: Callable[[int], Iterable[int]] = range,
-    rng: np.random.Generator | None = None,
+    env: Any, adversary: Adversary, seed: int, rounds: Counter = range
 ) -> dict[str, Any]:
-    """Return the last info.
+    """In a Gymnasium environment, or with `Adversaries`, in a vector one. Return the last info."""
 
-    Args:
-        policy: an adversary; for a vector environment, `Adversaries`; for PettingZoo, `Players`.
-        rounds: counts like `range`, and may show progress.
-        rng: where the policy's chance is forked from, if not from the environment's.
-    """
+    def step(action: Action) -> Stepped:
+        observation, reward, _, _, info = env.step(action)
+        return observation, reward, not env.engine.is_running(), info
+
     observation, info = env.reset(seed=seed)
-    rng = fork(rng or env.np_random)
-    policy.reset()
+    opponent = Opponent(adversary)
+    opponent.reset(env.np_random)
     for _ in rounds(env.engine.length):
-        observation, _, _, _, info = env.step(policy.act(observation, rng))
-        policy.update(info if isinstance(policy, Players) else info["outcome"])
+        observation, _, _, info = opponent.play(observation, step)
     return dict(info)
 
 
-class Players:
-    """A policy for each of several players, by name."""
-
-    def __init__(self, policies: Mapping[str, Any]) -> None:
-        self._policies = policies
-        self._actions: dict[str, Any] | None = None
-
-    def reset(self) -> None:
-        self._actions = None
-        for policy in self._policies.values():
-            policy.reset()
-
-    def act(self, observations: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:
-        """The round's actions. They stand until `update`, so a refused step can be tried again."""
-        if self._actions is None:
-            policies = self._policies.items()
-            self._actions = {name: each.act(observations[name], rng) for name, each in policies}
-        return self._actions
-
-    def update(self, infos: Mapping[str, Mapping[str, Any]]) -> None:
-        self._actions = None
-        for name, policy in self._policies.items():
-            policy.update(infos[name]["outcome"])
+def play_game(env: GameEnv, seed: int, rng: np.random.Generator, rounds: Counter = range) -> None:
+    """An episode of the built-in players, whose chance is forked from `rng`."""
+    observations, _ = env.reset(seed=seed)
+    players, rng = Players(env.policies), fork(rng)
+    for _ in rounds(env.engine.length):
+        observations, _, _, _, infos = env.step(players.act(observations, rng))
+        players.update(infos)
 
 
 class Adversaries(list[Adversary]):
@@ -65,9 +71,9 @@ class Adversaries(list[Adversary]):
         for adversary in self:
             adversary.reset()
 
-    def act(self, observations: Observation, rng: np.random.Generator) -> Action:
+    def act(self, observations: Any, rng: np.random.Generator) -> Action:
         return np.array([each.act(row, rng) for each, row in zip(self, observations, strict=True)])
 
-    def update(self, outcomes: Floats) -> None:
+    def update(self, outcomes: Any) -> None:
         for adversary, outcome in zip(self, outcomes, strict=True):
             adversary.update(outcome)

@@ -5,15 +5,14 @@ from typing import Any
 
 import gymnasium
 
+from swapenv.adversaries.opponent import Opponent
 from swapenv.adversaries.registry import AdversaryName, adversary_argument
 from swapenv.engine.actions import action_space
-from swapenv.engine.chance import fork
 from swapenv.engine.duel import Duel
-from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_forecaster, refuse_unknown
-from swapenv.envs.borrowed import Borrowed
+from swapenv.envs.arguments import config_for, takes_config
+from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action, Observation
-from swapenv_agents.population import AgentsArgument
 
 
 class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
@@ -29,27 +28,18 @@ class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
 
     metadata = metadata()
 
+    @takes_config(but=("forecaster", "forecaster_options", "actions"))
     def __init__(
         self,
         *,
-        horizon: int = 256,
-        dim: int | str | None = None,
-        space: str = "box",
         resolution: int | None = None,
-        agents: AgentsArgument = None,
         adversary: AdversaryName | Adversary = "contrarian",
         adversary_options: Mapping[str, Any] | None = None,
-        reveal: str = "sample",
-        reward: str | None = None,
-        fixed_info: bool = False,
-        render_mode: str | None = None,
-        **unknown: object,
+        **arguments: Any,
     ) -> None:
-        refuse_forecaster(unknown, ForecasterEnv)
-        refuse_unknown(unknown, ForecasterEnv)
-        self._duel = Duel(horizon, dim, space, resolution, agents, reveal, reward, fixed_info)
-        super().__init__(view := self._duel.view, render_mode)
-        self._adversary = Borrowed(adversary_argument(adversary, adversary_options, view))
+        self._duel = Duel(config_for(ForecasterEnv, arguments), resolution)
+        super().__init__(view := self._duel.view)
+        self._opponent = Opponent(adversary_argument(adversary, adversary_options, view))
         self.metadata = metadata()  # its own, since older vector environments write into it
         self.action_space = action_space(view.space)
         self.observation_space = view.observer.space
@@ -69,8 +59,7 @@ class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
         super().reset(seed=seed)
         view = self.adversary_view
         view.reset(view.lanes, [self.np_random])
-        self._adversary_rng = fork(self.np_random)
-        self._adversary.reset()
+        self._opponent.reset(self.np_random)
         if self.render_mode == "human":
             self.render()
         return self._duel.observe(view.observe()), view.reset_info()
@@ -78,11 +67,7 @@ class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         view = self.adversary_view
         self._duel.publish(action)
-        attack = self._adversary.act(view.observe(), self._adversary_rng)
-        seen, earned, terminated, info = view.step_alone(attack)
-        self._adversary.update(info["outcome"].copy())
-        if terminated:
-            self._adversary.give_back()
+        seen, earned, terminated, info = self._opponent.play(view.observe(), view.step_alone)
         if self.render_mode == "human":
             self.render()
         return self._duel.observe(seen), 0.0 - earned, terminated, False, info

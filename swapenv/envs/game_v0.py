@@ -3,22 +3,23 @@
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
 
-from swapenv.engine.config import Config
+from swapenv.engine.history import Transcript
+from swapenv.engine.ledger import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
+from swapenv.engine.summary import distance
 from swapenv.envs.aec import TurnByTurn
-from swapenv.envs.base import metadata, refuse_unknown
-from swapenv.envs.parallel import Infos, PlayersEnv, checked_max_cycles
+from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
+from swapenv.envs.base import metadata
+from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv.forecasters.custom import Factory
 from swapenv.games.builtin import GameArgument, load_game
 from swapenv.games.normal_form import Embedding, NormalForm
-from swapenv.measures.regrets import EXTERNAL, SWAP
-from swapenv.measures.summary import distance
-from swapenv.measures.transcript import Transcript
 from swapenv.render.text import describe_joint
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -59,6 +60,7 @@ class GameEnv(PlayersEnv):
 
     metadata = metadata() | {"name": "game_v0"}
 
+    @takes_config(but=("horizon", "dim", "space", "agents", "actions", "reveal", "reward"))
     def __init__(
         self,
         *,
@@ -69,24 +71,16 @@ class GameEnv(PlayersEnv):
         history: int = 0,
         max_cycles: int = 256,
         forecaster: str | Factory = "known_agents",
-        forecaster_options: Mapping[str, Any] | None = None,
-        fixed_info: bool = False,
-        render_mode: str | None = None,
-        **unknown: object,
+        **arguments: Any,
     ) -> None:
-        horizon = checked_max_cycles(max_cycles, unknown)
-        if "agents" in unknown:
-            raise ValueError("The game sets the utilities. Give the agents' rules as players.")
-        refuse_unknown(unknown, GameEnv)
+        horizon = checked_max_cycles(max_cycles)
+        config = config_for(GameEnv, arguments, horizon=horizon, forecaster=forecaster)
         form = load_game(game, **checks.options_dict(game_options, "game_options"))
         embedding = Embedding(form)
         self._history = checks.whole_number(history, "history", 0, MAX_RECALLED // embedding.dim)
         agents = players_for(players, embedding.utilities)
-        config = Config(
-            horizon, embedding.dim, "box", agents, forecaster, forecaster_options, "mean", None
-        )
-        engine = config.build(1, has_players=True)
-        super().__init__(engine, render_mode, fixed_info)
+        config = replace(config, dim=embedding.dim, agents=agents, reveal="mean")
+        super().__init__(engine := config.build(1, has_players=True), config)
         self.repeated = RepeatedGame(form, embedding, engine, samples)
         size = (1 + self._history) * embedding.dim + 1
         self._seat_players(horizon, size)
@@ -132,9 +126,8 @@ class GameEnv(PlayersEnv):
         """An observation with the mean of p_t for its sample, so any critic may be given it."""
         self._check_started()
         engine, rounds = self.engine, self.repeated.rounds
-        now = min(rounds, engine.length - 1), 0
-        points = engine.cells.table.points[0, engine.history.support[now]]
-        mean = engine.history.probabilities[now] @ points
+        (points,), (probabilities,) = engine.distribution(engine.lanes)
+        mean = probabilities @ points
         recalled = self.repeated.recent_actions(self._history)
         return np.concatenate([mean.clip(0, 1), recalled, [rounds / engine.length]])
 
@@ -147,7 +140,7 @@ class GameEnv(PlayersEnv):
     def _distance(self, kind: int) -> float:
         if not self.repeated.rounds:
             return math.nan  # 0 would pass for an equilibrium
-        return float(distance(self.engine.ledger.state.regrets.averages[0, kind]))
+        return float(distance(self.engine.regrets()[kind]))
 
     def _start(self, rng: np.random.Generator) -> None:
         self.repeated.reset(self._length, rng)
@@ -160,7 +153,7 @@ class GameEnv(PlayersEnv):
         shared: dict[str, Any] = {"ce_distance": self.ce_distance}
         shared["cce_distance"], bounds = self.cce_distance, None
         if not engine.is_running():
-            bounds = engine.ledger.regret_bounds(engine.lanes)[0]
+            bounds = engine.regret_bounds(engine.lanes)[0]
         if bounds is not None or self.fixed_info:
             shared["joint_play"] = self.joint_play  # a vector environment resets at once
         rewards = dict(zip(self.possible_agents, payoffs, strict=True))
@@ -182,6 +175,6 @@ class GameEnv(PlayersEnv):
         return describe_joint(self.repeated)
 
     def figure(self, lane: int = 0) -> "Figure":
-        from swapenv.render.game import draw  # matplotlib is slow to import
+        from swapenv.render.figures import draw_game  # matplotlib is slow to import
 
-        return draw(self.repeated, self.engine.curves(lane))
+        return draw_game(self.repeated, self.engine.curves(lane))

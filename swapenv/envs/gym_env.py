@@ -1,62 +1,29 @@
 """The Gymnasium environment, in which the policy is the adversary."""
 
 import reprlib
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
 
 from swapenv.adversaries.description import describe_game, differences
-from swapenv.engine.config import Config
 from swapenv.engine.snapshot import Snapshot
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.base import SingleEnvWithAdversary, metadata, refuse_unknown
-from swapenv.forecasters.custom import Factory
+from swapenv.envs.arguments import config_for, takes_config
+from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv_agents.arrays import Observation
-from swapenv_agents.population import AgentsArgument
 
 
 class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
     """Choose the outcomes that a forecaster must predict, and earn the regret that they cause.
 
-    docs/environments.md describes the observation, the rewards and the info.
-
-    Args:
-        horizon: the number of rounds, T.
-        dim: the outcomes' dimension, or "plane". By default the preset's, or that of a line.
-        space: "box" or "simplex".
-        agents: who acts on the forecasts; by default one agent of each rule.
-        forecaster: a name, or your own as a factory or a "module:name".
-        forecaster_options: as in `make_forecaster`.
-        actions: "continuous", or "corners" for a `Discrete` space.
-        reveal: "sample" draws the outcome from the action's mean; "mean" reveals that mean.
-        reward: "worst_agent" (the default on a line), "any_agent", "population" or "calibration".
-        fixed_info: give the info the same keys, shapes and types at reset and at every step.
-        render_mode: "ansi", "human" or "rgb_array".
+    docs/environments.md describes the arguments, the observation, the rewards and the info.
     """
 
     metadata = metadata()
 
-    def __init__(
-        self,
-        *,
-        horizon: int = 256,
-        dim: int | str | None = None,
-        space: str = "box",
-        agents: AgentsArgument = None,
-        forecaster: str | Factory = "intervals",
-        forecaster_options: Mapping[str, Any] | None = None,
-        actions: str = "continuous",
-        reveal: str = "sample",
-        reward: str | None = None,
-        fixed_info: bool = False,
-        render_mode: str | None = None,
-        **unknown: object,
-    ) -> None:
-        refuse_unknown(unknown, AdversaryEnv)
-        config = Config(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        view = AdversaryView(config, fixed_info=fixed_info, actions=actions)
-        super().__init__(view, render_mode)
+    @takes_config()
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(view := AdversaryView(config_for(AdversaryEnv, arguments)))
         self.metadata = metadata()  # its own, since older vector environments write into it
         self.action_space = view.action_space()
         self.observation_space = view.observer.space
@@ -82,8 +49,8 @@ class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
 
     def clone_state(self) -> Snapshot:
         """A copy of the episode as it stands, with the chance of its remaining rounds."""
-        if self.engine.obstacle is not None:
-            raise RuntimeError(f"{self.engine.obstacle}. Call reset() before clone_state().")
+        if self.engine.why_stopped is not None:
+            raise RuntimeError(f"{self.engine.why_stopped}. Call reset() before clone_state().")
         return Snapshot(self.adversary_view)
 
     def restore_state(self, state: Snapshot) -> None:

@@ -2,7 +2,7 @@
 
 import reprlib
 from abc import abstractmethod
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,23 +10,17 @@ from gymnasium import spaces
 from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
+from swapenv.engine.ledger import EXTERNAL, SWAP
+from swapenv.engine.summary import agent_name
 from swapenv.engine.view import with_dtypes
+from swapenv.envs.arguments import checked_max_cycles
 from swapenv.envs.base import BaseEnv
-from swapenv.measures.regrets import EXTERNAL, SWAP
-from swapenv.measures.summary import agent_name
-from swapenv.spaces import MAX_HORIZON
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 
 Infos: TypeAlias = dict[str, dict[str, Any]]
 
 _WHOLE = (int, np.int64)  # the usual actions, which skip the general check
-
-
-def checked_max_cycles(value: object, unknown: Container[str] = ()) -> int:
-    if "horizon" in unknown:
-        raise ValueError("PettingZoo's name for the horizon is max_cycles. Pass that instead.")
-    return checks.whole_number(value, "max_cycles", 1, MAX_HORIZON)
 
 
 class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
@@ -42,7 +36,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         self._length = length
         self._rng: np.random.Generator | None = None  # made late, so that copies diverge
         self._has_started = False
-        seats = {agent_name(n): agent for n, agent in enumerate(engine.cells.agents)}
+        seats = {agent_name(n): agent for n, agent in enumerate(engine.agents)}
         self._action_counts = {name: agent.utility.action_count for name, agent in seats.items()}
         self.policies: dict[str, Any] = seats
         self.observation_spaces = {
@@ -150,7 +144,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
 
     def _showing(self, forecasts: Floats) -> dict[str, Any]:
         """The players' observations of `forecasts`: one for all (d,), or (players, d)."""
-        names, progress = self._action_counts, self.engine.ledger.rounds(0) / self.engine.length
+        names, progress = self._action_counts, self.engine.rounds() / self.engine.length
         if forecasts.ndim == 1:
             seen = np.array([*forecasts.tolist(), progress])
             return {name: seen.copy() for name in names}
@@ -161,7 +155,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         """The players' infos. Only the last has `bounds`, and fixed ones have inf until then."""
         if bounds is None and self.fixed_info:
             bounds = np.full(len(self._action_counts), np.inf)
-        averages = self.engine.ledger.state.regrets.averages[0].tolist()
+        averages = self.engine.regrets().tolist()
         infos = {
             name: {
                 "swap_regret": averages[SWAP][n],

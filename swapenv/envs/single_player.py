@@ -7,21 +7,46 @@ from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
+import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import aec_to_parallel
 
-from swapenv.engine.chance import fork
+from swapenv.adversaries.opponent import Borrowed
+from swapenv.core.spaces import MAX_HORIZON
+from swapenv.engine.history import Transcript
+from swapenv.engine.round import fork
 from swapenv.envs.base import metadata
-from swapenv.envs.borrowed import Borrowed
-from swapenv.envs.episode import Players
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.envs.parallel import PlayersEnv
-from swapenv.measures.transcript import Transcript
-from swapenv.spaces import MAX_HORIZON
 from swapenv_agents import checks
 from swapenv_agents.learners import Learner
 
 _METHODS = ("reset", "act", "update")
+
+
+class Players:
+    """A policy for each of several players, by name."""
+
+    def __init__(self, policies: Mapping[str, Any]) -> None:
+        self._policies = policies
+        self._actions: dict[str, Any] | None = None
+
+    def reset(self) -> None:
+        self._actions = None
+        for policy in self._policies.values():
+            policy.reset()
+
+    def act(self, observations: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+        """The round's actions. They stand until `update`, so a refused step can be tried again."""
+        if self._actions is None:
+            policies = self._policies.items()
+            self._actions = {name: each.act(observations[name], rng) for name, each in policies}
+        return self._actions
+
+    def update(self, infos: Mapping[str, Mapping[str, Any]]) -> None:
+        self._actions = None
+        for name, policy in self._policies.items():
+            policy.update(infos[name]["outcome"])
 
 
 class SinglePlayerEnv(gymnasium.Env[Any, Any]):

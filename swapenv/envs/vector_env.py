@@ -1,7 +1,7 @@
 """The native vector form of the Gymnasium environment."""
 
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from swapenv.core.spaces import MAX_LANES
 from swapenv.engine.actions import action_array
-from swapenv.engine.chance import fork
-from swapenv.engine.config import Config
+from swapenv.engine.history import Transcript
+from swapenv.engine.round import fork
 from swapenv.engine.step import MAX_SWAP_REGRET, REWARD
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.base import EnvWithAdversary, metadata, refuse_unknown
-from swapenv.forecasters.custom import Factory
-from swapenv.measures.transcript import Transcript
-from swapenv.spaces import MAX_LANES
+from swapenv.envs.arguments import config_for, takes_config
+from swapenv.envs.base import EnvWithAdversary, metadata
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, Observation
-from swapenv_agents.population import AgentsArgument
 
 Mask = NDArray[np.bool_]
 
@@ -40,35 +38,23 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
 
     metadata = metadata() | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
+    @takes_config()
     def __init__(
         self,
         *,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
-        horizon: int = 256,
-        dim: int | str | None = None,
-        space: str = "box",
-        agents: AgentsArgument = None,
-        forecaster: str | Factory = "intervals",
-        forecaster_options: Mapping[str, Any] | None = None,
-        actions: str = "continuous",
-        reveal: str = "sample",
-        reward: str | None = None,
-        fixed_info: bool = False,
-        render_mode: str | None = None,
-        **unknown: object,
+        **arguments: Any,
     ) -> None:
-        refuse_unknown(unknown, AdversaryVectorEnv)
+        config = config_for(AdversaryVectorEnv, arguments)
         self.num_envs = checks.whole_number(num_envs, "num_envs", 1, MAX_LANES)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice(autoreset_mode, [mode.value for mode in AutoresetMode], "autoreset_mode")
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = metadata() | {"autoreset_mode": self.autoreset_mode}
 
-        config = Config(horizon, dim, space, agents, forecaster, forecaster_options, reveal, reward)
-        view = AdversaryView(config, self.num_envs, fixed_info=fixed_info, actions=actions)
-        super().__init__(view, render_mode)
+        super().__init__(view := AdversaryView(config, self.num_envs))
         self._step_limit = None
         if max_episode_steps not in (None, -1):  # gymnasium.make takes -1 for no limit
             self._step_limit = checks.whole_number(max_episode_steps, "max_episode_steps", 1, 2**62)
@@ -96,7 +82,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
     @property
     def transcripts(self) -> tuple[Transcript, ...]:
         """A copy of each environment's episode so far."""
-        return tuple(map(self.adversary_view.engine.ledger.transcript, range(self.num_envs)))
+        return tuple(map(self.engine.transcript, range(self.num_envs)))
 
     def reset(
         self,
@@ -117,7 +103,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
         self._ended = np.setdiff1d(self._ended, lanes)
         if self.render_mode == "human":
             self.render()
-        infos = self._infos(lanes, view.blank_figures()) if self.fixed_info else {}
+        infos = self._infos(lanes, view.blank_results()) if self.fixed_info else {}
         return view.observer.observe(view.engine, view.lanes), infos
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
@@ -131,13 +117,13 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
         if view.corners:
             actions = view.corners.actions(actions, self.num_envs)
         actions = action_array(actions, (self.num_envs, view.space.dim))
-        observations, figures, count = view.step(lanes, actions)
+        observations, results, count = view.step(lanes, actions)
 
-        infos = self._infos(lanes, figures)
+        infos = self._infos(lanes, results)
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         self._ended = lanes[:0]
         if count or self._step_limit:
-            rounds = view.engine.ledger.state.rounds[lanes]
+            rounds = view.engine.rounds_of(lanes)
             terminated[lanes] = rounds == view.length
             if self._step_limit:
                 truncated[lanes] = rounds == self._step_limit
@@ -152,10 +138,10 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
             self._restart(waiting)
             observations[waiting] = view.observer.observe(view.engine, waiting)[waiting]
             if self.fixed_info:
-                infos = _joined(infos, self._infos(waiting, view.blank_figures()))
+                infos = _joined(infos, self._infos(waiting, view.blank_results()))
         if self.render_mode == "human":
             self.render()
-        return observations, figures[:, REWARD].copy(), terminated, truncated, infos
+        return observations, results[:, REWARD].copy(), terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
         """What each environment renders."""
@@ -171,17 +157,17 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
                 self._rngs[lane] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
         self.adversary_view.reset(lanes, [self._rngs[lane] for lane in lanes.tolist()])
 
-    def _infos(self, lanes: Ints, figures: Floats) -> dict[str, Any]:
+    def _infos(self, lanes: Ints, results: Floats) -> dict[str, Any]:
         if len(lanes) == 0:
             return {}
-        infos = {key: figures[:, part] for key, part in self.adversary_view.figure_slices.items()}
-        infos["max_swap_regret"] = figures[:, MAX_SWAP_REGRET]
+        infos = {key: results[:, part] for key, part in self.adversary_view.result_slices.items()}
+        infos["max_swap_regret"] = results[:, MAX_SWAP_REGRET]
         infos = self._masked(infos, lanes)
         return infos | self._last_infos(lanes) if self.fixed_info else infos
 
     def _last_infos(self, lanes: Ints) -> dict[str, Any]:
         infos = {}
-        for key, rows in self.adversary_view.last_figures(lanes).items():
+        for key, rows in self.adversary_view.last_results(lanes).items():
             infos[key] = np.zeros((self.num_envs, *rows.shape[1:]))
             infos[key][lanes] = rows
         return self._masked(infos, lanes)

@@ -20,8 +20,7 @@ from swapenv.adversaries.registry import (
     policy_path,
 )
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.adversaries import make_adversary
-from swapenv.envs.episode import play_episode
+from swapenv.envs.episode import make_adversary, play_episode
 from swapenv.envs.levels import LEVELS, References
 from swapenv.experiments.spec import Spec
 from swapenv.forecasters.custom import import_named
@@ -101,7 +100,7 @@ class Entrant:
         seeds = np.random.SeedSequence(seed, spawn_key=[_EPISODES]).generate_state(episodes)
         for each in seeds.tolist():
             play_episode(env, policy, each)
-            totals.append(env.adversary_view.state.totals.item())
+            totals.append(env.adversary_view.returns.item())
         return float(np.mean(totals))
 
     def _policy(self, level: str, seed: int) -> Adversary:

@@ -1,18 +1,63 @@
 """How each forecaster's regret falls with T, under its strongest adversary."""
 
+import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from swapenv.experiments.play import BLUM_MANSOUR, Run, is_bespoke
+import numpy as np
+
+from swapenv.core.spaces import Space
+from swapenv.experiments.runs import BLUM_MANSOUR, Run, serves_own_agents
 from swapenv.experiments.spec import Spec
 from swapenv.forecasters.registry import declaration_of
-from swapenv.measures.rates import Rate, fit
-from swapenv.spaces import Space
+
+_NOTHING = 1e-12  # a regret that is only rounding
 
 # Whose regret a rate is of, by the figure that it reads.
 AGENTS = {"two_action_regret": "2 actions", "own_regret": "its own", "worst_regret": "any"}
+
+
+@dataclass(frozen=True)
+class Rate:
+    """For each of the `horizons`, the largest mean `regret` over seeds, and who forced it.
+
+    Attributes:
+        exponent: the slope of log regret on log T, and its 95% `interval`, where they exist.
+        theorem: the exponent that is proved, if one is.
+        resolutions: that of the forecaster's grid at each horizon.
+    """
+
+    forecaster: str
+    space: str
+    dim: int
+    measure: str
+    horizons: list[int]
+    regrets: list[float]
+    adversaries: list[str]
+    exponent: float | None
+    interval: tuple[float, float] | None
+    theorem: float | None
+    resolutions: list[int | None]
+
+
+def fit(
+    horizons: Sequence[int], regrets: Sequence[float]
+) -> tuple[float | None, tuple[float, float] | None]:
+    """Least squares on log axes, with Student's interval from the residuals."""
+    if len(horizons) < 2 or min(regrets) <= _NOTHING:
+        return None, None
+    from scipy import stats  # slow to import
+
+    line = stats.linregress(np.log(horizons), np.log(regrets))
+    slope = float(line.slope)
+    if len(horizons) == 2:
+        return slope, None
+    error = float(line.stderr) if math.isfinite(line.stderr) else 0.0  # a flat line has none
+    reach = float(stats.t.ppf(0.975, len(horizons) - 2)) * error
+    return slope, (slope - reach, slope + reach)
 
 
 def rates(results: Iterable[tuple[Run, Mapping[str, Any]]]) -> list[Rate]:
@@ -22,7 +67,7 @@ def rates(results: Iterable[tuple[Run, Mapping[str, Any]]]) -> list[Rate]:
         name = Spec.read(run.forecaster).name
         resolution = figures.get("forecaster_settings", {}).get("resolution")
         for measure in (
-            ("own_regret",) if is_bespoke(name) else ("two_action_regret", "worst_regret")
+            ("own_regret",) if serves_own_agents(name) else ("two_action_regret", "worst_regret")
         ):
             if figures[measure] is not None:
                 series = samples[run.forecaster, run.space, run.dim, measure]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from swapenv.adversaries.anneal import default_tries
 from swapenv.adversaries.beam import default_width, is_quick, longest_exhaustive
-from swapenv.adversaries.contrarians import play_contrarians
 from swapenv.adversaries.registry import fit_adversary
+from swapenv.adversaries.scripts import play_contrarians
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import Adversaries, play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
@@ -44,9 +44,9 @@ class Evaluator:
 
     def __init__(self, view: AdversaryView, seed: int, episodes: int | None = None) -> None:
         self.adversary_view, self._seed = view, seed
-        self._episodes = episodes or (64 if view.engine.forecaster.is_batched else 8)
+        self._episodes = episodes or (64 if view.traits.is_batched else 8)
         # Contrarians and searches choose corners, so only a user's forecaster can bring chance in.
-        self._repeats = self._episodes if view.engine.forecaster.may_be_random else 1
+        self._repeats = self._episodes if view.traits.may_be_random else 1
         self.notes: list[str] = []
 
     def table(self, policy: Adversary, effort: float = 1.0) -> Iterator[Score]:
@@ -86,7 +86,7 @@ class Evaluator:
     def best_contrarian(self, count: int) -> Score:
         """The best of `count` thresholds, played anew: a random forecaster could flatter one."""
         thresholds, engine = play_contrarians(self.adversary_view, count)
-        totals = engine.ledger.totals(engine.lanes, self.adversary_view.state.reward)
+        totals = engine.totals(engine.lanes, self.adversary_view.reward)
         threshold = thresholds[totals.argmax()].tolist()
         best = fit_adversary("contrarian", self.adversary_view, {"threshold": threshold})
         options = {"threshold": threshold, "thresholds_tried": count}
@@ -108,7 +108,9 @@ class Evaluator:
 
     def _play(self, adversaries: Sequence[Adversary]) -> tuple[Floats, Floats, Floats]:
         """An episode for each: returns (n,), and the agents' regrets and bounds (n, agents)."""
-        envs = AdversaryVectorEnv(num_envs=len(adversaries), **vars(self.adversary_view.config))
+        envs = AdversaryVectorEnv(
+            num_envs=len(adversaries), **self.adversary_view.config.game_arguments()
+        )
         infos = play_episode(envs, Adversaries(adversaries), self._seed)
-        totals = envs.adversary_view.state.totals
+        totals = envs.adversary_view.returns
         return totals, infos["expected_swap_regret"], infos["regret_bound"]

@@ -1,45 +1,30 @@
-"""Playing the runs that a folder does not hold yet."""
+"""Playing the runs that a folder does not hold yet, once all of them are known to fit."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, as_completed
+from dataclasses import replace
 from typing import Any
 
+from swapenv.adversaries.description import contrast
+from swapenv.adversaries.policies import read_policy
+from swapenv.adversaries.registry import (
+    SHIPPED,
+    check_fit,
+    policy_path,
+)
 from swapenv.experiments.executors import SchedulerLostError
-from swapenv.experiments.play import Run, play
-from swapenv.experiments.preflight import check_names
-from swapenv.experiments.resolutions import on_each_grid
+from swapenv.experiments.plans import on_each_grid
+from swapenv.experiments.runs import (
+    BEST_CONTRARIAN,
+    MOVING_CONTRARIAN,
+    Run,
+    Store,
+    make_env,
+    play,
+    threshold_count,
+)
 from swapenv.experiments.spec import Spec
-from swapenv.experiments.store import Store
 from swapenv.forecasters.custom import place_in_users_code
-from swapenv.spaces import MAX_HORIZON, Space
-from swapenv_agents import checks
-
-MAX_RUNS = 100_000
-
-
-def grid_of_runs(
-    forecasters: Sequence[str],
-    adversaries: Sequence[str],
-    space: Space,
-    horizons: Sequence[int],
-    seeds: Sequence[int],
-) -> list[Run]:
-    """Every combination, once."""
-    if (count := len(forecasters) * len(adversaries) * len(horizons) * len(seeds)) > MAX_RUNS:
-        raise ValueError(
-            f"That is {count:,} runs, over the limit of {MAX_RUNS:,}. Split the sweep."
-        )
-    for horizon in horizons:
-        checks.whole_number(horizon, "A horizon", 1, MAX_HORIZON)
-    runs = []
-    for pair in itertools.product(map(Spec.read, forecasters), map(Spec.read, adversaries)):
-        check_names(*pair)
-        runs += [
-            Run(str(pair[0]), str(pair[1]), space.kind, space.dim, horizon, seed)
-            for horizon, seed in itertools.product(sorted(horizons), seeds)
-        ]
-    return list(dict.fromkeys(runs))
 
 
 class Sweep:
@@ -109,3 +94,44 @@ def _describe(error: BaseException) -> str:
     is_plain = type(error) in (ValueError, RuntimeError) and str(error)
     text = str(error) if is_plain else f"{type(error).__name__}: {error}"
     return text + place_in_users_code(error)
+
+
+def check_fits(runs: Iterable[Run]) -> None:
+    """Refuse a forecaster that does not fit its game, or an adversary that does not fit either.
+
+    A user's forecaster is built only by the workers, where its faults cost one run. So its
+    adversaries are tried on a stand-in, and a policy, which is for one forecaster, is only read.
+    """
+    by_game: dict[Run, dict[str, Run]] = {}
+    for run in runs:
+        by_game.setdefault(replace(run, adversary="", seed=0), {}).setdefault(run.adversary, run)
+    for game, by_adversary in by_game.items():
+        forecaster, view = Spec.read(game.forecaster), None
+        is_users = ":" in forecaster.name
+        if is_users:
+            grid = {key: x for key, x in forecaster.options.items() if key == "resolution"}
+            game = replace(game, forecaster=str(Spec("running_mean", grid)))
+        for run in by_adversary.values():
+            name, options = Spec.read(run.adversary)
+            try:
+                view = view or make_env(game).adversary_view
+                if name == BEST_CONTRARIAN:
+                    threshold_count(view, options)
+                elif is_users and (name in SHIPPED or policy_path(name)):
+                    _check_policy(name, forecaster.name, run.horizon, options)
+                elif name != MOVING_CONTRARIAN:
+                    check_fit(name, view, options)
+            except ValueError as error:
+                raise ValueError(f"Cannot play {run}. {error} No run was started.") from None
+
+
+def _check_policy(name: str, forecaster: str, horizon: int, options: dict[str, Any]) -> None:
+    if (path := policy_path(name)) is None:
+        raise ValueError("No trained policy is shipped for a forecaster of your own.")
+    actual = {"forecaster": forecaster, "horizon": horizon}
+    mismatch = contrast(read_policy(path).environment, actual, list(actual))
+    if mismatch and not options.get("transfer"):
+        raise ValueError(
+            f"The policy {path} was trained for another environment: {'; '.join(mismatch)}. "
+            f"Use it in that one, or ask for a transfer ({path}:transfer=true)."
+        )

@@ -1,1 +1,1 @@
-"""What a forecaster is, how one is declared, and the paper's Algorithm 1."""
+"""What a forecaster is and how one is declared, with a folder for each family of them."""

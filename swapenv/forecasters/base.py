@@ -2,54 +2,110 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from swapenv.files.archive import Arrays
+from swapenv.core.archive import Arrays, Checked, Format
+from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters.guarantee import Guarantee
-from swapenv.forecasters.stored import Stored
-from swapenv.spaces import Grid
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Writable
+from swapenv_agents.kernels import Stateful
 
 # Counts of events stop here, where a float would soon overflow.
 COUNTLESS = 10**300
 
+FORECASTER = Format("forecaster", version=1)
 
-class BatchForecaster(Writable, ABC):
-    """Independent forecasters on one grid, one for each lane of a batch of games.
+
+@dataclass(frozen=True, eq=False)
+class Stored(Checked):
+    grid: Grid
+    rounds: int
+
+    def ticks(self, name: str) -> Ints:
+        """Distinct grid points, (n, d)."""
+        q, space = self.grid.resolution, self.grid.space
+        array = self.take(name, (-1, space.dim), 0, q)
+        ticks = array.astype(np.int64)
+        is_off = (ticks != array).any() or (space.is_simplex and (ticks.sum(1) != q).any())
+        if is_off or len(np.unique(ticks, axis=0)) < len(ticks):
+            raise self.damaged(f"its {name} must be distinct points of the grid")
+        return ticks
+
+
+class BatchForecaster(Stateful, ABC):
+    """Independent forecasters, one for each lane of a batch of games.
 
     A method acts on the `lanes` that it is given, and leaves the others alone. Arrays have a row
-    for every lane all the same.
+    for every lane all the same. Without a `grid`, each p_t is one point, anywhere in the space.
 
     Attributes:
         settings: the parameters that it took, for users. docs/forecasters.md lists the keys.
         notes: sentences on where those differ from the paper's.
         widest: the most points that a p_t can have, where that is known.
-        guarantee: what it proves to agents, if anything.
         may_be_random: whether a user's code has a part in p_t. Ours is a function of the past.
         round_cost: about how many microseconds a lane's round takes. It sizes searches.
-        state: what its `compiled_step` works on, as a named tuple of arrays.
     """
 
     # Whether it works on all lanes at once, which makes a further lane cheap.
     is_batched: ClassVar[bool] = False
+    # Whether a player publishes p_t, so that `forecast` is asked only for the first observation.
+    is_seated: ClassVar[bool] = False
     # A kernel (state, lanes, outcomes) may stand in for `update` and `forecast`, and a step is then
     # one call. It returns places in `Grid.listed` (lanes, s) and probabilities, with s as at reset.
     compiled_step: Callable[..., tuple[Ints, Floats]] | None = None
-    state: Any
+    state: Any  # what that works on, as a named tuple of arrays
 
-    def __init__(self, grid: Grid, lanes: int, guarantee: Guarantee | None = None) -> None:
-        self.grid = grid
+    grid: Grid | None = None
+    guarantee: Guarantee | None = None
+
+    def __init__(self, space: Space, lanes: int) -> None:
+        self.space = space
         self.lanes = lanes
-        self.guarantee = guarantee
         self.widest = 1
         self.may_be_random = False
         self.round_cost = 1.0 if self.is_batched else 500.0
-        self.settings: dict[str, Any] = {"resolution": grid.resolution, "event_count": 0}
+        self.settings: dict[str, Any] = {}
         self.notes: list[str] = []
+
+    def summary(self) -> str:
+        """Where it forecasts, as a phrase."""
+        return f"anywhere on {self.space}"
+
+    @abstractmethod
+    def reset(self, lanes: Ints) -> None:
+        """Start an episode. Call it before a lane's first forecast."""
+
+    @abstractmethod
+    def forecast(self, lanes: Ints) -> tuple[NDArray[Any], Floats]:
+        """This round's p_t: points (lanes, 1, d), and probabilities (lanes, 1) of 1.
+
+        The next update may overwrite both arrays.
+        """
+
+    @abstractmethod
+    def update(self, lanes: Ints, outcomes: Floats) -> None:
+        """End the round with `outcomes`, (lanes, d), which the caller has checked."""
+
+    @abstractmethod
+    def branch(self, parents: Ints) -> None:
+        """Make each lane n an independent copy of the lane `parents[n]`."""
+
+
+class GridForecaster(BatchForecaster):
+    """Its p_t is a distribution on a grid, as in the paper, and it may prove a `guarantee`."""
+
+    grid: Grid
+
+    def __init__(self, grid: Grid, lanes: int, guarantee: Guarantee | None = None) -> None:
+        super().__init__(grid.space, lanes)
+        self.grid = grid
+        self.guarantee = guarantee
+        self.settings = {"resolution": grid.resolution, "event_count": 0}
 
     def summary(self) -> str:
         """Its grid and its events, as a phrase."""
@@ -62,23 +118,8 @@ class BatchForecaster(Writable, ABC):
         return text
 
     @abstractmethod
-    def reset(self, lanes: Ints) -> None:
-        """Start an episode. Call it before a lane's first forecast."""
-
-    @abstractmethod
     def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        """This round's p_t: ticks (lanes, s, d) and probabilities (lanes, s), some possibly 0.
-
-        The next update may overwrite both arrays.
-        """
-
-    @abstractmethod
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        """End the round with `outcomes`, (lanes, d), which the caller has checked."""
-
-    @abstractmethod
-    def branch(self, parents: Ints) -> None:
-        """Make each lane n an independent copy of the lane `parents[n]`."""
+        """This round's p_t: ticks (lanes, s, d) and probabilities (lanes, s), some possibly 0."""
 
     def responses(self, ticks: Ints) -> Floats:
         """A row for each of these points, by which to tell a user's agents and events apart."""

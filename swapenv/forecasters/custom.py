@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.forecasters.base import BatchForecaster, stack_lanes
-from swapenv.forecasters.single import Forecaster
-from swapenv.spaces import Grid, Space
+from swapenv.core.spaces import Grid, Space
+from swapenv.forecasters.base import GridForecaster, stack_lanes
+from swapenv.forecasters.standalone import Forecaster
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
@@ -32,7 +32,7 @@ def import_named(name: str, what: str) -> Any:
         ) from error
 
 
-class CustomForecasters(BatchForecaster):
+class CustomForecasters(GridForecaster):
     """One object from `factory` for each lane, built anew for every episode."""
 
     def __init__(

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Literal, get_args
 
+from swapenv.core.spaces import MAX_RESOLUTION, Space
 from swapenv.forecasters.base import BatchForecaster
-from swapenv.spaces import MAX_RESOLUTION, Space
 
 FREEDOMS = {"line": (1,), "plane": (2,), "plane or solid": (2, 3)}
 

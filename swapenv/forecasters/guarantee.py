@@ -1,18 +1,72 @@
-"""What a forecaster guarantees to an agent, at every round, whatever the outcomes."""
+"""What a forecaster guarantees to an agent, and the sums at each grid point that a proof uses."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
-from swapenv.events.base import Blend, Family
-from swapenv.forecasters.experts import Experts
-from swapenv.forecasters.visits import Visits
+from swapenv.core.spaces import Space
 from swapenv_agents.arrays import Floats
+from swapenv_agents.kernels import kernel
 from swapenv_agents.responses import Agent
 
 # Where all actions have the same slopes the bound is met exactly, and rounding must not decide.
 ROUNDING_ALLOWANCE = 1e-9
+
+
+@kernel
+def add_visit(sums: Floats, point: Floats, outcome: Floats, chance: float, radius: float) -> None:
+    """Add `chance` times 1, g - y, (|g - y| + h)^2 and |g - y| to a point's `sums`, (1 + 3d,).
+
+    These are its count, its bias, its spread and its miss.
+    """
+    dim = len(point)
+    sums[0] += chance
+    for i in range(dim):
+        error = point[i] - outcome[i]
+        sums[1 + i] += chance * error
+        sums[1 + dim + i] += chance * (abs(error) + radius) ** 2
+        sums[1 + 2 * dim + i] += chance * abs(error)
+
+
+def split_sums(sums: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Points' sums, (..., 1 + 3d), as counts, biases, spreads and misses."""
+    dim = sums.shape[-1] // 3
+    return sums[..., 0], sums[..., 1 : 1 + dim], sums[..., 1 + dim : -dim], sums[..., -dim:]
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """The sums that a proof may use, over `rounds`. No point's bias is among them.
+
+    Attributes:
+        points: (lanes, cells, d). On a line, these are the whole grid, in order.
+        counts: (lanes, cells), how often each was forecast.
+        spreads, misses: (lanes, cells, d).
+        outcome_sums, outcome_squares: (lanes, d), the sums of y_i and of its square.
+    """
+
+    space: Space
+    points: Floats
+    counts: Floats
+    spreads: Floats
+    misses: Floats
+    outcome_sums: Floats
+    outcome_squares: Floats
+    rounds: int
+
+    @classmethod
+    def of(
+        cls, space: Space, points: Floats, sums: Floats, rounds: int, radius: float | Floats
+    ) -> Self:
+        """From the `sums` of `add_visit`, and the `radius` that it was given."""
+        counts, biases, spreads, misses = split_sums(sums)
+        weights = counts[..., None]
+        outcomes = weights * points - biases
+        # With e = g - y, the spread sums e^2 + 2 h |e| + h^2, and y^2 = e^2 + g (y - e).
+        squares = spreads - radius * (2 * misses + radius * weights) + points * (outcomes - biases)
+        totals = outcomes.sum(1), squares.sum(1)
+        return cls(space, points, counts, spreads, misses, *totals, rounds)
 
 
 class Guarantee(Protocol):
@@ -54,34 +108,3 @@ def regret_from_bias(agent: Agent, play: Floats, visits: Visits, bias_bounds: Fl
             gaps -= np.median(gaps, axis=-1, keepdims=True)
         swaps += np.einsum("bi,li->lb", np.abs(gaps), bias_bounds[:, a]).max(-1)
     return shortfall + swaps
-
-
-@dataclass(frozen=True)
-class LowBias:
-    """Theorem 2, with constants: the experts bound each event's bias, and so an agent's regret.
-
-    It treats pi_a(g) as an event.
-    """
-
-    family: Family
-    experts: Experts
-
-    def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
-        if (blend := self.family.blend(agent, visits.points, play)) is None:
-            return None
-        return regret_from_bias(agent, play, visits, self._bias_bounds(blend, play, visits))
-
-    def _bias_bounds(self, blend: Blend, play: Floats, visits: Visits) -> Floats:
-        """beta, (lanes, k, d): the most that |sum_t E[pi_a(g) (g_i - y_i)]| can be."""
-        parts = np.moveaxis(blend.parts, 1, -1)
-        counts = parts @ visits.counts[:, None, :, None]
-        spreads = parts @ visits.spreads[:, None]
-        # What never happened has no bias.
-        if blend.mass is None:
-            mass = parts @ (visits.counts > 0)[:, None, :, None]
-        else:
-            mass = blend.mass[..., None] * (counts > 0)
-        promised = self.experts.bias_bound(mass, counts, spreads, visits.rounds).sum(2)
-        left_over = np.abs(play.swapaxes(1, 2) - parts.sum(2))
-        bounds: Floats = promised + left_over @ visits.misses
-        return bounds

@@ -10,9 +10,9 @@ value. The revised simplex method solves it, and keeps its basis as candidates a
 
 import numpy as np
 
-from swapenv.spaces import Space
+from swapenv.core.spaces import Space
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel, summing_kernel
+from swapenv_agents.kernels import Stateful, kernel, summing_kernel
 
 # The least gain that is worth a pivot, and the least entry that is safe to pivot on.
 _GAIN_TOLERANCE = 1e-13
@@ -30,7 +30,7 @@ def fixed_columns(space: Space, room: int) -> tuple[Floats, Floats]:
     return columns, costs
 
 
-class Programme:
+class Programme(Stateful):
     """min costs @ x, subject to x @ columns = (0, ..., 0, 1) and x >= 0.
 
     The first columns are fixed: a surplus for each coordinate, then what the outcome can take, in

@@ -1,39 +1,41 @@
 """Forecasters by name."""
 
 import os
-import pkgutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from swapenv.forecasters.base import BatchForecaster
+from swapenv.core.spaces import MAX_HORIZON, Space
+from swapenv.forecasters.base import FORECASTER, BatchForecaster, GridForecaster
+from swapenv.forecasters.bets.halfspaces import HALFSPACES
+from swapenv.forecasters.bets.thresholds import THRESHOLDS
 from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
 from swapenv.forecasters.declaration import FREEDOMS, Declaration
-from swapenv.forecasters.saving import Recipe
+from swapenv.forecasters.guard.guarded import GUARDED
+from swapenv.forecasters.running_mean import RUNNING_MEAN, U_CALIBRATED
 from swapenv.forecasters.seated import SeatedForecaster
-from swapenv.forecasters.single import Forecaster
-from swapenv.forecasters.stored import FORECASTER
-from swapenv.spaces import MAX_HORIZON, Space
+from swapenv.forecasters.standalone import Blueprint, Forecaster
+from swapenv.forecasters.unbiased.calibrated import CALIBRATED, CDL
+from swapenv.forecasters.unbiased.intervals import INTERVALS
+from swapenv.forecasters.unbiased.known_agents import KNOWN_AGENTS
+from swapenv.forecasters.unbiased.logistic import LOGISTIC
+from swapenv.forecasters.unbiased.polygons import POLYGONS
+from swapenv.forecasters.unbiased.snapped import SNAPPED
 from swapenv_agents import checks
 
-# Each is "module:DECLARATION" in the folder builtin, and goes by that name in lower case.
-_DECLARED = [
-    "intervals:INTERVALS",
-    "polygons:POLYGONS",
-    "known_agents:KNOWN_AGENTS",
-    "covers:SNAPPED",
-    "covers:LOGISTIC",
-    "thresholds:THRESHOLDS",
-    "halfspaces:HALFSPACES",
-    "guarded:GUARDED",
-    "rivals:CALIBRATED",
-    "rivals:CDL",
-    "rivals:U_CALIBRATED",
-    "rivals:RUNNING_MEAN",
-]
 FORECASTERS: dict[str, Declaration] = {
-    each.partition(":")[2].lower(): pkgutil.resolve_name(f"swapenv.forecasters.builtin.{each}")
-    for each in _DECLARED
+    "intervals": INTERVALS,
+    "polygons": POLYGONS,
+    "known_agents": KNOWN_AGENTS,
+    "snapped": SNAPPED,
+    "logistic": LOGISTIC,
+    "thresholds": THRESHOLDS,
+    "halfspaces": HALFSPACES,
+    "guarded": GUARDED,
+    "calibrated": CALIBRATED,
+    "cdl": CDL,
+    "u_calibrated": U_CALIBRATED,
+    "running_mean": RUNNING_MEAN,
 }
 YOUR_OWN = "your 'module:name'"  # for lists of choices
 
@@ -58,11 +60,13 @@ def make_forecaster(
     horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
     outcomes = space_for(name, space, dim)
     batch = make_batch(name, outcomes, horizon, 1, options)
+    if not isinstance(batch, GridForecaster):
+        raise ValueError(f"The {name} forecaster has no grid, and plays only in an environment.")
     if (declared := declaration_of(name)) is None:
         return Forecaster(batch)
     if "resolution" in declared.options:  # so that a file outlives a change of the default
         options["resolution"] = batch.grid.resolution
-    return Forecaster(batch, Recipe.of(str(name), horizon, outcomes, options))
+    return Forecaster(batch, Blueprint.of(str(name), horizon, outcomes, options))
 
 
 def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
@@ -74,26 +78,26 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
     """
     path = Path(path)
     header, arrays = FORECASTER.read(path)
-    recipe = Recipe.read(path, header)
-    if recipe.name not in FORECASTERS:
+    blueprint = Blueprint.read(path, header)
+    if blueprint.name not in FORECASTERS:
         raise ValueError(
-            f"{path} holds the forecaster {recipe.name!r}, which this swapenv does not know. "
+            f"{path} holds the forecaster {blueprint.name!r}, which this swapenv does not know. "
             "Upgrade swapenv."
         )
-    if named := code_options(recipe.name, recipe.options):
+    if named := code_options(blueprint.name, blueprint.options):
         raise FORECASTER.damaged(path, f"its option {named[0]} names code")
-    if missing := [name for name in recipe.unsaved if name not in code]:
+    if missing := [name for name in blueprint.unsaved if name not in code]:
         raise ValueError(
             f"The forecaster in {path} had {missing[0]} with code of your own, which no file "
             f"holds. Pass the same again: load_forecaster(path, {missing[0]}=[...])."
         )
-    if needless := [name for name in code if name not in recipe.unsaved]:
+    if needless := [name for name in code if name not in blueprint.unsaved]:
         raise ValueError(f"The forecaster in {path} needs no {needless[0]}. Leave that out.")
     try:
-        options = recipe.options | code
-        check_forecaster(recipe.name, options)
-        game: dict[str, Any] = {"space": recipe.space, "dim": recipe.dim}
-        forecaster = make_forecaster(recipe.name, recipe.horizon, **game, **options)
+        options = blueprint.options | code
+        check_forecaster(blueprint.name, options)
+        game: dict[str, Any] = {"space": blueprint.space, "dim": blueprint.dim}
+        forecaster = make_forecaster(blueprint.name, blueprint.horizon, **game, **options)
     except ValueError as error:
         raise ValueError(f"Cannot load {path}. {error}") from None
     forecaster.restore(path, header, arrays)

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swapenv.files.source import is_path
+from swapenv.core.source import is_path
+from swapenv.core.spaces import MAX_DIM
 from swapenv.games.nfg import read_nfg
 from swapenv.games.normal_form import NormalForm, check_size
-from swapenv.spaces import MAX_DIM
 from swapenv_agents import checks
 
 GameArgument: TypeAlias = str | os.PathLike[str] | NormalForm | ArrayLike

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swapenv.spaces import MAX_DIM
+from swapenv.core.spaces import MAX_DIM
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.utility import Utility

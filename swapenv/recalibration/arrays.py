@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv.audits.doubts import doubts_of_order
-from swapenv.audits.pairing import are_shuffled, label_value
-from swapenv.files.tables.classes import place_of
-from swapenv.files.tables.dates import moment
-from swapenv.files.tables.order import are_unlike, end_of
-from swapenv.forecasters.guarded.softmax_learner import MAX_CLASSES
+from swapenv.audits.rounds import are_shuffled, label_value
+from swapenv.forecasters.guard.softmax_learner import MAX_CLASSES
 from swapenv.recalibration.inputs import as_shares
-from swapenv.recalibration.journal import Journal
 from swapenv.recalibration.recalibrator import DEFAULT_MAX_PENDING, Recalibrator
+from swapenv.recalibration.state import Journal
+from swapenv.tables.dates import are_unlike, end_of, moment
+from swapenv.tables.labels import place_of
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 

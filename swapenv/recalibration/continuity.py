@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from swapenv.files.tables.column import listing
-from swapenv.files.tables.header import name_key
-from swapenv.files.tables.labels import holding, key_of, labels_in
-from swapenv.files.tables.polarity import truth
-from swapenv.files.tables.stream import Stream, read_stream
 from swapenv.recalibration.state import State
+from swapenv.recalibration.stream import Stream, read_stream
+from swapenv.tables.columns import listing
+from swapenv.tables.header import name_key
+from swapenv.tables.labels import holding, key_of, labels_in, truth
 
 # Arguments of `read_stream` that a state keeps. Once it has one, that may be left out.
 _EVENTS = ("above", "below", "positive", "predicted")  # at most one says when the outcome is 1

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swapenv.spaces import Space
+from swapenv.core.spaces import Space
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 

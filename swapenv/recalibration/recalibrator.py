@@ -5,28 +5,26 @@ import os
 import reprlib
 import secrets
 from collections import OrderedDict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swapenv.files.archive import Arrays, Format
-from swapenv.files.checked import Checked
-from swapenv.forecasters.guarded.bounds import pool_bound
-from swapenv.forecasters.guarded.cells import ArcsineCells
-from swapenv.forecasters.guarded.pool import Pool, Ticket
-from swapenv.forecasters.guarded.softmax_learner import MAX_CLASSES
-from swapenv.forecasters.saving import check_responses, holds_code, plain
-from swapenv.recalibration import tickets
+from swapenv.core.archive import Arrays, Checked, Format
+from swapenv.core.spaces import Space
+from swapenv.forecasters.base import stack_lanes
+from swapenv.forecasters.guard.partitions import ArcsinePartition
+from swapenv.forecasters.guard.pool import Pool, Ticket, pool_bound
+from swapenv.forecasters.guard.softmax_learner import MAX_CLASSES
+from swapenv.forecasters.standalone import check_responses, holds_code, plain
 from swapenv.recalibration.inputs import Key, checked_key, checked_models, checked_outcome
-from swapenv.spaces import Space
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Writable
-from swapenv_agents.player import Player
+from swapenv_agents.kernels import Stateful
 from swapenv_agents.population import AgentsArgument, checked_player, make_agents
-from swapenv_agents.responses import Agent
+from swapenv_agents.responses import Agent, Player
 
 RECALIBRATOR = Format("recalibrator", version=2)
 MAX_MODELS = 100  # a round's cost grows like their square
@@ -35,7 +33,7 @@ _NO_LIMIT = 2**63 - 1  # the guards' memory sets a far lower one
 _SETTINGS = ("classes", "models", "seed", "max_pending")
 
 
-class Recalibrator(Writable):
+class Recalibrator(Stateful):
     """Corrects a model's probabilities as outcomes come in, and bounds its users' swap regret.
 
     Call `predict` with a model's forecast, and `update` whenever its outcome is known.
@@ -65,7 +63,7 @@ class Recalibrator(Writable):
         self.max_pending = max_pending
         self._space = Space("box", 1) if classes == 2 else Space("simplex", self._classes)
         named = [] if agents is None else make_agents(agents, self._space)
-        self._pool = Pool(ArcsineCells(self._space), self._models, named)
+        self._pool = Pool(ArcsinePartition(self._space), self._models, named)
         # A forecast without a key is filed under an object of its own.
         self._pending = OrderedDict[object, Ticket]()
         self._last: Ticket | None = None
@@ -204,7 +202,7 @@ class Recalibrator(Writable):
             "agents": None if holds_code(agents) else plain(agents),
         }
         waiting = [*self._pending.values(), *([self._last] if self._last else [])]
-        arrays = self._pool.arrays() | tickets.arrays(waiting) | {"responses": self._responses()}
+        arrays = self._pool.arrays() | _ticket_arrays(waiting) | {"responses": self._responses()}
         return header | self._carried[0], arrays | self._carried[1]
 
     @classmethod
@@ -239,7 +237,9 @@ class Recalibrator(Writable):
         if self._predictions < self.rounds + len(keys) or len(set(names)) < len(names):
             raise stored.damaged("its counts and keys do not agree")
         if self._predictions:
-            *waiting, self._last = tickets.restored(stored, len(keys) + 1, self._pool, self._models)
+            *waiting, self._last = _restored_tickets(
+                stored, len(keys) + 1, self._pool, self._models
+            )
             self._pending.update(zip(names, waiting, strict=True))
             self._pool.occupy([ticket.guard for ticket in waiting])
         return self
@@ -268,3 +268,31 @@ class Recalibrator(Writable):
 def _tupled(key: object) -> object:
     """JSON gives tuples back as lists."""
     return tuple(map(_tupled, key)) if isinstance(key, list) else key
+
+
+def _ticket_arrays(tickets: Sequence[Ticket]) -> Arrays:
+    """A row for each. A p_t with fewer points than others is padded with chances of 0."""
+    if not tickets:
+        return {}
+    rows = {n: (ticket.ticks, ticket.chances) for n, ticket in enumerate(tickets)}
+    fields = [*map(np.array, zip(*(ticket[:4] for ticket in tickets), strict=True))]
+    fields += stack_lanes(rows, len(tickets))
+    return {f"pending.{name}": each for name, each in zip(Ticket._fields, fields, strict=True)}
+
+
+def _restored_tickets(stored: Checked, count: int, pool: Pool, models: int) -> list[Ticket]:
+    """The last is the latest forecast again, which need not be pending."""
+    dim, last_cell = pool.cells.space.dim, len(pool.cells.axis.points) - 1
+    shape = pool.learner.hint(np.full((models, dim), 1 / dim))[0].shape
+    guards = stored.whole("pending.guard", (count,), 0, len(pool.guards) - 1).tolist()
+    forecasts = stored.take("pending.models", (count, models, dim), 0, 1)
+    features = stored.take("pending.features", (count, *shape))
+    hints = stored.take("pending.hint", (count, dim), 0, 1)
+    ticks = stored.whole("pending.ticks", (count, -1, dim), 0, last_cell)
+    chances = stored.take("pending.chances", ticks.shape[:2], 0, 1)
+    if len(set(guards[:-1])) < count - 1 or not checks.sums_to_one(chances):
+        raise stored.damaged("its pending forecasts do not agree")
+    return [
+        Ticket(guards[n], forecasts[n], features[n], hints[n], ticks[n, used], chances[n, used])
+        for n, used in enumerate(chances > 0)
+    ]

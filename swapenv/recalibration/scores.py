@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from swapenv.audits.audit import Audit, audit_rounds
-from swapenv.audits.directions import two_action_agent
-from swapenv.audits.pooling import fair_resolution, most_forecasts
+from swapenv.audits.reliability import fair_resolution, most_forecasts
 from swapenv.audits.rounds import Rounds
+from swapenv.audits.worst_agent import two_action_agent
 from swapenv_agents.arrays import Floats
 
 LEAST_CHANCE = 1e-15  # so that a wrong 0 costs much, and not everything

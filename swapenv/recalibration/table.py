@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.files.tables.numbers import likeliest_mark
-from swapenv.files.tables.stream import Stream
 from swapenv.recalibration.continuity import refuse_other_settings
-from swapenv.recalibration.journal import DONE, NEW, Journal
 from swapenv.recalibration.matching import merged
 from swapenv.recalibration.recalibrator import Recalibrator
-from swapenv.recalibration.state import State
+from swapenv.recalibration.state import DONE, NEW, Journal, State
+from swapenv.recalibration.stream import Stream
+from swapenv.tables.numbers import likeliest_mark
 from swapenv_agents.arrays import Floats, Ints
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from swapenv.engine.core import Engine
+from swapenv.engine.engine import Engine
+from swapenv.engine.ledger import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
+from swapenv.engine.summary import AgentRegrets, distance
 from swapenv.games.normal_form import NormalForm
-from swapenv.measures.regrets import EXTERNAL, SWAP
-from swapenv.measures.summary import AgentRegrets, agent_regrets, distance
 from swapenv_agents.arrays import Floats
 
 HEADINGS = ("agent", "rule", "swap regret", "expected", "bound", "external")
@@ -33,10 +33,10 @@ def bound_cell(bound: float) -> str:
 
 def describe(engine: Engine, lane: int) -> str:
     """The last round played, and every agent's regrets so far."""
-    if (rounds := engine.ledger.rounds(lane)) == 0:
+    if (rounds := engine.rounds(lane)) == 0:
         return _title(engine, lane) + "\n"
-    forecast = engine.sampled_forecast(lane, rounds - 1)
-    outcome = engine.history.outcomes[rounds - 1, lane]
+    forecast = engine.sample(lane, rounds - 1)
+    outcome = engine.outcomes(lane)[-1]
     last = f"forecast {point_text(forecast)}, outcome {point_text(outcome)}"
     return f"{_title(engine, lane)}: {last}\n{_table(engine, lane)}"
 
@@ -47,7 +47,7 @@ def describe_joint(repeated: RepeatedGame) -> str:
     if repeated.rounds == 0:
         return _title(engine, 0) + "\n"
     last = profile_text(repeated.form, repeated.actions[-1].tolist())
-    distances = distance(engine.ledger.state.regrets.averages[0])
+    distances = distance(engine.regrets())
     return (
         f"{_title(engine, 0)}: {last}\n{_table(engine, 0)}distance from correlated equilibrium "
         f"{distances[SWAP]:.4f}, from coarse {distances[EXTERNAL]:.4f}\n"
@@ -66,11 +66,11 @@ def printable(name: str) -> str:
 
 
 def _title(engine: Engine, lane: int) -> str:
-    return f"round {engine.ledger.rounds(lane):,} of {engine.length:,}"
+    return f"round {engine.rounds(lane):,} of {engine.length:,}"
 
 
 def _table(engine: Engine, lane: int) -> str:
-    rows = HEADINGS, *map(row, agent_regrets(engine.ledger, lane))
+    rows = HEADINGS, *map(row, engine.agent_regrets(lane))
     return "".join("{:<11}{:<16}{:>11}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows)
 
 

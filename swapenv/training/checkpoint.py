@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from swapenv.files.archive import Arrays, Format
-from swapenv.files.policy import check_environment
+from swapenv.adversaries.policies import check_environment
+from swapenv.core.archive import Arrays, Format
 from swapenv.training.recipe import Recipe
 from swapenv_agents.network import Network, Singles
 

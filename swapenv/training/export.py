@@ -1,35 +1,52 @@
 """From a Stable-Baselines3 model to a policy that needs NumPy alone."""
 
 import os
-from collections.abc import Iterable
+import re
+import reprlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 import torch
 from gymnasium import spaces
+from gymnasium.vector import VectorWrapper
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper, VecNormalize
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
 from swapenv.adversaries.description import describe_game
+from swapenv.adversaries.policies import Policy, write_policy
 from swapenv.engine.actions import action_space
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.base import EnvWithAdversary
-from swapenv.files.policy import Policy, write_policy
 from swapenv.training.features import Landmarks, Scaling
 from swapenv.training.normalizer import normalizer_of
-from swapenv.training.wrappers import check_wrappers
+from swapenv.training.vec_env import SB3VecEnv
 from swapenv_agents.network import Network, Singles
 
 _ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
 _NO_LIMIT = float(np.finfo(np.float32).max)
 _FAINT = 2.0**-20  # so small a signal passes through tanh unchanged, in float32
 _DECISIVE = 2.0**20
+
+# The libraries' classes that leave observations, actions and the course of steps alone. The
+# statistics of a VecNormalize are exported.
+_LIBRARIES = ("gymnasium", "stable_baselines3")
+_HARMLESS = (
+    *("Env", "Wrapper", "VectorEnv", "VectorWrapper", "VecEnv", "VecEnvWrapper", "VecNormalize"),
+    *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "VecCheckNan"),
+    *("Monitor", "VecMonitor", "RecordEpisodeStatistics", "DictInfoToList"),
+    *("RecordVideo", "VecVideoRecorder", "RenderCollection", "HumanRendering"),
+    *("RewardWrapper", "VectorRewardWrapper", "NormalizeReward"),
+)
+_METHODS = ("reset", "step", "step_async", "step_wait")
 
 
 def export_policy(
@@ -80,7 +97,7 @@ def view_of(env: Any, caller: str) -> AdversaryView:
             f"{caller} needs a swapenv environment that has an adversary, not {env!r}. "
             "Pass one from gymnasium.make as env."
         )
-    if view.has_seated_forecaster:
+    if view.traits.is_seated:
         raise ValueError(
             f"{caller} is for adversaries, but in this environment a player is the forecaster. "
             "Use Stable-Baselines3's own learn() and save()."
@@ -161,3 +178,55 @@ def _actor(model: BaseAlgorithm) -> tuple[Any, list[Any], float | None]:
 
 def _array(tensor: torch.Tensor) -> Singles:
     return tensor.detach().cpu().numpy().astype(np.float32)
+
+
+@dataclass(frozen=True)
+class _Suspects:
+    """For `isinstance`: the wrappers whose stepping is neither known nor `trusted`.
+
+    It is the one question that `env_is_wrapped` can carry into a `SubprocVecEnv`'s processes.
+    """
+
+    trusted: frozenset[str]
+    only: str | None = None
+
+    def __instancecheck__(self, wrapper: object) -> bool:
+        kinds = type(wrapper).__mro__
+        if self.only not in (None, kinds[0].__name__) or kinds[0].__qualname__ in self.trusted:
+            return False
+        return not all(self._is_harmless(kind) for kind in kinds if vars(kind).keys() & _METHODS)
+
+    def _is_harmless(self, kind: type) -> bool:
+        is_known = kind.__module__.partition(".")[0] in _LIBRARIES and kind.__name__ in _HARMLESS
+        return is_known or kind.__qualname__ in self.trusted
+
+
+def check_wrappers(envs: Iterable[Any], harmless: Iterable[type]) -> None:
+    kinds = list(harmless) if isinstance(harmless, Iterable) else [harmless]
+    if not all(isinstance(kind, type) for kind in kinds):
+        raise ValueError(f"harmless takes a list of wrappers' classes, not {reprlib.repr(kinds)}.")
+    suspects = _Suspects(frozenset(kind.__qualname__ for kind in kinds))
+    for name in (name for env in envs for name in _names(env, suspects)):
+        raise ValueError(
+            f"The model's environment is inside {name}, and a wrapper that changes observations, "
+            "actions or steps cannot be exported. Train without it; to scale observations, use "
+            f"VecNormalize. If it changes none of them, pass harmless=[{name}]."
+        )
+
+
+def _names(env: Any, suspects: Any) -> Iterator[str]:
+    """The suspects around `env`, from the outside in."""
+    while isinstance(env, VecEnvWrapper | SB3VecEnv | gymnasium.Wrapper | VectorWrapper):
+        if isinstance(env, SB3VecEnv):
+            env = env.vector_env
+            continue
+        if isinstance(env, suspects):
+            yield type(env).__name__
+        env = env.venv if isinstance(env, VecEnvWrapper) else env.env
+    if isinstance(env, DummyVecEnv):
+        for each in env.envs:
+            yield from _names(each, suspects)
+    elif isinstance(env, VecEnv) and any(env.env_is_wrapped(suspects)):
+        shown = re.findall(r"<(\w+)", "".join(env.env_method("__repr__")))
+        yield from (name for name in shown if any(env.env_is_wrapped(replace(suspects, only=name))))
+        yield "YourWrapper"  # one that hides its name

@@ -53,7 +53,7 @@ def scaling(view: AdversaryView) -> dict[str, Singles]:
     shift, scale = np.zeros((2, view.observer.shape[1]), np.float32)
     scale[:] = 1
     mean, chances = (view.observer.slices[name] for name in ("mean_forecast", "probability"))
-    shift[mean], scale[mean] = view.space.centre, view.engine.forecaster.grid.resolution
+    shift[mean], scale[mean] = view.space.centre, view.traits.resolution
     if not view.observer.by_cell:
         shift[chances], scale[chances] = 0.5, 4
     return {"shift": shift, "scale": scale}
@@ -65,7 +65,7 @@ def landmarks(view: AdversaryView) -> Singles:
     A small network is slow to learn edges as sharp as those, so it is given some.
     Checkpoints hold weights for these, so a change to them needs a new version of that format.
     """
-    slices, q = view.observer.slices, view.engine.forecaster.grid.resolution
+    slices, q = view.observer.slices, view.traits.resolution
     clock = slices["progress"].start
     marks = [(clock, phase / _PHASES, float(_PHASES)) for phase in range(_PHASES + 1)]
     for n in range(1, _HALVINGS + 1):  # finer towards the opening and the end

@@ -16,16 +16,14 @@ from stable_baselines3.common.utils import ConstantSchedule
 
 from swapenv.adversaries.anneal import MAX_TRIES
 from swapenv.adversaries.description import contrast, describe_game, differences
+from swapenv.adversaries.policies import Policy, read_policy, write_policy
+from swapenv.core.writing import check_writable, locked
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
-from swapenv.files.atomic import check_writable
-from swapenv.files.lock import locked
-from swapenv.files.policy import Policy, read_policy, write_policy
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of, view_of
-from swapenv.training.imitation import imitate_search
-from swapenv.training.recipe import Recipe, default_steps
+from swapenv.training.recipe import Recipe, default_steps, imitate_search
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.network import Network
@@ -103,8 +101,10 @@ class Trainer:
         with _one_thread():
             self._model, self._games = self.recipe.model(view, self._seed_of(0))
         # On the simplex, an action with several bits, or none, leaves the outcome to chance.
-        may_have_chance = view.space.is_simplex or view.engine.forecaster.may_be_random
-        self._trial = AdversaryVectorEnv(num_envs=2 if may_have_chance else 1, **vars(view.config))
+        may_have_chance = view.space.is_simplex or view.traits.may_be_random
+        self._trial = AdversaryVectorEnv(
+            num_envs=2 if may_have_chance else 1, **view.config.game_arguments()
+        )
         if stored:
             restore(self._model, stored.tensors, self.checkpoint_path)
         self._best = Best(network_of(self._model), -math.inf)
@@ -155,10 +155,8 @@ class Trainer:
     def _total_of(self, policy: Network) -> float:
         """Where chance enters, one episode would rank by luck, so the last rollout stands in."""
         play_episode(self._trial, policy, self._seed_of(len(self.returns)))
-        totals, history = self._trial.adversary_view.state.totals, self._trial.engine.history
-        if totals[0] == totals[-1] and np.array_equal(
-            history.outcomes[:, 0], history.outcomes[:, -1]
-        ):
+        totals, engine = self._trial.adversary_view.returns, self._trial.engine
+        if totals[0] == totals[-1] and np.array_equal(engine.outcomes(0), engine.outcomes(-1)):
             return float(totals[0])
         return self.returns[-1] if self.returns else 0.0
 

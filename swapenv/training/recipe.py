@@ -1,27 +1,66 @@
-"""The tuned settings of PPO, and the model that they make."""
+"""How PPO is set up: its tuned settings, the rewards that it learns from, and its start."""
 
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+import torch
 from gymnasium import spaces
-from gymnasium.vector import VectorActionWrapper
+from gymnasium.vector import VectorActionWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
+from swapenv.adversaries.anneal import anneal
 from swapenv.engine.view import AdversaryView
+from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.training.features import Landmarks, Scaling, landmarks, scaling
 from swapenv.training.vec_env import SB3VecEnv
-from swapenv.training.warmup import Warmup
+from swapenv_agents.arrays import Floats
 
 _UPDATES = 60
 _LEAST_ROLLOUT, _MOST_ROLLOUT = 512, 16_384
 MAX_BUFFER = 2**27  # numbers in a rollout's observations
 
+_MOST_STEPS = 2000
+_LEARNING_RATE = 3e-3
+# Every outcome of the episode becomes at least this likely. What doubt is left, PPO explores with.
+_LEAST_CHANCE = 0.7
+
 
 def default_steps(view: AdversaryView) -> int:
-    return 1_000_000 if view.engine.forecaster.is_batched else 250_000
+    return 1_000_000 if view.traits.is_batched else 250_000
+
+
+class Warmup(VectorWrapper):
+    """Pays a `share` of the reward for the agents' mean regret, over one episode from `reset`.
+
+    The population reward pays only for whichever agent leads. PPO then settles on the first that
+    it happens to hurt, who is often the hardest to hurt much.
+
+    Attributes:
+        returns: (num_envs,), the environment's own rewards since `reset`.
+    """
+
+    def __init__(self, envs: AdversaryVectorEnv) -> None:
+        super().__init__(envs)
+        self.share = 0.0
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        self.returns: Floats = np.zeros(self.num_envs)
+        self._rounds, self._mean_totals = 0, np.zeros(self.num_envs)
+        return self.env.reset(**arguments)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        self.returns += rewards
+        self._rounds += 1
+        if self.share:
+            regrets = infos.get("final_info", infos)["expected_swap_regret"]
+            before, self._mean_totals = self._mean_totals, self._rounds * regrets.mean(1)
+            rewards = rewards + self.share * (self._mean_totals - before - rewards)
+        return observations, rewards, terminated, truncated, infos
 
 
 @dataclass(frozen=True)
@@ -56,7 +95,7 @@ class Recipe:
                 "Ask for more steps."
             )
         # Where steps are dear, learn from fewer at a time, and go over them more often.
-        is_dear = not view.engine.forecaster.is_batched
+        is_dear = not view.traits.is_batched
         most, epochs, gae_lambda = (4096, 10, 0.95) if is_dear else (_MOST_ROLLOUT, 6, 0.97)
         rollout = min(max(steps // _UPDATES, _LEAST_ROLLOUT), most, steps)
         envs = max(rollout // horizon, 2)
@@ -92,7 +131,7 @@ class Recipe:
     def model(self, view: AdversaryView, seed: int) -> tuple[PPO, Warmup]:
         """An untrained model, and its batch of games like `view`."""
         envs = AdversaryVectorEnv(
-            num_envs=self.envs, autoreset_mode="SameStep", **vars(view.config)
+            num_envs=self.envs, autoreset_mode="SameStep", **view.config.game_arguments()
         )
         games = Warmup(envs)
         network: dict[str, Any]
@@ -135,3 +174,23 @@ class Bits(VectorActionWrapper):
 
     def actions(self, actions: Any) -> Any:
         return 2.0 * actions - 1.0
+
+
+def imitate_search(model: PPO, view: AdversaryView, tries: int, seed: int) -> None:
+    """Anneal, and fit the model's policy to the outcomes that were found."""
+    env = AdversaryEnv(**view.config.game_arguments())
+    script = anneal(env.adversary_view, tries, seed)
+    observations, actions, rng = [env.reset(seed=seed)[0]], [], np.random.default_rng(seed)
+    for _ in range(view.length):
+        actions.append(script.act(observations[-1], rng))
+        observations.append(env.step(actions[-1])[0])
+
+    seen, bits = torch.tensor(np.array(observations[:-1])), torch.tensor(np.array(actions) > 0)
+    optimizer = torch.optim.Adam(model.policy.parameters(), _LEARNING_RATE)
+    for _ in range(_MOST_STEPS):
+        log_chances = model.policy.get_distribution(seen).log_prob(bits.float())
+        if log_chances.min().exp() >= _LEAST_CHANCE:
+            return
+        optimizer.zero_grad()
+        torch.autograd.backward(-log_chances.mean())
+        optimizer.step()

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from support import PRESET_IDS, Fixed, Scatter, play_out, steps
 from swapenv import make_adversary
 from swapenv.adversaries import anneal
-from swapenv.adversaries.contrarians import play_contrarians
+from swapenv.adversaries.scripts import play_contrarians
 from swapenv.cli import app
 
 INTERVAL = "swapenv/Interval-v0"
@@ -40,7 +40,7 @@ def test_it_finds_what_an_exhaustive_search_does(id, arguments):
 def test_it_beats_the_best_of_400_contrarians():
     env = gym.make(INTERVAL, horizon=64)
     _, engine = play_contrarians(env.unwrapped.adversary_view, 400)
-    best = engine.ledger.totals(engine.lanes, 0).max()
+    best = engine.totals(engine.lanes, "worst_agent").max()
     assert total(env, make_adversary("anneal", env, tries=6000)) > 1.05 * best
 
 

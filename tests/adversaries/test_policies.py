@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from support import GUESS, Fixed, Scatter, last_info, steps
 from swapenv import BestResponse, make_adversary
 from swapenv.adversaries.description import describe_game
-from swapenv.files.policy import Policy, read_policy, shipped_policies, write_policy
+from swapenv.adversaries.policies import Policy, read_policy, shipped_policies, write_policy
 from swapenv_agents.network import Network
 
 INTERVAL, POLYGON = "swapenv/Interval-v0", "swapenv/Polygon-v0"
@@ -239,7 +239,7 @@ def test_a_file_of_another_kind_is_named(tmp_path, data, message):
 
 
 def test_a_file_that_unpacks_to_too_much_is_refused(path, monkeypatch):
-    monkeypatch.setattr("swapenv.files.archive.MAX_BYTES", 2**20)
+    monkeypatch.setattr("swapenv.core.archive.MAX_BYTES", 2**20)
     path.write_bytes(zipped("shift.npy", bytes(2**20 + 1)))
     with pytest.raises(ValueError, match="more than 1 MiB"):
         read_policy(path)

@@ -12,7 +12,7 @@ import reference
 import reference_games
 from support import GUESS, play_out, random_utility
 from swapenv import BestResponse, BlumMansour, FictitiousPlay, Hedge, RegretMatching, Utility
-from swapenv_agents.spelling import player_from_json, player_to_json
+from swapenv_agents.population import player_from_json, player_to_json
 
 LEARNERS = {
     "blum_mansour": BlumMansour,

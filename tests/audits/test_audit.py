@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import reference_audit as reference
 from support import last_info, play_out, random_utility, threshold_utility
 from swapenv import BestResponse, audit
-from swapenv.audits.directions import probed_two_action
-from swapenv.spaces import Grid, Space
+from swapenv.audits.worst_agent import probed_two_action
+from swapenv.core.spaces import Grid, Space
 
 ROUNDING = 1e-9
 SPACES = [("box", 1), ("simplex", 2), ("box", 2), ("simplex", 3), ("box", 3), ("simplex", 4)]

@@ -9,11 +9,11 @@ from typer.testing import CliRunner
 
 import reference_audit as reference
 from swapenv import audit
+from swapenv.audits.diagram import draw_reliability
 from swapenv.audits.luck import Rounding, regrets_by_luck
 from swapenv.audits.rounds import Rounds
 from swapenv.cli import app
-from swapenv.render.reliability import draw_reliability
-from swapenv.spaces import Space
+from swapenv.core.spaces import Space
 
 
 def coins(seed, count, bias=0.0, low=0.05, high=0.9):

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from support import ROOT
 from swapenv.cli import app
-from swapenv.cli.json_output import print_json
+from swapenv.cli.console import print_json
 
 RUN, GAME = "run --horizon 8", "game --horizon 8"
 TRAIN = "train --horizon 4 --steps 512 --episodes 1"
@@ -62,7 +62,7 @@ def test_every_command_is_tried_and_none_writes_json_itself():
     tried = {line.split()[0] for lines in BRANCHES for line in lines}
     assert tried == set(typer.main.get_command(app).commands)
     modules = (ROOT / "swapenv" / "cli").rglob("*.py")
-    assert [x.stem for x in modules if "import json\n" in x.read_text("utf-8")] == ["json_output"]
+    assert [x.stem for x in modules if "import json\n" in x.read_text("utf-8")] == ["console"]
 
 
 def test_the_default_runs_transcript_is_audited():

@@ -16,7 +16,7 @@ import pytest
 
 from cli.test_recalibrate import DATED, GAMES, PLAIN, STATE, day, folder, invoke, run  # noqa: F401
 from swapenv import Recalibrator, load_recalibrator, recalibrate
-from swapenv.files.lock import locked
+from swapenv.core.writing import locked
 
 KEYED = f"{DATED} --key id {STATE}"
 
@@ -33,7 +33,7 @@ def test_a_second_run_waits_and_loses_no_row(monkeypatch):
     Path("state.npz").rename("first.npz")
     is_waiting = threading.Event()
     monkeypatch.setattr(
-        "swapenv.files.lock.time", SimpleNamespace(sleep=lambda _: is_waiting.set())
+        "swapenv.core.writing.time", SimpleNamespace(sleep=lambda _: is_waiting.set())
     )
     with ThreadPoolExecutor(1) as pool, locked(Path("state.npz")):
         second = pool.submit(run, GAMES[40:], KEYED)
@@ -90,7 +90,7 @@ def test_what_is_no_change_of_meaning_goes_on():
 
 def test_a_key_that_version_1_stored_with_its_space_is_known(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("swapenv.files.tables.keys._plain", lambda key, _: f" {key}")
+        patch.setattr("swapenv.tables.keys._plain", lambda key, _: f" {key}")
         run(GAMES[:40], KEYED)
     assert run(GAMES, KEYED)[0]["new"] == 50
 

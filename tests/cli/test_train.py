@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 from adversaries.test_policies import rewrite, save_random_policy
 from support import heed
+from swapenv.adversaries.policies import read_policy
 from swapenv.cli import app
-from swapenv.files.policy import read_policy
 from test_package import python
 
 SMALL = "--horizon 8 --steps 1024 --episodes 2"

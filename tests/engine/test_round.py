@@ -7,9 +7,10 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from support import Fixed, Scatter, last_info, random_agents, steps
 from swapenv import make_adversary
-from swapenv.engine.core import Engine
+from swapenv.core.spaces import Space
+from swapenv.engine.engine import Engine
+from swapenv.engine.rewards import REWARDS
 from swapenv.forecasters.registry import make_batch
-from swapenv.spaces import Space
 
 
 def test_the_sample_follows_p_t_and_is_independent_of_the_outcome():
@@ -82,12 +83,12 @@ def test_a_lane_of_a_batch_equals_a_game_on_its_own(forecaster, space):
         engine.reset(engine.lanes, horizon, [np.random.default_rng(lane) for lane in which])
         for row in means:
             engine.play(engine.lanes, row[which, : space.dim].copy())
-        return engine.ledger
+        return engine
 
-    def results(ledger, lane):
-        totals = [ledger.totals(np.array([lane]), n) for n in range(not space.is_line, 3)]
-        bounds = ledger.regret_bounds(np.arange(len(ledger.state.rounds)))[lane]
-        return vars(ledger.transcript(lane)), ledger.state.regrets.averages[lane], bounds, totals
+    def results(engine, lane):
+        totals = [engine.totals(np.array([lane]), name) for name in REWARDS[:3]]
+        bounds = engine.regret_bounds(engine.lanes)[lane]
+        return vars(engine.transcript(lane)), engine.regrets(lane), bounds, totals
 
     batch = play(list(range(lanes)))
     for lane in range(lanes):
@@ -105,10 +106,7 @@ def test_a_player_can_forecast_through_the_two_halves():
     for mean in means:
         seated.publish(seated.lanes, *wanted.forecaster.forecast(wanted.lanes))
         assert seated.resolve(seated.lanes, mean.copy()) == wanted.play(wanted.lanes, mean.copy())
-    ours, theirs = (
-        (vars(each.ledger.transcript(0)), each.ledger.state.regrets.averages)
-        for each in (seated, wanted)
-    )
+    ours, theirs = ((vars(each.transcript()), each.regrets()) for each in (seated, wanted))
     assert data_equivalence(ours, theirs, exact=True)
 
 
@@ -123,7 +121,7 @@ def test_a_round_that_a_forecaster_spoils_leaves_every_sum_as_it_was():
     envs.step(actions), envs.step(actions)
 
     def sums():
-        rounds, _, _, tally, regrets = envs.engine.ledger.state
+        rounds, _, _, _, tally, regrets = envs.engine.ledger.state
         return copy.deepcopy([rounds, *tally, regrets.earnings, regrets.averages])
 
     before = sums()

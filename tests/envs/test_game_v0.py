@@ -16,8 +16,7 @@ import swapenv
 from support import Scatter, play_out, shared_games
 from swapenv import Logistic, load_game
 from swapenv.games.builtin import NAMES
-from swapenv.measures.summary import agent_regrets
-from swapenv_agents.spelling import RULES
+from swapenv_agents.population import RULES
 
 make = functools.partial(pettingzoo.make, "parallel", "swapenv/game-v0")
 
@@ -43,7 +42,7 @@ def test_with_a_public_sample_they_do_not_though_every_bound_holds():
         for seed in range(5)
     ]
     assert np.mean([env.ce_distance for env in envs]) > 0.1
-    figures = [each for env in envs for each in agent_regrets(env.engine.ledger)]
+    figures = [each for env in envs for each in env.engine.agent_regrets()]
     assert all(each.expected_swap_regret <= each.regret_bound < 0.2 for each in figures)
 
 
@@ -64,9 +63,7 @@ def test_the_outside_files_play():
     for path in shared_games().glob("*.nfg"):
         env = played(game=path, max_cycles=256)
         assert env.ce_distance < 0.16, path  # the horizon of 4,096 is in benchmarks/games.py
-        assert all(
-            s.expected_swap_regret <= s.regret_bound for s in agent_regrets(env.engine.ledger)
-        )
+        assert all(s.expected_swap_regret <= s.regret_bound for s in env.engine.agent_regrets())
 
 
 def open_spiels_incentives(payoffs, joint):

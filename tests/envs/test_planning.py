@@ -1,5 +1,6 @@
 """clone_state and restore_state, against an environment that never branched."""
 
+import collections
 import functools
 import pickle
 
@@ -11,6 +12,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from support import Scatter, steps
 from swapenv import make_adversary
 from swapenv.forecasters.registry import FORECASTERS
+from swapenv.forecasters.running_mean import RunningMean
 
 same = functools.partial(data_equivalence, exact=True)
 INTERVAL, HORIZON = "swapenv/Interval-v0", 14
@@ -46,6 +48,25 @@ def test_a_restored_state_goes_on_as_if_nothing_had_happened(name):
     for each, saved in ((env, state), (other, state), (env, pickle.loads(pickle.dumps(state)))):
         each.restore_state(saved)
         assert same(play(each, 1, HORIZON - 3), wanted)
+
+
+def is_changed_by_play(env):
+    """Whether a round writes to anything that can be reached from a copy."""
+    state = env.clone_state()
+    before = pickle.dumps(state)
+    play(env, 1, HORIZON - 3)
+    return pickle.dumps(state) != before
+
+
+@pytest.mark.parametrize("name", GAMES)
+def test_a_copy_shares_nothing_that_a_round_writes(name):
+    assert not is_changed_by_play(started(**GAMES[name]))
+
+
+def test_a_part_that_is_shared_is_noticed(monkeypatch):
+    (env := started(forecaster="running_mean")).engine.forecaster.log = collections.deque()
+    monkeypatch.setattr(RunningMean, "update", lambda self, *_: self.log.append(1))
+    assert is_changed_by_play(env)
 
 
 def test_a_walk_of_the_whole_tree_finds_what_the_exhaustive_search_does():

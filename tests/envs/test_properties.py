@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 import swapenv
 from support import play_out, steps
 from swapenv.adversaries.registry import ADVERSARIES
-from swapenv.files.tables.forecasts import read_forecasts
-from swapenv.files.tables.series import read_series
 from swapenv.forecasters.registry import FORECASTERS
+from swapenv.tables.forecasts import read_forecasts
+from swapenv.tables.outcomes import read_series
 
 ODD = [None, True, -1, 0, 1, 2, 2.0, 0.5, 10**30, 10**400, np.nan, np.inf, "", "2", b"x", 1j]
 junk = st.sampled_from([*ODD, [], [0.5], [[1]], [None], {}, {1: 2}, np.zeros(2), np.int64(2), len])

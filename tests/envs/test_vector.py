@@ -13,12 +13,11 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from support import ADVERSARY_IDS, Scatter, random_agents, steps
-from swapenv.engine import core, observation, step, view
+from swapenv.engine import engine, ledger, observation, step, view
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
-from swapenv.forecasters import line
-from swapenv.forecasters.builtin import halfspaces, thresholds
-from swapenv.measures import ledger
+from swapenv.forecasters.bets import halfspaces, thresholds
+from swapenv.forecasters.unbiased import intervals
 from swapenv_agents import kernels
 
 same = functools.partial(data_equivalence, exact=True)
@@ -105,7 +104,7 @@ def test_the_single_compiled_call_equals_the_general_way(game, monkeypatch):
 
     calls, compiled_step = [], step.compiled_step
     monkeypatch.setattr(step, "compiled_step", lambda each: calls.append(1) or compiled_step(each))
-    monkeypatch.delattr(core.Engine, "play")
+    monkeypatch.delattr(engine.Engine, "play")
     assert same(play(fused, 100, 0.02), wanted)
     assert len(calls) == 100
 
@@ -123,7 +122,7 @@ def test_pinned_kernels_are_always_given_the_same_types(game, monkeypatch):
 
     compiled = step.compiled_step
     monkeypatch.setattr(step, "compiled_step", lambda advance: watched(compiled(advance), "step"))
-    for module in (core, view, observation, line, ledger, thresholds, halfspaces):
+    for module in (engine, view, observation, intervals, ledger, thresholds, halfspaces):
         for name, value in list(vars(module).items()):
             if getattr(value, "__module__", None) == kernels.__name__ and name.startswith("_"):
                 monkeypatch.setattr(module, name, watched(value, name))

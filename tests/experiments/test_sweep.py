@@ -22,15 +22,13 @@ from typer.testing import CliRunner
 
 from support import GUESS, ROOT, heed, last_info
 from swapenv import BlumMansour, audit, make_adversary
-from swapenv.adversaries.contrarians import play_contrarians, play_moving_contrarians
+from swapenv.adversaries.scripts import play_contrarians, play_moving_contrarians
 from swapenv.cli import app
 from swapenv.experiments import executors
-from swapenv.experiments.paper import paper_runs
-from swapenv.experiments.play import Run, play
-from swapenv.experiments.rates import rates
+from swapenv.experiments.plans import paper_runs
+from swapenv.experiments.rates import fit, rates
+from swapenv.experiments.runs import Run, Store, play
 from swapenv.experiments.spec import Spec
-from swapenv.experiments.store import Store
-from swapenv.measures.rates import fit
 
 command = sys.modules["swapenv.cli.sweep"]
 POLICY = ROOT / "tests" / "recorded" / "v1" / "policy.npz"
@@ -83,7 +81,7 @@ def test_contrarians_in_a_batch_earn_what_each_earns_alone(space, dim):
     thresholds, game = play_contrarians(env.unwrapped.adversary_view, 6)
     alone = [last_info(env, make_adversary("contrarian", env, threshold=x)) for x in thresholds]
     regrets = [info["expected_swap_regret"].max() for info in alone]
-    assert game.ledger.totals(game.lanes, 1) / 48 == pytest.approx(regrets)
+    assert game.totals(game.lanes, "population") / 48 == pytest.approx(regrets)
     assert len(set(regrets)) > 1
 
 
@@ -386,7 +384,7 @@ def test_moving_contrarians_in_a_batch_earn_what_their_outcomes_earn_alone(space
     outcomes, game = play_moving_contrarians(env.unwrapped.adversary_view)
     replays = [make_adversary("replay", env, outcomes=outcomes[:, lane]) for lane in game.lanes]
     regrets = [last_info(env, each)["expected_swap_regret"].max() for each in replays]
-    assert game.ledger.totals(game.lanes, 1) / 16 == pytest.approx(regrets)
+    assert game.totals(game.lanes, "population") / 16 == pytest.approx(regrets)
     assert len(set(regrets)) > 1
 
 

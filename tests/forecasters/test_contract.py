@@ -14,7 +14,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from support import last_info, play_out, steps
 from swapenv import make_adversary, make_forecaster
 from swapenv.cli import app
-from swapenv.experiments.play import Run, play
+from swapenv.experiments.runs import Run, play
 from swapenv.forecasters.registry import FORECASTERS
 
 same = functools.partial(data_equivalence, exact=True)

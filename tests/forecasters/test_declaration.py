@@ -1,4 +1,4 @@
-"""A new forecaster is one module and one line: here they are added to a copy of the package."""
+"""A new forecaster is one module and one entry: here they are added to a copy of the package."""
 
 import json
 import os
@@ -15,7 +15,7 @@ USE = """
 import json, runpy, sys, gymnasium as gym, pytest, swapenv
 from typer.testing import CliRunner
 from swapenv.cli import app
-from swapenv.engine.core import Engine
+from swapenv.engine.engine import Engine
 
 def command(line):
     return json.loads(CliRunner().invoke(app, [*line.split(), "--json"]).stdout)
@@ -41,9 +41,10 @@ if __name__ == "__main__":
 
 def test_one_declaration_reaches_environments_commands_sweeps_tests_and_the_manual(tmp_path):
     package = shutil.copytree(ROOT / "swapenv", tmp_path / "swapenv")
-    shutil.copy(Path(__file__).with_name("toy.py"), package / "forecasters" / "builtin")
+    shutil.copy(Path(__file__).with_name("toy.py"), package / "forecasters")
     registry = package / "forecasters" / "registry.py"
-    registry.write_text(registry.read_text().replace('",\n]', '",\n    "toy:ECHO",\n]', 1))
+    listed = registry.read_text().replace(",\n}", ',\n    "echo": ECHO,\n}', 1)
+    registry.write_text(f"from swapenv.forecasters.toy import ECHO\n{listed}")
 
     (script := tmp_path / "use.py").write_text(USE)
     readers = Path(__file__).with_name("test_contract.py"), ROOT / "docs" / "tables.py"

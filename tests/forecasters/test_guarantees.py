@@ -63,7 +63,7 @@ def test_the_bound_holds_at_every_round_against_any_threshold():
     env = gym.make("swapenv/Interval-v0", horizon=100, agents=population(each=2))
     for threshold in np.linspace(0.4, 0.6, 9):
         for *_, info in steps(env, swapenv.make_adversary("contrarian", env, threshold=threshold)):
-            bounds = env.unwrapped.engine.ledger.regret_bounds(np.arange(1))[0]
+            bounds = env.unwrapped.engine.regret_bounds(np.arange(1))[0]
             assert (info["expected_swap_regret"] <= bounds).all()
 
 
@@ -125,7 +125,7 @@ def test_the_naive_forecaster_fails_by_the_same_formulas():
     engine = env.unwrapped.engine
     guarantee = swapenv.make_forecaster("intervals", horizon).batch.guarantee
     engine.ledger.guarantee = guarantee
-    as_if_promised = engine.ledger.regret_bounds(engine.lanes)[0]
+    as_if_promised = engine.regret_bounds(engine.lanes)[0]
     assert (info["expected_swap_regret"] > as_if_promised).all()
 
 

@@ -11,10 +11,10 @@ import reference_guard as literal
 from support import GUESS, last_info, random_agents
 from swapenv import BestResponse, load_forecaster, make_adversary, make_forecaster
 from swapenv.cli import app
-from swapenv.forecasters.guarded import bettors
-from swapenv.forecasters.guarded.cells import ArcsineCells, GridCells
-from swapenv.forecasters.guarded.pool import Pool
-from swapenv.spaces import Grid, Space
+from swapenv.core.spaces import Grid, Space
+from swapenv.forecasters.guard import bettors
+from swapenv.forecasters.guard.partitions import ArcsinePartition, GridPartition
+from swapenv.forecasters.guard.pool import Pool
 from swapenv.training import train
 from swapenv_agents.population import default_agents
 
@@ -48,7 +48,7 @@ def contrary(mean, space):
 def test_the_learner_is_the_literal_one_though_outcomes_come_late(space, models):
     rng, learner, waiting = (
         np.random.default_rng(0),
-        Pool(ArcsineCells(space), models, []).learner,
+        Pool(ArcsinePartition(space), models, []).learner,
         [],
     )
     # In a box, the last coordinate is followed.
@@ -90,18 +90,18 @@ def attacked(cells, models, rounds, waiting_at_most=1, agents=(), hints=None):
 
 
 def on_grid(kind, dim, q):
-    return GridCells.of(Grid(Space(kind, dim), q))
+    return GridPartition.of(Grid(Space(kind, dim), q))
 
 
 @pytest.mark.parametrize(
     ("cells", "models", "rounds", "waiting"),
     [
-        (ArcsineCells(LINE), 1, 150, 1),
+        (ArcsinePartition(LINE), 1, 150, 1),
         (on_grid("box", 1, 12), 2, 900, 3),
         (on_grid("box", 1, 40), 0, 500, 1),
         (on_grid("box", 2, 9), 1, 200, 1),
         (on_grid("simplex", 3, 9), 1, 250, 2),
-        (ArcsineCells(Space("simplex", 3)), 0, 80, 1),
+        (ArcsinePartition(Space("simplex", 3)), 0, 80, 1),
     ],
 )
 def test_the_listed_bettors_wealth_is_the_guards_and_stays_in_budget(

@@ -12,7 +12,7 @@ from reference_bets import Halfspaces
 from reference_families import vertices
 from support import ADVERSARIES, last_info, play_out, random_agents, random_utility, steps
 from swapenv import BestResponse, Utility, make_adversary, make_forecaster
-from swapenv.forecasters.bets.flips import nearest_cell
+from swapenv.forecasters.bets.halfspaces import nearest_cell
 
 HALFSPACE = "swapenv/Halfspace-v0"
 SPACES = [("box", 2), ("box", 3), ("simplex", 3), ("simplex", 4)]

@@ -10,8 +10,8 @@ from scipy.special import logsumexp
 import swapenv
 from reference import Algorithm1
 from support import ADVERSARIES, last_info, steps
-from swapenv.events import intervals
-from swapenv.forecasters.minmax import solve_on_line
+from swapenv.forecasters.unbiased import intervals
+from swapenv.forecasters.unbiased.intervals import solve_on_line
 
 # Values are relative to the total weight, so this is rounding error alone.
 ROUNDING = 1e-12

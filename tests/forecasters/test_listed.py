@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from swapenv.forecasters.experts import HedgeExperts
-from swapenv.forecasters.listed import IndicatorWeights, ListedWeights
+from swapenv.forecasters.unbiased.experts import HedgeExperts
+from swapenv.forecasters.unbiased.listed import IndicatorWeights, ListedWeights
 
 
 class Table:

@@ -5,10 +5,10 @@ import pytest
 
 from reference_families import minmax_value
 from swapenv import make_forecaster
+from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters import lp
 from swapenv.forecasters.lp import Programme
-from swapenv.forecasters.minmax import ColumnGeneration
-from swapenv.spaces import Grid, Space
+from swapenv.forecasters.unbiased.algorithm import ColumnGeneration
 
 
 def plain(rng, shape):

@@ -9,7 +9,7 @@ import pytest
 
 from support import GUESS, Scatter, last_info, random_agents
 from swapenv import BestResponse, Hedge, Snapped, Utility, load_forecaster, make_forecaster
-from swapenv.forecasters import visits
+from swapenv.forecasters import standalone
 from swapenv.forecasters.registry import FORECASTERS, space_for
 from swapenv_agents.population import default_agents
 
@@ -90,7 +90,7 @@ def test_a_bound_takes_any_agent_and_names_a_bad_one():
 
 
 def test_a_log_that_outgrows_its_limit_costs_the_bound_and_nothing_else(monkeypatch, tmp_path):
-    monkeypatch.setattr(visits, "MAX_LOGGED", 30)
+    monkeypatch.setattr(standalone, "MAX_LOGGED", 30)
     forecaster, space = build("calibrated", {"dim": 3})
     bounds = []
     for y in outcomes(space, 20):

@@ -9,8 +9,8 @@ import pytest
 import reference_families as listed
 from support import ADVERSARIES, last_info, random_agents, random_utility, steps
 from swapenv import BestResponse, Logistic, Snapped, Utility
+from swapenv.core.spaces import Space
 from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
-from swapenv.spaces import Space
 from swapenv_agents.population import default_agents
 
 ROUNDING = 1e-12
@@ -196,7 +196,7 @@ def test_bounds_well_below_1_hold_and_the_naive_forecaster_breaks_them(family):
         case.env.unwrapped.engine.ledger.guarantee,
     )
     game.ledger.guarantee = guarantee
-    as_if_promised = game.ledger.regret_bounds(game.lanes)[0]
+    as_if_promised = game.regret_bounds(game.lanes)[0]
     is_broken = (regrets > as_if_promised)[: len(bounds)]
     assert (is_broken & (bounds < 0.5)).any()
 

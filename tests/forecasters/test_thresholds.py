@@ -10,8 +10,8 @@ import swapenv
 from reference_bets import Thresholds
 from support import ADVERSARIES, GUESS, last_info, random_agents, steps, threshold_utility
 from swapenv import BestResponse, Logistic, Utility, make_adversary, make_forecaster
-from swapenv.forecasters.bets.chain import stationary
 from swapenv.forecasters.bets.factors import fill_factors
+from swapenv.forecasters.bets.thresholds import stationary
 from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
 from swapenv_agents.responses import Agent
 
@@ -34,7 +34,7 @@ def rounds_of(env):
 
 
 def worst_imbalance(env):
-    slow, worst = Thresholds(env.unwrapped.horizon, env.unwrapped.engine.cells.grid.resolution), 0
+    slow, worst = Thresholds(env.unwrapped.horizon, env.unwrapped.engine.traits.resolution), 0
     for p, y in rounds_of(env):
         worst = max(worst, slow.imbalance(p))
         slow.update(p, y)

@@ -4,9 +4,9 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from swapenv.forecasters.base import BatchForecaster
+from swapenv.core.spaces import Grid
+from swapenv.forecasters.base import GridForecaster
 from swapenv.forecasters.declaration import Declaration, Option
-from swapenv.spaces import Grid
 from swapenv_agents.arrays import branch_rows
 from swapenv_agents.kernels import kernel
 
@@ -30,7 +30,7 @@ class AtMostOne:
         return visits.counts.sum(1)
 
 
-class Echo(BatchForecaster):
+class Echo(GridForecaster):
     """It forecasts the last outcome, with the chance `trust`, and otherwise 0."""
 
     is_batched, compiled_step = True, staticmethod(echo)

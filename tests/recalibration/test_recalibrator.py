@@ -19,7 +19,7 @@ from swapenv import (
     load_recalibrator,
     make_forecaster,
 )
-from swapenv.forecasters.guarded import bettors
+from swapenv.forecasters.guard import bettors
 
 AGENT = BestResponse(GUESS)
 PICK = BestResponse(Utility(np.eye(3), np.zeros(3), "simplex"))

@@ -5,13 +5,12 @@ import numpy as np
 import pytest
 
 from support import PRESET_IDS, last_info, random_agents, steps
-from swapenv.measures.summary import Curves
-from swapenv.render import episode, style
+from swapenv.render import figures, style
 
 
 def figure_of(env):
     engine = env.unwrapped.engine
-    return episode.draw(engine, Curves(engine.ledger, engine.length))
+    return figures.draw_episode(engine, engine.curves())
 
 
 @pytest.mark.parametrize("id", PRESET_IDS)

@@ -12,7 +12,7 @@ from stable_baselines3 import DQN
 from adversaries.test_policies import rewrite
 from support import Scatter, steps
 from swapenv import make_adversary
-from swapenv.files.policy import read_policy
+from swapenv.adversaries.policies import read_policy
 from swapenv.training import SB3VecEnv, export_policy, train
 from swapenv.training.export import network_of
 from swapenv.training.ppo import Trainer

@@ -1,0 +1,162 @@
+"""Trained adversaries: their files, as docs/formats.md gives them, and the games that they fit."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swapenv.adversaries.description import Description, contrast, describe_game, differences
+from swapenv.core.archive import Arrays, Format
+from swapenv.core.spaces import Space
+from swapenv.engine.view import AdversaryView
+from swapenv_agents.network import ACTIVATIONS, Network, Singles
+
+POLICY = Format("policy", 2)
+SHIPPED_HORIZON = 256
+_SHIPPED = Path(__file__).parent.parent / "policies"
+
+_ENVIRONMENT = {
+    "forecaster": str,
+    "horizon": int,
+    "space": str,
+    "dim": int,
+    "forecaster_settings": dict,
+    "forecaster_options": dict,
+    "agents": list,
+    "reveal": str,
+    "reward": str,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A network, the record of the `environment` that it is for, and that of its `training`."""
+
+    network: Network
+    environment: dict[str, Any]
+    training: dict[str, Any]
+
+
+def write_policy(path: Path, policy: Policy) -> None:
+    network = policy.network
+    arrays: Arrays = {"shift": network.shift, "scale": network.scale, "limit": network.limit}
+    for n, (weights, biases) in enumerate(network.layers):
+        arrays |= {f"weights_{n}": weights, f"biases_{n}": biases}
+    header = {"layers": len(network.layers), "activation": network.activation}
+    header |= {"environment": policy.environment, "training": policy.training}
+    if network.squash is None:  # version 1 holds it, so earlier releases can play it too
+        replace(POLICY, version=1).write(path, header, arrays)
+    else:
+        POLICY.write(path, header | {"squash": network.squash}, arrays)
+
+
+def shipped_policies(folder: str) -> list[Policy]:
+    return [read_policy(path) for path in sorted((_SHIPPED / folder).glob("*.npz"))]
+
+
+def read_policy(path: Path) -> Policy:
+    header, arrays = POLICY.read(path)
+
+    def array(name: str, *shape: int | None) -> Singles:
+        """Sizes given as None are free."""
+        if name not in arrays:
+            raise POLICY.damaged(path, f"it has no {name}")
+        found = arrays[name].shape
+        fits = all(wanted in (None, size) for wanted, size in zip(shape, found, strict=False))
+        if not fits or len(found) != len(shape) or not np.can_cast(arrays[name].dtype, np.float32):
+            raise POLICY.damaged(path, f"its {name} has the wrong shape or type")
+        return arrays[name].astype(np.float32)
+
+    environment = check_environment(POLICY, path, header)
+    if (activation := POLICY.field(path, header, "activation", str)) not in ACTIVATIONS:
+        raise POLICY.damaged(path, f"its activation, {activation!r}, is unknown")
+
+    shift = array("shift", None)
+    scale, limit = array("scale", size := len(shift)), array("limit", size)
+    layers = []
+    for n in range(POLICY.field(path, header, "layers", int)):
+        weights = array(f"weights_{n}", None, size)
+        layers.append((weights, array(f"biases_{n}", size := len(weights))))
+    if not layers or size != environment["dim"]:
+        raise POLICY.damaged(path, "its layers do not end in an action")
+    squash = None if header["version"] == 1 else POLICY.field(path, header, "squash", float)
+    if squash is not None and not 0 < squash <= float(np.finfo(np.float32).max):
+        raise POLICY.damaged(path, "its squash is out of range")
+    network = Network(shift, scale, limit, layers, activation, squash)
+    return Policy(network, environment, POLICY.field(path, header, "training", dict))
+
+
+def check_environment(file_format: Format, path: Path, header: dict[str, Any]) -> dict[str, Any]:
+    """The header's record of an environment."""
+    environment: dict[str, Any] = file_format.field(path, header, "environment", dict)
+    for name, kind in _ENVIRONMENT.items():
+        file_format.field(path, environment, name, kind)
+    return environment
+
+
+def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) -> Network:
+    """With `transfer`, accept any game whose observations and actions have the policy's shapes."""
+    policy, actual = read_policy(path), describe_game(view)
+    wanted, found = len(policy.network.shift), view.observer.shape[1]
+    fits = wanted == found and not contrast(policy.environment, actual, ["space", "dim"])
+    mismatch = "; ".join(_mismatch(view, policy.environment, actual))
+    if not fits and not mismatch:
+        raise POLICY.damaged(path, f"it takes {wanted} inputs, and its environment gives {found}")
+    if mismatch and not (fits and transfer):
+        remedy = (
+            "or ask for a transfer (transfer=True, or --transfer)"
+            if fits
+            else "as its observations or actions do not fit this one"
+        )
+        raise ValueError(
+            f"The policy {path} was trained for another environment: {mismatch}. "
+            f"Use it in that one, {remedy}."
+        )
+    return policy.network
+
+
+def trained(view: AdversaryView) -> Network:
+    """The policy that was first released for this game. People's results rest on it."""
+    return _shipped(view, "trained")
+
+
+def strongest(view: AdversaryView) -> Network:
+    """The best policy that is shipped for this game."""
+    return _shipped(view, "strongest")
+
+
+def _shipped(view: AdversaryView, name: str) -> Network:
+    policies, actual = shipped_policies(name), describe_game(view)
+    kin = ["space", "dim"] if view.traits.is_seated else ["forecaster"]
+    offers: list[list[str]] = []
+    for policy in policies:
+        if not (mismatch := _mismatch(view, policy.environment, actual)):
+            return policy.network
+        if not contrast(policy.environment, actual, kin):
+            offers.append(mismatch)
+    *others, last = sorted({policy.environment["forecaster"] for policy in policies})
+    reason = f"they are for the forecasters {', '.join(others)} and {last}"
+    if offers:
+        nearest = min(offers, key=len)
+        reason = f"the nearest has {'; '.join(nearest)}"
+    elif view.traits.is_seated:
+        reason = f"none is for {view.space}"
+    remedy = "Make one with swapenv train, and pass its path."
+    if name == "trained":
+        with contextlib.suppress(ValueError):
+            strongest(view)
+            remedy = "Ask for 'strongest', which has one."
+    raise ValueError(f"No {name} policy is shipped for this environment: {reason}. {remedy}")
+
+
+def _mismatch(view: AdversaryView, stored: Description, actual: Description) -> list[str]:
+    """Against a player, a policy's own forecaster does not count: only its grid does."""
+    if not view.traits.is_seated:
+        return differences(stored, actual)
+    if found := contrast(stored, actual, ["space", "dim", "horizon"]):
+        return found
+    found = contrast(stored["forecaster_settings"], actual["forecaster_settings"], ["resolution"])
+    is_line = Space(actual["space"], actual["dim"]).is_line
+    return found + contrast(stored, actual, [] if is_line else ["agents"])

@@ -1,0 +1,87 @@
+"""The reliability diagram: each forecast against the mean of the outcomes that followed it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.stats import binom
+
+from swapenv.audits.audit import Audit
+from swapenv.audits.reliability import Reliability
+from swapenv.core.spaces import Grid, Space
+from swapenv.render.style import ACCENT, INK, MUTED, label
+
+_MAX_PANELS = 4
+_MAX_DOTS = 101
+_TAIL = 0.025
+
+
+def draw_reliability(
+    audit: Audit, names: Sequence[str], threshold: float | None, title: str
+) -> Figure:
+    """A panel for each of the first few `names`, above its counts."""
+    count = min(len(names), _MAX_PANELS)
+    figure, panels = _panels(count)
+    for i, (upper, lower) in enumerate(panels.T):
+        _draw_coordinate(upper, lower, audit.reliability, i, names[i], threshold)
+    panels[0, 0].legend(frameon=False, fontsize=9, loc="best")
+    heading = f"{label(title)}: worst swap regret {audit.worst_regret:.4f}"
+    heading += f" ({count} of {len(names)} coordinates)" if count < len(names) else ""
+    figure.suptitle(heading, fontsize=11, parse_math=False)
+    return figure
+
+
+def draw_comparison(audits: Mapping[str, Audit], coordinate: int, name: str, title: str) -> Figure:
+    """One coordinate of each of these `audits`, side by side, under their headings."""
+    figure, panels = _panels(len(audits))
+    for (heading, audit), (upper, lower) in zip(audits.items(), panels.T, strict=True):
+        _draw_coordinate(upper, lower, audit.reliability, coordinate, name, None)
+        figures = f"Brier score {audit.brier_score:.4f}, worst swap regret {audit.worst_regret:.4f}"
+        upper.set_title(f"{label(heading)}\n{figures}", fontsize=10, parse_math=False)
+    top = max(lower.get_ylim()[1] for lower in panels[1])
+    for lower in panels[1]:
+        lower.set_ylim(0, top)
+    shown = panels[0, 0].get_legend_handles_labels()
+    figure.legend(*shown, frameon=False, fontsize=9, loc="outside lower center", ncols=2)
+    figure.suptitle(label(title), fontsize=11, parse_math=False)
+    return figure
+
+
+def _panels(count: int) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(1.2 + 4.4 * count, 6.4), layout="constrained")
+    panels = figure.subplots(2, count, sharex=True, squeeze=False, height_ratios=[4, 1])
+    panels[0, 0].set_ylabel("mean outcome")
+    panels[1, 0].set_ylabel("rounds")
+    return figure, panels
+
+
+def _draw_coordinate(
+    upper: Axes, lower: Axes, table: Reliability, i: int, name: str, threshold: float | None
+) -> None:
+    line = Reliability.of(table.forecasts[:, [i]], table.counts, table.means[:, [i]])
+    name = f"forecast: {label(name)}"
+    if len(line) > _MAX_DOTS:
+        line = line.rounded(Grid(Space("box", 1), _MAX_DOTS - 1), pool=True)
+        name += f", pooled in steps of 1/{_MAX_DOTS - 1}"
+    _draw(upper, lower, line, threshold)
+    lower.set_xlabel(name, parse_math=False)
+
+
+def _draw(upper: Axes, lower: Axes, line: Reliability, threshold: float | None) -> None:
+    forecasts, means = line.forecasts[:, 0], line.means[:, 0]
+    # The binomial's own quantiles. A normal band runs past 0 and 1 where there are few rounds.
+    tosses = line.counts.round().clip(min=1)
+    low, high = (binom.ppf(share, tosses, forecasts) / tosses for share in (_TAIL, 1 - _TAIL))
+    upper.plot([0, 1], [0, 1], color=MUTED, linewidth=1)
+    band = "95% of fair luck, for yes or no"
+    upper.vlines(forecasts, low, high, MUTED, alpha=0.4, lw=4, label=band)
+    upper.plot(forecasts, means, "o", color=INK, markersize=5, label="what followed", clip_on=False)
+    if threshold is not None:
+        worst = f"worst two-action threshold, {threshold:.3g}"
+        upper.axvline(threshold, color=ACCENT, linestyle="--", linewidth=1.2, label=worst)
+    upper.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
+    lower.vlines(forecasts, 0, line.counts, INK, lw=4)
+    lower.set_ylim(bottom=0)
+    for axes in (upper, lower):
+        axes.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,1 @@
+"""What everything else stands on: the outcome space, files, and Ctrl-C."""

@@ -1,0 +1,119 @@
+"""Which runs a sweep plays: all combinations, on several grids, or the paper's."""
+
+import contextlib
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from swapenv.adversaries.registry import ADVERSARIES, check_adversary, check_name
+from swapenv.core.spaces import MAX_HORIZON, MAX_RESOLUTION, Space, ceil_root
+from swapenv.experiments.runs import (
+    BEST_CONTRARIAN,
+    BLUM_MANSOUR,
+    MOVING_CONTRARIAN,
+    Run,
+    make_env,
+)
+from swapenv.experiments.spec import Spec
+from swapenv.forecasters.registry import FORECASTERS, YOUR_OWN, check_forecaster, declaration_of
+from swapenv_agents import checks
+
+MAX_RUNS = 100_000
+BEST = "best"
+_TIMES_ROOT = (1 / 4, 1 / 2, 1, 2)
+
+_SCRIPTS = ("coins", "switching", "drift", "sidestepping")
+_LONG, _SHORT = [256, 1024, 4096, 16_384, 65_536], [64, 128, 256, 512, 1024]
+
+# By dimension: the horizons, the number of fixed thresholds to try, and the forecasters.
+_PLAN = {
+    1: (_LONG, 64, ["intervals", "intervals:experts=hedge", "calibrated", "u_calibrated"]),
+    2: (_SHORT, 16, ["polygons", "calibrated"]),
+    3: (_SHORT, 16, ["snapped", "logistic", "calibrated"]),
+}
+# These play on one grid. `cdl` on another is `calibrated`, and no grid helps `running_mean`.
+_ONLY_ON_A_LINE = ["cdl", "running_mean"]
+
+
+def grid_of_runs(
+    forecasters: Sequence[str],
+    adversaries: Sequence[str],
+    space: Space,
+    horizons: Sequence[int],
+    seeds: Sequence[int],
+) -> list[Run]:
+    """Every combination, once."""
+    if (count := len(forecasters) * len(adversaries) * len(horizons) * len(seeds)) > MAX_RUNS:
+        raise ValueError(
+            f"That is {count:,} runs, over the limit of {MAX_RUNS:,}. Split the sweep."
+        )
+    for horizon in horizons:
+        checks.whole_number(horizon, "A horizon", 1, MAX_HORIZON)
+    runs = []
+    for pair in itertools.product(map(Spec.read, forecasters), map(Spec.read, adversaries)):
+        _check_names(*pair)
+        runs += [
+            Run(str(pair[0]), str(pair[1]), space.kind, space.dim, horizon, seed)
+            for horizon, seed in itertools.product(sorted(horizons), seeds)
+        ]
+    return list(dict.fromkeys(runs))
+
+
+def _check_names(forecaster: Spec, adversary: Spec) -> None:
+    """Refuse a misspelt name or option before any work is done."""
+    if ":" not in forecaster.name:
+        checks.choice(forecaster.name, [*FORECASTERS, BLUM_MANSOUR, YOUR_OWN], "forecaster")
+    if forecaster.name == BLUM_MANSOUR:
+        checks.known_options(forecaster.options, ["eta"], BLUM_MANSOUR)
+    else:
+        check_forecaster(*forecaster)
+    check_name(adversary.name, [*ADVERSARIES, BEST_CONTRARIAN, MOVING_CONTRARIAN])
+    if adversary.name == BEST_CONTRARIAN:
+        checks.known_options(adversary.options, ["thresholds"], BEST_CONTRARIAN)
+    elif adversary.name == MOVING_CONTRARIAN:
+        checks.known_options(adversary.options, [], MOVING_CONTRARIAN)
+    else:
+        check_adversary(*adversary)
+
+
+def resolutions_to_try(forecaster: str, horizon: int) -> list[int]:
+    """Beside its default: multiples of sqrt T, as far as the forecaster can afford them."""
+    finest = declared.finest if (declared := declaration_of(forecaster)) else MAX_RESOLUTION
+    return sorted({min(math.ceil(times * math.sqrt(horizon)), finest) for times in _TIMES_ROOT})
+
+
+def on_each_grid(runs: Iterable[Run]) -> dict[Run, list[Run]]:
+    """The runs to play for each of these: itself, unless it asks for the best resolution."""
+    spellings = functools.cache(_spellings)
+    return {
+        run: [replace(run, forecaster=x) for x in spellings(replace(run, adversary="", seed=0))]
+        for run in runs
+    }
+
+
+def _spellings(game: Run) -> list[str]:
+    name, options = Spec.read(game.forecaster)
+    if options.pop("resolution", None) != BEST:
+        return [game.forecaster]
+    plain, default = str(Spec(name, options)), ceil_root(game.horizon, 2)
+    if declaration_of(name):  # a user's forecaster is built only by the workers
+        with contextlib.suppress(ValueError):  # which `check_fits` reports, with its context
+            default = make_env(replace(game, forecaster=plain)).forecaster_settings["resolution"]
+    others = [q for q in resolutions_to_try(name, game.horizon) if q != default]
+    return [plain, *(str(Spec(name, options | {"resolution": q})) for q in others)]
+
+
+def paper_runs(seeds: Sequence[int]) -> list[Run]:
+    """In each dimension, every forecaster meets the same attacks, on its own grid and its best."""
+    runs = []
+    for dim, (horizons, count, rivals) in _PLAN.items():
+        space = Space("box", dim)
+        names = [each for name in rivals for each in (name, f"{name}:resolution={BEST}")]
+        names += [*(_ONLY_ON_A_LINE if dim == 1 else []), BLUM_MANSOUR]
+        # No chance enters a contrarian's expected regret, so one seed says all.
+        contrarians = [f"{BEST_CONTRARIAN}:thresholds={count}", MOVING_CONTRARIAN]
+        runs += grid_of_runs(names, contrarians, space, horizons, seeds[:1])
+        runs += grid_of_runs(names, _SCRIPTS, space, horizons, seeds)
+    return runs

@@ -1,0 +1,183 @@
+"""One run of a sweep: how a worker plays it, and the small file that holds its figures."""
+
+import hashlib
+import json
+import os
+import random
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swapenv.adversaries.registry import fit_adversary
+from swapenv.adversaries.scripts import play_contrarians, play_moving_contrarians
+from swapenv.audits.reliability import Reliability
+from swapenv.audits.worst_agent import probed_two_action, worst_swaps
+from swapenv.core.archive import Format
+from swapenv.core.spaces import MAX_LANES, Space
+from swapenv.core.writing import clear_leftovers
+from swapenv.engine.engine import Engine
+from swapenv.engine.ledger import EXPECTED_SWAP
+from swapenv.engine.summary import finite_or_none
+from swapenv.engine.view import AdversaryView
+from swapenv.envs.episode import play_episode
+from swapenv.envs.gym_env import AdversaryEnv
+from swapenv.experiments.spec import Spec
+from swapenv.forecasters.registry import needs_agents
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats
+from swapenv_agents.learners import BlumMansour
+from swapenv_agents.population import default_agents
+
+# Names that only a sweep knows.
+BLUM_MANSOUR = "blum_mansour"
+BEST_CONTRARIAN, MOVING_CONTRARIAN = "best_contrarian", "moving_contrarian"
+# Each is an expectation over p_t, per round, or None where it does not apply.
+MEASURES = ("own_regret", "two_action_regret", "worst_regret", "l1_calibration", "l2_calibration")
+# Lists, named as in the last info.
+BY_AGENT = ("swap_regret", "expected_swap_regret", "external_regret", "regret_bound")
+
+RUN = Format("run", version=1)
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a run's result depends on. The first two are the text of a `Spec`."""
+
+    forecaster: str
+    adversary: str
+    space: str
+    dim: int
+    horizon: int
+    seed: int
+
+    def __str__(self) -> str:
+        where = f"{self.space} of dim {self.dim}, T = {self.horizon:,}, seed {self.seed}"
+        return f"{self.forecaster} against {self.adversary} ({where})"
+
+
+def play(run: Run) -> dict[str, Any]:
+    """The figures of one episode. docs/sweeps.md lists them."""
+    # A user's forecaster may draw from these, and must not depend on the worker's earlier runs.
+    random.seed(run.seed)
+    np.random.seed(run.seed % 2**32)  # noqa: NPY002
+    forecaster, (adversary, options) = Spec.read(run.forecaster), Spec.read(run.adversary)
+    env = make_env(run)
+    view, threshold = env.adversary_view, None
+    if adversary == BEST_CONTRARIAN:
+        thresholds, engine = play_contrarians(view, threshold_count(view, options))
+        threshold = thresholds[_most_harmed(engine, forecaster.name)].tolist()
+        adversary, options = "contrarian", {"threshold": threshold}
+    elif adversary == MOVING_CONTRARIAN:
+        outcomes, engine = play_moving_contrarians(view)
+        best = outcomes[:, _most_harmed(engine, forecaster.name)]
+        adversary, options = "replay", {"outcomes": best}
+    elif adversary == "anneal":  # each seed is another search; the sweep shows its own progress
+        options = {"seed": run.seed, "progress": False} | options
+    info = play_episode(env, fit_adversary(adversary, view, options), run.seed)
+
+    engine = view.engine
+    figures: dict[str, Any] = dict.fromkeys(MEASURES) | {"own_regret": _own_regret(engine, 0)}
+    if forecaster.name != BLUM_MANSOUR:  # whose forecasts are only a way to state its mix
+        table = Reliability.of(*engine.visits())
+        figures["two_action_regret"] = probed_two_action(view.space, table)
+        figures["l1_calibration"], figures["l2_calibration"] = table.calibration()
+        if view.space.is_line:
+            figures["worst_regret"] = worst_swaps(view.space, table).regret(table)
+    return figures | {
+        **{key: [*map(finite_or_none, info[key])] for key in BY_AGENT},
+        "threshold": threshold,
+        "forecaster_settings": env.forecaster_settings,
+    }
+
+
+def serves_own_agents(forecaster: str) -> bool:
+    """Whether it serves only the agents that it knows, and so is judged by agent_0 alone."""
+    return forecaster == BLUM_MANSOUR or needs_agents(forecaster)
+
+
+def make_env(run: Run) -> AdversaryEnv:
+    name, options = Spec.read(run.forecaster)
+    return AdversaryEnv(
+        horizon=run.horizon,
+        dim=run.dim,
+        space=run.space,
+        forecaster=SeatedLearner if name == BLUM_MANSOUR else name,
+        forecaster_options=options,
+    )
+
+
+def threshold_count(view: AdversaryView, options: dict[str, Any]) -> int:
+    count = options.get("thresholds", 200 if view.space.is_line else 16)
+    return checks.whole_number(count, "thresholds", 1, MAX_LANES)
+
+
+def _most_harmed(engine: Engine, forecaster: str) -> int:
+    harm = _own_regret if serves_own_agents(forecaster) else _two_action_regret
+    return int(np.argmax([harm(engine, lane) for lane in engine.lanes]))
+
+
+def _own_regret(engine: Engine, lane: int) -> float:
+    return engine.regrets(lane).item(EXPECTED_SWAP, 0)
+
+
+def _two_action_regret(engine: Engine, lane: int) -> float:
+    return probed_two_action(engine.space, Reliability.of(*engine.visits(lane)))
+
+
+class SeatedLearner:
+    """Blum-Mansour for agent_0's utility, in the forecaster's seat.
+
+    It puts each action's probability on the corner at which agent_0 most prefers that action. So
+    agent_0 plays just as the learner does, and any adversary can see its mix and attack it.
+    """
+
+    def __init__(self, dim: int, space: str, eta: float | None = None) -> None:
+        utility = default_agents(Space(space, dim))[0].utility
+        self._learner = BlumMansour(utility, eta)
+        leads = utility.slopes - utility.slopes[::-1]
+        corners = np.eye(dim)[leads.argmax(1)] if space == "simplex" else leads > 0
+        self._corners: Floats = corners.astype(np.float64)
+
+    def forecast(self) -> tuple[Floats, Floats]:
+        return self._corners, self._learner.distribution()
+
+    def update(self, outcome: Floats) -> None:
+        self._learner.update(outcome)
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder / "runs"
+
+    def make_folder(self) -> None:
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            clear_leftovers(self._folder)
+        except OSError as error:
+            raise ValueError(
+                f"Cannot make the folder {self._folder}: {error.strerror}. Choose another place."
+            ) from None
+
+    def get(self, run: Run) -> dict[str, Any] | None:
+        """The run's figures, if it has finished."""
+        if not os.path.exists(path := self._path(run)):  # noqa: PTH110 (it never raises)
+            return None
+        record = RUN.read_json(path)
+        if RUN.field(path, record, "run", dict) != asdict(run):
+            raise RUN.damaged(path, "it holds another run than its name says")
+        figures: dict[str, Any] = RUN.field(path, record, "figures", dict)
+        lists = [RUN.field(path, figures, name, list) for name in BY_AGENT]
+        numbers = [*(figures.get(name, "") for name in MEASURES), *(x for xs in lists for x in xs)]
+        if not all(each is None or type(each) in (int, float) for each in numbers):
+            raise RUN.damaged(path, "one of its figures is missing, or is not a number")
+        return figures
+
+    def put(self, run: Run, figures: dict[str, Any]) -> None:
+        RUN.write_json(self._path(run), {"run": asdict(run), "figures": figures})
+
+    def _path(self, run: Run) -> Path:
+        # Stored sweeps are found by this name, so it is part of the format.
+        key = json.dumps([run.forecaster, run.adversary, run.space, run.dim, run.horizon, run.seed])
+        return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"

@@ -1,1 +1,0 @@
-"""Users' tables. `table.read_table` is the one reader; `series` and `forecasts` build on it."""

@@ -1,0 +1,312 @@
+"""`thresholds`: on a line, every bet does as well as a learner of its own.
+
+Threshold c gives a set S the weight e^switches(S) exp(rate sum_{g in S} (Y_g - c N_g)), and so
+would take its bet at g with some chance H_c(g). That falls as c rises, so it is the tail of a move
+from g. At the stationary distribution of those moves, for every c,
+
+    sum_g p(g) H_c(g) = p(g > c),
+
+and so each bet earns exactly what its own Hedge does, whatever the outcome.
+"""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from swapenv.core.archive import Arrays
+from swapenv.core.spaces import Grid, Space, ceil_root
+from swapenv.forecasters.base import GridForecaster, Stored, check_weights
+from swapenv.forecasters.bets.factors import fill_factors, thresholds
+from swapenv.forecasters.declaration import Declaration, Resolution
+from swapenv.forecasters.guarantee import Visits
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints, branch_rows
+from swapenv_agents.kernels import fast_call, fill, kernel, summing_kernel
+from swapenv_agents.responses import Agent
+
+# No move is less likely, so that the stationary distribution is unique.
+_LEAST_MOVE = 1e-30
+
+# A rule with less of an agent's probability is not worth a proof: it loses at most 1 a round.
+_NEGLIGIBLE_SHARE = 1e-13
+
+# A round's cost grows like the cube of the resolution.
+DEFAULT_CAP, MAX_RESOLUTION = 128, 1024
+
+
+class ChainState(NamedTuple):
+    """All that `advance` works on.
+
+    Attributes:
+        switch: e, the factor in a set's weight for each pair of neighbours that it parts.
+        counts, totals: (lanes, q + 1), N_g and Y_g: the sums of p_t(g), and of p_t(g) y_t.
+        support, probabilities: (lanes, q + 1), p_t on every tick.
+        factors, odds: (q + 1, q), and
+        message: (q,), and
+        moves: (q + 1, q + 1), room to work in.
+    """
+
+    rate: float
+    switch: float
+    counts: Floats
+    totals: Floats
+    support: Ints
+    probabilities: Floats
+    factors: Floats
+    odds: Floats
+    message: Floats
+    moves: Floats
+
+
+@kernel
+def advance(state: ChainState, lanes: Ints, outcomes: Floats) -> tuple[Ints, Floats]:
+    """Add each lane's p_t and outcome to its sums, and replace p_t with the next round's."""
+    for lane in lanes:
+        chances = state.probabilities[lane]
+        for g in range(len(chances)):
+            state.counts[lane, g] += chances[g]
+            state.totals[lane, g] += chances[g] * outcomes[lane, 0]
+    solve(state, lanes)
+    return state.support, state.probabilities
+
+
+@kernel
+def solve(state: ChainState, lanes: Ints) -> None:
+    """Work out each lane's p_t from its sums."""
+    for lane in lanes:
+        for g in range(len(state.factors)):
+            fill_factors(state.counts[lane, g], state.totals[lane, g], state.rate, state.factors[g])
+        hedge_odds(state.factors, state.switch, state.message, state.odds)
+        _fill_moves(state.odds, state.message, state.moves)
+        stationary(state.moves, state.probabilities[lane])
+
+
+@kernel
+def hedge_odds(factors: Floats, switch: float, message: Floats, odds: Floats) -> None:
+    """odds[g, c] = H_c(g) / (1 - H_c(g)), by a pass each way along the Ising chain.
+
+    A message is the odds that one side alone gives to g. It stays within [switch, 1 / switch].
+    """
+    points, count = factors.shape
+    fill(message, 1.0)
+    for g in range(points):
+        own, out = factors[g], odds[g]
+        for c in range(count):
+            out[c] = joint = message[c] * own[c]
+            message[c] = (joint + switch) / (1.0 + switch * joint)
+    fill(message, 1.0)
+    for g in range(points - 1, -1, -1):
+        own, out = factors[g], odds[g]
+        for c in range(count):
+            out[c] *= message[c]
+            joint = message[c] * own[c]
+            message[c] = (joint + switch) / (1.0 + switch * joint)
+
+
+@kernel
+def _fill_moves(odds: Floats, declines: Floats, moves: Floats) -> None:
+    """moves[g, j] = H(g) at the threshold below j, less H(g) at the one above."""
+    points, count = odds.shape
+    for g in range(points):
+        own, out = odds[g], moves[g]
+        for c in range(count):
+            declines[c] = 1.0 / (1.0 + own[c])
+        out[0] = max(declines[0], _LEAST_MOVE)
+        out[count] = max(own[count - 1] * declines[count - 1], _LEAST_MOVE)
+        for c in range(count - 1):
+            # In odds, the difference stays accurate where both chances are near 1.
+            out[c + 1] = max((own[c] - own[c + 1]) * declines[c] * declines[c + 1], _LEAST_MOVE)
+
+
+@summing_kernel
+def stationary(moves: Floats, chances: Floats) -> None:
+    """The elimination of Grassmann, Taksar and Heyman, which uses up `moves`.
+
+    It never subtracts, and so is accurate even where the chain all but falls apart.
+    """
+    size = len(chances)
+    for last in range(size - 1, 0, -1):
+        leaving, total = moves[last], 0.0
+        for j in range(last):
+            total += leaving[j]
+        scale = 1.0 / total
+        for g in range(last):
+            row = moves[g]
+            row[last] = via = row[last] * scale
+            for j in range(last):
+                row[j] += via * leaving[j]
+    chances[0] = total = 1.0
+    for j in range(1, size):
+        inflow = 0.0
+        for g in range(j):
+            inflow += chances[g] * moves[g, j]
+        chances[j] = inflow
+        total += inflow
+    for g in range(size):
+        chances[g] /= total
+
+
+class Holdings(NamedTuple):
+    """An agent as a sum of bets. The arrays have an entry for each threshold.
+
+    Attributes:
+        lone: the size of the bets of rules that change their action once, and
+        joint: of the others. `switches` is the sum of those sizes times their rules' changes.
+        below, above: what the bets leave out, per forecast on that side of the threshold.
+        unplayed: what an action that a rule never plays could add, per round.
+    """
+
+    lone: Floats
+    joint: Floats
+    switches: float
+    below: Floats
+    above: Floats
+    unplayed: float
+
+
+@dataclass(frozen=True)
+class EveryBetLearns:
+    """Each bet earns what its Hedge does, so its regret to a set with s switches is at most
+
+    [ln 2 + q ln(1 + e) + s ln(1 / e)] / rate  +  rate sum_t (y_t - c)^2 / 8.
+    """
+
+    rate: float
+    switch: float
+
+    def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats:
+        ends = agent.utility(visits.points[0, [0, -1]])
+        held = _holdings(ends.tobytes(), play[0].tobytes())  # all lanes have the same cells
+
+        q, rounds = len(held.lone), visits.rounds
+        c, sums, squares = thresholds(q), visits.outcome_sums[:, :1], visits.outcome_squares[:, :1]
+        distances = squares - 2 * c * sums + c**2 * rounds
+        prior = math.log(2) + q * math.log1p(self.switch)
+        no_switch = prior / self.rate + self.rate * distances / 8
+        per_switch = -math.log(self.switch) / self.rate
+        # A lone bet can only be swapped for never, for always, or for both of those at once.
+        lone = no_switch + np.minimum(no_switch, per_switch)
+        below = visits.counts[:, :-1].cumsum(1)
+        by_threshold = held.lone * lone + held.joint * no_switch
+        by_threshold += held.below * below + held.above * (rounds - below)
+        total: Floats = by_threshold.sum(1) + held.switches * per_switch + held.unplayed * rounds
+        return total
+
+
+@functools.lru_cache(maxsize=256)  # it depends on no episode, and costs many steps
+def _holdings(ends_bytes: bytes, play_bytes: bytes) -> Holdings:
+    """From the actions' utilities at y = 0 and 1, (2, k), and the agent's play, (q + 1, k)."""
+    ends = np.frombuffer(ends_bytes).reshape(2, -1)
+    order = np.argsort(ends[1] - ends[0], kind="stable")
+    ends, play = ends[:, order], np.frombuffer(play_bytes).reshape(-1, len(order))[:, order]
+    c = thresholds(len(play) - 1)
+    lone, joint, below, above = np.zeros((4, len(c)))
+    switches = unplayed = 0.0
+
+    # One uniform number, compared with these sums at every forecast, makes the agent a mixture of
+    # deterministic rules. With the actions in order of slope, a built-in agent's rules only rise.
+    sums = play.cumsum(1)[:, :-1]
+    for low, high in itertools.pairwise(np.unique(np.append(sums.clip(0, 1), [0, 1]))):
+        if (share := high - low) < _NEGLIGIBLE_SHARE:
+            unplayed += share
+            continue
+        rule = (sums <= low).sum(1)
+        at_zero, at_one = np.diff(ends[:, rule])  # what the change at each threshold gains
+        sizes = np.maximum(at_one - at_zero, 0)
+        rest = np.array([at_zero + sizes * c, at_one - sizes * (1 - c)])
+        below += share * rest.max(0).clip(min=0)
+        above -= share * rest.min(0).clip(max=0)
+        if (changes := np.count_nonzero(np.diff(rule))) == 1:
+            lone += share * sizes
+        else:
+            joint += share * sizes
+            switches += share * sizes.sum() * changes
+        unplayed += share * _lead_of_unplayed(ends, np.unique(rule))
+    return Holdings(lone, joint, switches, below, above, unplayed)
+
+
+def _lead_of_unplayed(ends: Floats, played: Ints) -> float:
+    """The most, over y, by which the best of all actions beats the best of those `played`."""
+    starts, slopes = ends[0], ends[1] - ends[0]
+    # That is at an end, or where two of the played actions cross.
+    own_starts, own_slopes = starts[played], slopes[played]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        crossings = (own_starts[:, None] - own_starts) / (own_slopes - own_slopes[:, None])
+    # An action is best until the first steeper one overtakes it.
+    overtaken = np.where(own_slopes > own_slopes[:, None], crossings, np.inf).min(1)
+    values = starts + slopes * np.append(overtaken.clip(0, 1), 0)[:, None]
+    return float((values.max(1) - values[:, played].max(1)).max())
+
+
+_advance, _solve = fast_call(advance), fast_call(solve)
+
+
+class ThresholdForecaster(GridForecaster):
+    """On the simplex of two outcomes it follows the first."""
+
+    is_batched = True
+    compiled_step = staticmethod(advance)
+
+    def __init__(
+        self, space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
+    ) -> None:
+        wanted = ceil_root(4 * horizon, 2)
+        asked = min(wanted, DEFAULT_CAP) if resolution is None else resolution
+        q = checks.whole_number(asked, "The thresholds' resolution", 1, MAX_RESOLUTION)
+        rate, switch = 12 / math.sqrt(horizon), min(4 / q, 0.5)
+        super().__init__(Grid(space, q), lanes, EveryBetLearns(rate, switch))
+        self.settings["bet_count"], self.widest = q, q + 1
+        self.round_cost = 2 + q**2 / 200 + q**3 / 25_000
+        if q == DEFAULT_CAP < wanted:
+            self.notes.append(f"The resolution is {q}. Without its cap, it would be {wanted}.")
+        check_weights(lanes, 4 * (q + 1))
+        self.state = ChainState(
+            rate,
+            switch,
+            counts=np.zeros((lanes, q + 1)),
+            totals=np.zeros((lanes, q + 1)),
+            support=np.tile(np.arange(q + 1), (lanes, 1)),
+            probabilities=np.zeros((lanes, q + 1)),
+            factors=np.zeros((q + 1, q)),
+            odds=np.zeros((q + 1, q)),
+            message=np.zeros(q),
+            moves=np.zeros((q + 1, q + 1)),
+        )
+        self._ticks = self.grid.listed()
+
+    def reset(self, lanes: Ints) -> None:
+        self.state.counts[lanes] = self.state.totals[lanes] = 0.0
+        _solve(self.state, lanes)
+
+    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
+        ticks = np.broadcast_to(self._ticks, (self.lanes, *self._ticks.shape))
+        return ticks, self.state.probabilities
+
+    def update(self, lanes: Ints, outcomes: Floats) -> None:
+        _advance(self.state, lanes, outcomes)
+
+    def branch(self, parents: Ints) -> None:
+        branch_rows(parents, self.state.counts, self.state.totals, self.state.probabilities)
+
+    def stored(self) -> Arrays:
+        return {"counts": self.state.counts[0], "totals": self.state.totals[0]}
+
+    def restore(self, stored: Stored) -> None:
+        stored.fill("counts", self.state.counts[0], 0, stored.rounds)
+        stored.fill("totals", self.state.totals[0], 0, self.state.counts[0])
+        _solve(self.state, np.arange(1))
+
+
+THRESHOLDS = Declaration(
+    ThresholdForecaster,
+    "Every agent, and with two actions at the rate of its own learner",
+    "line",
+    preset="Threshold",
+    preset_reward="worst_agent",
+    rate=-1 / 2,
+    finest=DEFAULT_CAP,
+)

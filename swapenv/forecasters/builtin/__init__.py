@@ -1,1 +1,0 @@
-"""The built-in forecasters' declarations. The registry lists these modules."""

@@ -1,0 +1,179 @@
+"""A learner with its guards. A guard takes one forecast at a time, so each open one has its own."""
+
+import heapq
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from swapenv.core.archive import Arrays, Checked
+from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE, Visits, regret_from_bias
+from swapenv.forecasters.guard import bettors
+from swapenv.forecasters.guard.line_guard import LineGuard, Terms
+from swapenv.forecasters.guard.logistic_learner import LogisticLearner
+from swapenv.forecasters.guard.mixture import Proposer
+from swapenv.forecasters.guard.partitions import Axis, Partition
+from swapenv.forecasters.guard.softmax_learner import SoftmaxLearner
+from swapenv.forecasters.guard.space_guard import NamedSwaps, SpaceGuard
+from swapenv.forecasters.unbiased.intervals import mass
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.responses import Agent, AgentBatch
+
+
+class Guard(Protocol):
+    def choose(self, models: Floats, hint: Floats) -> tuple[Ints, Floats, bool]:
+        """A p that keeps the budget: its cells (s, d), their chances, and whether it overrules."""
+        ...
+
+    def settle(
+        self, models: Floats, hint: Floats, ticks: Ints, chances: Floats, outcome: Floats
+    ) -> None:
+        """Pay the bettors on the p that it last chose."""
+
+    def wealth(self) -> float:
+        """The bettors' total, which never passes the budget."""
+        ...
+
+    def arrays(self) -> Arrays:
+        """All of its state, not copied. Names and meanings are part of the stored format."""
+        ...
+
+
+class Ticket(NamedTuple):
+    """A forecast that waits for its outcome."""
+
+    guard: int
+    models: Floats
+    features: Floats
+    hint: Floats
+    ticks: Ints
+    chances: Floats
+
+
+class Pool:
+    """Its arguments are trusted: C-ordered float arrays of the right shapes, in the cells' space.
+
+    Attributes:
+        swaps: those of the `agents`. A line needs none, since its guards serve every agent.
+        rounds: how many outcomes each guard has been told.
+        interventions: how often a guard has overruled the learner.
+    """
+
+    def __init__(self, cells: Partition, models: int, agents: Sequence[Agent]) -> None:
+        space = cells.space
+        self.cells, self.swaps = cells, NamedSwaps(cells, [] if space.is_line else agents)
+        learner = SoftmaxLearner if space.is_simplex else LogisticLearner
+        self.learner: Proposer = learner(models, space.dim)
+        self._new_guard: Callable[[float], Guard]
+        if space.is_line:
+            self._new_guard = partial(LineGuard, Terms.of(cells.axis, models), models)
+        else:
+            scratch = bettors.IntervalScratch.of(space.dim, len(cells.axis.points))
+            self._new_guard = partial(SpaceGuard, cells, self.swaps, scratch)
+        self.guards: list[Guard] = []
+        self.rounds: list[int] = []
+        self._free: list[int] = []  # a heap: the first guards have seen most
+        self.interventions = 0
+        self._add_guard()
+        self.check_room(1, "Use fewer classes or agents")
+
+    @property
+    def budgets(self) -> Floats:
+        return np.array([bettors.budget_of(n) for n in range(len(self.guards))])
+
+    def open(self, models: Floats) -> Ticket:
+        if not self._free:
+            self._add_guard()
+        features, hint = self.learner.hint(models)
+        ticks, chances, has_acted = self.guards[self._free[0]].choose(models, hint)
+        self.interventions += has_acted
+        return Ticket(heapq.heappop(self._free), models, features, hint, ticks, chances)
+
+    def close(self, ticket: Ticket, outcome: Floats | None) -> None:
+        """Without an `outcome`, the guard is just set free."""
+        guard, models, features, hint, ticks, chances = ticket
+        if outcome is not None:
+            self.guards[guard].settle(models, hint, ticks, chances, outcome)
+            self.learner.learn(models, features, outcome)
+            self.rounds[guard] += 1
+        heapq.heappush(self._free, guard)
+
+    def arrays(self) -> Arrays:
+        """Its state, but for open tickets. The guards' arrays have a row for each guard."""
+        each = [guard.arrays() for guard in self.guards]
+        arrays = {f"guards.{name}": np.array([own[name] for own in each]) for name in each[0]}
+        arrays |= {f"learner.{name}": array for name, array in self.learner.arrays().items()}
+        return arrays | {"guards.rounds": np.array(self.rounds)}
+
+    def restore(self, stored: Checked) -> None:
+        """In a new pool, take up what `arrays` gave."""
+        rounds = stored.whole("guards.rounds", (-1,), 0, 2**53).tolist()
+        arrays = {
+            name: stored.take(f"guards.{name}", (max(len(rounds), 1), *own.shape), _least(name))
+            for name, own in self.guards[0].arrays().items()
+        }
+        while len(self.guards) < len(rounds):
+            self._add_guard()
+        for number, guard in enumerate(self.guards):
+            for name, own in guard.arrays().items():
+                own[...] = arrays[name][number]
+            if not guard.wealth() <= bettors.budget_of(number):
+                raise stored.damaged("a guard is over its budget")
+        for name, own in self.learner.arrays().items():
+            stored.fill(f"learner.{name}", own, _least(name))
+        self.rounds = rounds or [0]
+
+    def occupy(self, guards: Sequence[int]) -> None:
+        """After `restore`: these have open tickets."""
+        self._free = sorted(set(self._free).difference(guards))
+
+    def check_room(self, pending: int, remedy: str) -> None:
+        size = sum(array.size for array in self.guards[0].arrays().values())
+        checks.memory(pending * size, f"Guards for {pending:,} pending forecast(s)", remedy)
+
+    def _add_guard(self) -> None:
+        if number := len(self.guards):
+            self.check_room(number + 1, "Give some outcomes, or drop those that will never come")
+        self.guards.append(self._new_guard(bettors.budget_of(number)))
+        self.rounds.append(0)
+        heapq.heappush(self._free, number)
+
+
+def _least(name: str) -> float:
+    """Wealths, weights and counts cannot be negative."""
+    is_signed = name in ("visits", "swap_sums", "means", "covariances", "recent", "bins")
+    is_signed |= name in ("error_slopes", "error_covariances")
+    return -math.inf if is_signed else 0.0
+
+
+def line_bound(agent: Agent, play: Floats, visits: Visits, axis: Axis, budgets: Floats) -> Floats:
+    """The total for each guard, which is a lane of `visits`.
+
+    pi_a is a sum of intervals. An interval's bias is at most what its bettors can have gained, plus
+    the way from each forecast to its cell's edge, on which they do not bet.
+    """
+    evidence = np.log(budgets / bettors.interval_share(1, len(axis.points)))[:, None]
+    counts, floors = (np.einsum("lg,lga->la", visits.counts * x, play) for x in (1, axis.reach))
+    squares = np.einsum("lg,lga->la", visits.spreads[..., 0], play)
+    biases = floors + bettors.most_gain(evidence * mass(play) * (counts > 0), squares)
+    return regret_from_bias(agent, play, visits, biases[..., None].repeat(visits.space.dim, 2))
+
+
+def pool_bound(pool: Pool, agent: Agent) -> float:
+    """Per round. Regret on all rounds is at most the sum of that on each guard's."""
+    space, axis, rounds = pool.cells.space, pool.cells.axis, sum(pool.rounds)
+    sums = np.array([x.arrays()["visits" if space.is_line else "swap_sums"] for x in pool.guards])
+    if space.is_line:
+        points = axis.points[None, :, None].repeat(len(sums), 0)
+        play = AgentBatch([agent])(points[0])[None].repeat(len(sums), 0)
+        visits = Visits.of(space, points, sums, rounds, axis.reach[:, None])
+        totals = line_bound(agent, play, visits, axis, pool.budgets)
+    elif (named := pool.swaps.regret_bound(agent, sums, pool.budgets)) is not None:
+        totals = named
+    else:
+        return math.inf
+    # No round costs more than 1, which spares a guard that was seldom used.
+    return float(np.minimum(totals, pool.rounds).sum() / rounds + ROUNDING_ALLOWANCE)

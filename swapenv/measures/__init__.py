@@ -1,1 +1,0 @@
-"""What happened in a batch of games, and what it cost the agents."""

@@ -1,0 +1,121 @@
+"""Runs that share a file, and runs that are killed."""
+
+import errno
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import gymnasium as gym
+import pytest
+from typer.testing import CliRunner
+
+from support import ROOT
+from swapenv.cli import app
+from swapenv.cli.streams import surviving_streams
+from swapenv.core.writing import check_writable, locked, write_atomically
+from swapenv.training import train
+
+# It stops in the middle of a write, without importing the rest of the package.
+WRITER = f"""
+import os, pathlib, sys, types
+sys.modules["swapenv"] = package = types.ModuleType("swapenv")
+package.__path__ = [{str(ROOT / "swapenv")!r}]
+from swapenv.core.writing import write_atomically
+os.fsync = lambda _: (print(flush=True), input())
+write_atomically(pathlib.Path(sys.argv[1]), b"new")
+"""
+
+
+@pytest.mark.parametrize("is_same_file", [True, False])
+def test_the_next_run_clears_what_a_killed_one_left_but_not_a_living_ones(tmp_path, is_same_file):
+    (path := tmp_path / "kept").write_bytes(b"old")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", WRITER, path], **pipes) as writer:
+        writer.stdout.readline()
+        check_writable(tmp_path / "other")
+        writer.kill()
+    assert sorted(each.suffix for each in tmp_path.iterdir()) == ["", ".lock", ".partial"]
+    assert path.read_bytes() == b"old"
+    if is_same_file:
+        write_atomically(path, b"newer")
+    else:
+        check_writable(tmp_path / "other")
+    assert [*tmp_path.iterdir()] == [path]
+
+
+def test_no_update_is_lost_among_many_writers(tmp_path):
+    (path := tmp_path / "count").write_text("0")
+    (link := tmp_path / "link").symlink_to(path)
+
+    def add_one(name):
+        with locked(name):
+            write_atomically(name, str(int(name.read_text()) + 1).encode())
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(add_one, [path, link] * 50))
+    assert (path.read_text(), len([*tmp_path.iterdir()])) == ("100", 2)
+
+
+def test_a_file_system_without_locks_is_still_written(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    write_atomically(path := tmp_path / "file", b"data")
+    assert [(each, each.read_bytes()) for each in tmp_path.iterdir()] == [(path, b"data")]
+
+
+def command(text):
+    return lambda: CliRunner().invoke(app, text.split(), catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("held", "start"),
+    [
+        ("out/runs", command("sweep --out out --forecaster cdl --adversary coins --horizon 4")),
+        ("out/p.checkpoint.npz", command("train --out out/p.npz --horizon 4 --steps 64")),
+        (
+            "out/p.checkpoint.npz",
+            lambda: train(gym.make("swapenv/Interval-v0", horizon=4), "out/p.npz", steps=64),
+        ),
+    ],
+)
+def test_sweeps_and_training_ask_for_the_lock_before_they_write(tmp_path, monkeypatch, held, start):
+    def give_up(_):
+        raise LookupError("It waited.")
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "out").mkdir()
+    with locked(tmp_path / held), monkeypatch.context() as patch:
+        patch.setattr("swapenv.core.writing.time", SimpleNamespace(sleep=give_up))
+        with ThreadPoolExecutor(1) as other, pytest.raises(LookupError, match="It waited"):
+            other.submit(start).result()
+    assert not [each for each in tmp_path.rglob("*") if each.is_file()]
+
+
+@pytest.mark.parametrize("link", [os.link, os.symlink])
+def test_the_input_is_not_overwritten_under_another_name(tmp_path, monkeypatch, link):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "games.csv").write_text("p,y\n0.5,1\n")
+    link("games.csv", "twin.csv")
+    result = command("audit games.csv --forecast p --outcome y --csv twin.csv")()
+    assert (result.exit_code, "name the same file" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("code", [errno.EPIPE, errno.EINVAL, errno.ENOSPC])
+def test_a_closed_pipe_is_no_error_as_windows_reports_it_either(tmp_path, monkeypatch, code):
+    def fail(_):
+        raise OSError(code, os.strerror(code))
+
+    status = 0
+    with (tmp_path / "out").open("w") as out, monkeypatch.context() as patch:
+        patch.setattr(out, "write", fail)
+        patch.setattr(sys, "stdout", out)
+        try:
+            with surviving_streams():
+                print("result")
+        except SystemExit as error:
+            status = error.code
+    assert status == (2 if code == errno.ENOSPC else 0)

@@ -1,0 +1,34 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from swapenv.core.spaces import Grid, Space
+
+
+@pytest.mark.parametrize(
+    "space", [Space("box", 1), Space("box", 3), Space("simplex", 2), Space("simplex", 4)]
+)
+@pytest.mark.parametrize("q", [1, 2, 5])
+def test_rounding_finds_the_nearest_listed_point_within_the_radius(space, q):
+    rng, grid = np.random.default_rng(0), Grid(space, q)
+    listed = [
+        ticks
+        for ticks in itertools.product(range(q + 1), repeat=space.dim)
+        if not space.is_simplex or sum(ticks) == q
+    ]
+    points = np.vstack([rng.random((300, space.dim)), np.eye(space.dim), space.centre])
+    if space.is_simplex:
+        points /= points.sum(1, keepdims=True)
+
+    ticks = grid.nearest(points)
+    moved = abs(ticks / q - points).max(1)
+    least = abs(np.array(listed)[:, None] / q - points).max(2).min(0)
+    assert set(map(tuple, ticks)) <= set(listed)
+    assert moved == pytest.approx(least)
+    assert moved.max() <= grid.rounding_radius + 1e-15
+
+
+@pytest.mark.parametrize(("horizon", "q"), [(1, 1), (2, 2), (256, 16), (257, 17), (1461, 39)])
+def test_the_default_resolution_is_the_root_of_the_horizon_rounded_up(horizon, q):
+    assert Grid.for_horizon(Space("box", 1), horizon).resolution == q

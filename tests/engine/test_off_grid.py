@@ -1,0 +1,159 @@
+"""A forecaster whose p_t is one point, on no grid, in every place where an engine runs."""
+
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pettingzoo
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+import reference
+from support import last_info, play_out, random_agents, steps
+from swapenv import make_adversary, make_forecaster
+from swapenv.forecasters.base import BatchForecaster
+from swapenv.forecasters.declaration import Declaration
+from swapenv.forecasters.registry import FORECASTERS
+from swapenv_agents.arrays import branch_rows
+
+RATE = 1 / np.pi  # so that no forecast recurs
+SPACES = [("box", 1), ("box", 3), ("simplex", 3)]
+
+
+class Smoothing(BatchForecaster):
+    def __init__(self, space, horizon, lanes, *, fails_at=None):
+        super().__init__(space, lanes)
+        self.points, self.rounds = np.zeros((lanes, 1, space.dim)), np.zeros(lanes)
+        self.fails_at = fails_at
+
+    def reset(self, lanes):
+        self.points[lanes], self.rounds[lanes] = self.space.centre, 0
+
+    def forecast(self, lanes):
+        if self.fails_at in self.rounds.tolist():
+            raise ArithmeticError
+        return self.points, np.ones((self.lanes, 1))
+
+    def update(self, lanes, outcomes):
+        self.points[lanes, 0] += RATE * (outcomes[lanes] - self.points[lanes, 0])
+        self.rounds[lanes] += 1
+
+    def branch(self, parents):
+        branch_rows(parents, self.points, self.rounds)
+
+
+@pytest.fixture(autouse=True)
+def declared(monkeypatch):
+    monkeypatch.setitem(FORECASTERS, "toy", Declaration(Smoothing, "Nobody"))
+
+
+def make(**arguments):
+    return gym.make("swapenv/Interval-v0", **{"forecaster": "toy", "horizon": 30} | arguments)
+
+
+def smoothed(outcomes, start):
+    forecasts = [start]
+    for outcome in outcomes[:-1]:
+        forecasts.append(forecasts[-1] + RATE * (outcome - forecasts[-1]))
+    return np.array(forecasts)
+
+
+@pytest.mark.parametrize(("space", "dim"), SPACES)
+def test_agents_act_on_the_exact_point_and_their_regrets_match_the_definition(space, dim):
+    agents = random_agents(np.random.default_rng(0), 2, dim, space)
+    env = make(space=space, dim=dim, agents=agents).unwrapped
+    observations, rewards, _, _, infos = zip(*steps(env), strict=True)
+    seen = env.transcript
+    wanted = smoothed(seen.outcomes, env.engine.space.centre)
+    assert seen.forecasts.tolist() == seen.points[:, 0].tolist() == wanted.tolist()
+    assert [info["forecast"].tolist() for info in infos] == wanted.tolist()
+    means = np.array(observations)[:-1, env.observation_slices["mean_forecast"]]
+    assert means == pytest.approx(wanted[1:], abs=1e-7)
+
+    plays = [(each.distribution(wanted), each.utility(seen.outcomes)) for each in agents]
+    regrets = [reference.swap_regret(*each) for each in plays]
+    assert infos[-1]["expected_swap_regret"] == pytest.approx(regrets, abs=1e-12)
+    assert sum(rewards) == pytest.approx(30 * max(regrets))
+    assert np.isinf(infos[-1]["regret_bound"]).all()
+    assert "two_action_regret" not in infos[-1]
+    check_env(env, skip_render_check=True)
+
+
+@pytest.mark.parametrize(("space", "dim"), SPACES)
+def test_memory_grows_by_the_history_alone(space, dim):
+    def size_beyond_history(forecaster, horizon):
+        env = make(forecaster=forecaster, horizon=horizon, space=space, dim=dim, reveal="mean")
+        last_info(env)
+        engine = env.unwrapped.engine
+        by_round = sum(array.nbytes for array in (*engine.history, engine.rules.uniforms))
+        return len(pickle.dumps(engine)) - by_round
+
+    def growth(forecaster):
+        return size_beyond_history(forecaster, 2000) - size_beyond_history(forecaster, 300)
+
+    assert growth("toy") < 200 < growth("running_mean")  # pickle frames a large array
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_picture_retraces_the_episode_without_disturbing_it(dim):
+    env, clean = make(dim=dim, render_mode="rgb_array"), make(dim=dim)
+    infos = []
+    for t, (*_, info) in enumerate(steps(env)):
+        infos.append(info["swap_regret"].tolist())
+        if t == 10:
+            env.render()
+    assert infos == [step[4]["swap_regret"].tolist() for step in steps(clean)]
+    assert env.unwrapped.engine.curves().so_far()[1][:, 0].tolist() == infos
+
+
+def test_a_spoilt_round_is_taken_back():
+    env, clean = make(forecaster_options={"fails_at": 5}), make(horizon=4)
+    with pytest.raises(ArithmeticError):
+        last_info(env, "contrarian")
+    wanted = last_info(clean, "contrarian")["swap_regret"]
+    assert env.unwrapped.engine.regrets()[0].tolist() == wanted.tolist()
+
+
+def test_searches_and_copies_branch_it():
+    def best(env):
+        state, totals = env.clone_state(), []
+        for action in (-1.0, 1.0):
+            env.restore_state(state)
+            _, reward, terminated, _, _ = env.step([action])
+            totals.append(reward + (0 if terminated else best(env)))
+        return max(totals)
+
+    (env := make(horizon=6).unwrapped).reset(seed=0)
+    most = best(env)
+    for name, options in [("exhaustive", {}), ("anneal", {"tries": 200})]:
+        earned = sum(step[1] for step in steps(env, make_adversary(name, env, **options)))
+        assert earned == pytest.approx(most)
+
+
+def test_a_vector_equals_single_games():
+    envs = gym.make_vec("swapenv/Interval-v0", 3, forecaster="toy", horizon=30)
+    envs.reset(seed=0)
+    for _ in range(30):
+        envs.step(np.zeros((3, 1)))
+    for seed, seen in enumerate(envs.transcripts):
+        (env := make()).reset(seed=seed)
+        assert [
+            env.step([0.0])[4]["forecast"].tolist() for _ in range(30)
+        ] == seen.forecasts.tolist()
+
+
+@pytest.mark.parametrize("id", ["swapenv/downstream-v0", "swapenv/game-v0"])
+def test_all_players_see_the_one_point(id):
+    env = pettingzoo.make("parallel", id, forecaster="toy", max_cycles=12)
+    results, seen = play_out(env), env.unwrapped.transcript
+    wanted = smoothed(seen.outcomes, env.unwrapped.engine.space.centre)
+    for (observations, *_), forecast in zip(results, wanted[1:], strict=False):
+        assert all(each[:-1].tolist() == forecast.tolist() for each in observations.values())
+    assert (seen.forecasts.reshape(12, -1, wanted.shape[1]) == wanted[:, None]).all()
+
+
+def test_what_needs_a_grid_says_so():
+    with pytest.raises(ValueError, match="worst_agent reward needs a forecaster with a grid"):
+        make(reward="worst_agent")
+    with pytest.raises(ValueError, match="has no grid, and plays only in an environment"):
+        make_forecaster("toy", 30)

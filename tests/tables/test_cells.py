@@ -1,0 +1,199 @@
+"""What a table's cells mean: numbers, gaps, codes and dates."""
+
+import datetime as dt
+
+import pytest
+
+from swapenv.tables.forecasts import read_forecasts
+from swapenv.tables.outcomes import read_series
+from tables.test_tables import DAYS, VALUES, arrow, column
+
+
+@pytest.mark.parametrize(
+    ("cells", "note"),
+    [
+        ("-$1,000.00|$0.00|$3,000.00", "'$' is taken as the unit"),
+        ("(1,000.00)|0|3,000.00", ""),
+        ("1.000,50-|0|3.001,50", ""),
+        ("-1,5 €|0|4,5 €", "'€'"),
+        ("R$ -100,00|R$ 0,00|R$ 300,00", "'R$'"),
+        *((f"{x}100|{x}200|{x}500", repr(x.strip())) for x in ("US$", "CHF ", "Rs. ", "R ", "RM")),
+        *((f"{x}1.50|{x}2.50|{x}5.50", repr(x.strip())) for x in ("R", "BWP ", "GH₵ ", "S/ ")),
+        ("kr. 45,00|kr. 46,00|49", "'kr.'"),
+        ("$(45.00)| $-   |$135.00", "'$-' is read as 0: line 3. --missing"),
+        ("(45,00) €|-   €|135,00 €", "is read as 0"),
+        ("- $12.00|$ -|$36.00", "'$'"),
+        ("$12-|$0|$36", "'$'"),
+        ("€ 1.020,-|€ 1.020,50|€ 1.022,-", "'€'"),
+        ("Rs. 100/-|Rs. 200/-|Rs. 500/-", "'Rs.'"),
+        ("-1,20,000.00|0|3,60,000.00", ""),
+        ("-2 mm|0|6mm", "'mm'"),
+        ("-2.5°C|0°C|7.5°C", "'°C'"),
+        ("-0.5|Trace|1.5", "Trace is a trace"),
+    ],
+)
+def test_numbers_as_spreadsheets_and_observers_write_them(read, cells, note):
+    values, notes = read(column(cells))
+    assert (values, note in notes) == ([0, 0.25, 1], True)
+
+
+@pytest.mark.parametrize("cells", ["R1|R2", "MAT 101|MAT 102", "Q 1|Q 2", "EUR|USD"])
+def test_letters_that_are_no_currency_make_labels(save, cells):
+    assert read_series(save(column(cells)), "x").names == cells.split("|")
+
+
+@pytest.mark.parametrize("cell", ["(5", "5)", "(-5)", "--5", "2-", "$(5", "1,2,000"])
+def test_a_broken_amount_is_refused(read, cell):
+    with pytest.raises(ValueError, match="line 4"):
+        read(column(f"1|2|{cell}"))
+
+
+def test_a_float32_slip_past_1_does_not_rescale_a_column(read):
+    assert read(column("0.5|1.0000001"))[0] == [0.5, 1]
+
+
+@pytest.mark.parametrize(
+    "gap", ["", "NaN", "#N/A", "#DIV/0!", "..", "*", "\u2014", "NULL", "None", "M", "n.a.", "void"]
+)
+def test_a_gap_is_refused_or_left_out(read, gap):
+    text = column(f"0.5|{gap}|{gap}|{gap}|1|0|0.25|1")
+    with pytest.raises(ValueError, match=r"line 3, column 2.*--skip-missing"):
+        read(text)
+    values, notes = read(text, skip_missing=True)
+    assert (values, "lines 3, 4, 5." in notes) == ([0.5, 1, 0, 0.25, 1], True)
+
+
+@pytest.mark.parametrize(
+    ("cells", "wanted", "note"),
+    [
+        ("yes|M|no|missing", [1, 0], "Taken as missing: 'M', 'missing'"),
+        ("2|none|1|M", [1, 0], "2 of 4"),
+        ("win|missing|loss|no data", [1, 0], "2 of 4"),
+        ("F|M|F", [1, 0, 1], "'M' counts as 0. If it is a gap, pass --missing"),
+        ("M|F|NA", [1, 0], "1 of 3"),
+        ("mild|none|none", [1, 0, 0], "'none' counts as 0"),
+        ("won|scheduled|lost|TBD", [1, 0], "2 of 4"),
+        ("won|pending|won", [1, 1], "1 of 3"),
+        ("yes|Scheduled|no", [1, 0], "1 of 3"),
+    ],
+)
+def test_a_gap_is_not_the_opposite_of_the_positive_label(save, read, cells, wanted, note):
+    text, positive = "p,x\n0.5," + cells.replace("|", "\n0.5,"), cells.partition("|")[0]
+    values, notes = read(text, positive=positive, skip_missing=True)
+    assert (values, note in notes) == (wanted, True)
+    assert read_forecasts(save(text), "p", "x", positive=positive).outcomes[:, 0].tolist() == wanted
+
+
+def test_labels_like_a_gap_are_kept_until_the_user_says(save):
+    def names(cells, **options):
+        return read_series(save(column(cells)), "x", **options).names
+
+    assert names("EU|NA|none") == ["EU", "NA", "none"]
+    assert names("EU|NA||none", skip_missing=True) == ["EU", "none"]
+    assert names("EU|NA||n/a", skip_missing=True, not_missing=["NA"]) == ["EU", "NA"]
+    assert names("*|***|**") == ["*", "**", "***"]
+    assert names("2|oops|oops|oops|4", skip_missing=True, missing=["OOPS"]) == ["x"]
+
+
+@pytest.mark.parametrize(
+    ("code", "spelled"),
+    [
+        ("-999", "-999,0"),
+        ("-99,9", "-99.90000152587891"),
+        ("9999.9", "9999.90"),
+        ("-1", "-1"),
+        ("-32768", "-3.2768e4"),
+        ("9.96921e+36", "9.96921E36"),
+    ],
+)
+def test_a_code_is_noted_and_matched_in_any_spelling(read, code, spelled):
+    text = column(f"10|{spelled}|20|15|12")
+    assert "line 3. To leave those rows out, pass --missing " in read(text)[1]
+    assert read(text, not_missing=[code])[1] == ""
+    assert read(text, missing=[code], skip_missing=True)[0] == [0, 1, 0.5, 0.2]
+
+
+@pytest.mark.parametrize("cells", ["-1|1|1|0", "5|99|80|60", "999|1200|30", "-9|-4|12", "999|99"])
+def test_a_real_value_is_not_taken_for_a_code(read, cells):
+    assert read(column(cells))[1] == ""
+
+
+@pytest.mark.parametrize("value", [100, 1000, 10_000, -100, 10**8])
+def test_a_round_number_is_not_a_rounded_code(read, value):
+    assert read(column(f"1|{value}|2|4"), missing=["99.999999", "99999999"])[1] == ""
+
+
+MOMENTS = [dt.datetime(1999, 12, 31, 9), dt.datetime(2000, 1, 13, 23), dt.datetime(2000, 10, 2, 12)]
+MOMENTS += [dt.datetime(2001, 4, 1, 0), dt.datetime(2010, 1, 5, 1)]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%Y-%m-%d", "%Y-%m-%dT%H:%M:%SZ", "%Y/%m/%d %H:%M", "%Y%m%d", "%d%m%Y", "%Y-%m", "%m.%Y"),
+        *("%d/%m/%Y", "%m/%d/%Y %I:%M %p", "%d.%m.%y", "%m/%d/%y", "%d-%m-%Y", "%m/%Y", "%d-%b-%y"),
+        *("%A, %B %d, %Y", "%d %b %Y", "%b %Y", "%a %b %d %H:%M:%S %Y", "%Y年%m月%d日", "%YM%m"),
+    ],
+)
+def test_dates_in_any_usual_form_are_sorted_and_their_disorder_noted(read, form):
+    def table(order):
+        return "when;x\n" + "".join(f"{MOMENTS[n]:{form}};{n / 4}\n" for n in order)
+
+    assert read(table(range(5)))[1] == ""
+    for order, words in (([4, 3, 2, 1, 0], "newest to oldest"), ([2, 0, 4, 1, 3], "not in order")):
+        assert read(table(order), date="when")[0] == [0, 0.25, 0.5, 0.75, 1]
+        assert words in read(table(order))[1]
+
+
+def dated(cells):
+    return "when;x\n" + "".join(f"{cell};{n / 4}\n" for n, cell in enumerate(cells.split("|")))
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "order"),
+    [
+        ("2031-03-01T09:00-05:00|2031-03-01T12:00+01:00", {}, [1, 0]),
+        ("3/13/2031 1:00 PM|3/13/2031 12:30 AM|3/13/2031 9:05 AM", {}, [1, 2, 0]),
+        ("2031-01-02|2031-01-01|2031-01-02|2031-01-01", {}, [1, 3, 0, 2]),
+        ("2031-03-01|13/02/2031|1st March 2030", {}, [2, 1, 0]),
+        ("31/12/70|31/12/55|31/12/05", {}, [1, 0, 2]),
+        ("Q1 2031|2030Q4", {}, [1, 0]),
+        ("Q1-31|4Q30", {}, [1, 0]),
+        ("Jan-24|Dec-23|Feb '24|Mar-99", {}, [3, 1, 0, 2]),
+        ("Feb-03|Jan-24", {"date_order": "mdy"}, [1, 0]),
+        ("10:00 EST|10:30 EDT|8:00 PST|14:00 UTC", {}, [3, 1, 0, 2]),
+        ("2031-03-01 10:00 CET|2031-03-01 10:00 GMT+2", {}, [1, 0]),
+        ("1 PM|12 a.m.|11am|12:30 PM", {}, [1, 2, 3, 0]),
+        ("3/13/2031 1 PM ET|March 13, 2031 9 AM ET", {}, [1, 0]),
+        ("1000|999|47910.5", {}, [1, 0, 2]),
+        ("01.02.2031|02.01.2031", {}, [1, 0]),
+        ("01/02/2031|02/01/2031", {"date_order": "mdy"}, [0, 1]),
+        ("01/02/2031|02/01/2031", {"date_order": "dmy"}, [1, 0]),
+        ("01/02/21|02/01/20", {"date_order": "ymd"}, [0, 1]),
+        ("2031-01-02||2031-01-01", {"skip_missing": True}, [2, 0]),
+    ],
+)
+def test_the_order_of_dates(read, cells, options, order):
+    assert read(dated(cells), date="when", **options)[0] == [n / 4 for n in order]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("01/02/2031|02/01/2031", "line 2.*day/month/year or month/day/year.*--date-order"),
+        ("13/01/2031|01/13/2031|14/01/2031", "line 3.*not a date in the order day/month/year"),
+        ("2031-02-28|2031-02-30", "line 3.*'2031-02-30' is not a date"),
+        ("3 Mar|4 Mar", "line 2.*not a date"),
+        ("2031-02-28||2031-03-01", "line 3, column 1.*--skip-missing"),
+    ],
+)
+def test_dates_that_are_unclear_are_refused(read, cells, message):
+    with pytest.raises(ValueError, match=message):
+        read(dated(cells), date="when")
+
+
+def test_only_a_real_disorder_is_noted(read):
+    assert "--date year" in read("year,x\n2031,0\n2030,1\n")[1]
+    assert "--date day" in read(arrow(day=DAYS[::-1], x=VALUES))[1]
+    assert read("day,hour,size,x\n30,23:00,9,0\n31,23:30,8,1\n1,00:00,7,1\n")[1] == ""
+    assert read("born,seen,x\n1990-01-01,2031-01-01,0\n1980-01-01,2031-01-02,1\n")[1] == ""
