@@ -11,12 +11,11 @@ import tomllib
 import swapenv.training
 from support import GYM_IDS, ROOT
 
-# Each imports only from itself and those after it, as docs/architecture.md draws them. So only the
-# commands may import the wing, and no environment does.
-WING = ["river", "recalibration", "tables"]
+# Each imports only from itself and those after it, as docs/architecture.md draws them.
+WING = ["recalibration", "audits", "tables"]  # users' own data, which no environment may import
 LAYERS = [
-    *("cli", *WING, "training", "experiments", "audits", "envs", "adversaries", "render"),
-    *("engine", "forecasters", "games", "core"),
+    *("cli", "river", "training", "experiments", *WING),
+    *("envs", "adversaries", "render", "engine", "forecasters", "games", "core"),
 ]
 SOURCES = [*(ROOT / "swapenv").rglob("*.py"), *(ROOT / "agents").rglob("*.py")]
 
