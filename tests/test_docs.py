@@ -87,9 +87,13 @@ def recalibrate_sklearn(out):
     return new_brier < 0.9 * brier and earned < 0.8 < new_earned
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
-)
+def example(path):
+    """Those that train are slow. test_training.py has the quick check that PPO learns."""
+    trains = "stable_baselines3" in path.read_text("utf-8")
+    return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * trains)
+
+
+@pytest.mark.parametrize("path", [*map(example, sorted((ROOT / "examples").glob("*.py")))])
 def test_an_example_shows_what_it_claims(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     out = capsys.readouterr().out

@@ -32,6 +32,7 @@ def test_ctrl_c_during_a_write_leaves_the_old_file_and_nothing_else(tmp_path, mo
     assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("kept", b"old")]
 
 
+@pytest.mark.slow
 def test_it_runs_with_nowhere_to_cache_its_kernels(tmp_path):
     # A file in each cache folder's place stops even a superuser, whom permissions do not.
     for package in (ROOT / "swapenv", ROOT / "agents" / "swapenv_agents"):

@@ -161,6 +161,7 @@ def test_a_transfer_is_a_flag_and_a_stored_event_is_not_imported(folder):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send one process a Ctrl-C")
+@pytest.mark.slow
 def test_ctrl_c_leaves_whole_files_and_a_way_on(folder):
     flags = "train --forecaster running_mean --horizon 8 --episodes 1"
     assert report(f"{flags} --steps 512")["steps"] == 512

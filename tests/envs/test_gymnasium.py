@@ -239,7 +239,11 @@ def test_vector_environments_keep_their_modes_and_the_last_step(id):
 
 @pytest.mark.parametrize(
     ("id", "method"),
-    [*((id, None) for id in GYM_IDS), *zip(GYM_IDS, ["spawn", "forkserver"], strict=False)],
+    [
+        *((id, None) for id in GYM_IDS),
+        (GYM_IDS[0], "spawn"),
+        pytest.param(GYM_IDS[1], "forkserver", marks=pytest.mark.slow),
+    ],
 )
 def test_stable_baselines_gets_the_last_step_from_any_kind_of_process(id, method):
     last, key = last_step(id, seed=3), "swap_regret" if id == PLAYER else "max_swap_regret"

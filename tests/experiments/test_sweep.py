@@ -153,6 +153,7 @@ def test_failures_spare_the_other_runs_whose_results_depend_on_no_worker(in_proc
 
 @pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
 @pytest.mark.parametrize("how", ["interrupt", "kill"])
+@pytest.mark.slow
 def test_a_stopped_sweep_leaves_no_process_and_resumes(folder, in_process, how):
     (flag := folder / "flag").touch()
     flags = "--forecaster troubled:Troubled:fate=hang:at=16:flag=flag --adversary coins "
@@ -189,6 +190,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_loses_a_worker_and_gets_the_local_results(folder, in_process):
     flag = folder / "flag"
     flags = f"--forecaster intervals,troubled:Troubled:fate=die:at=32:flag={flag} "
@@ -224,6 +226,7 @@ asyncio.run(serve())
 """
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gets_one_message_and_the_sweep_resumes(in_process, monkeypatch, caplog):
     flags = "--forecaster troubled:Troubled:fate=hang:at=8:flag=flag --adversary coins "
     flags += "--horizon 8,16 --seeds 1"

@@ -39,6 +39,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_one_declaration_reaches_environments_commands_sweeps_tests_and_the_manual(tmp_path):
     package = shutil.copytree(ROOT / "swapenv", tmp_path / "swapenv")
     shutil.copy(Path(__file__).with_name("toy.py"), package / "forecasters")
