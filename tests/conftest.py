@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
-    """Compile before the workers start, or each of them would. Any fault is the tests' to report."""
+    """Compile before the workers start, or each of them would. The tests report any fault."""
     if getattr(session.config.option, "numprocesses", None):
         script = [sys.executable, warm_up.__file__]
         for process in [subprocess.Popen([*script, str(n)]) for n in range(len(warm_up.PARTS))]:

@@ -33,7 +33,7 @@ RULES = {kind.rule: kind for kind in RESPONSES + _LEARNERS}
 
 
 class OutcomeSpace(Protocol):
-    """A `swapenv.spaces.Space`, which this package does not import."""
+    """A `swapenv.core.spaces.Space`, which this package does not import."""
 
     @property
     def kind(self) -> str: ...

@@ -167,10 +167,10 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
         *(("Note", note) for note in report["notes"]),
         *(("" if n else "Joint play", line) for n, line in enumerate(_likeliest(env))),
     ]
-    figures = env.engine.agent_regrets()
+    agents = env.engine.agent_regrets()
     rows = [
         (printable(each["label"]) or name, rule, f"{each['mean_payoff']:z.4g}", *regrets)
-        for each, (name, rule, *regrets) in zip(report["players"], map(row, figures), strict=True)
+        for each, (name, rule, *regrets) in zip(report["players"], map(row, agents), strict=True)
     ]
     remarks = [
         f"Distance from correlated equilibrium {env.ce_distance:.4f}, "
@@ -178,8 +178,8 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
         "Averages per round. Regrets and distances are on payoffs scaled to [0, 1].",
     ]
     learners = sum(isinstance(policy, Learner) for policy in env.policies.values())
-    if learners < len(figures):
-        remarks.append(verdict(figures))
+    if learners < len(agents):
+        remarks.append(verdict(agents))
     if learners:
         remarks.append("Learners ignore the forecast, so it promises them nothing.")
     if report["samples"] == "public":

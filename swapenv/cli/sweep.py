@@ -149,7 +149,7 @@ def _play(job: Sweep, workers: int, scheduler: str | None) -> None:
 
 
 def _run_rows(job: Sweep) -> list[dict[str, object]]:
-    return [asdict(run) | figures for run, figures in job.results.items()]
+    return [asdict(run) | measured for run, measured in job.results.items()]
 
 
 def _rate_rows(rates: list[Rate]) -> list[dict[str, object]]:
@@ -191,15 +191,15 @@ def _print_table(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> N
         )
     if not all(Space(rate.space, rate.dim).is_line for rate in rates):
         remarks.append("Above a line, the worst agent is sought along a fixed set of directions.")
-    if over := [str(run) for run, figures in job.results.items() if _is_over(figures)]:
+    if over := [str(run) for run, measured in job.results.items() if _is_over(measured)]:
         remarks.append(f"An agent ended OVER its bound in {len(over):,} run(s), as in {over[0]}.")
     if job.failures:
         remarks.append("The rates leave out the failed runs. The same command tries those again.")
     console.print_report(facts, _HEADINGS, map(_row, rates), remarks if rates else [], left=4)
 
 
-def _is_over(figures: dict[str, list[float]]) -> bool:
-    pairs = zip(figures["expected_swap_regret"], figures["regret_bound"], strict=False)
+def _is_over(measured: dict[str, list[float]]) -> bool:
+    pairs = zip(measured["expected_swap_regret"], measured["regret_bound"], strict=False)
     return any(bound is not None and regret > bound for regret, bound in pairs)
 
 

@@ -16,7 +16,7 @@ from swapenv.forecasters.registry import declaration_of
 
 _NOTHING = 1e-12  # a regret that is only rounding
 
-# Whose regret a rate is of, by the figure that it reads.
+# Whose regret a rate is of, by the measure that it reads.
 AGENTS = {"two_action_regret": "2 actions", "own_regret": "its own", "worst_regret": "any"}
 
 
@@ -63,15 +63,15 @@ def fit(
 def rates(results: Iterable[tuple[Run, Mapping[str, Any]]]) -> list[Rate]:
     """By space, then by measure, then in the order of the runs."""
     samples: dict[Any, Any] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
-    for run, figures in results:
+    for run, measured in results:
         name = Spec.read(run.forecaster).name
-        resolution = figures.get("forecaster_settings", {}).get("resolution")
+        resolution = measured.get("forecaster_settings", {}).get("resolution")
         for measure in (
             ("own_regret",) if serves_own_agents(name) else ("two_action_regret", "worst_regret")
         ):
-            if figures[measure] is not None:
+            if measured[measure] is not None:
                 series = samples[run.forecaster, run.space, run.dim, measure]
-                series[run.horizon][resolution, run.adversary].append(figures[measure])
+                series[run.horizon][resolution, run.adversary].append(measured[measure])
     found = [_rate(series, *key) for key, series in samples.items()]
     return sorted(found, key=lambda rate: (rate.space, rate.dim, rate.measure == "worst_regret"))
 

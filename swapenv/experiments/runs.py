@@ -1,4 +1,4 @@
-"""One run of a sweep: how a worker plays it, and the small file that holds its figures."""
+"""One run of a sweep: how a worker plays it, and the small file that holds its measures."""
 
 import hashlib
 import json
@@ -58,7 +58,7 @@ class Run:
 
 
 def play(run: Run) -> dict[str, Any]:
-    """The figures of one episode. docs/sweeps.md lists them."""
+    """The measures of one episode. docs/sweeps.md lists them."""
     # A user's forecaster may draw from these, and must not depend on the worker's earlier runs.
     random.seed(run.seed)
     np.random.seed(run.seed % 2**32)  # noqa: NPY002
@@ -78,14 +78,14 @@ def play(run: Run) -> dict[str, Any]:
     info = play_episode(env, fit_adversary(adversary, view, options), run.seed)
 
     engine = view.engine
-    figures: dict[str, Any] = dict.fromkeys(MEASURES) | {"own_regret": _own_regret(engine, 0)}
+    measured: dict[str, Any] = dict.fromkeys(MEASURES) | {"own_regret": _own_regret(engine, 0)}
     if forecaster.name != BLUM_MANSOUR:  # whose forecasts are only a way to state its mix
         table = Reliability.of(*engine.visits())
-        figures["two_action_regret"] = probed_two_action(view.space, table)
-        figures["l1_calibration"], figures["l2_calibration"] = table.calibration()
+        measured["two_action_regret"] = probed_two_action(view.space, table)
+        measured["l1_calibration"], measured["l2_calibration"] = table.calibration()
         if view.space.is_line:
-            figures["worst_regret"] = worst_swaps(view.space, table).regret(table)
-    return figures | {
+            measured["worst_regret"] = worst_swaps(view.space, table).regret(table)
+    return measured | {
         **{key: [*map(finite_or_none, info[key])] for key in BY_AGENT},
         "threshold": threshold,
         "forecaster_settings": env.forecaster_settings,
@@ -161,21 +161,21 @@ class Store:
             ) from None
 
     def get(self, run: Run) -> dict[str, Any] | None:
-        """The run's figures, if it has finished."""
+        """The run's measures, if it has finished."""
         if not os.path.exists(path := self._path(run)):  # noqa: PTH110 (it never raises)
             return None
         record = RUN.read_json(path)
         if RUN.field(path, record, "run", dict) != asdict(run):
             raise RUN.damaged(path, "it holds another run than its name says")
-        figures: dict[str, Any] = RUN.field(path, record, "figures", dict)
-        lists = [RUN.field(path, figures, name, list) for name in BY_AGENT]
-        numbers = [*(figures.get(name, "") for name in MEASURES), *(x for xs in lists for x in xs)]
+        measured: dict[str, Any] = RUN.field(path, record, "figures", dict)
+        lists = [RUN.field(path, measured, name, list) for name in BY_AGENT]
+        numbers = [*(measured.get(name, "") for name in MEASURES), *(x for xs in lists for x in xs)]
         if not all(each is None or type(each) in (int, float) for each in numbers):
             raise RUN.damaged(path, "one of its figures is missing, or is not a number")
-        return figures
+        return measured
 
-    def put(self, run: Run, figures: dict[str, Any]) -> None:
-        RUN.write_json(self._path(run), {"run": asdict(run), "figures": figures})
+    def put(self, run: Run, measured: dict[str, Any]) -> None:
+        RUN.write_json(self._path(run), {"run": asdict(run), "figures": measured})
 
     def _path(self, run: Run) -> Path:
         # Stored sweeps are found by this name, so it is part of the format.

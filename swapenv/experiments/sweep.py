@@ -33,11 +33,11 @@ class Sweep:
     def __init__(self, runs: Iterable[Run], store: Store) -> None:
         self._store = store
         self._plan = on_each_grid(runs)
-        self._figures = {run: store.get(run) for each in self._plan.values() for run in each}
+        self._measured = {run: store.get(run) for each in self._plan.values() for run in each}
         self._errors: dict[Run, str] = {}
 
     def __len__(self) -> int:
-        return len(self._figures)
+        return len(self._measured)
 
     @property
     def as_asked(self) -> list[tuple[Run, dict[str, Any]]]:
@@ -47,19 +47,19 @@ class Sweep:
 
     @property
     def results(self) -> dict[Run, dict[str, Any]]:
-        return {run: figures for run, figures in self._figures.items() if figures is not None}
+        return {run: measured for run, measured in self._measured.items() if measured is not None}
 
     @property
     def failures(self) -> dict[Run, str]:
-        return {run: self._errors[run] for run in self._figures if run in self._errors}
+        return {run: self._errors[run] for run in self._measured if run in self._errors}
 
     @property
     def missing(self) -> list[Run]:
-        return [run for run, figures in self._figures.items() if figures is None]
+        return [run for run, measured in self._measured.items() if measured is None]
 
     def catch_up(self) -> None:
         """Take up what another sweep has stored since this one looked."""
-        self._figures |= {run: self._store.get(run) for run in self.missing}
+        self._measured |= {run: self._store.get(run) for run in self.missing}
 
     def play(self, executor: Executor) -> Iterator[Run]:
         """Yield each missing run as it ends. By then it is stored, unless it failed."""
@@ -78,12 +78,12 @@ class Sweep:
                 self._errors[run] = result
             else:
                 self._store.put(run, result)
-                self._figures[run] = result
+                self._measured[run] = result
             yield run
 
 
 def _attempt(run: Run) -> dict[str, Any] | str:
-    """The figures, or the cause of failure as text: a user's exception may not survive pickling."""
+    """The measures, or why it failed, as text: a user's exception may not survive pickling."""
     try:
         return play(run)
     except (Exception, SystemExit) as error:

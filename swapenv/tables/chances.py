@@ -56,11 +56,11 @@ def refuse_rival_books(odds: Floats, remedy: str) -> None:
 
 
 def are_percentages(
-    columns: Sequence[Column], figures: Floats, is_simplex: bool, percent: bool
+    columns: Sequence[Column], quoted: Floats, is_simplex: bool, percent: bool
 ) -> list[bool | None]:
     """For each column, whether its bare numbers are. None is for one with % signs, or all 0."""
     with np.errstate(over="ignore", invalid="ignore"):  # a rare class's may all be under 1
-        percent |= is_simplex and bool(abs(np.median(figures.sum(1)) - 100) <= 2)
+        percent |= is_simplex and bool(abs(np.median(quoted.sum(1)) - 100) <= 2)
 
     def judge(column: Column, values: Floats) -> bool | None:
         if any(cell.endswith("%") for cell in column.spellings) or not (percent or values.any()):
@@ -69,7 +69,7 @@ def are_percentages(
         is_large = is_outside(values) & (values > 0)
         return percent or bool(2 * is_large.sum() > (values > 0).sum())
 
-    return [*map(judge, columns, figures.T)]
+    return [*map(judge, columns, quoted.T)]
 
 
 def refuse_range(column: Column, values: Floats, is_wrong: Mask, rule: str, remedy: str) -> None:

@@ -73,9 +73,9 @@ def duration(cell: str, start: float, order: str | None) -> float:
     """The seconds that a date spans, from its moment `start`. Programs write a day as midnight."""
     text = re.sub(r"(?<=\d)t(?=\d)", " ", cell.casefold())
     if clock := _TIME.search(text):
-        figures = "".join(clock[part] or "" for part in ("hour", "minute", "second"))
-        is_midnight = not figures.strip("0.,") or (
-            figures.rstrip("0") == "12" and clock["half"] == "a"
+        digits = "".join(clock[part] or "" for part in ("hour", "minute", "second"))
+        is_midnight = not digits.strip("0.,") or (
+            digits.rstrip("0") == "12" and clock["half"] == "a"
         )
         return DAY if is_midnight and start > 2 * DAY else 0.0
     numbers = re.findall(r"\d+", text)

@@ -13,7 +13,7 @@ from swapenv.core.spaces import MAX_DIM
 from swapenv.tables.columns import Column, Mask, Reading, line_list, listing
 from swapenv.tables.numbers import named
 from swapenv.tables.values import (
-    FIGURE,
+    NUMERAL,
     answer,
     is_awaited,
     is_gap,
@@ -42,16 +42,16 @@ _FILLERS = CHANCE | {"pred", "predicted", "prediction", "class", "label", "y", "
 
 def looks_like_labels(column: Column, is_missing: Callable[[str], bool] = is_gap) -> bool:
     """Whether the cells are words, and not yes and no with a few slips."""
-    figures = column.where(FIGURE.match)  # these are labels only at the user's word
-    words = {x: n for x, n in column.take(~figures).counts().items() if not is_missing(x)}
-    if not words and not figures.any():  # ratings such as *, ** and ***
+    numerals = column.where(NUMERAL.match)  # these are labels only at the user's word
+    words = {x: n for x, n in column.take(~numerals).counts().items() if not is_missing(x)}
+    if not words and not numerals.any():  # ratings such as *, ** and ***
         return len({cell for cell in column.spellings if set(cell) == {"*"}}) > 1
     answers = sum(count for cell, count in words.items() if answer(cell) is not None)
     letters = {cell.casefold() for cell in words if answer(cell) is None}
-    is_initials = not figures.any() and (letters <= {"y", "n"} or letters <= {"t", "f"})
-    is_traces = figures.any() and all(map(is_trace, words))
-    total = figures.sum() + sum(words.values())
-    return not (is_initials or is_traces) and bool(2 * max(answers, figures.sum()) < total)
+    is_initials = not numerals.any() and (letters <= {"y", "n"} or letters <= {"t", "f"})
+    is_traces = numerals.any() and all(map(is_trace, words))
+    total = numerals.sum() + sum(words.values())
+    return not (is_initials or is_traces) and bool(2 * max(answers, numerals.sum()) < total)
 
 
 def gaps_among(column: Column, claimed: Sequence[str]) -> Callable[[str], bool]:

@@ -133,7 +133,7 @@ def _without_nils(column: Column) -> Column:
 def _without_units(column: Column) -> Column:
     """Drop a unit that every number has, or one currency's sign. Accountants' (5) is -5."""
     parts = [split_unit(cell) for cell in column.spellings]
-    units = {unit for figure, unit in parts if unit or figure.strip("0.,")}
+    units = {unit for numeral, unit in parts if unit or numeral.strip("0.,")}
     if len(units - {""}) > 1:
         return column
     if unit := max(units, default=""):

@@ -24,7 +24,7 @@ from swapenv.tables.summaries import (
     unlabelled,
 )
 from swapenv.tables.values import (
-    FIGURE,
+    NUMERAL,
     Kind,
     is_gap,
     is_gap_among_values,
@@ -130,7 +130,7 @@ def find_footer(
     """Those of the `bottom` lines that are notes. The `top` rows show what data look like."""
     footer: list[int] = []
     doubtful: list[int] = []  # lines that are notes only if a blank line or a sure note is above
-    worded: dict[int, str] = {}  # data, with a word where the rows above have figures
+    worded: dict[int, str] = {}  # data, with a word where the rows above have numerals
     is_led_by_figures = _is_led_by_figures(top)
     for line, text in reversed(bottom):
         if not any(cells := header.cells(text)):
@@ -196,7 +196,7 @@ def _holds_data(
 
 
 def _is_like_value(cell: str) -> bool:
-    return bool(FIGURE.match(cell)) or is_value(cell) or is_trace(cell)
+    return bool(NUMERAL.match(cell)) or is_value(cell) or is_trace(cell)
 
 
 class Lengths:

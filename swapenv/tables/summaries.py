@@ -13,7 +13,7 @@ import numpy as np
 
 from swapenv.tables.columns import Column, Mask, line_list
 from swapenv.tables.numbers import likeliest_mark
-from swapenv.tables.values import FIGURE, answer, is_gap, number, split_unit, tidy
+from swapenv.tables.values import NUMERAL, answer, is_gap, number, split_unit, tidy
 from swapenv_agents.arrays import Floats
 
 _TOTAL = "(sub-?)?total(s|es?)?|totaal|sum|summe|somme|suma|gesamt|итого|合計"
@@ -62,7 +62,7 @@ def is_suspect(label: str) -> bool:
 
 
 @dataclass(frozen=True)
-class _Figures:
+class _Statistics:
     """Of one column, over some rows."""
 
     total: float
@@ -96,13 +96,15 @@ class Sums:
         self._columns = [_as_numbers(column) for column in columns]
         self._values = [*map(_values, self._columns)]
         self._data, self._breaks = np.flatnonzero(is_data), np.flatnonzero(np.r_[True, ~is_data])
-        self._whole = [_Figures.of(values[is_data]) for values in self._values]
+        self._whole = [_Statistics.of(values[is_data]) for values in self._values]
 
     def adds_up(self, row: int, may_be_mean: bool) -> bool:
-        for figures in self._bases(row):
+        for statistics in self._bases(row):
             found = {
                 each.match(float(values[row]), _rounding(column, row), may_be_mean)
-                for each, values, column in zip(figures, self._values, self._columns, strict=True)
+                for each, values, column in zip(
+                    statistics, self._values, self._columns, strict=True
+                )
                 if not math.isnan(values[row])
             }
             if True in found and False not in found:
@@ -119,14 +121,14 @@ class Sums:
         pairs = zip(self._values, self._whole, strict=True)
         return any(x.nonzero > 1 and own[row] > max(x.high, 0.9 * x.total) for own, x in pairs)
 
-    def _bases(self, row: int) -> Iterator[list[_Figures]]:
+    def _bases(self, row: int) -> Iterator[list[_Statistics]]:
         yield self._whole
         if above := self._data.searchsorted(row):
             last = self._data[above - 1]
             start = self._breaks[self._breaks.searchsorted(last, "right") - 1]
-            yield [_Figures.of(values[start : last + 1]) for values in self._values]
+            yield [_Statistics.of(values[start : last + 1]) for values in self._values]
         if row == len(self._values[0]) - 1:  # rows labelled like a summary may be data after all
-            yield [_Figures.of(values[:-1]) for values in self._values]
+            yield [_Statistics.of(values[:-1]) for values in self._values]
 
 
 def _as_numbers(column: Column) -> Column:
@@ -166,7 +168,7 @@ def unlabelled(
     return {
         line: Label("", place)
         for line, row in rows
-        if not any(row[: place + 1]) and all(is_gap(x) or FIGURE.match(x) for x in map(tidy, row))
+        if not any(row[: place + 1]) and all(is_gap(x) or NUMERAL.match(x) for x in map(tidy, row))
     }
 
 

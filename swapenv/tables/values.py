@@ -21,7 +21,7 @@ _VOIDS |= {"missing", "no data", "nodata", "n.d.", "n/d"}
 _AWAITED = {"pending", "tbd", "tba", "unresolved", "postponed", "ppd", "scheduled", "upcoming"}
 _AWAITED |= {"not played", "unplayed", "in progress"}
 _TRACES = {"t", "tr", "tr.", "trace"}
-# These count only in a column of nothing else: among rainfall figures, T means a trace.
+# These count only in a column of nothing else: among rainfall numerals, T means a trace.
 _INITIALS = {"y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}
 # The typographic minus, and the full-width forms of ASCII. NFKC would also turn 10² into 102.
 _PLAIN = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -41,10 +41,10 @@ _CURRENCY = re.compile(
     rf"|R(?= [-\d][\d,. ]|{_CENTS}|$)|[A-Z]{{3}}(?= {_CENTS})"  # R1 may be a round
 )
 # The start of a number, a date or an amount.
-FIGURE = re.compile(rf"\W*(?:\d|(?:{_CURRENCY.pattern})(?:[-+( ]*\d| *-$))")
+NUMERAL = re.compile(rf"\W*(?:\d|(?:{_CURRENCY.pattern})(?:[-+( ]*\d| *-$))")
 _WITH_UNIT = re.compile(
     rf"(?P<sign>[-+(]?) ?(?P<before>{_CURRENCY.pattern}|[A-Z]{{3}}(?= ))? *(?P<inner>[-+(]?) ?"
-    r"(?P<figure>[.,]?\d(?:[\d.,' \u2019]*\d)?(?:[eE][-+]?\d+)?)"
+    r"(?P<numeral>[.,]?\d(?:[\d.,' \u2019]*\d)?(?:[eE][-+]?\d+)?)"
     r"(?:(?P<whole>[.,/])[-\u2013\u2014]{1,2})?(?P<close>[-)]?)"
     rf" ?(?P<after>(?:[^\W\d_²³]|°|{_SIGN})[^\s\d]*\d?)?"
 )
@@ -63,9 +63,9 @@ _USUAL_NUMBER = re.compile(r"-?\d{1,99}(\.\d*)?")  # which needs no more than fl
 
 
 class Kind(enum.IntEnum):
-    """What a cell holds, roughly. A *figure* starts with a digit but is no number, as a date."""
+    """What a cell holds, roughly. A *numeral* starts with a digit but is no number, as a date."""
 
-    GAP, NUMBER, FIGURE, WORD = range(4)
+    GAP, NUMBER, NUMERAL, WORD = range(4)
 
 
 def tidy(cell: str) -> str:
@@ -128,7 +128,7 @@ def kind_of(cell: str) -> Kind:
         return Kind.GAP
     if is_trace(cell) or any(number(cell, mark) is not None for mark in DECIMAL_MARKS):
         return Kind.NUMBER
-    return Kind.FIGURE if cell[0].isdigit() else Kind.WORD
+    return Kind.NUMERAL if cell[0].isdigit() else Kind.WORD
 
 
 def is_value(cell: str) -> bool:
@@ -144,17 +144,17 @@ def split_unit(cell: str) -> tuple[str, str]:
     match = _WITH_UNIT.fullmatch(cell[1:-1] if is_wrapped else cell)
     if not match or (match["before"] and match["after"]):
         return cell, ""
-    figure, unit = match["figure"], match["before"] or match["after"] or ""
+    numeral, unit = match["numeral"], match["before"] or match["after"] or ""
     if match["whole"] in (".", ","):  # 20,- has no cents
-        figure += match["whole"] + "00"
+        numeral += match["whole"] + "00"
     signs = match["sign"] + match["inner"], match["close"]
     # Ledgers put the minus last, but a bare 2- may be a grade.
-    is_ledger = signs == ("", "-") and (is_currency(unit) or not figure.isdigit())
+    is_ledger = signs == ("", "-") and (is_currency(unit) or not numeral.isdigit())
     if signs == ("", "") if is_wrapped else (is_ledger or signs == ("(", ")")):
-        return "-" + figure, unit
+        return "-" + numeral, unit
     if is_wrapped or signs not in (("", ""), ("-", ""), ("+", "")):
         return cell, ""
-    return signs[0] + figure, unit
+    return signs[0] + numeral, unit
 
 
 def is_currency(unit: str) -> bool:

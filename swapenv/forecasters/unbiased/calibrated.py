@@ -11,7 +11,7 @@ from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, UnbiasedForecaster
 from swapenv.forecasters.unbiased.events import Blend
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts
-from swapenv.forecasters.unbiased.intervals import LineForecaster
+from swapenv.forecasters.unbiased.intervals import IntervalForecaster
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.responses import Agent
 
@@ -79,7 +79,7 @@ def calibrated_forecaster(
         )
     family, algorithm = SingleCells(grid.size), choose_experts(experts)
     if space.is_line:
-        return LineForecaster(grid, horizon, lanes, family, algorithm)
+        return IntervalForecaster(grid, horizon, lanes, family, algorithm)
     return UnbiasedForecaster(grid, horizon, lanes, family, algorithm, CellWeights)
 
 

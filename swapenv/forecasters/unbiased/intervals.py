@@ -230,7 +230,7 @@ def _exp(scores: Floats, weights: Floats) -> None:
 _advance = fast_call(advance)
 
 
-class LineForecaster(GridForecaster):
+class IntervalForecaster(GridForecaster):
     """On the simplex of two outcomes it follows the first."""
 
     is_batched = True
@@ -310,9 +310,11 @@ def interval_forecaster(
     *,
     experts: ExpertsName = "adaptive",
     resolution: Resolution = None,
-) -> LineForecaster:
+) -> IntervalForecaster:
     grid = Grid.for_horizon(space, horizon, resolution)
-    return LineForecaster(grid, horizon, lanes, Intervals(grid.resolution), choose_experts(experts))
+    return IntervalForecaster(
+        grid, horizon, lanes, Intervals(grid.resolution), choose_experts(experts)
+    )
 
 
 INTERVALS = Declaration(interval_forecaster, "Every agent", "line", "Interval", rate=-1 / 2)
