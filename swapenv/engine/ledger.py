@@ -202,10 +202,7 @@ class Ledger(Stateful):
 
     def retrace(self, lanes: Ints) -> None:
         """Read the next of the rounds that have been played."""
-        if (history := self.state.history).is_off_grid:
-            points = self.cells.table.points.copy()
-            points[lanes, 0] = history.points[self.state.rounds[lanes], lanes]
-            self.cells.locate(lanes, points)
+        self._recall(lanes, self.state.rounds)
         _record(lanes, self.state)
 
     def clear(self, lanes: Ints) -> None:
@@ -218,6 +215,7 @@ class Ledger(Stateful):
         self.clear(lanes)
         for t in range(kept.max()):
             self.retrace(lanes[kept > t])
+        self._recall(lanes, self.state.published)
 
     def branch(self, parents: Ints) -> None:
         branch_rows(parents, *self._sums())
@@ -241,6 +239,13 @@ class Ledger(Stateful):
                 play = responses[:, :, starts[n] : starts[n + 1]]
                 bounds[:, n] = bound_per_round(guarantee, agent, play, visits)
         return bounds
+
+    def _recall(self, lanes: Ints, rows: Ints) -> None:
+        """Off a grid, put the forecast of the history's row `rows[lane]` into a lane's one cell."""
+        if (history := self.state.history).is_off_grid:
+            points = self.cells.table.points.copy()
+            points[lanes, 0] = history.points[rows[lanes], lanes]
+            self.cells.locate(lanes, points)
 
     def _sums(self) -> list[NDArray[Any]]:
         rounds, _, _, _, tally, regrets = self.state

@@ -9,9 +9,10 @@ from swapenv.engine.config import Config
 from swapenv.forecasters.registry import option_owners
 from swapenv_agents import checks
 
-Init = TypeVar("Init", bound=Callable[..., None])
+Environment = TypeVar("Environment", bound=type)
 
 _SHARED = inspect.signature(Config).parameters
+_KNOWN: dict[type, list[str]] = {}
 _FORECASTER = ("forecaster", "forecaster_options")
 
 
@@ -22,26 +23,27 @@ class UnknownArgumentError(ValueError, TypeError):
     """
 
 
-def takes_config(*, but: tuple[str, ...] = ()) -> Callable[[Init], Init]:
-    """Put the fields of `Config` into the signature of an `__init__` that ends in `**arguments`."""
+def takes_config(*, but: tuple[str, ...] = ()) -> Callable[[Environment], Environment]:
+    """For a class whose `__init__` ends in `**arguments`: add the fields of `Config` to it."""
 
-    def decorate(init: Init) -> Init:
-        signature = inspect.signature(init)
-        *own, rest = signature.parameters.values()
+    def decorate(environment: Environment) -> Environment:
+        signature = inspect.signature(init := vars(environment)["__init__"])
+        instance, *own, rest = signature.parameters.values()
         left_out = {*but, *signature.parameters}
-        shared = [each for name, each in _SHARED.items() if name not in left_out]
-        vars(init)["__signature__"] = signature.replace(parameters=[*own, *shared, rest])
-        return init
+        keywords = [*own, *(each for name, each in _SHARED.items() if name not in left_out)]
+        init.__signature__ = signature.replace(parameters=[instance, *keywords, rest])
+        init.__annotations__ |= {each.name: each.annotation for each in keywords}
+        _KNOWN[environment] = [each.name for each in keywords]
+        return environment
 
     return decorate
 
 
 def config_for(environment: type, arguments: Mapping[str, Any], **fixed: Any) -> Config:
     """From the `**arguments` of an `environment`, and the fields that it has `fixed` itself."""
-    known = inspect.getfullargspec(environment).kwonlyargs
-    for name in arguments:
-        if name not in known:
-            _refuse(name, known, environment.__name__)
+    known = _KNOWN[environment]
+    if unknown := {name: value for name, value in arguments.items() if name not in known}:
+        _refuse(unknown, known, environment.__name__)
     return Config(**arguments, **fixed)
 
 
@@ -49,20 +51,21 @@ def checked_max_cycles(value: object) -> int:
     return checks.whole_number(value, "max_cycles", 1, MAX_HORIZON)
 
 
-def _refuse(name: str, known: list[str], environment: str) -> None:
-    if name == "horizon":
+def _refuse(unknown: Mapping[str, Any], known: list[str], environment: str) -> None:
+    if "horizon" in unknown:
         raise ValueError("PettingZoo's name for the horizon is max_cycles. Pass that instead.")
-    if name == "agents":
+    if "agents" in unknown:
         raise ValueError("The game sets the utilities. Give the agents' rules as players.")
-    if "forecaster" not in known and (name in _FORECASTER or option_owners(name)):
-        raise ValueError(
-            f"{environment} takes no {name}: a player is the forecaster. "
-            "Give the grid as resolution."
-        )
-    if option_owners(name):
+    for name in unknown:
+        if "forecaster" not in known and (name in _FORECASTER or option_owners(name)):
+            raise ValueError(
+                f"{environment} takes no {name}: a player is the forecaster. "
+                "Give the grid as resolution."
+            )
+    for name in filter(option_owners, unknown):
         raise ValueError(f"{name} is an option of the forecaster. Put it in forecaster_options.")
     try:
-        checks.known_options({name: None}, known, "environment")
+        checks.known_options(unknown, known, "environment")
     except ValueError as error:
-        python = f"got an unexpected keyword argument {name!r}"
+        python = f"got an unexpected keyword argument {next(iter(unknown))!r}"
         raise UnknownArgumentError(f"{error} {environment}() {python}") from None

@@ -30,6 +30,7 @@ def env(**arguments: Any) -> TurnByTurn:
     return TurnByTurn(DownstreamEnv(**arguments))
 
 
+@takes_config(but=("horizon",))
 class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
     """Every player sees one public forecast, picks an action, and earns its utility.
 
@@ -44,7 +45,6 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
 
     metadata = metadata() | {"name": "downstream_v0"}
 
-    @takes_config(but=("horizon",))
     def __init__(
         self,
         *,

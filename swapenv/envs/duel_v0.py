@@ -23,6 +23,7 @@ def env(**arguments: Any) -> "DuelEnv":
     return DuelEnv(**arguments)
 
 
+@takes_config(but=("horizon", "forecaster", "forecaster_options"))
 class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
     """forecaster_0 publishes p_t, and then adversary_0 chooses the outcome. It is zero-sum.
 
@@ -35,7 +36,6 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
 
     metadata = metadata() | {"name": "duel_v0", "is_parallelizable": False}
 
-    @takes_config(but=("horizon", "forecaster", "forecaster_options"))
     def __init__(
         self, *, max_cycles: int = 256, resolution: int | None = None, **arguments: Any
     ) -> None:

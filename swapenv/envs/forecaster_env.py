@@ -15,6 +15,7 @@ from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action, Observation
 
 
+@takes_config(but=("forecaster", "forecaster_options", "actions"))
 class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
     """Forecast against an adversary, and lose what it earns. See docs/seats.md.
 
@@ -28,7 +29,6 @@ class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
 
     metadata = metadata()
 
-    @takes_config(but=("forecaster", "forecaster_options", "actions"))
     def __init__(
         self,
         *,

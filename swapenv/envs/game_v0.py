@@ -41,6 +41,7 @@ def env(**arguments: Any) -> TurnByTurn:
     return TurnByTurn(GameEnv(**arguments))
 
 
+@takes_config(but=("horizon", "dim", "space", "agents", "actions", "reveal", "reward"))
 class GameEnv(PlayersEnv):
     """Each player gets a forecast of what its actions will earn, picks one, and is paid.
 
@@ -60,7 +61,6 @@ class GameEnv(PlayersEnv):
 
     metadata = metadata() | {"name": "game_v0"}
 
-    @takes_config(but=("horizon", "dim", "space", "agents", "actions", "reveal", "reward"))
     def __init__(
         self,
         *,

@@ -13,6 +13,7 @@ from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv_agents.arrays import Observation
 
 
+@takes_config()
 class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
     """Choose the outcomes that a forecaster must predict, and earn the regret that they cause.
 
@@ -21,7 +22,6 @@ class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
 
     metadata = metadata()
 
-    @takes_config()
     def __init__(self, **arguments: Any) -> None:
         super().__init__(view := AdversaryView(config_for(AdversaryEnv, arguments)))
         self.metadata = metadata()  # its own, since older vector environments write into it

@@ -26,6 +26,7 @@ Mask = NDArray[np.bool_]
 _ASSIGNED = -1  # Gymnasium's np_random_seed for a generator that the user assigned
 
 
+@takes_config()
 class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]]):
     """`num_envs` games that give the results of a `SyncVectorEnv`, seed for seed.
 
@@ -38,7 +39,6 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
 
     metadata = metadata() | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
-    @takes_config()
     def __init__(
         self,
         *,

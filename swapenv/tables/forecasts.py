@@ -11,6 +11,7 @@ import numpy as np
 from swapenv.tables.chances import as_chances, read_quoted, refuse_rival_books
 from swapenv.tables.columns import Column, Mask, Reading, Table, listing
 from swapenv.tables.dates import in_date_order, note_disorder
+from swapenv.tables.happened import UNNAMED, read_results
 from swapenv.tables.labels import (
     check_negatives,
     gaps_among,
@@ -20,7 +21,6 @@ from swapenv.tables.labels import (
 from swapenv.tables.numbers import find_gaps, without_gaps
 from swapenv.tables.outcomes import check_options
 from swapenv.tables.read import read_table
-from swapenv.tables.results import UNNAMED, read_results
 from swapenv.tables.values import is_gap, is_gap_among_values, is_void, tidy
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -102,6 +102,8 @@ def read_forecasts(
             "Name the columns: --forecast NAME --outcome NAME. Several forecasts take an outcome "
             "each, or one column that says which of them came true."
         )
+    is_shared = len(outcomes) < count
+    _check_flags(count, is_shared and not are_models, percent, odds, label, predicted)
     singles = {"predicted": predicted, **(beside or {})}
     wanted = {"forecast": forecasts, "outcome": outcomes}
     wanted |= {flag: [name] if name else [] for flag, name in singles.items()}
@@ -111,7 +113,6 @@ def read_forecasts(
     models, results, guesses = columns["forecast"], columns["outcome"], columns["predicted"]
     quoted = read_quoted(models, odds) if count else np.zeros((len(results[0]), 0))
 
-    is_shared = len(outcomes) < count
     if is_shared and odds and not (label or space or are_models):
         refuse_rival_books(quoted, _IF_MODELS if are_models is None else _IF_RIVALS)
     if are_models is None:
@@ -119,7 +120,6 @@ def read_forecasts(
     has_classes, dim = is_shared and not are_models, 1 if are_models else max(count, 1)
     is_book = odds and dim > 1 and not (above or below) and positive is None
     space = space or ("simplex" if has_classes or is_book else "box")
-    _check_flags(count, has_classes, percent, odds, label, predicted)
     cuts = check_options(
         dim, "simplex" if has_classes else space, above, below, positive, predicted
     )

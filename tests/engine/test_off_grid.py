@@ -111,7 +111,9 @@ def test_a_spoilt_round_is_taken_back():
     with pytest.raises(ArithmeticError):
         last_info(env, "contrarian")
     wanted = last_info(clean, "contrarian")["swap_regret"]
-    assert env.unwrapped.engine.regrets()[0].tolist() == wanted.tolist()
+    engine = env.unwrapped.engine
+    assert engine.regrets()[0].tolist() == wanted.tolist()
+    assert engine.distribution(engine.lanes)[0].ravel().tolist() == engine.sample(0, 4).tolist()
 
 
 def test_searches_and_copies_branch_it():

@@ -4,6 +4,7 @@ import copy
 import functools
 import json
 import pickle
+import typing
 
 import gymnasium as gym
 import numpy as np
@@ -17,6 +18,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from support import ADVERSARY_IDS, GUESS, GYM_IDS, PRESET_IDS, Scatter, last_info, steps
 from swapenv import BestResponse, Logistic, Snapped, Utility
+from swapenv.envs.gym_env import AdversaryEnv
 
 same = functools.partial(data_equivalence, exact=True)
 
@@ -331,3 +333,12 @@ SPELLED = {"rule": "logistic", "slopes": [[1]], "intercepts": [0]}
 def test_a_bad_argument_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         gym.make("swapenv/Interval-v0", **arguments)
+
+
+def test_the_shared_arguments_can_be_inspected_and_outlast_a_wrapped_constructor(monkeypatch):
+    init = AdversaryEnv.__init__
+    assert typing.get_type_hints(init)["horizon"] is int
+    monkeypatch.setattr(AdversaryEnv, "__init__", lambda self, **given: init(self, **given))
+    assert gym.make("swapenv/Interval-v0", horizon=8).unwrapped.horizon == 8
+    with pytest.raises(ValueError, match="experts is an option of the forecaster"):
+        AdversaryEnv(foo=1, experts="hedge")
