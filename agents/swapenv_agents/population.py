@@ -114,7 +114,10 @@ def _with_rule(rule: object, utility: Utility) -> Player:
     if isinstance(rule, Mapping) and "rule" in rule:
         parameters = dict(rule)
         return player_from_rule(parameters.pop("rule"), utility, parameters)
-    player = rule(utility) if callable(rule) else None
+    try:
+        player = rule(utility) if callable(rule) else None
+    except TypeError as error:
+        raise ValueError(f"The rule {reprlib.repr(rule)} failed on a Utility: {error}.") from error
     if player is not None and not isinstance(player, Player):
         raise ValueError(
             f"A {type(player).__name__} is neither a response rule nor one of the learners. To "

@@ -47,7 +47,7 @@ def run(table, flags, name="games.csv"):
     """The report, and the table that was written."""
     result = invoke(table, f"{flags} --out out.csv --json", name)
     assert result.exit_code == 0, result.stderr
-    return json.loads(result.stdout), pd.read_csv("out.csv")
+    return json.loads(result.stdout), pd.read_csv("out.csv", float_precision="round_trip")
 
 
 def until(rows, known):
@@ -113,7 +113,7 @@ def test_a_forecast_that_was_given_never_changes(flags, order):
         assert report["pending"] == load_recalibrator("state.npz").pending == rows - known
         now = out.set_index("id").recalibrated
         assert now.notna().all()
-        assert now[given.index].tolist() == given.tolist()
+        assert now.loc[given.index].tolist() == given.tolist()
         given = now
 
 

@@ -211,6 +211,7 @@ def test_plot_writes_the_named_type(folder, name, start):
 @pytest.mark.parametrize(("quiet", "shown"), [(0, True), (1e9, False)])
 def test_only_a_long_run_shows_progress(monkeypatch, quiet, shown):
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")  # for rich before 14
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("swapenv.render.progress._QUIET_SECONDS", quiet)
     result = run("--horizon 200 --json")

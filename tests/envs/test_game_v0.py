@@ -230,6 +230,7 @@ def test_payoffs_come_as_pairs_of_matrices_or_exact_numbers_and_are_copied():
         ({"players": ["hedge"] * 3}, "2 players, but there are rules for 3"),
         ({"players": {"rule": "hedge", "delta": 1}}, "Unknown hedge agent option 'delta'"),
         ({"players": {"rule": "regret_matching", "form": "plus"}}, "Unknown form"),
+        ({"players": len}, "failed on a Utility: .* has no len"),
         ({"players": 3}, "no rule for a player"),
         ({"agents": ["hedge"] * 2}, "as players"),
         ({"horizon": 5}, "max_cycles"),
