@@ -1,10 +1,11 @@
 """Compiling the hot loops, and calling them cheaply."""
 
 import contextlib
+import copy
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numba
 import numpy as np
@@ -29,6 +30,11 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
+def inlined_kernel(function: Function) -> Function:
+    """A `kernel` that is written into its callers, since passing it dozens of arrays is slow."""
+    return _compile(function, forceinline=True)
+
+
 def fast_call(compiled: Function) -> Function:
     """A kernel as Python should call it when its arguments are named tuples of arrays.
 
@@ -49,11 +55,18 @@ def fast_call(compiled: Function) -> Function:
 class Stateful:
     """A base for objects that write to their arrays, or to those of their parts.
 
+    A copy of an episode must not share them, which is how `engine/snapshot.py` tells what to copy.
     Ray and joblib unpickle arrays into memory that is read-only, and `fast_call` does not ask.
     """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(_writable(state, {}))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Copied arrays are writable, so this spares the search for those that are not."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
 
 def _writable(value: Any, done: dict[int, Any]) -> Any:

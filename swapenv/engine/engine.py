@@ -122,9 +122,11 @@ class Engine(Stateful):
         """That of round `t`, or of the latest p_t, (d,). No adversary may see it in its round."""
         _, published, table, history, _, _ = self.ledger.state
         t = published.item(lane) if t is None else t
-        if history.is_off_grid:
-            return np.array(history.points[t, lane])
-        return np.array(table.points[lane, history.sampled.item(t, lane)])
+        if self.forecaster.grid:
+            sample: Floats = table.points[lane, history.sampled.item(t, lane)]
+        else:
+            sample = history.points[t, lane]
+        return sample.copy()
 
     def outcomes(self, lane: int = 0) -> Floats:
         """Those so far, (t, d), as a view."""
@@ -134,7 +136,7 @@ class Engine(Stateful):
         """What the first lane's agents earned by these `actions`, in the last round."""
         state = self.ledger.state
         payoffs, starts = state.regrets.payoffs[0].tolist(), state.table.starts.tolist()
-        return [payoffs[first + action] for first, action in zip(starts, actions, strict=False)]
+        return [payoffs[starts[n] + action] for n, action in enumerate(actions)]
 
     def regrets(self, lane: int = 0) -> Floats:
         """Per round so far, (3, agents), as a view. The rows are SWAP, EXPECTED_SWAP, EXTERNAL."""
@@ -172,7 +174,7 @@ class Engine(Stateful):
         return self._curves[lane]
 
     def is_running(self, lane: int = 0) -> bool:
-        return self.why_stopped is None and self.rounds(lane) < self.length
+        return self.why_stopped is None and self.ledger.state.rounds.item(lane) < self.rules.length
 
     # Playing
 
@@ -234,7 +236,8 @@ class Engine(Stateful):
 
     def set_actions(self, actions: Sequence[int]) -> None:
         """Take the actions of the first lane's players, ahead of `play`."""
-        self.history.actions[self.rounds(0), 0] = actions
+        state = self.ledger.state
+        state.history.actions[state.rounds.item(0), 0] = actions
 
     def publish(self, lanes: Ints, points: NDArray[Any], probabilities: Floats) -> None:
         """A round's first half, with p_t as a forecaster gives it. Ended lanes are left alone."""

@@ -7,6 +7,7 @@ import numpy as np
 from swapenv.engine.view import AdversaryView
 from swapenv_agents.kernels import Stateful
 
+_FIXED = frozenset([bool, int, float, str, type(None)])
 _FLAT = frozenset([np.ndarray, list, dict])
 
 
@@ -35,6 +36,8 @@ def _with_own_arrays(value: Any, copies: dict[int, Any]) -> Any:
     It does not look inside their lists, dicts and other objects.
     """
     kind = type(value)
+    if kind in _FIXED:
+        return value
     if kind in _FLAT:
         return value.copy()
     if id(value) in copies:  # parts refer to one another

@@ -10,7 +10,7 @@ from swapenv.engine.observation import observe
 from swapenv.engine.rewards import total
 from swapenv.engine.round import EngineState, Rules, make_round, publish, resolve
 from swapenv_agents.arrays import Floats, Ints, Observation
-from swapenv_agents.kernels import fast_call, kernel
+from swapenv_agents.kernels import fast_call, inlined_kernel, kernel
 
 # A lane's *results* are one row: these two numbers, and then the arrays of `result_slices`.
 REWARD, MAX_SWAP_REGRET = range(2)
@@ -88,7 +88,7 @@ def compiled_step(advance: Callable[..., Any]) -> Callable[..., int]:
     The call returns how many episodes ended. Where Python would raise, it changes nothing and
     returns `REFUSED`.
     """
-    play_round = kernel(make_round(resolve, advance, publish))
+    play_round = inlined_kernel(make_round(resolve, advance, publish))
 
     @kernel
     def step(
