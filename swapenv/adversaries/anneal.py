@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swapenv.adversaries.beam import checked_replay
-from swapenv.adversaries.scripts import around_centre, play_plans
+from swapenv.adversaries.scripts import FORCED, around_centre, play_plans
 from swapenv.engine.engine import Engine
 from swapenv.engine.view import AdversaryView
 from swapenv.render.progress import quiet_bar
@@ -26,7 +26,6 @@ _MOST_CHAINS = 128
 _MOST_PLANNED = 2**24  # numbers in all the chains' plans
 _FIRST_TEMPERATURE = 0.004  # as a share of the best score
 _CULLS = 48  # how often the worst quarter of the chains gives way to the best
-_FORCED = 2.0  # a threshold so far out that the forecast does not matter
 
 
 class Found(NamedTuple):
@@ -142,4 +141,4 @@ def _edit(plan: Floats, resolution: int, rng: np.random.Generator) -> None:
     elif how < 0.75:
         stretch[:] = rng.random(width)
     else:
-        stretch[:] = np.where(rng.random(width) < 0.5, -_FORCED, _FORCED)
+        stretch[:] = np.where(rng.random(width) < 0.5, -FORCED, FORCED)

@@ -18,21 +18,26 @@ from swapenv_agents.responses import Player
 
 Description: TypeAlias = Mapping[str, Any]
 
+# A description has these only where they differ, so that earlier releases can read the others.
+LATER_FIELDS = {"observation": "full", "noise": 0.0, "split": "train"}
+
 
 def describe_game(view: AdversaryView) -> dict[str, Any]:
     """All that fixes the game, as JSON. A user's code is named, not stored."""
     config, engine = view.config, view.engine
+    named = _plain(config.forecaster)
     fields = {
-        "forecaster": config.forecaster,
+        "forecaster": ", ".join(named) if isinstance(named, list) else named,
         "horizon": config.horizon,
         "space": engine.space.kind,
         "dim": engine.space.dim,
-        "forecaster_settings": engine.traits.settings,
+        "forecaster_settings": view.traits.settings,
         "forecaster_options": config.forecaster_options or {},
-        "agents": engine.agents,
+        "agents": view.agents,
         "reveal": engine.reveal,
         "reward": view.reward,
     }
+    fields |= {key: x for key, usual in LATER_FIELDS.items() if (x := vars(config)[key]) != usual}
     return {key: _plain(value) for key, value in fields.items()}
 
 
@@ -40,9 +45,15 @@ def differences(stored: Description, actual: Description, whole: bool = False) -
     """Phrases such as "horizon 256, not 64". What merely follows from one of them is left out.
 
     Unless `whole`, only the forecaster and the observation count: not how an adversary is paid or
-    how its outcomes are drawn, nor the agents on a line, where it does not see them.
+    how its outcomes are drawn, nor the agents on a line, where it does not see them. A compact
+    observation means the same for any forecaster and horizon, so then those do not count either.
     """
-    if found := contrast(stored, actual, ["forecaster", "horizon", "space", "dim"]):
+    stored, actual = LATER_FIELDS | dict(stored), LATER_FIELDS | dict(actual)
+    is_line = Space(actual["space"], actual["dim"]).is_line
+    if not whole and stored["observation"] == "compact":
+        found = contrast(stored, actual, ["space", "dim", "observation"])
+        return found or contrast(stored, actual, [] if is_line else ["agents"])
+    if found := contrast(stored, actual, ["forecaster", "horizon", "space", "dim", "observation"]):
         return found
     declared, settings = declaration_of(actual["forecaster"]), actual["forecaster_settings"]
     ours, theirs = stored["forecaster_options"], actual["forecaster_options"]
@@ -56,10 +67,9 @@ def differences(stored: Description, actual: Description, whole: bool = False) -
     # A setting is what the forecaster made of the option of that name.
     found = contrast(stored["forecaster_settings"], settings, [x for x in names if x in settings])
     found += contrast(ours, theirs, [x for x in names if x not in settings])
-    is_line = Space(actual["space"], actual["dim"]).is_line
     if whole or not is_line or needs_agents(actual["forecaster"]):
         found += contrast(stored, actual, ["agents"])
-    return found + contrast(stored, actual, ["reveal", "reward"] if whole else [])
+    return found + contrast(stored, actual, ["reveal", "reward", "noise", "split"] if whole else [])
 
 
 def contrast(stored: Description, actual: Description, keys: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from swapenv.adversaries.anneal import anneal, anneal_size
 from swapenv.adversaries.beam import beam, beam_lanes, exhaustive, exhaustive_width
+from swapenv.adversaries.blind import blind, blind_generations
 from swapenv.adversaries.policies import policy_from_file, strongest, trained
 from swapenv.adversaries.scripts import fit_script
 from swapenv.core.source import is_path
@@ -26,12 +27,21 @@ def fit_adversary(
     check_adversary(name, options)
     if (path := policy_path(name)) is not None:
         return policy_from_file(path, view, **options)
+    _check_searchable(name, view)
+    return ADVERSARIES[str(name)](view, **options)
+
+
+def _check_searchable(name: AdversaryName, view: AdversaryView) -> None:
     if name in SEARCHES and view.traits.is_seated:
         raise ValueError(
             f"The {name} search must replay the forecaster, and here that is a player. Choose a "
             "script or a policy. To search against your own forecaster, give it to Interval-v0."
         )
-    return ADVERSARIES[str(name)](view, **options)
+    if name in SEARCHES and name != "blind" and view.has_chance:
+        raise ValueError(
+            f"The {name} search must foresee the game, and this one has noise or draws its "
+            "forecaster. Choose the blind search, a script or a policy."
+        )
 
 
 def adversary_argument(
@@ -73,7 +83,10 @@ def check_adversary(name: AdversaryName, options: Mapping[str, Any]) -> None:
 
 def check_fit(name: AdversaryName, view: AdversaryView, options: Mapping[str, Any]) -> None:
     """Raise what `fit_adversary` would, without running a search."""
-    if name == "beam":
+    _check_searchable(name, view)
+    if name == "blind":
+        blind_generations(view, **options)
+    elif name == "beam":
         beam_lanes(view, **options)
     elif name == "anneal":
         anneal_size(view, **options)
@@ -93,8 +106,10 @@ def policy_path(name: object) -> Path | None:
 SEARCHES: dict[str, Callable[..., Adversary]] = {
     "anneal": anneal,
     "beam": beam,
+    "blind": blind,
     "exhaustive": exhaustive,
 }
+SEEDED = ("anneal", "blind")  # the searches that take a command's seed
 SHIPPED: dict[str, Callable[..., Adversary]] = {"trained": trained, "strongest": strongest}
 _OTHERS = SEARCHES | SHIPPED
 _SCRIPTS = {name: functools.partial(fit_script, kind) for name, kind in SCRIPTS.items()}

@@ -13,6 +13,8 @@ from swapenv_agents import checks
 from swapenv_agents.adversaries import Contrarian, GameFacts, Replay, Script, contradict
 from swapenv_agents.arrays import Floats
 
+FORCED = 2.0  # a threshold so far out that the forecast does not matter
+
 
 def fit_script(kind: type[Script], view: AdversaryView, **options: Any) -> Script:
     facts = GameFacts(view.space.dim, view.space.is_simplex, view.traits.resolution, view.length)
@@ -47,8 +49,13 @@ def play_moving_contrarians(view: AdversaryView) -> tuple[Floats, Engine]:
 
 def play_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) -> None:
     """Play a new episode by the thresholds `plans`, (rounds, lanes, d), and fill in `outcomes`."""
+    engine.start_search(len(plans), len(engine.lanes))
+    follow_plans(engine, plans, outcomes)
+
+
+def follow_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) -> None:
+    """The same, in episodes that have just started."""
     lanes = engine.lanes
-    engine.start_search(len(plans), len(lanes))
     for t, thresholds in enumerate(plans):
         points, probabilities = engine.distribution(lanes)
         means = np.einsum("ls,lsi->li", probabilities, points)

@@ -9,7 +9,7 @@ from typing import Any, get_args
 from typer import BadParameter, Option
 
 from swapenv.envs.registration import PRESETS
-from swapenv.experiments.spec import Spec, fraction
+from swapenv.forecasters.spec import Spec, fraction
 from swapenv.forecasters.registry import FORECASTERS
 
 

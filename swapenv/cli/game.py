@@ -16,7 +16,7 @@ from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.summary import agent_name
 from swapenv.envs.episode import play_game
 from swapenv.envs.game_v0 import GameEnv
-from swapenv.experiments.spec import Spec
+from swapenv.forecasters.spec import Spec
 from swapenv.games.builtin import NAMES, load_game
 from swapenv.games.normal_form import shape_text
 from swapenv.render.text import HEADINGS, counted, printable, profile_text, row, verdict

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.adversaries.registry import ADVERSARIES, check_name, policy_path
+from swapenv.adversaries.registry import ADVERSARIES, SEEDED, check_name, policy_path
 from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
@@ -77,7 +77,7 @@ def run(
             refuse(given(column=column) | reading, "needs a file. Add --outcomes FILE")
             _check_adversary(name, options)
             series, env = None, make_env(**with_policys_game(arguments, name))
-            seeded = {"seed": seed} if name == "anneal" else {}
+            seeded = {"seed": seed} if name in SEEDED else {}
             opponent = make_adversary(name, env, **seeded | options)
         else:
             needless = given(adversary=None if adversary == "replay" else adversary) | options

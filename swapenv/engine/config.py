@@ -1,14 +1,16 @@
 """The arguments that environments share, and the engine that they describe."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.engine import Engine
+from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.engine.rewards import reward_name
 from swapenv.forecasters.custom import Factory
 from swapenv.forecasters.registry import make_batch, needs_agents, space_for
+from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.population import AgentsArgument, default_agents, make_agents, make_players
 from swapenv_agents.responses import responder
@@ -26,8 +28,12 @@ class Config:
         dim: the outcomes' dimension, or "plane". By default the preset's, or that of a line.
         space: "box" or "simplex".
         agents: who acts on the forecasts; by default one agent of each rule.
-        forecaster: a name, or your own as a factory or a "module:name".
+        forecaster: a name, which may have options, as "intervals:resolution=12" does; or your own,
+            as a factory or a "module:name". Each reset draws from a list, or a pool by its name.
         forecaster_options: as in `make_forecaster`.
+        split: the part of a named pool, "train", "test" or "transfer".
+        noise: the chance that a coordinate of the outcome is flipped, or its category redrawn.
+        observation: "full", or "compact", whose size is the same for any horizon and forecaster.
         actions: the adversary's, "continuous", or "corners" for a `Discrete` space.
         reveal: "sample" draws the outcome from the action's mean; "mean" reveals that mean.
         reward: "worst_agent" (the default on a line), "any_agent", "population" or "calibration".
@@ -39,8 +45,11 @@ class Config:
     dim: int | str | None = None
     space: str = "box"
     agents: AgentsArgument = None
-    forecaster: str | Factory = "intervals"
+    forecaster: str | Factory | Sequence[str | Factory] = "intervals"
     forecaster_options: Mapping[str, Any] | None = None
+    split: str = "train"
+    noise: float = 0.0
+    observation: str = "full"
     actions: str = "continuous"
     reveal: str = "sample"
     reward: str | None = None
@@ -49,8 +58,45 @@ class Config:
 
     def __post_init__(self) -> None:
         # Searches and training build from these again, by when the user may have edited theirs.
-        for name in ("agents", "forecaster_options"):
+        for name in ("agents", "forecaster", "forecaster_options"):
             object.__setattr__(self, name, _snapshot(getattr(self, name)))
+        object.__setattr__(self, "noise", checks.number(self.noise, "noise", 0, 1))
+        if isinstance(self.forecaster, str) and "=" in self.forecaster:
+            name, options = Spec.read(self.forecaster)
+            shared = checks.options_dict(self.forecaster_options, "forecaster_options")
+            object.__setattr__(self, "forecaster", name)
+            object.__setattr__(self, "forecaster_options", shared | options)
+
+    @property
+    def is_pool(self) -> bool:
+        return isinstance(self.forecaster, str) and self.forecaster in POOLS
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.is_pool or isinstance(self.forecaster, list | tuple)
+
+    def opponents(self) -> list["Candidate"]:
+        """The forecasters from which a reset draws, which may be just one."""
+        if checks.choice(self.split, SPLITS, "split") != "train" and not self.is_pool:
+            raise ValueError(
+                f"Only the pools {' and '.join(POOLS)} have splits, as in swapenv/UnknownLine-v0. "
+                "Leave out split, or else forecaster."
+            )
+        if not self.is_drawn:
+            return [Candidate(_name_of(self.forecaster), self, 1.0)]
+        listed: Any = self.forecaster
+        units = POOLS[listed][self.split].items() if self.is_pool else [(x, 1.0) for x in listed]
+        configs = [replace(self, forecaster=each, split="train") for each, _ in units]
+        if not configs or any(each.is_drawn for each in configs):
+            raise ValueError(
+                "A list of forecasters must hold one or more, such as 'intervals:resolution=12', "
+                "and no list or pool."
+            )
+        dim = max(space_for(each.forecaster, self.space, self.dim).dim for each in configs)
+        return [
+            Candidate(_name_of(given), replace(config, dim=dim), unit)
+            for (given, unit), config in zip(units, configs, strict=True)
+        ]
 
     def game_arguments(self) -> dict[str, Any]:
         """Those that make the same game again, without those that say how it is presented."""
@@ -58,20 +104,38 @@ class Config:
 
     def build(self, lanes: int, has_players: bool = False, is_search: bool = False) -> Engine:
         """Check the arguments, and make an engine. A search plays exact outcomes."""
+        if self.is_drawn:
+            raise ValueError("Only a game with an adversary can draw its forecaster. Name one.")
+        forecaster: Any = self.forecaster
         horizon = checks.whole_number(self.horizon, "horizon", 1, MAX_HORIZON)
-        space = space_for(self.forecaster, self.space, self.dim)
+        space = space_for(forecaster, self.space, self.dim)
         reward_name(self.reward, space)  # before the forecaster, which may be slow to build
         make = make_players if has_players else make_agents
         agents = default_agents(space) if self.agents is None else make(self.agents, space)
         options = checks.options_dict(self.forecaster_options, "forecaster_options")
-        if needs_agents(self.forecaster) and options.get("agents") is None:
+        if needs_agents(forecaster) and options.get("agents") is None:
             options["agents"] = [responder(agent) for agent in agents]
-        batch = make_batch(self.forecaster, space, horizon, lanes, options)
+        batch = make_batch(forecaster, space, horizon, lanes, options)
         if self.agents is None and "delta" in batch.settings:
             agents = default_agents(space, batch.settings["delta"], batch.settings.get("eta"))
-        engine = Engine(batch, agents, "mean" if is_search else self.reveal, has_players)
+        reveal, noise = ("mean", 0.0) if is_search else (self.reveal, self.noise)
+        engine = Engine(batch, agents, reveal, has_players, noise)
         engine.check_room(1 if is_search else horizon)
         return engine
+
+
+class Candidate(NamedTuple):
+    """A forecaster that may be drawn: the game against it, and by what its rewards are divided."""
+
+    name: str
+    config: Config
+    unit: float
+
+
+def _name_of(forecaster: object) -> str:
+    if isinstance(forecaster, str):
+        return forecaster
+    return str(getattr(forecaster, "__name__", type(forecaster).__name__))
 
 
 def _snapshot(value: Any) -> Any:

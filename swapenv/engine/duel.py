@@ -27,12 +27,15 @@ class Duel:
     @property
     def slices(self) -> dict[str, slice]:
         """The named parts of the forecaster's observation."""
-        parts = self.view.observer.slices.items()
-        return {"last_outcome" if name == "mean_forecast" else name: at for name, at in parts}
+        observer = self.view.observer
+        renamed = {} if observer.is_compact else {"mean_forecast": "last_outcome"}
+        return {renamed.get(name, name): at for name, at in observer.slices.items()}
 
     def observe(self, seen: Observation) -> Observation:
         """The forecaster's observation, from the adversary's: it knows its own mean forecast."""
         engine, observation = self.view.engine, seen.copy()
+        if self.view.observer.is_compact:  # which has the last outcome already
+            return observation
         rounds = engine.rounds()
         last = engine.history.outcomes[rounds - 1, 0] if rounds else engine.space.centre
         observation[self.view.observer.slices["mean_forecast"]] = last

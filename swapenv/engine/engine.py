@@ -1,5 +1,6 @@
 """A batch of episodes: their forecasters, their chance, and room for their history."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -55,6 +56,20 @@ class Traits:
             forecaster.round_cost,
         )
 
+    @classmethod
+    def of_several(cls, traits: Sequence["Traits"]) -> "Traits":
+        """What may be known of a forecaster that is drawn from among these."""
+        return cls(
+            statistics.median_low(each.resolution for each in traits),
+            {},
+            sorted({note for each in traits for note in each.notes}),
+            f"one of {len(traits)} drawn at each reset",
+            all(each.is_batched for each in traits),
+            False,
+            any(each.may_be_random for each in traits),
+            statistics.fmean(each.round_cost for each in traits),
+        )
+
 
 class Engine(Stateful):
     """One episode for each lane of `forecaster`, each at its own round.
@@ -65,6 +80,7 @@ class Engine(Stateful):
     Args:
         reveal: "sample" draws the outcome from the adversary's mean; "mean" reveals that mean.
         has_players: whether the caller supplies the agents' actions, or they follow their rules.
+        noise: as in `Rules`.
 
     Attributes:
         why_stopped: why no lane can play until all are reset, if that is so.
@@ -76,6 +92,7 @@ class Engine(Stateful):
         agents: Sequence[Player],
         reveal: str = "sample",
         has_players: bool = False,
+        noise: float = 0.0,
     ) -> None:
         self.forecaster, self.traits = forecaster, Traits.of(forecaster)
         self.space = space = forecaster.space
@@ -88,8 +105,9 @@ class Engine(Stateful):
         self.ledger = Ledger(self.cells, history, forecaster.guarantee)
         self.rewards = Totals(self.ledger)
 
-        uniforms = np.zeros((forecaster.lanes, 0, 2 if space.is_simplex else 1 + space.dim))
-        self.rules = Rules(0, reveal == "sample", space.is_simplex, uniforms)
+        for_outcome, for_noise = (1, 2) if space.is_simplex else (space.dim, space.dim)
+        uniforms = np.zeros((forecaster.lanes, 0, 1 + for_outcome + (for_noise if noise else 0)))
+        self.rules = Rules(0, reveal == "sample", space.is_simplex, noise, uniforms)
         self.why_stopped: str | None = "No episode has started"
         self._rngs: dict[int, np.random.Generator] = {}
         self._curves: dict[int, Curves] = {}
@@ -200,8 +218,6 @@ class Engine(Stateful):
 
     def reset(self, lanes: Ints, length: int, rngs: Sequence[np.random.Generator]) -> None:
         """Start episodes, with a generator for each. All lanes share the `length`."""
-        if self.why_stopped is not None and len(lanes) < len(self.lanes):
-            raise RuntimeError(f"{self.why_stopped}. Reset all the environments, not only some.")
         self._make_room(length, rows=length)
         for lane, rng in zip(lanes.tolist(), rngs, strict=True):
             self._curves.pop(lane, None)

@@ -2,14 +2,28 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from swapenv.engine.engine import Engine
 from swapenv.engine.ledger import LedgerState
-from swapenv_agents.arrays import Ints, Observation
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints, Observation
 from swapenv_agents.kernels import fast_call, kernel
+
+OBSERVATIONS = ("full", "compact")
+_ANCHORS = 17  # the fixed points of a line, in a compact observation
+_COMPACT_LIMIT = 16.0  # the full observation's at 256 rounds
+
+
+class Layout(NamedTuple):
+    """An `Observer` as kernels take it. Biases and gains are clipped to plus or minus `limit`."""
+
+    is_compact: bool
+    by_cell: bool
+    limit: float
 
 
 class Observer:
@@ -17,62 +31,73 @@ class Observer:
 
     On a line's grid the events are its points, and the bias is the first coordinate's. Otherwise
     they are the agents' actions, each with d biases.
+
+    The compact kind shares a line's points out among fixed *anchors*, and adds the last outcome
+    and the last gain in the reward's total.
     """
 
-    def __init__(self, engine: Engine, horizon: int) -> None:
-        table, self.by_cell = engine.cells.table, engine.cells.is_line_grid
-        events = table.points.shape[1] if self.by_cell else int(table.starts[-1])
-        sizes = {
-            "progress": 1,
-            "mean_forecast": engine.space.dim,
-            "probability": events,
-            "count": events,
-            "bias": events if self.by_cell else events * engine.space.dim,
-        }
+    def __init__(self, engine: Engine, horizon: int, kind: str) -> None:
+        table, dim = engine.cells.table, engine.space.dim
+        self.is_compact = checks.choice(kind, OBSERVATIONS, "observation") == "compact"
+        self.by_cell = engine.cells.is_line_grid
+        points = _ANCHORS if self.is_compact else table.points.shape[1]
+        events = points if self.by_cell else int(table.starts[-1])
+        sizes = {"progress": 1, "mean_forecast": dim}
+        if self.is_compact:
+            sizes |= {"last_outcome": dim, "last_gain": 1}
+        sizes |= {"probability": events, "count": events}
+        sizes["bias"] = events if self.by_cell else events * dim
         edges = itertools.pairwise(itertools.accumulate(sizes.values(), initial=0))
         self.slices = {name: slice(*edge) for name, edge in zip(sizes, edges, strict=True)}
         self.shape = (len(engine.lanes), sum(sizes.values()))
 
-        # No |bias| / sqrt(T) exceeds this, unless the episode was lengthened past its horizon.
-        self.limit = float(math.ceil(math.sqrt(horizon)))
+        # No |bias| / sqrt(T) exceeds sqrt(T), unless the episode was lengthened past its horizon.
+        limit = _COMPACT_LIMIT if self.is_compact else float(math.ceil(math.sqrt(horizon)))
+        self.layout = Layout(self.is_compact, self.by_cell, limit)
         low, high = np.zeros(self.shape[1], np.float32), np.ones(self.shape[1], np.float32)
-        low[self.slices["bias"]], high[self.slices["bias"]] = -self.limit, self.limit
+        for name in sizes.keys() & {"bias", "last_gain"}:
+            low[self.slices[name]], high[self.slices[name]] = -limit, limit
         self.space = spaces.Box(low, high, dtype=np.float32)
 
-    def observe(self, engine: Engine, lanes: Ints) -> Observation:
-        """A new array with a row for every lane, of which those of `lanes` are filled."""
-        observations = np.zeros(self.shape, np.float32)
-        _observe(lanes, engine.length, self.limit, self.by_cell, engine.ledger.state, observations)
-        return observations
+    def fill(self, engine: Engine, lanes: Ints, gains: Floats, observations: Observation) -> None:
+        _observe(lanes, engine.length, self.layout, gains, engine.ledger.state, observations)
 
 
 @kernel
 def observe(
     lanes: Ints,
     length: int,
-    limit: float,
-    by_cell: bool,
+    layout: Layout,
+    gains: Floats,
     ledger: LedgerState,
     observations: Observation,
 ) -> None:
     """Fill rows of zeros. They show the latest p_t, even if its round is over."""
-    points, responses, _ = ledger.table
+    (is_compact, by_cell, limit), (points, responses, _) = layout, ledger.table
     sums = ledger.tally.by_cell if by_cell else ledger.tally.by_action
     dim = points.shape[2]
     events, biases = sums.shape[1], 1 if by_cell else dim
-    probability_at, count_at, bias_at = 1 + dim, 1 + dim + events, 1 + dim + 2 * events
+    probability_at = 2 + 2 * dim if is_compact else 1 + dim
+    count_at, bias_at = probability_at + events, probability_at + 2 * events
     count_scale, bias_scale = 1.0 / length, 1.0 / math.sqrt(length)
     for lane in lanes:
-        t = ledger.published[lane]
+        t, played = ledger.published[lane], ledger.rounds[lane]
         cells, chances = ledger.history.support[t, lane], ledger.history.probabilities[t, lane]
         out = observations[lane]
-        out[0] = ledger.rounds[lane] / length
+        out[0] = played / length
         # Sum in float64, so that rounding cannot carry a float32 entry past 1.
         for i in range(dim):
             mean = 0.0
             for slot in range(len(cells)):
                 mean += chances[slot] * points[lane, cells[slot], i]
             out[1 + i] = mean
+        if is_compact:
+            for i in range(dim):
+                out[1 + dim + i] = ledger.history.outcomes[played - 1, lane, i] if played else 0.5
+            out[1 + 2 * dim] = min(max(gains[lane], -limit), limit)
+        if is_compact and by_cell:
+            _share_out(cells, chances, sums[lane], length, limit, out[probability_at:])
+            continue
         if by_cell:
             for slot in range(len(cells)):
                 out[probability_at + cells[slot]] += chances[slot]
@@ -87,6 +112,33 @@ def observe(
             for i in range(biases):
                 bias = bias_scale * sums[lane, event, 1 + i]
                 out[bias_at + event * biases + i] = min(max(bias, -limit), limit)
+
+
+@kernel
+def _share_out(
+    cells: Ints, chances: Floats, sums: Floats, length: int, limit: float, out: Observation
+) -> None:
+    """Give each grid point's probability, count and bias to the two anchors around it."""
+    spacing = (_ANCHORS - 1) / (len(sums) - 1)
+    count_scale, bias_scale = 1.0 / length, 1.0 / math.sqrt(length)
+    for slot in range(len(cells)):
+        _add_between(out, 0, spacing * cells[slot], chances[slot])
+    for cell in range(len(sums)):
+        if sums[cell, 0] > 0.0:
+            _add_between(out, _ANCHORS, spacing * cell, count_scale * sums[cell, 0])
+            _add_between(out, 2 * _ANCHORS, spacing * cell, bias_scale * sums[cell, 1])
+    for n in range(2 * _ANCHORS):
+        out[n] = min(out[n], 1.0)
+    for n in range(2 * _ANCHORS, 3 * _ANCHORS):
+        out[n] = min(max(out[n], -limit), limit)
+
+
+@kernel
+def _add_between(out: Observation, first: int, place: float, amount: float) -> None:
+    below = min(int(place), _ANCHORS - 2)
+    share = min(place - below, 1.0)
+    out[first + below] += (1.0 - share) * amount
+    out[first + below + 1] += share * amount
 
 
 _observe = fast_call(observe)

@@ -20,12 +20,14 @@ class Rules(NamedTuple):
     """An episode's length, how outcomes are drawn, and all its chance, drawn ahead.
 
     Attributes:
-        uniforms: (lanes, the history's rows, ...), for the forecast, then for the outcome.
+        noise: the chance that a coordinate is flipped, or on the simplex, the category redrawn.
+        uniforms: (lanes, the history's rows, ...), for the forecast, the outcome, and any noise.
     """
 
     length: int
     draws_outcomes: bool
     is_simplex: bool
+    noise: float
     uniforms: Floats
 
 
@@ -80,15 +82,28 @@ def resolve(engine: EngineState, lanes: Ints, means: Floats) -> int:
         t = row_of(ledger.history, ledger.rounds[lane])
         mean, uniforms = means[lane], rules.uniforms[lane, t]
         category = pick(mean, uniforms[1]) if rules.is_simplex else -1
-        for i in range(len(mean)):
-            if rules.draws_outcomes:
+        if rules.draws_outcomes:
+            for i in range(len(mean)):
                 is_one = i == category if rules.is_simplex else uniforms[1 + i] < mean[i]
                 mean[i] = 1.0 if is_one else 0.0
+        if rules.noise > 0.0:
+            _add_noise(mean, rules, uniforms)
+        for i in range(len(mean)):
             ledger.history.outcomes[t, lane, i] = mean[i]
         if ledger.rounds[lane] + 1 == rules.length:
             ended += 1
     record(lanes, ledger)
     return ended
+
+
+@kernel
+def _add_noise(outcome: Floats, rules: Rules, uniforms: Floats) -> None:
+    dim = len(outcome)
+    for i in range(dim):
+        if rules.is_simplex and uniforms[2] < rules.noise:
+            outcome[i] = 1.0 if i == int(dim * uniforms[3]) else 0.0
+        elif not rules.is_simplex and uniforms[1 + dim + i] < rules.noise:
+            outcome[i] = 1.0 - outcome[i]
 
 
 def fork(rng: np.random.Generator) -> np.random.Generator:

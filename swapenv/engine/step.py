@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from swapenv.engine.actions import decode
 from swapenv.engine.ledger import EXPECTED_SWAP, EXTERNAL, SWAP, LedgerState
-from swapenv.engine.observation import observe
+from swapenv.engine.observation import Layout, observe
 from swapenv.engine.rewards import total
 from swapenv.engine.round import EngineState, Rules, make_round, publish, resolve
 from swapenv_agents.arrays import Floats, Ints, Observation
@@ -22,16 +22,19 @@ class ViewState(NamedTuple):
     """The adversary's side of the games.
 
     Attributes:
-        pays: whether `report` works out the reward, or leaves that to its caller.
-        totals: (lanes,), what each adversary has earned so far.
+        pays: whether `report` can work out the reward. If not, its caller must `pay` and observe.
+        totals: (lanes,), the reward's running total, and
+        gains: (lanes,), its increase in the last round.
+        units: (lanes,), by what that is divided to give the reward.
     """
 
     simplex: bool
-    by_cell: bool
-    limit: float
+    layout: Layout
     reward: int
     pays: bool
     totals: Floats
+    gains: Floats
+    units: Floats
 
 
 def result_slices(dim: int, agents: int) -> dict[str, slice]:
@@ -51,6 +54,20 @@ def result_slices(dim: int, agents: int) -> dict[str, slice]:
 
 
 @kernel
+def pay(lanes: Ints, totals: Floats, view: ViewState, results: Floats) -> None:
+    """Given the new `totals` of these lanes."""
+    for n, lane in enumerate(lanes):
+        _pay_one(lane, totals[n], view, results)
+
+
+@kernel
+def _pay_one(lane: int, earned: float, view: ViewState, results: Floats) -> None:
+    view.gains[lane] = earned - view.totals[lane]
+    view.totals[lane] = earned
+    results[lane, REWARD] = view.gains[lane] / view.units[lane]
+
+
+@kernel
 def report(
     lanes: Ints,
     length: int,
@@ -60,15 +77,14 @@ def report(
     results: Floats,
 ) -> None:
     """Fill rows of zeros with what follows from the round just played."""
-    observe(lanes, length, view.limit, view.by_cell, ledger, observations)
+    if view.pays:
+        for lane in lanes:
+            _pay_one(lane, total(lane, view.reward, ledger), view, results)
+        observe(lanes, length, view.layout, view.gains, ledger, observations)
     history, averages = ledger.history, ledger.regrets.averages
     dim, agents = history.outcomes.shape[2], averages.shape[2]
     for lane in lanes:
         out, t = results[lane], ledger.rounds[lane] - 1
-        if view.pays:
-            earned = total(lane, view.reward, ledger)
-            out[REWARD] = earned - view.totals[lane]
-            view.totals[lane] = earned
         for i in range(dim):
             if history.points.shape[2]:
                 out[_ARRAYS + i] = history.points[t, lane, i]

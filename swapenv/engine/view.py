@@ -1,6 +1,7 @@
 """The engine as an adversary sees it: actions in; observations, rewards and infos out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from gymnasium import spaces
 from swapenv.engine import step
 from swapenv.engine.actions import WHAT, AtCorners, Corners, action_array, action_space, decode
 from swapenv.engine.config import Config
+from swapenv.engine.engine import Engine, Traits
 from swapenv.engine.observation import Observer
 from swapenv.engine.rewards import REWARDS, reward_name
 from swapenv.engine.step import MAX_SWAP_REGRET, REFUSED, REWARD, ViewState
@@ -17,32 +19,63 @@ from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Floats, Ints, Observation
 from swapenv_agents.kernels import Stateful, fast_call
 
-_report = fast_call(step.report)
+_report, _pay = fast_call(step.report), fast_call(step.pay)
 
 
 class AdversaryView(Stateful):
-    """A batch of episodes, for all the environments that have an adversary."""
+    """A batch of episodes, for all the environments that have an adversary.
+
+    Each of the `opponents` has an engine, with room for every lane. A reset draws one for a lane.
+
+    Attributes:
+        drawn: (lanes,), the number of each lane's opponent.
+        engine: the first lane's.
+        has_chance: whether the same corners can earn two different totals by the game's own doing.
+    """
 
     def __init__(self, config: Config, lanes: int = 1, has_players: bool = False) -> None:
         self.config, self.fixed_info = config, config.fixed_info
-        self.engine = engine = config.build(lanes, has_players)
+        first, *others = config.opponents()
+        self.engine = engine = first.config.build(lanes, has_players)
+        self.space, self.agents, self.lanes = engine.space, engine.agents, engine.lanes
         self.reward = reward_name(config.reward, engine.space, bool(engine.forecaster.grid))
         self.length = int(config.horizon)  # of the next episode
-        self.space, self.agents, self.lanes = engine.space, engine.agents, engine.lanes
-        self.traits = engine.traits
         self.corners = Corners.if_asked(config.actions, self.space)
-        self.observer = observer = Observer(engine, self.length)
+        self.observer = Observer(engine, self.length, config.observation)
+
+        self.opponents, self.engines = [first], [engine]
+        for each in others:  # who all serve the first one's agents
+            shared = replace(each.config, agents=list(self.agents), reward=self.reward)
+            self.opponents.append(each._replace(config=shared))
+            self.engines.append(shared.build(lanes, has_players))
+        self._check_observations()
+        all_traits = [each.traits for each in self.engines]
+        self.traits = Traits.of_several(all_traits) if config.is_drawn else engine.traits
+        self.has_chance = config.is_drawn or config.noise > 0
+        self.drawn: Ints = np.zeros(lanes, np.int64)
+        self._all_groups: list[tuple[int, Ints]] = [(0, self.lanes)]
+
         self.result_slices = step.result_slices(self.space.dim, len(self.agents))
         self._results_shape = lanes, max(part.stop for part in self.result_slices.values())
         reward, pays = REWARDS.index(self.reward), engine.rewards.is_compiled(self.reward)
+        totals, gains, units = np.zeros(lanes), np.zeros(lanes), np.ones(lanes)
         self.state = ViewState(
-            self.space.is_simplex, observer.by_cell, observer.limit, reward, pays, np.zeros(lanes)
+            self.space.is_simplex, self.observer.layout, reward, pays, totals, gains, units
         )
 
     @property
     def returns(self) -> Floats:
         """What each adversary has earned so far, (lanes,)."""
-        return self.state.totals
+        return self.state.totals / self.state.units
+
+    def engine_of(self, lane: int) -> Engine:
+        return self.engines[self.drawn.item(lane)]
+
+    def rounds_of(self, lanes: Ints) -> Ints:
+        rounds = np.zeros_like(self.lanes)
+        for n, own in self._groups(lanes):
+            rounds[own] = self.engines[n].rounds_of(own)
+        return rounds[lanes]
 
     def action_space(self) -> spaces.Space[Any]:
         return self.corners.action_space if self.corners else action_space(self.space)
@@ -51,42 +84,77 @@ class AdversaryView(Stateful):
         """An adversary of continuous actions, as one who plays those of `action_space`."""
         return AtCorners(adversary, self.corners) if self.corners else adversary
 
-    def reset(self, lanes: Ints, rngs: Sequence[np.random.Generator]) -> None:
-        self.engine.reset(lanes, self.length, rngs)
-        self.state.totals[lanes] = 0.0
+    def checked_opponent(self, number: object) -> int | None:
+        """A user's `options["opponent"]`."""
+        if number is None:
+            return None
+        return checks.whole_number(number, "opponent", 0, len(self.opponents) - 1)
+
+    def reset(
+        self,
+        lanes: Ints,
+        rngs: Sequence[np.random.Generator],
+        picked: Sequence[int | None] = (),
+    ) -> None:
+        """Start episodes. `picked` may have an opponent for each of these lanes, or None."""
+        if len(lanes) < len(self.lanes):
+            for n, _ in self._all_groups:
+                if why := self.engines[n].why_stopped:
+                    raise RuntimeError(f"{why}. Reset all the environments, not only some.")
+        if len(self.engines) > 1:
+            # Draw even for a lane that has picked, so that the rest of its chance stays the same.
+            drawn = self.drawn.copy()
+            drawn[lanes] = [rng.integers(len(self.engines)) for rng in rngs]
+            for lane, number in zip(lanes, picked, strict=False):
+                drawn[lane] = drawn[lane] if number is None else number
+            self.assign(drawn)
+        rng_of = dict(zip(lanes.tolist(), rngs, strict=True))
+        for n, own in self._groups(lanes):
+            self.engines[n].reset(own, self.length, [rng_of[lane] for lane in own.tolist()])
+            self.state.units[own] = self.opponents[n].unit
+        self.state.totals[lanes] = self.state.gains[lanes] = 0.0
+
+    def assign(self, drawn: Ints) -> None:
+        """Put each lane with an opponent."""
+        self.drawn, self.engine = drawn, self.engines[drawn[0]]
+        self._all_groups = self._sorted(self.lanes)
+
+    def check_running(self, lanes: Ints) -> None:
+        for n, own in self._groups(lanes):
+            self.engines[n].check_running(own)
 
     def observe(self) -> Observation:
         """The observation of a batch of one."""
-        observation: Observation = self.observer.observe(self.engine, self.lanes)[0]
+        observations = np.zeros(self.observer.shape, np.float32)
+        self.observer.fill(self.engine, self.lanes, self.state.gains, observations)
+        observation: Observation = observations[0]
         return observation
+
+    def observations(self, lanes: Ints) -> Observation:
+        """A row for each of these lanes."""
+        observations = np.zeros(self.observer.shape, np.float32)
+        for n, own in self._groups(lanes):
+            self.observer.fill(self.engines[n], own, self.state.gains, observations)
+        return observations[lanes]
 
     def step(self, lanes: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
         """Play a round in `lanes`, and use up the `action_array`.
 
         Return observations and results, with zeros for other lanes, and how many episodes ended.
         """
-        engine, view, ended = self.engine, self.state, REFUSED
         observations = np.zeros(self.observer.shape, np.float32)
         results = np.zeros(self._results_shape)
-        if (advance := engine.forecaster.compiled_step) and engine.why_stopped is None:
-            rules, ledger, state = engine.rules, engine.ledger.state, engine.forecaster.state
-            compiled = step.compiled_step(advance)
-            try:
-                ended = compiled(lanes, actions, rules, ledger, state, view, observations, results)
-            except RuntimeError:
-                engine.why_stopped = "The forecaster failed"
-                raise
-        if ended == REFUSED:  # the long way, which also names the cause of a refusal
-            if not decode(lanes, actions, view.simplex):
-                for lane in lanes:
-                    what = f"{WHAT} in environment {lane}" if len(self.lanes) > 1 else WHAT
-                    checks.finite_array(actions[lane], what)
-            ended = engine.play(lanes, actions)
-            _report(lanes, engine.length, engine.ledger.state, view, observations, results)
-        if not view.pays:
-            earned = engine.totals(lanes, self.reward)
-            results[lanes, REWARD] = earned - view.totals[lanes]
-            view.totals[lanes] = earned
+        if len(self._all_groups) == 1:
+            ended = self._play(self.engine, lanes, actions, observations, results)
+            return observations, results, ended
+        # No lane may play unless all can.
+        if any(self.engines[n].why_stopped for n, _ in self._all_groups):
+            self.check_running(self.lanes)
+        if not np.isfinite(actions).all():
+            self._check_finite(lanes, actions)
+        ended = 0
+        for n, own in self._groups(lanes):
+            ended += self._play(self.engines[n], own, actions, observations, results)
         return observations, results, ended
 
     def step_alone(self, action: object) -> tuple[Observation, float, bool, dict[str, Any]]:
@@ -94,9 +162,11 @@ class AdversaryView(Stateful):
         if self.corners:
             action = self.corners.action(action)
         actions = action_array(action, (self.space.dim,))[None]
-        observations, results, ended = self.step(self.lanes, actions)
+        observations = np.zeros(self.observer.shape, np.float32)
+        results = np.zeros(self._results_shape)
+        has_ended = self._play(self.engine, self.lanes, actions, observations, results) > 0
         own = results[0]
-        return observations[0], own.item(REWARD), ended > 0, self._info(own, ended > 0)
+        return observations[0], own.item(REWARD), has_ended, self._info(own, has_ended)
 
     def reset_info(self) -> dict[str, Any]:
         """The info of a batch of one, before its first round."""
@@ -110,16 +180,71 @@ class AdversaryView(Stateful):
 
         A fixed info holds them earlier too, where the bound is inf: it costs many steps to find.
         """
-        engine, rounds = self.engine, self.engine.rounds_of(lanes)
-        bounds = np.full((len(lanes), len(self.agents)), np.inf)
-        if (is_over := rounds == engine.length).any():
-            bounds[is_over] = engine.regret_bounds(lanes[is_over])
-        results = {"regret_bound": bounds}
-        if self.observer.by_cell or self.reward == "worst_agent":
-            results["two_action_regret"] = engine.totals(lanes, "worst_agent") / np.maximum(
-                rounds, 1
-            )
-        return results
+        results = {"regret_bound": np.full((len(self.lanes), len(self.agents)), np.inf)}
+        if has_worst := self.observer.by_cell or self.reward == "worst_agent":
+            results["two_action_regret"] = np.zeros(len(self.lanes))
+        for n, own in self._groups(lanes):
+            engine = self.engines[n]
+            rounds = engine.rounds_of(own)
+            if len(over := own[rounds == engine.length]):
+                results["regret_bound"][over] = engine.regret_bounds(over)
+            if has_worst:
+                totals = engine.totals(own, "worst_agent")
+                results["two_action_regret"][own] = totals / np.maximum(rounds, 1)
+        return {key: rows[lanes] for key, rows in results.items()}
+
+    def _play(
+        self,
+        engine: Engine,
+        lanes: Ints,
+        actions: Floats,
+        observations: Observation,
+        results: Floats,
+    ) -> int:
+        view, ended = self.state, REFUSED
+        if (advance := engine.forecaster.compiled_step) and engine.why_stopped is None:
+            rules, ledger, state = engine.rules, engine.ledger.state, engine.forecaster.state
+            compiled = step.compiled_step(advance)
+            try:
+                ended = compiled(lanes, actions, rules, ledger, state, view, observations, results)
+            except RuntimeError:
+                engine.why_stopped = "The forecaster failed"
+                raise
+        if ended == REFUSED:  # the long way, which also names the cause of a refusal
+            if not decode(lanes, actions, view.simplex):
+                self._check_finite(lanes, actions)
+            ended = engine.play(lanes, actions)
+            _report(lanes, engine.length, engine.ledger.state, view, observations, results)
+        if not view.pays:
+            _pay(lanes, engine.totals(lanes, self.reward), view, results)
+            self.observer.fill(engine, lanes, view.gains, observations)
+        return ended
+
+    def _groups(self, lanes: Ints) -> list[tuple[int, Ints]]:
+        """Each opponent that some of these lanes face, by number, with those lanes."""
+        if len(self._all_groups) == 1:
+            return [(self._all_groups[0][0], lanes)]
+        return self._all_groups if len(lanes) == len(self.lanes) else self._sorted(lanes)
+
+    def _sorted(self, lanes: Ints) -> list[tuple[int, Ints]]:
+        drawn = self.drawn[lanes]
+        return [(n, lanes[drawn == n]) for n in np.unique(drawn).tolist()]
+
+    def _check_finite(self, lanes: Ints, actions: Floats) -> None:
+        for lane in lanes:
+            what = f"{WHAT} in environment {lane}" if len(self.lanes) > 1 else WHAT
+            checks.finite_array(actions[lane], what)
+
+    def _check_observations(self) -> None:
+        for each, engine in zip(self.opponents[1:], self.engines[1:], strict=True):
+            observer = Observer(engine, self.length, self.config.observation)
+            if (observer.slices, observer.layout) != (self.observer.slices, self.observer.layout):
+                cure = "Pass observation='compact', which is the same for all."
+                raise ValueError(
+                    f"The forecasters {self.opponents[0].name} and {each.name} would give "
+                    f"observations of {self.observer.shape[1]} and {observer.shape[1]} numbers. "
+                    f"{'Give all of them a grid.' if observer.is_compact else cure}"
+                )
 
     def _info(self, own: Floats, is_last: bool) -> dict[str, Any]:
         info: dict[str, Any] = {key: own[part] for key, part in self.result_slices.items()}

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from swapenv.engine.config import Config
@@ -23,14 +23,18 @@ def metadata() -> dict[str, Any]:
 
 
 class BaseEnv(ABC):
-    """A base for all environments, single or vector. `engine` is for the package's own use."""
+    """A base for all environments, single or vector."""
 
-    def __init__(self, engine: Engine, config: Config) -> None:
+    def __init__(self, config: Config) -> None:
         if config.render_mode is not None:
             checks.choice(config.render_mode, RENDER_MODES, "render_mode")
         self.render_mode = config.render_mode
-        self.engine = engine
         self.fixed_info = checks.switch(config.fixed_info, "fixed_info")
+
+    @property
+    @abstractmethod
+    def engine(self) -> Engine:
+        """For the package's own use. In a vector, it is the first environment's."""
 
     @property
     def forecaster_settings(self) -> dict[str, Any]:
@@ -70,8 +74,17 @@ class EnvWithAdversary(BaseEnv):
     """A base for the environments that have an adversary."""
 
     def __init__(self, view: AdversaryView) -> None:
-        super().__init__(view.engine, view.config)
+        super().__init__(view.config)
         self.adversary_view = view
+
+    @property
+    def engine(self) -> Engine:
+        return self.adversary_view.engine
+
+    @property
+    def opponents(self) -> tuple[str, ...]:
+        """The forecasters from which each reset draws."""
+        return tuple(each.name for each in self.adversary_view.opponents)
 
     @property
     def observation_slices(self) -> dict[str, slice]:
@@ -79,12 +92,13 @@ class EnvWithAdversary(BaseEnv):
         return dict(self.adversary_view.observer.slices)
 
     def _text(self, lane: int) -> str:
-        return describe(self.engine, lane)
+        return describe(self.adversary_view.engine_of(lane), lane)
 
     def figure(self, lane: int = 0, names: Sequence[str] | None = None) -> "Figure":
         from swapenv.render.figures import draw_episode
 
-        return draw_episode(self.engine, self.engine.curves(lane), names)
+        engine = self.adversary_view.engine_of(lane)
+        return draw_episode(engine, engine.curves(lane), names)
 
 
 class SingleEnvWithAdversary(EnvWithAdversary):
@@ -94,3 +108,13 @@ class SingleEnvWithAdversary(EnvWithAdversary):
     def transcript(self) -> Transcript:
         """A copy of the episode so far: `forecasts`, `outcomes`, and each p_t."""
         return self.engine.transcript()
+
+    @property
+    def opponent(self) -> int:
+        """Which of the `opponents` this episode has."""
+        return self.adversary_view.drawn.item(0)
+
+    def _picked(self, options: object) -> list[int | None]:
+        """The opponent that the `options` of a reset ask for, as the view takes it."""
+        given = options.get("opponent") if isinstance(options, Mapping) else None
+        return [self.adversary_view.checked_opponent(given)]

@@ -71,6 +71,12 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             self.policies[ADVERSARY] = view.seat(fit_adversary("contrarian", view, {}))
         self.state_space = view.observer.space
 
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Any], Infos]:
+        self._next_opponent = self._picked(options)
+        return super().reset(seed, options)
+
     def state(self) -> NDArray[np.float32]:
         """The adversary's observation. It omits the sample, so any critic may be given it."""
         self._check_started()
@@ -92,7 +98,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             self._seen = self.adversary_view.observe()
 
     def _start(self, rng: np.random.Generator) -> None:
-        self.adversary_view.reset(self.adversary_view.lanes, [rng])
+        self.adversary_view.reset(self.adversary_view.lanes, [rng], self._next_opponent)
         self._seen = self.adversary_view.observe()  # the adversary's, kept from step to step
         if self._opponent is not None:
             self._opponent.reset(rng)

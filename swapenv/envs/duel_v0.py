@@ -23,7 +23,7 @@ def env(**arguments: Any) -> "DuelEnv":
     return DuelEnv(**arguments)
 
 
-@takes_config(but=("horizon", "forecaster", "forecaster_options"))
+@takes_config(but=("horizon", "forecaster", "forecaster_options", "split"))
 class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
     """forecaster_0 publishes p_t, and then adversary_0 chooses the outcome. It is zero-sum.
 

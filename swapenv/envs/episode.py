@@ -23,8 +23,9 @@ def make_adversary(name: AdversaryName, env: Any, **options: Any) -> Adversary:
     Args:
         name: with its options, a script: "coins" (mean), "contrarian" (threshold), "switching"
             (low, high, dwell), "drift" (cycles, amplitude), "sidestepping" (dwell, error) or
-            "replay" (outcomes); a search: "anneal" (tries, seed, progress), "beam" (width) or
-            "exhaustive"; or a policy: "trained", "strongest", or the path of a file (transfer).
+            "replay" (outcomes); a search: "anneal" (tries, seed, progress), "beam" (width),
+            "blind" (steps, seed, progress) or "exhaustive"; or a policy: "trained", "strongest",
+            or the path of a file (transfer).
         env: a Gymnasium or PettingZoo environment of this package, wrapped or not.
     """
     inner = getattr(env, "unwrapped", env)
@@ -39,15 +40,18 @@ def make_adversary(name: AdversaryName, env: Any, **options: Any) -> Adversary:
 
 
 def play_episode(
-    env: Any, adversary: Adversary, seed: int, rounds: Counter = range
+    env: Any, adversary: Adversary, seed: int, rounds: Counter = range, **options: Any
 ) -> dict[str, Any]:
-    """In a Gymnasium environment, or with `Adversaries`, in a vector one. Return the last info."""
+    """In a Gymnasium environment, or with `Adversaries`, in a vector one. Return the last info.
+
+    The `options` are those of its reset.
+    """
 
     def step(action: Action) -> Stepped:
         observation, reward, _, _, info = env.step(action)
         return observation, reward, not env.engine.is_running(), info
 
-    observation, info = env.reset(seed=seed)
+    observation, info = env.reset(seed=seed, options=options)
     opponent = Opponent(adversary)
     opponent.reset(env.np_random)
     for _ in rounds(env.engine.length):

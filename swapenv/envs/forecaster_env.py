@@ -15,7 +15,7 @@ from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action, Observation
 
 
-@takes_config(but=("forecaster", "forecaster_options", "actions"))
+@takes_config(but=("forecaster", "forecaster_options", "split", "actions"))
 class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
     """Forecast against an adversary, and lose what it earns. See docs/seats.md.
 

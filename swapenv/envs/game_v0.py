@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from swapenv.engine.history import Transcript
 from swapenv.engine.ledger import EXTERNAL, SWAP
+from swapenv.engine.engine import Engine
 from swapenv.engine.repeated import RepeatedGame
 from swapenv.engine.summary import distance
 from swapenv.envs.aec import TurnByTurn
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_RECALLED = 2**20  # numbers in an observation's history
+_NEED_AN_ADVERSARY = ("split", "noise", "observation", "actions", "reveal", "reward")
 
 
 def parallel_env(**arguments: Any) -> "GameEnv":
@@ -41,7 +43,7 @@ def env(**arguments: Any) -> TurnByTurn:
     return TurnByTurn(GameEnv(**arguments))
 
 
-@takes_config(but=("horizon", "dim", "space", "agents", "actions", "reveal", "reward"))
+@takes_config(but=("horizon", "dim", "space", "agents", *_NEED_AN_ADVERSARY))
 class GameEnv(PlayersEnv):
     """Each player gets a forecast of what its actions will earn, picks one, and is paid.
 
@@ -80,11 +82,16 @@ class GameEnv(PlayersEnv):
         self._history = checks.whole_number(history, "history", 0, MAX_RECALLED // embedding.dim)
         agents = players_for(players, embedding.utilities)
         config = replace(config, dim=embedding.dim, agents=agents, reveal="mean")
-        super().__init__(engine := config.build(1, has_players=True), config)
+        engine = config.build(1, has_players=True)
+        super().__init__(config)
         self.repeated = RepeatedGame(form, embedding, engine, samples)
         size = (1 + self._history) * embedding.dim + 1
         self._seat_players(horizon, size)
         self.state_space = spaces.Box(0.0, 1.0, (size,), np.float64)
+
+    @property
+    def engine(self) -> Engine:
+        return self.repeated.engine
 
     @property
     def game(self) -> NormalForm:

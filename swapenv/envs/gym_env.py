@@ -35,8 +35,9 @@ class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        picked = self._picked(options)
         super().reset(seed=seed)
-        self.adversary_view.reset(self.adversary_view.lanes, [self.np_random])
+        self.adversary_view.reset(self.adversary_view.lanes, [self.np_random], picked)
         if self.render_mode == "human":
             self.render()
         return self.adversary_view.observe(), self.adversary_view.reset_info()

@@ -9,14 +9,32 @@ from typing import Any, NamedTuple
 from swapenv_agents import checks
 
 
-class References(NamedTuple):
-    """Total rewards of an episode."""
-
+class _Five(NamedTuple):
     random: float
     script: float
     ppo: float
     search: float
     bound: float
+
+
+class References(_Five):
+    """Total rewards of an episode. `blind` is outside the tuple, which programs unpack as five."""
+
+    blind: float
+
+    @classmethod
+    def of(
+        cls, random: float, script: float, blind: float, ppo: float, search: float, bound: float
+    ) -> "References":
+        references = cls(random, script, ppo, search, bound)
+        references.blind = blind
+        return references
+
+    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+        return super()._asdict() | vars(self)
+
+    def __repr__(self) -> str:
+        return f"References({', '.join(f'{key}={x}' for key, x in self._asdict().items())})"
 
 
 class Level(dict[str, Any]):
@@ -61,21 +79,31 @@ class Levels(Mapping[str, Level]):
         return repr(dict(self))
 
 
+_UNKNOWN: dict[str, Any] = {"noise": 0.02, "observation": "compact", "reward": "worst_agent"}
 # The ids that exist for the benchmark alone, with their arguments.
 LEVEL_IDS: dict[str, dict[str, Any]] = {
     "swapenv/Naive-v0": {"forecaster": "running_mean", "horizon": 32},
     "swapenv/IntervalShort-v0": {"forecaster": "intervals", "horizon": 16},
     "swapenv/IntervalLong-v0": {"forecaster": "intervals", "horizon": 1024},
+    "swapenv/UnknownLine-v0": {"forecaster": "unknown_line"} | _UNKNOWN,
+    "swapenv/UnknownPlane-v0": {"forecaster": "unknown_plane", "dim": "plane"} | _UNKNOWN,
 }
 
+# Each level's id and threshold, and then: random, script, blind, ppo, search, bound.
+_ROWS = {
+    "naive": ("Naive", 30.0, (5.62, 32.0, 32.0, 32.0, 32.0, 32.0)),
+    "short": ("IntervalShort", 8.0, (3.67, 8.40, 8.40, 8.40, 8.40, 16.0)),
+    "interval": ("Interval", 43.0, (15.38, 39.47, 0, 45.33, 45.59, 142.2)),
+    "threshold": ("Threshold", 15.0, (10.38, 12.10, 0, 15.15, 15.34, 35.4)),
+    "halfspace": ("Halfspace", 45.0, (18.38, 25.32, 0, 46.84, 45.0, 256.0)),
+    "polygon": ("Polygon", 82.0, (12.84, 77.18, 0, 76.64, 60.72, 256.0)),
+    "long": ("IntervalLong", 112.0, (32.97, 81.81, 0, 103.17, 115.8, 292.3)),
+    "unknown_line": ("UnknownLine", 1.1, (0, 0, 0, 0, 0, 9)),
+    "unknown_plane": ("UnknownPlane", 1.3, (0, 0, 0, 0, 0, 9)),
+}
 LEVELS = Levels(
     {
-        "naive": ("swapenv/Naive-v0", 30.0, References(5.62, 32.0, 32.0, 32.0, 32.0)),
-        "short": ("swapenv/IntervalShort-v0", 8.0, References(3.67, 8.40, 8.40, 8.40, 16.0)),
-        "interval": ("swapenv/Interval-v0", 43.0, References(15.38, 39.47, 45.33, 45.59, 142.2)),
-        "threshold": ("swapenv/Threshold-v0", 15.0, References(10.38, 12.10, 15.15, 15.34, 35.4)),
-        "halfspace": ("swapenv/Halfspace-v0", 45.0, References(18.38, 25.32, 46.84, 45.0, 256.0)),
-        "polygon": ("swapenv/Polygon-v0", 82.0, References(12.84, 77.18, 76.64, 60.72, 256.0)),
-        "long": ("swapenv/IntervalLong-v0", 112.0, References(32.97, 81.81, 103.17, 115.8, 292.3)),
+        name: (f"swapenv/{id}-v0", threshold, References.of(*references))
+        for name, (id, threshold, references) in _ROWS.items()
     }
 )

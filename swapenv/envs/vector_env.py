@@ -82,7 +82,13 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
     @property
     def transcripts(self) -> tuple[Transcript, ...]:
         """A copy of each environment's episode so far."""
-        return tuple(map(self.engine.transcript, range(self.num_envs)))
+        view = self.adversary_view
+        return tuple(view.engine_of(lane).transcript(lane) for lane in range(self.num_envs))
+
+    @property
+    def opponent(self) -> Ints:
+        """Which of the `opponents` each environment's episode has."""
+        return self.adversary_view.drawn.copy()
 
     def reset(
         self,
@@ -95,23 +101,23 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
         lanes = view.lanes
         if options is not None and "reset_mask" in options:
             lanes = lanes[self._checked_mask(options["reset_mask"])]
-        seeds = self._seeds(seed)
+        seeds, picked = self._seeds(seed), self._picked((options or {}).get("opponent"))
         seeded = [lane for lane in lanes.tolist() if seeds[lane] is not None]
         self._rngs |= {lane: seeding.np_random(seeds[lane])[0] for lane in seeded}
-        self._restart(lanes)
+        self._restart(lanes, [picked[lane] for lane in lanes])
         super().reset(seed=seeds[0])
         self._ended = np.setdiff1d(self._ended, lanes)
         if self.render_mode == "human":
             self.render()
         infos = self._infos(lanes, view.blank_results()) if self.fixed_info else {}
-        return view.observer.observe(view.engine, view.lanes), infos
+        return view.observations(view.lanes), infos
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
         view, mode, waiting = self.adversary_view, self.autoreset_mode, self._ended
         lanes = view.lanes
         if len(waiting):
             if mode is AutoresetMode.DISABLED:
-                view.engine.check_running(lanes)
+                view.check_running(lanes)
                 raise RuntimeError("The episode was truncated. Call reset() before the next step.")
             lanes = np.delete(lanes, waiting)
         if view.corners:
@@ -123,7 +129,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         self._ended = lanes[:0]
         if count or self._step_limit:
-            rounds = view.engine.rounds_of(lanes)
+            rounds = view.rounds_of(lanes)
             terminated[lanes] = rounds == view.length
             if self._step_limit:
                 truncated[lanes] = rounds == self._step_limit
@@ -136,7 +142,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
                 infos, waiting = _set_aside(infos, observations, is_over), np.flatnonzero(is_over)
         if len(waiting):
             self._restart(waiting)
-            observations[waiting] = view.observer.observe(view.engine, waiting)[waiting]
+            observations[waiting] = view.observations(waiting)
             if self.fixed_info:
                 infos = _joined(infos, self._infos(waiting, view.blank_results()))
         if self.render_mode == "human":
@@ -150,12 +156,12 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
             return None
         return tuple(map(self._render, range(self.num_envs)))
 
-    def _restart(self, lanes: Ints) -> None:
+    def _restart(self, lanes: Ints, picked: Sequence[int | None] = ()) -> None:
         is_assigned = self._np_random_seed == _ASSIGNED
         for lane in lanes.tolist():
             if lane not in self._rngs:
                 self._rngs[lane] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
-        self.adversary_view.reset(lanes, [self._rngs[lane] for lane in lanes.tolist()])
+        self.adversary_view.reset(lanes, [self._rngs[lane] for lane in lanes.tolist()], picked)
 
     def _infos(self, lanes: Ints, results: Floats) -> dict[str, Any]:
         if len(lanes) == 0:
@@ -189,6 +195,17 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
                 f"not {reprlib.repr(seed)}."
             )
         return seed
+
+    def _picked(self, given: Any) -> list[int | None]:
+        """An opponent or None for each environment, from one for all, or a list."""
+        if np.ndim(np.array(given, object)) == 0:
+            return [self.adversary_view.checked_opponent(given)] * self.num_envs
+        if len(given) != self.num_envs:
+            raise ValueError(
+                f"opponent must be one number, or a list of num_envs = {self.num_envs} of them, "
+                f"not {reprlib.repr(given)}."
+            )
+        return [*map(self.adversary_view.checked_opponent, given)]
 
     def _checked_mask(self, mask: object) -> Mask:
         wanted = (np.dtype(bool), (self.num_envs,))

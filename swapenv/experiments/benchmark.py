@@ -22,7 +22,7 @@ from swapenv.adversaries.registry import (
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import make_adversary, play_episode
 from swapenv.envs.levels import LEVELS, References
-from swapenv.experiments.spec import Spec
+from swapenv.forecasters.spec import Spec
 from swapenv.forecasters.custom import import_named
 from swapenv_agents.adversaries import Adversary
 

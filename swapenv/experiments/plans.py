@@ -16,7 +16,7 @@ from swapenv.experiments.runs import (
     Run,
     make_env,
 )
-from swapenv.experiments.spec import Spec
+from swapenv.forecasters.spec import Spec
 from swapenv.forecasters.registry import FORECASTERS, YOUR_OWN, check_forecaster, declaration_of
 from swapenv_agents import checks
 

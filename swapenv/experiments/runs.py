@@ -23,7 +23,7 @@ from swapenv.engine.summary import finite_or_none
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.experiments.spec import Spec
+from swapenv.forecasters.spec import Spec
 from swapenv.forecasters.registry import needs_agents
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats

@@ -23,7 +23,7 @@ from swapenv.experiments.runs import (
     play,
     threshold_count,
 )
-from swapenv.experiments.spec import Spec
+from swapenv.forecasters.spec import Spec
 from swapenv.forecasters.custom import place_in_users_code
 
 

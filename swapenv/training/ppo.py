@@ -15,6 +15,7 @@ import torch
 from stable_baselines3.common.utils import ConstantSchedule
 
 from swapenv.adversaries.anneal import MAX_TRIES
+from swapenv.adversaries.blind import default_steps
 from swapenv.adversaries.description import contrast, describe_game, differences
 from swapenv.adversaries.policies import Policy, read_policy, write_policy
 from swapenv.core.writing import check_writable, locked
@@ -23,7 +24,7 @@ from swapenv.envs.episode import play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of, view_of
-from swapenv.training.recipe import Recipe, default_steps, imitate_search
+from swapenv.training.recipe import Recipe, imitate_search
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.network import Network

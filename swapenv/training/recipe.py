@@ -29,10 +29,6 @@ _LEARNING_RATE = 3e-3
 _LEAST_CHANCE = 0.7
 
 
-def default_steps(view: AdversaryView) -> int:
-    return 1_000_000 if view.traits.is_batched else 250_000
-
-
 class Warmup(VectorWrapper):
     """Pays a `share` of the reward for the agents' mean regret, over one episode from `reset`.
 

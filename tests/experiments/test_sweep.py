@@ -28,7 +28,7 @@ from swapenv.experiments import executors
 from swapenv.experiments.plans import paper_runs
 from swapenv.experiments.rates import fit, rates
 from swapenv.experiments.runs import Run, Store, play
-from swapenv.experiments.spec import Spec
+from swapenv.forecasters.spec import Spec
 
 command = sys.modules["swapenv.cli.sweep"]
 POLICY = ROOT / "tests" / "recorded" / "v1" / "policy.npz"

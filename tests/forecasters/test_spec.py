@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from swapenv.cli import app
-from swapenv.experiments.spec import Spec
+from swapenv.forecasters.spec import Spec
 
 
 def report(line):
