@@ -28,7 +28,7 @@ def default_steps(view: AdversaryView) -> int:
         return 250_000
     if not view.config.is_drawn:
         return 1_000_000
-    return 4_000_000 if view.space.is_line else 2_000_000
+    return 4_000_000 if view.space.is_line else 1_500_000
 
 
 def blind(

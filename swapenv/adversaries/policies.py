@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.adversaries.description import Description, contrast, describe_game, differences
+from swapenv.adversaries.description import LATER_FIELDS, Description, contrast, describe_game, differences
 from swapenv.core.archive import Arrays, Format
 from swapenv.core.spaces import Space
 from swapenv.engine.view import AdversaryView
 from swapenv_agents.network import ACTIVATIONS, Network, Singles
 
-POLICY = Format("policy", 2)
+POLICY = Format("policy", 3)
 SHIPPED_HORIZON = 256
 _SHIPPED = Path(__file__).parent.parent / "policies"
 
@@ -46,10 +46,15 @@ def write_policy(path: Path, policy: Policy) -> None:
         arrays |= {f"weights_{n}": weights, f"biases_{n}": biases}
     header = {"layers": len(network.layers), "activation": network.activation}
     header |= {"environment": policy.environment, "training": policy.training}
-    if network.squash is None:  # version 1 holds it, so earlier releases can play it too
-        replace(POLICY, version=1).write(path, header, arrays)
-    else:
-        POLICY.write(path, header | {"squash": network.squash}, arrays)
+    if network.squash is not None:
+        header["squash"] = network.squash
+    version = least_version(policy.environment, 1 if network.squash is None else 2)
+    replace(POLICY, version=version).write(path, header, arrays)
+
+
+def least_version(environment: Description, otherwise: int) -> int:
+    """A file takes the first version that can hold it, so that earlier releases read it too."""
+    return 3 if LATER_FIELDS.keys() & environment else otherwise
 
 
 def shipped_policies(folder: str) -> list[Policy]:
@@ -81,7 +86,8 @@ def read_policy(path: Path) -> Policy:
         layers.append((weights, array(f"biases_{n}", size := len(weights))))
     if not layers or size != environment["dim"]:
         raise POLICY.damaged(path, "its layers do not end in an action")
-    squash = None if header["version"] == 1 else POLICY.field(path, header, "squash", float)
+    has_squash = header["version"] == 2 or (header["version"] > 2 and "squash" in header)
+    squash = POLICY.field(path, header, "squash", float) if has_squash else None
     if squash is not None and not 0 < squash <= float(np.finfo(np.float32).max):
         raise POLICY.damaged(path, "its squash is out of range")
     network = Network(shift, scale, limit, layers, activation, squash)
@@ -93,6 +99,8 @@ def check_environment(file_format: Format, path: Path, header: dict[str, Any]) -
     environment: dict[str, Any] = file_format.field(path, header, "environment", dict)
     for name, kind in _ENVIRONMENT.items():
         file_format.field(path, environment, name, kind)
+    for name in LATER_FIELDS.keys() & environment:
+        file_format.field(path, environment, name, type(LATER_FIELDS[name]))
     return environment
 
 
@@ -100,7 +108,9 @@ def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) ->
     """With `transfer`, accept any game whose observations and actions have the policy's shapes."""
     policy, actual = read_policy(path), describe_game(view)
     wanted, found = len(policy.network.shift), view.observer.shape[1]
-    fits = wanted == found and not contrast(policy.environment, actual, ["space", "dim"])
+    fits = wanted == found and not contrast(
+        policy.environment, actual, ["space", "dim", "observation"]
+    )
     mismatch = "; ".join(_mismatch(view, policy.environment, actual))
     if not fits and not mismatch:
         raise POLICY.damaged(path, f"it takes {wanted} inputs, and its environment gives {found}")
@@ -129,7 +139,10 @@ def strongest(view: AdversaryView) -> Network:
 
 def _shipped(view: AdversaryView, name: str) -> Network:
     policies, actual = shipped_policies(name), describe_game(view)
-    kin = ["space", "dim"] if view.traits.is_seated else ["forecaster"]
+    compact = [each for each in policies if "observation" in each.environment]
+    is_compact = bool(compact) and view.observer.is_compact
+    policies = [each for each in policies if (each in compact) == is_compact]
+    kin = ["space", "dim"] if view.traits.is_seated or is_compact else ["forecaster"]
     offers: list[list[str]] = []
     for policy in policies:
         if not (mismatch := _mismatch(view, policy.environment, actual)):
@@ -141,9 +154,11 @@ def _shipped(view: AdversaryView, name: str) -> Network:
     if offers:
         nearest = min(offers, key=len)
         reason = f"the nearest has {'; '.join(nearest)}"
-    elif view.traits.is_seated:
+    elif view.traits.is_seated or is_compact:
         reason = f"none is for {view.space}"
     remedy = "Make one with swapenv train, and pass its path."
+    if not is_compact and any(not contrast(x.environment, actual, ["space", "dim"]) for x in compact):
+        remedy += " Or pass observation='compact', for which one fits any horizon and forecaster."
     if name == "trained":
         with contextlib.suppress(ValueError):
             strongest(view)
@@ -153,7 +168,7 @@ def _shipped(view: AdversaryView, name: str) -> Network:
 
 def _mismatch(view: AdversaryView, stored: Description, actual: Description) -> list[str]:
     """Against a player, a policy's own forecaster does not count: only its grid does."""
-    if not view.traits.is_seated:
+    if not view.traits.is_seated or "observation" in {*stored, *actual}:
         return differences(stored, actual)
     if found := contrast(stored, actual, ["space", "dim", "horizon"]):
         return found

@@ -105,3 +105,12 @@ def _along_first(space: Space, steps: Floats) -> Floats:
     if space.is_simplex:
         offsets[..., 1:] /= 1 - space.dim
     return offsets
+
+
+def spread_plans(view: AdversaryView, count: int) -> Floats:
+    """Fixed thresholds (length, count, d) for any grid: most near the centre, and some anywhere."""
+    shares, centre = (np.arange(count) + 0.5) / count - 0.5, view.space.centre
+    offsets = _along_first(view.space, 2 * centre[0] * (0.2 * shares + 3.2 * shares**3))
+    if not view.space.is_line:
+        offsets[::2, 1:] = np.random.default_rng(0).permutation(offsets[::2, 1:])
+    return np.broadcast_to(centre + offsets, (view.length, *offsets.shape))

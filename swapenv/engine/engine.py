@@ -64,7 +64,7 @@ class Traits:
             {},
             sorted({note for each in traits for note in each.notes}),
             f"one of {len(traits)} drawn at each reset",
-            all(each.is_batched for each in traits),
+            2 * sum(each.is_batched for each in traits) > len(traits),
             False,
             any(each.may_be_random for each in traits),
             statistics.fmean(each.round_cost for each in traits),

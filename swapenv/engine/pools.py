@@ -1,7 +1,7 @@
 """The frozen pools of forecasters behind swapenv/UnknownLine-v0 and swapenv/UnknownPlane-v0.
 
 Each opponent has a *unit*, by which its rewards are divided: the mean return of its own best
-contrarian, over 256 rounds with a noise of 0.02. `python benchmarks/pools.py` measures those.
+contrarian, over 256 rounds with a noise of 0.02. benchmarks/unknown.py measures those.
 Any change here changes the environments' results, and so needs a new id.
 """
 

@@ -10,30 +10,31 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from scipy.special import stdtrit
 
 from swapenv.adversaries.registry import (
     ADVERSARIES,
+    SEEDED,
     check_adversary,
     check_fit,
     check_name,
     policy_path,
 )
+from swapenv.engine.pools import POOLS
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import make_adversary, play_episode
 from swapenv.envs.levels import LEVELS, References
 from swapenv.forecasters.spec import Spec
+from swapenv.experiments.statistics import bootstrap_interval, interquartile_mean, student_interval
 from swapenv.forecasters.custom import import_named
 from swapenv_agents.adversaries import Adversary
 
-CONFIDENCE = 0.95
 # Users train with small seeds. The episodes' seeds come from a stream that is apart from those.
 _EPISODES = 1
 
 
 @dataclass(frozen=True)
 class LevelScore:
-    """`score` is the mean of `by_seed`. `low` and `high` bound it, unless there is one seed."""
+    """docs/benchmark.md describes the fields. With one seed, there are no intervals."""
 
     level: str
     id: str
@@ -44,17 +45,42 @@ class LevelScore:
     solved: bool
     by_seed: list[float]
     references: References
+    split: str | None
+    opponents: list[str]
+    matrix: list[list[float]]
+    worst: float
+    worst_opponent: str
+    iqm: float
+    iqm_low: float | None
+    iqm_high: float | None
 
     @classmethod
-    def of(cls, name: str, by_seed: list[float]) -> "LevelScore":
-        level, mean, count = LEVELS[name], float(np.mean(by_seed)), len(by_seed)
-        low = high = None
-        if count > 1:  # Student's interval
-            reach = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.std(by_seed, ddof=1) / count**0.5
-            low, high = mean - float(reach), mean + float(reach)
-        goal = level.reward_threshold
+    def of(cls, name: str, split: str, matrix: list[list[float]]) -> "LevelScore":
+        """From a row for each seed, with a column for each opponent."""
+        level, opponents = LEVELS[name], list(_level_env(name, split).opponents)
+        scores = np.array(matrix)
+        by_seed, by_opponent = scores.mean(1), scores.mean(0)
+        low, high = student_interval(by_seed) if len(matrix) > 1 else (None, None)
+        iqm_low, iqm_high = bootstrap_interval(scores) if len(matrix) > 1 else (None, None)
+        counts = split == "test" or name not in POOLS  # a pool's threshold is for its test split
         return cls(
-            name, level["id"], mean, low, high, goal, mean >= goal, by_seed, level.references
+            level=name,
+            id=level["id"],
+            score=float(by_seed.mean()),
+            low=low,
+            high=high,
+            reward_threshold=level.reward_threshold,
+            solved=counts and bool(by_seed.mean() >= level.reward_threshold),
+            by_seed=by_seed.tolist(),
+            references=level.references,
+            split=split if name in POOLS else None,
+            opponents=opponents,
+            matrix=matrix,
+            worst=float(by_opponent.min()),
+            worst_opponent=opponents[by_opponent.argmin()],
+            iqm=interquartile_mean(scores),
+            iqm_low=iqm_low,
+            iqm_high=iqm_high,
         )
 
 
@@ -93,15 +119,9 @@ class Entrant:
             view = self._make(level).unwrapped.adversary_view
             check_fit(self._filled(level, seed), view, self._options)
 
-    def score(self, level: str, seed: int, episodes: int) -> float:
-        """The mean total reward of this seed's policy, in an environment that it never held."""
-        policy, env = self._policy(level, seed), self._make(level).unwrapped
-        totals = []
-        seeds = np.random.SeedSequence(seed, spawn_key=[_EPISODES]).generate_state(episodes)
-        for each in seeds.tolist():
-            play_episode(env, policy, each)
-            totals.append(env.adversary_view.returns.item())
-        return float(np.mean(totals))
+    def score(self, level: str, split: str, seed: int, episodes: int) -> list[float]:
+        """`play_level` with this seed's policy, which has met the train split at most."""
+        return play_level(self._policy(level, seed), level, split, seed, episodes, self._actions)
 
     def _policy(self, level: str, seed: int) -> Adversary:
         env = self._make(level)
@@ -112,7 +132,7 @@ class Entrant:
             adversary = _as_adversary(policy, env, self._name)
             self._vet(policy, env.unwrapped.adversary_view)
             return adversary
-        seeded = {"seed": seed} if self._name == "anneal" else {}
+        seeded = {"seed": seed} if self._name in SEEDED else {}
         return make_adversary(self._filled(level, seed), env, **seeded | self._options)
 
     def _make(self, level: str) -> Any:
@@ -120,6 +140,29 @@ class Entrant:
 
     def _filled(self, level: str, seed: int) -> str:
         return self._name.replace("{level}", level).replace("{seed}", str(seed))
+
+
+def play_level(
+    policy: Adversary, level: str, split: str, seed: int, episodes: int, actions: str = "continuous"
+) -> list[float]:
+    """The mean total reward against each opponent, in an environment that `policy` never held."""
+    env = _level_env(level, split, actions)
+    seeds = np.random.SeedSequence(seed, spawn_key=[_EPISODES])
+    seeds_by_opponent = seeds.generate_state(len(env.opponents) * episodes).reshape(-1, episodes)
+    means = []
+    for opponent, own in enumerate(seeds_by_opponent.tolist()):
+        totals = []
+        for each in own:
+            play_episode(env, policy, each, opponent=opponent)
+            totals.append(env.adversary_view.returns.item())
+        means.append(float(np.mean(totals)))
+    return means
+
+
+def _level_env(level: str, split: str, actions: str = "continuous") -> Any:
+    """Only a pool has splits."""
+    is_pool = level in POOLS
+    return gymnasium.make(**LEVELS[level], actions=actions, split=split if is_pool else "train").unwrapped
 
 
 def _checked_function(name: str, options: dict[str, Any]) -> Callable[..., Any]:

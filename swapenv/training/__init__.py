@@ -10,7 +10,8 @@ except ModuleNotFoundError as error:
     ) from error
 
 from swapenv.training.export import export_policy
+from swapenv.training.logs import RegretCallback
 from swapenv.training.ppo import train
 from swapenv.training.vec_env import SB3VecEnv
 
-__all__ = ["SB3VecEnv", "export_policy", "train"]
+__all__ = ["RegretCallback", "SB3VecEnv", "export_policy", "train"]

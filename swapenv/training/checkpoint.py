@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from swapenv.adversaries.policies import check_environment
+from swapenv.adversaries.policies import check_environment, least_version
 from swapenv.core.archive import Arrays, Format
 from swapenv.training.recipe import Recipe
 from swapenv_agents.network import Network, Singles
 
-CHECKPOINT = Format("checkpoint", 2)
+CHECKPOINT = Format("checkpoint", 3)
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")  # Adam's state for one parameter
 
 
@@ -29,7 +29,8 @@ class Checkpoint:
 
     def write(self, path: Path) -> None:
         header = {"environment": self.environment, "seed": self.seed, "recipe": asdict(self.recipe)}
-        CHECKPOINT.write(path, header, {"returns": np.array(self.returns), **self.tensors})
+        arrays = {"returns": np.array(self.returns), **self.tensors}
+        replace(CHECKPOINT, version=least_version(self.environment, 2)).write(path, header, arrays)
 
 
 def read_checkpoint(path: Path) -> Checkpoint:

@@ -56,6 +56,11 @@ def scaling(view: AdversaryView) -> dict[str, Singles]:
     shift[mean], scale[mean] = view.space.centre, view.traits.resolution
     if not view.observer.by_cell:
         shift[chances], scale[chances] = 0.5, 4
+    if view.observer.is_compact:  # whose numbers are shared out, and so smaller
+        slices = view.observer.slices
+        shift[slices["last_outcome"]], scale[slices["last_outcome"]] = 0.5, 2
+        scale[slices["count"]], scale[slices["bias"]] = 4, 2
+        scale[chances] = 3 if view.observer.by_cell else 4
     return {"shift": shift, "scale": scale}
 
 

@@ -5,25 +5,28 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import ConstantSchedule
 
 from swapenv.adversaries.anneal import MAX_TRIES
 from swapenv.adversaries.blind import default_steps
 from swapenv.adversaries.description import contrast, describe_game, differences
 from swapenv.adversaries.policies import Policy, read_policy, write_policy
+from swapenv.adversaries.registry import check_fit
 from swapenv.core.writing import check_writable, locked
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of, view_of
+from swapenv.training.logs import OneRun, RegretCallback, logger_for
 from swapenv.training.recipe import Recipe, imitate_search
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
@@ -40,6 +43,8 @@ def train(
     seed: int = 0,
     restart: bool = False,
     search_tries: int = 0,
+    callback: BaseCallback | Sequence[BaseCallback] | None = None,
+    tensorboard_log: str | os.PathLike[str] | None = None,
 ) -> Adversary:
     """Train an adversary for `env` with PPO, save it at `path`, and return it.
 
@@ -48,14 +53,17 @@ def train(
     Args:
         env: from `gymnasium.make`. Its arguments are copied; its wrappers are not.
         steps: the most to take in all: by default 1,000,000 against a fast forecaster such as
-            "intervals", and 250,000 against the others.
+            "intervals", and 250,000 against the others. If fast ones are drawn, it is 4,000,000
+            on a line, and 1,500,000 above one.
         restart: start afresh, and replace any policy and checkpoint that are there.
         search_tries: if not 0, first imitate the best of so many episodes of annealing.
+        callback: as for `learn` in Stable-Baselines3. It may stop the run, which can be resumed.
+        tensorboard_log: a folder for the return, PPO's losses, and each agent's regrets and bound.
     """
     view = view_of(env, "train")
     with locked_run(Path(path)):
         trainer = Trainer(view, Path(path), steps, seed, restart, search_tries)
-        for _ in trainer.updates():
+        for _ in trainer.updates(callback, tensorboard_log):
             pass
     return view.seat(trainer.policy().network)
 
@@ -86,6 +94,9 @@ class Trainer:
             default_steps(view) if steps is None else steps, "steps", 1, 10**12
         )
         self.search_tries = checks.whole_number(search_tries, "search_tries", 0, MAX_TRIES)
+        if search_tries:
+            check_fit("anneal", view, {})
+        self._has_chance = view.has_chance
         self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
         self._environment = describe_game(view)
         if view.length != view.config.horizon:
@@ -119,8 +130,23 @@ class Trainer:
     def steps(self) -> int:
         return len(self.returns) * self.rollout
 
-    def updates(self) -> Iterator[None]:
-        """Train to the goal. Yield whenever an update has been saved."""
+    def updates(
+        self, callback: object = None, tensorboard_log: str | os.PathLike[str] | None = None
+    ) -> Iterator[None]:
+        """Train to the goal, or until a callback stops it. Yield whenever an update is saved."""
+        callbacks = OneRun(callback)
+        if tensorboard_log is not None:
+            callbacks.callbacks.append(RegretCallback())
+        with contextlib.closing(logger_for(tensorboard_log)) as logger:
+            self._model.set_logger(logger)
+            self._begin()
+            while self.steps < self.goal and self._update(callbacks):
+                logger.record("rollout/ep_rew_mean", self.returns[-1])
+                logger.dump(self.steps)
+                yield
+            callbacks.finish()
+
+    def _begin(self) -> None:
         if self.returns:  # the last run may have stopped between its two files
             write_policy(self.path, self.policy())
         elif self.search_tries:
@@ -129,27 +155,37 @@ class Trainer:
                     self._model, self._trial.adversary_view, self.search_tries, self.seed
                 )
             self._keep_best(network_of(self._model))
-        while self.steps < self.goal:
-            self._games.share, rate = self.recipe.schedule(update := len(self.returns))
-            self._model.lr_schedule = ConstantSchedule(rate)
-            with _one_thread():
-                self._model.set_random_seed(self._seed_of(update + 1))
-                self._model.learn(self.rollout)
-            self.returns.append(float(self._games.returns.mean()))
-            self._keep_best(network_of(self._model))
-            tensors = tensors_of(self._model) | self._best.tensors()
-            state = Checkpoint(self._environment, self.seed, self.recipe, self.returns, tensors)
-            state.write(self.checkpoint_path)
-            write_policy(self.path, self.policy())
-            yield
+
+    def _update(self, callbacks: OneRun) -> bool:
+        """Learn from one rollout, and save. Return False if a callback cut it short."""
+        model: Any = self._model
+        self._games.share, rate = self.recipe.schedule(update := len(self.returns))
+        model.lr_schedule, model.num_timesteps = ConstantSchedule(rate), self.steps
+        with _one_thread():
+            model.set_random_seed(self._seed_of(update + 1))
+            model.set_env(model.env, force_reset=True)  # so that the games take that seed
+            model.learn(self.rollout, callbacks, log_interval=None, reset_num_timesteps=False)
+        if callbacks.is_stopped:
+            return False
+        self.returns.append(float(self._games.returns.mean()))
+        self._keep_best(network_of(model))
+        tensors = tensors_of(model) | self._best.tensors()
+        state = Checkpoint(self._environment, self.seed, self.recipe, self.returns, tensors)
+        state.write(self.checkpoint_path)
+        write_policy(self.path, self.policy())
+        return True
 
     def policy(self) -> Policy:
         training = {"algorithm": "PPO", "steps": self.steps, "seed": self.seed}
         return Policy(self._best.network, self._environment, training | asdict(self.recipe))
 
     def _keep_best(self, latest: Network) -> None:
-        """The games are chaotic, so a small update can cost a deterministic policy much."""
-        total = self._total_of(latest) if self.recipe.plays_corners else 0.0
+        """The games are chaotic, so a small update can cost a deterministic policy much.
+
+        Noise and drawn opponents smooth that out, so there the latest is kept.
+        """
+        is_ranked = self.recipe.plays_corners and not self._has_chance
+        total = self._total_of(latest) if is_ranked else 0.0
         if (total := float(np.float32(total))) >= self._best.total:  # as a checkpoint holds it
             self._best = Best(latest, total)
 

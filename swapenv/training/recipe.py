@@ -9,7 +9,6 @@ from gymnasium import spaces
 from gymnasium.vector import VectorActionWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from stable_baselines3 import PPO
-from stable_baselines3.common.logger import Logger
 
 from swapenv.adversaries.anneal import anneal
 from swapenv.engine.view import AdversaryView
@@ -42,6 +41,8 @@ class Warmup(VectorWrapper):
     def __init__(self, envs: AdversaryVectorEnv) -> None:
         super().__init__(envs)
         self.share = 0.0
+        # A pool's rewards are too small for the value network, which starts with errors near 1.
+        self._scale = np.mean([each.unit for each in envs.adversary_view.opponents])
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
         self.returns: Floats = np.zeros(self.num_envs)
@@ -52,6 +53,7 @@ class Warmup(VectorWrapper):
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         self.returns += rewards
         self._rounds += 1
+        rewards = self._scale * rewards
         if self.share:
             regrets = infos.get("final_info", infos)["expected_swap_regret"]
             before, self._mean_totals = self._mean_totals, self._rounds * regrets.mean(1)
@@ -139,7 +141,7 @@ class Recipe:
                 "features_extractor_class": Scaling,
                 "features_extractor_kwargs": scaling(view),
             }
-        model = PPO(
+        model = (_BitsPPO if self.plays_corners else PPO)(
             "MlpPolicy",
             SB3VecEnv(Bits(games) if self.plays_corners else games),
             n_steps=view.length,
@@ -152,7 +154,6 @@ class Recipe:
             seed=seed,
             device="cpu",
         )
-        model.set_logger(Logger(None, []))  # the default leaves a folder behind at every learn()
         return model, games
 
 
@@ -170,6 +171,14 @@ class Bits(VectorActionWrapper):
 
     def actions(self, actions: Any) -> Any:
         return 2.0 * actions - 1.0
+
+
+class _BitsPPO(PPO):
+    """Its `predict` gives the environment's own actions, which a user's `EvalCallback` needs."""
+
+    def predict(self, *arguments: Any, **options: Any) -> tuple[Any, Any]:
+        bits, state = super().predict(*arguments, **options)
+        return 2.0 * bits - 1.0, state
 
 
 def imitate_search(model: PPO, view: AdversaryView, tries: int, seed: int) -> None:

@@ -38,7 +38,8 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> NDArray[Any]:
         seeds: Any = self._seeds  # a list, which the base class of vectors does not declare
-        observations, infos = self.vector_env.reset(seed=seeds)
+        picked = [each.get("opponent") for each in self._options]
+        observations, infos = self.vector_env.reset(seed=seeds, options={"opponent": picked})
         self.reset_infos = self._typed(_entries(infos, self.num_envs))
         self._reset_seeds()
         self._reset_options()

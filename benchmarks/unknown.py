@@ -1,0 +1,112 @@
+"""The levels whose opponent is drawn: python benchmarks/unknown.py FOLDER [units]
+
+It takes about an hour on two cores. Policies and results go into FOLDER, so the command can be
+stopped and run again. With `units`, it measures the frozen units of swapenv/engine/pools.py.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import json
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from attacks import Uniform
+
+import swapenv
+from swapenv.adversaries.scripts import spread_plans
+from swapenv.adversaries.trials import best_plan, mean_returns
+from swapenv.engine.pools import POOLS, SPLITS
+from swapenv.experiments.benchmark import LevelScore, play_level
+from swapenv.training import train
+
+sys.path.append(str(Path(__file__).parent.parent / "examples"))
+import ppo_memory
+
+SEEDS = (10, 11, 12)  # the settings were tuned on 0 and 1, and never on the test split
+EPISODES = 32
+OTHER_SCRIPTS = ("coins", "switching", "drift", "sidestepping")
+
+
+def best_threshold(view):
+    """Of 243, or of 81 where a round is very slow."""
+    count, episodes = (81, 1) if view.traits.round_cost > 600 else (243, 2)
+    plans, rng = spread_plans(view, count), np.random.default_rng(0)
+    best = best_plan(view, plans, 8 if view.space.is_line else episodes, rng)
+    return plans[:, [best]], rng
+
+
+def unit(level, name):
+    view = gym.make(**swapenv.LEVELS[level], forecaster=name).unwrapped.adversary_view
+    plan, rng = best_threshold(view)
+    episodes = 96 if view.traits.round_cost > 600 else 2048 if view.space.is_line else 512
+    return f"{name}: {mean_returns(view, plan, episodes, rng).item():.2f} at {plan[0, 0].round(3)}"
+
+
+def script(level, split):
+    """The best contrarian for this very split, a favour that no other row gets."""
+    view = gym.make(**swapenv.LEVELS[level], split=split).unwrapped.adversary_view
+    plans = spread_plans(view, 81 if split == "transfer" else 243)
+    best = best_plan(view, plans, 4 if view.space.is_line else 1, np.random.default_rng(1))
+    return {"threshold": plans[0, best].tolist()}
+
+
+def policy(folder, level, method, seed):
+    env = gym.make(**swapenv.LEVELS[level])
+    if method == "random":
+        return Uniform(env)
+    if method == "ppo":
+        return train(env, folder / f"{level}-{seed}.npz", seed=seed)
+    if method == "memory":
+        return ppo_memory.learn(env, seed)
+    options = {"seed": seed, "progress": False} if method == "blind" else {}
+    return swapenv.make_adversary(method, env, **options)
+
+
+def scores(folder, level, method, seed):
+    """By split, the mean return against each opponent."""
+    if not (path := folder / f"{level}-{method}-{seed}.json").exists():
+        if method == "script":
+            env = gym.make(**swapenv.LEVELS[level])
+            chosen = {x: remembered_script(folder, level, x) for x in SPLITS}
+            policies = {x: swapenv.make_adversary("contrarian", env, **chosen[x]) for x in SPLITS}
+        else:
+            policies = dict.fromkeys(SPLITS, policy(folder, level, method, seed))
+        episodes = 4 if method in OTHER_SCRIPTS else EPISODES
+        found = {x: play_level(policies[x], level, x, seed, episodes) for x in SPLITS}
+        path.write_text(json.dumps(found))
+    return json.loads(path.read_text())
+
+
+def remembered_script(folder, level, split):
+    if not (path := folder / f"{level}-{split}-threshold.json").exists():
+        path.write_text(json.dumps(script(level, split)))
+    return json.loads(path.read_text())
+
+
+def row(folder, level, method):
+    found = [scores(folder, level, method, seed) for seed in SEEDS]
+    seen, test, other = (LevelScore.of(level, x, [each[x] for each in found]) for x in SPLITS)
+    seeds = ", ".join(f"{x:.2f}" for x in test.by_seed)
+    cells = [f"{seen.score:.2f}", f"{test.score:.2f} ({seeds})", f"{test.worst:.2f}"]
+    cells += [f"{test.iqm:.2f} ({test.iqm_low:.2f} to {test.iqm_high:.2f})", f"{other.score:.2f}"]
+    return f"| {method} | {' | '.join(cells)} |"
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or sys.argv[2:] not in ([], ["units"]):
+        sys.exit(__doc__)
+    (folder := Path(sys.argv[1])).mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor(2) as pool:
+        if sys.argv[2:]:
+            pairs = [(x, name) for x in POOLS for names in POOLS[x].values() for name in names]
+            work = [pool.submit(unit, *pair) for pair in pairs]
+        else:
+            methods = ("random", "script", "blind", "ppo", "memory", "strongest", *OTHER_SCRIPTS)
+            work = [pool.submit(row, folder, x, method) for x in POOLS for method in methods]
+        for job in work:
+            print(job.result(), flush=True)
