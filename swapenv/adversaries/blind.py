@@ -3,6 +3,7 @@
 It takes the steps that PPO would. A policy that earns no more has not shown that it reacts.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -57,7 +58,7 @@ class _Sequence:
     plays: int = 0
 
     def merit(self) -> float:
-        return self.total / self.plays * (1 - _CAUTION / self.plays**0.5)
+        return self.total / self.plays * (1 - _CAUTION / math.sqrt(self.plays))
 
 
 def blind_search(

@@ -19,7 +19,7 @@ from swapenv_agents.responses import Player
 Description: TypeAlias = Mapping[str, Any]
 
 # A description has these only where they differ, so that earlier releases can read the others.
-LATER_FIELDS = {"observation": "full", "noise": 0.0, "split": "train"}
+LATER_FIELDS: dict[str, Any] = {"observation": "full", "noise": 0.0, "split": "train"}
 
 
 def describe_game(view: AdversaryView) -> dict[str, Any]:

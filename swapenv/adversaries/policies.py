@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.adversaries.description import LATER_FIELDS, Description, contrast, describe_game, differences
+from swapenv.adversaries.description import (
+    LATER_FIELDS,
+    Description,
+    contrast,
+    describe_game,
+    differences,
+)
 from swapenv.core.archive import Arrays, Format
 from swapenv.core.spaces import Space
 from swapenv.engine.view import AdversaryView
@@ -157,7 +163,9 @@ def _shipped(view: AdversaryView, name: str) -> Network:
     elif view.traits.is_seated or is_compact:
         reason = f"none is for {view.space}"
     remedy = "Make one with swapenv train, and pass its path."
-    if not is_compact and any(not contrast(x.environment, actual, ["space", "dim"]) for x in compact):
+    if not is_compact and any(
+        not contrast(x.environment, actual, ["space", "dim"]) for x in compact
+    ):
         remedy += " Or pass observation='compact', for which one fits any horizon and forecaster."
     if name == "trained":
         with contextlib.suppress(ValueError):

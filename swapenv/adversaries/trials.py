@@ -17,7 +17,7 @@ class Trials:
         self._games = [(each.config.build(count * episodes), each.unit) for each in view.opponents]
 
     def returns(self, plans: Floats, rng: np.random.Generator) -> Floats:
-        """The means (opponents, count) of `plans` (rounds, count, d), which meet the same chance."""
+        """The means (opponents, count) of `plans` (rounds, count, d), under the same chance."""
         (episodes, count), rows = self._shape, []
         for engine, unit in self._games:
             seeds = rng.integers(2**63, size=episodes).repeat(count)

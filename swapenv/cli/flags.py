@@ -9,8 +9,8 @@ from typing import Any, get_args
 from typer import BadParameter, Option
 
 from swapenv.envs.registration import PRESETS
-from swapenv.forecasters.spec import Spec, fraction
 from swapenv.forecasters.registry import FORECASTERS
+from swapenv.forecasters.spec import Spec, fraction
 
 
 def option(metavar: str, text: str, default: Any = None, **more: Any) -> Any:

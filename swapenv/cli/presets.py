@@ -8,6 +8,7 @@ from swapenv.adversaries.policies import SHIPPED_HORIZON, read_policy
 from swapenv.adversaries.registry import SHIPPED, policy_path
 from swapenv.cli.flags import with_options
 from swapenv.core.spaces import Space
+from swapenv.engine.pools import POOLS
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.forecasters.registry import FORECASTERS, code_options
@@ -46,11 +47,12 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
         return arguments
     stored = read_policy(path).environment
     forecaster = stored["forecaster"]
-    arguments = {key: stored[key] for key in ("horizon", "reveal")} | arguments
+    kept = stored.keys() & {"horizon", "reveal", "observation", "noise"}
+    arguments = {key: stored[key] for key in kept} | arguments
     if "env" in arguments:
         if (PRESETS[arguments["env"]] | arguments)["forecaster"] != forecaster:
             return arguments
-    elif "forecaster" not in arguments and forecaster not in FORECASTERS:
+    elif "forecaster" not in arguments and forecaster not in (*FORECASTERS, *POOLS):
         # A file must not be able to run code, so nothing that it names is imported.
         raise ValueError(
             f"The policy {path} was trained against the forecaster {forecaster!r}. "
@@ -74,7 +76,7 @@ def game_fields(env: AdversaryEnv, seed: int) -> dict[str, Any]:
     return {
         "env": env.spec and env.spec.id,
         "forecaster": env.adversary_view.config.forecaster,
-        "forecaster_settings": env.forecaster_settings,
+        "forecaster_settings": env.adversary_view.traits.settings,
         "space": env.engine.space.kind,
         "horizon": env.horizon,
         "seed": seed,

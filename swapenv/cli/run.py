@@ -121,13 +121,15 @@ def _report_of(
     """The fields of the JSON object. docs/command-line.md describes them."""
     played = env.engine.outcomes()
     is_binary = played.shape[1] == 1 and np.isin(played, (0, 1)).all()
+    is_drawn = env.adversary_view.config.is_drawn
+    notes = [f"This episode drew {env.opponents[env.opponent]}."] if is_drawn else []
     return game_fields(env, seed) | {
         "adversary": adversary,
         "mean_outcome": played.mean(0).tolist(),
         "ones": int(played.sum()) if is_binary else None,
         "coordinates": series.names if series else None,
         "outcome": series.formula if series else None,
-        "notes": env.engine.traits.notes + (series.notes if series else []),
+        "notes": notes + env.engine.traits.notes + (series.notes if series else []),
         "two_action_regret": info.get("two_action_regret"),
         "agents": env.engine.agent_regrets(),
     }

@@ -11,17 +11,23 @@ from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import option
 from swapenv.engine.actions import ACTIONS
+from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.levels import LEVELS
-from swapenv.experiments.benchmark import CONFIDENCE, Entrant, LevelScore
+from swapenv.envs.levels import LEVELS, References
+from swapenv.experiments.benchmark import Entrant, LevelScore
+from swapenv.experiments.statistics import CONFIDENCE
 from swapenv.render.text import counted, printable
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
 _MAX_COUNT = 4096
-_HEADINGS = (
-    *("level", "score", f"{CONFIDENCE:.0%} interval", "threshold", "solved"),
-    *("script", "PPO", "search"),
+_INTERVAL = f"{CONFIDENCE:.0%} interval"
+_HEADINGS = ("level", "score", _INTERVAL, "threshold", "solved", "script", "blind", "PPO", "search")
+_POOL_HEADINGS = ("level", "worst opponent", "its score", "interquartile mean", _INTERVAL)
+# Programs may read a CSV's columns by their places, so these stay first.
+_FIRST_COLUMNS = (
+    *("level", "id", "score", "low", "high", "reward_threshold", "solved", "by_seed"),
+    *References._fields,
 )
 _LEVELS = f"Some of {', '.join(LEVELS)}. By default, all that the policy fits."
 _POLICY = (
@@ -34,9 +40,10 @@ _POLICY = (
 def score(
     policy: Annotated[str, Argument(metavar="POLICY", help=_POLICY)],
     level: list[str] | None = option("NAME", _LEVELS),
+    split: str = option("NAME", f"Which drawn opponents to meet: {', '.join(SPLITS)}.", "test"),
     seeds: int = option("N", "How many seeds: each has its own policy and episodes.", 5),
     seed: int = option("N", "The first seed.", 0),
-    episodes: int = option("N", "For each seed.", 4),
+    episodes: int = option("N", "For each seed and opponent.", 4),
     actions: str = option("NAME", f"{' or '.join(ACTIONS)}.", ACTIONS[0]),
     csv: Path | None = flags.CSV,
     as_json: bool = flags.JSON,
@@ -46,6 +53,7 @@ def score(
         checks.whole_number(seed, "--seed", 0, 2**32 - 1)
         checks.whole_number(episodes, "--episodes", 1, _MAX_COUNT)
         checks.choice(actions, ACTIONS, "--actions")
+        checks.choice(split, SPLITS, "--split")
         numbers = range(seed, seed + checks.whole_number(seeds, "--seeds", 1, _MAX_COUNT))
         asked = [checks.choice(name, LEVELS, "level") for name in flags.items(level)]
         notes: list[str] = []
@@ -58,11 +66,11 @@ def score(
         scores: list[LevelScore] = []
         with console.progress("Scoring", len(names) * seeds) as show:
             for name in names:
-                by_seed = []
+                matrix = []
                 for number in numbers:
-                    by_seed.append(entrant.score(name, number, episodes))
-                    show(len(scores) * seeds + len(by_seed), name)
-                scores.append(LevelScore.of(name, by_seed))
+                    matrix.append(entrant.score(name, split, number, episodes))
+                    show(len(scores) * seeds + len(matrix), name)
+                scores.append(LevelScore.of(name, split, matrix))
 
     rows = [asdict(each) | {"references": each.references._asdict()} for each in scores]
     if as_json:  # docs/benchmark.md describes the fields
@@ -106,8 +114,8 @@ def _playable(entrant: Entrant, asked: list[str], seeds: range, notes: list[str]
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    own = {key: value for key, value in row.items() if key != "references"}
-    return own | dict(row["references"])
+    own = {key: value for key, value in row.items() if key not in ("references", "matrix")}
+    return dict.fromkeys(_FIRST_COLUMNS) | own | dict(row["references"])
 
 
 def _print_table(facts: list[tuple[str, Any]], scores: list[LevelScore]) -> None:
@@ -119,6 +127,14 @@ def _print_table(facts: list[tuple[str, Any]], scores: list[LevelScore]) -> None
         )
     facts = [(label, printable(text)) for label, text in facts]
     console.print_report(facts, _HEADINGS, map(_row, scores), remarks, left=1, wrap_facts=True)
+    if pools := [each for each in scores if each.level in POOLS]:
+        remarks = [
+            f"These levels drew from their {pools[0].split} split. Against each opponent, 1 is "
+            "what the best contrarian for that one earns."
+        ]
+        if pools[0].split != "test":
+            remarks.append("Their thresholds and references are for the test split alone.")
+        console.print_report([], _POOL_HEADINGS, map(_pool_row, pools), remarks, left=2)
 
 
 def _row(score: LevelScore) -> tuple[str, ...]:
@@ -126,8 +142,17 @@ def _row(score: LevelScore) -> tuple[str, ...]:
     return (
         score.level,
         f"{score.score:.2f}",
-        "none" if score.low is None else f"{score.low:.2f} to {score.high:.2f}",
+        _interval(score.low, score.high),
         f"{score.reward_threshold:g}",
         "yes" if score.solved else "no",
-        *(f"{each:.2f}" for each in (known.script, known.ppo, known.search)),
+        *(f"{each:.2f}" for each in (known.script, known.blind, known.ppo, known.search)),
     )
+
+
+def _pool_row(score: LevelScore) -> tuple[str, ...]:
+    figures = f"{score.worst:.2f}", f"{score.iqm:.2f}", _interval(score.iqm_low, score.iqm_high)
+    return score.level, score.worst_opponent, *figures
+
+
+def _interval(low: float | None, high: float | None) -> str:
+    return "none" if low is None else f"{low:.2f} to {high:.2f}"

@@ -19,9 +19,9 @@ from swapenv.experiments.executors import LocalProcesses, SchedulerLostError, cl
 from swapenv.experiments.plans import BEST, MAX_RUNS, grid_of_runs, paper_runs
 from swapenv.experiments.rates import AGENTS, Rate, rates
 from swapenv.experiments.runs import BEST_CONTRARIAN, BLUM_MANSOUR, Run, Store
-from swapenv.forecasters.spec import Spec
 from swapenv.experiments.sweep import Sweep, check_fits
 from swapenv.forecasters.registry import space_for
+from swapenv.forecasters.spec import Spec
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
 

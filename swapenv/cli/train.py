@@ -21,6 +21,7 @@ from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.levels import LEVELS
 from swapenv.experiments.scores import Evaluator, Score
 from swapenv.render.text import bound_cell
+from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def train(
     ),
     reveal: str = option("NAME", "sample or mean.", "sample"),
     steps: int | None = option(
-        "N", "At most: 1000000 against a fast forecaster such as intervals, else 250000."
+        "N", "At most. By default, from 250000 against a slow forecaster to 4000000 on a level."
     ),
     search_tries: int = option("N", "First imitate the best of N episodes of annealing.", 0),
     out: Path = option("FILE", "The policy's file.", Path("policy.npz")),
@@ -59,6 +60,7 @@ def train(
     ),
     seed: int = flags.SEED,
     plot: Path | None = option("FILE", "The learning curve. By default, beside the policy."),
+    tensorboard: Path | None = option("FOLDER", "Keep a log for TensorBoard there."),
     csv: Path | None = flags.CSV,
     as_json: bool = flags.JSON,
 ) -> None:
@@ -80,7 +82,7 @@ def train(
             env = cast(AdversaryEnv, gymnasium.make(**LEVELS[level]).unwrapped)
         view = env.adversary_view
         try:
-            from swapenv.training.curve import draw_curve
+            from swapenv.training.curve import curve_rows, draw_curve
             from swapenv.training.ppo import Trainer, beside, locked_run
         except ModuleNotFoundError as error:
             raise ValueError(str(error)) from None
@@ -90,15 +92,20 @@ def train(
         console.check_outputs(trainer.checkpoint_path, out=out, plot=plot, csv=csv)
 
         notes = list(view.traits.notes)
+        if view.config.is_pool:
+            notes.append(
+                "Rewards are in each opponent's unit, and this table is of the train split. For "
+                f"the test split, run swapenv score {out}."
+            )
         if resumed := trainer.steps:
             notes.append(
                 f"It resumed at {resumed:,} steps, with that run's rollouts of "
                 f"{trainer.rollout:,}. --restart starts afresh."
             )
             print(f"Resuming from {trainer.checkpoint_path}, at {resumed:,} steps.")
-        _train(trainer, restart)
+        _train(trainer, restart, tensorboard)
         evaluator, scores = Evaluator(view, seed, episodes), []
-        with console.progress("Comparing", evaluator.ROWS) as show:
+        with console.progress("Comparing", evaluator.rows) as show:
             for score in evaluator.table(trainer.policy().network, trainer.effort):
                 scores.append(score)
                 show(len(scores), score.name)
@@ -127,13 +134,15 @@ def train(
     title = f"PPO against {view.config.forecaster}: {env.horizon:,} rounds, {view.reward} reward"
     totals = {score.name: score.total_reward for score in scores}
     curve = curve_steps, trainer.returns, totals, title
+    rows = curve_rows(curve_steps, trainer.returns)
+    console.save_file(beside(out, "curve.csv"), lambda path: write_table(path, rows))
     console.save_outputs(plot, lambda: draw_curve(*curve), csv, lambda: _rows_of(report))
 
 
-def _train(trainer: "Trainer", restart: bool) -> None:
+def _train(trainer: "Trainer", restart: bool, tensorboard: Path | None) -> None:
     try:
         with console.progress("Training", trainer.goal, trainer.steps) as show:
-            for _ in trainer.updates():
+            for _ in trainer.updates(tensorboard_log=tensorboard):
                 steps, total = trainer.steps, trainer.returns[-1]
                 show(steps, f"{steps:,} steps, total reward {total:.2f}")
     except KeyboardInterrupt:

@@ -180,7 +180,8 @@ class AdversaryView(Stateful):
 
         A fixed info holds them earlier too, where the bound is inf: it costs many steps to find.
         """
-        results = {"regret_bound": np.full((len(self.lanes), len(self.agents)), np.inf)}
+        bounds = np.full((len(self.lanes), len(self.agents)), np.inf)
+        results: dict[str, Floats] = {"regret_bound": bounds}
         if has_worst := self.observer.by_cell or self.reward == "worst_agent":
             results["two_action_regret"] = np.zeros(len(self.lanes))
         for n, own in self._groups(lanes):

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium import spaces
 
+from swapenv.engine.engine import Engine
 from swapenv.engine.history import Transcript
 from swapenv.engine.ledger import EXTERNAL, SWAP
-from swapenv.engine.engine import Engine
 from swapenv.engine.repeated import RepeatedGame
 from swapenv.engine.summary import distance
 from swapenv.envs.aec import TurnByTurn

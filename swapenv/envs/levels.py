@@ -30,7 +30,7 @@ class References(_Five):
         references.blind = blind
         return references
 
-    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+    def _asdict(self) -> dict[str, Any]:
         return super()._asdict() | vars(self)
 
     def __repr__(self) -> str:

@@ -23,9 +23,9 @@ from swapenv.engine.pools import POOLS
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import make_adversary, play_episode
 from swapenv.envs.levels import LEVELS, References
-from swapenv.forecasters.spec import Spec
 from swapenv.experiments.statistics import bootstrap_interval, interquartile_mean, student_interval
 from swapenv.forecasters.custom import import_named
+from swapenv.forecasters.spec import Spec
 from swapenv_agents.adversaries import Adversary
 
 # Users train with small seeds. The episodes' seeds come from a stream that is apart from those.
@@ -161,8 +161,8 @@ def play_level(
 
 def _level_env(level: str, split: str, actions: str = "continuous") -> Any:
     """Only a pool has splits."""
-    is_pool = level in POOLS
-    return gymnasium.make(**LEVELS[level], actions=actions, split=split if is_pool else "train").unwrapped
+    split = split if level in POOLS else "train"
+    return gymnasium.make(**LEVELS[level], actions=actions, split=split).unwrapped
 
 
 def _checked_function(name: str, options: dict[str, Any]) -> Callable[..., Any]:

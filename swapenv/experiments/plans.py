@@ -16,8 +16,8 @@ from swapenv.experiments.runs import (
     Run,
     make_env,
 )
-from swapenv.forecasters.spec import Spec
 from swapenv.forecasters.registry import FORECASTERS, YOUR_OWN, check_forecaster, declaration_of
+from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 
 MAX_RUNS = 100_000

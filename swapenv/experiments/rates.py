@@ -11,8 +11,8 @@ import numpy as np
 
 from swapenv.core.spaces import Space
 from swapenv.experiments.runs import BLUM_MANSOUR, Run, serves_own_agents
-from swapenv.forecasters.spec import Spec
 from swapenv.forecasters.registry import declaration_of
+from swapenv.forecasters.spec import Spec
 
 _NOTHING = 1e-12  # a regret that is only rounding
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.adversaries.registry import fit_adversary
+from swapenv.adversaries.registry import SEEDED, fit_adversary
 from swapenv.adversaries.scripts import play_contrarians, play_moving_contrarians
 from swapenv.audits.reliability import Reliability
 from swapenv.audits.worst_agent import probed_two_action, worst_swaps
@@ -23,8 +23,8 @@ from swapenv.engine.summary import finite_or_none
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.forecasters.spec import Spec
 from swapenv.forecasters.registry import needs_agents
+from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 from swapenv_agents.learners import BlumMansour
@@ -73,7 +73,7 @@ def play(run: Run) -> dict[str, Any]:
         outcomes, engine = play_moving_contrarians(view)
         best = outcomes[:, _most_harmed(engine, forecaster.name)]
         adversary, options = "replay", {"outcomes": best}
-    elif adversary == "anneal":  # each seed is another search; the sweep shows its own progress
+    elif adversary in SEEDED:  # each seed is another search; the sweep shows its own progress
         options = {"seed": run.seed, "progress": False} | options
     info = play_episode(env, fit_adversary(adversary, view, options), run.seed)
 

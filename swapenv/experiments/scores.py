@@ -6,10 +6,14 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from swapenv.adversaries.anneal import default_tries
 from swapenv.adversaries.beam import default_width, is_quick, longest_exhaustive
-from swapenv.adversaries.registry import fit_adversary
-from swapenv.adversaries.scripts import play_contrarians
+from swapenv.adversaries.blind import default_steps
+from swapenv.adversaries.registry import SEEDED, fit_adversary
+from swapenv.adversaries.scripts import play_contrarians, spread_plans
+from swapenv.adversaries.trials import best_plan
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import Adversaries, play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
@@ -40,25 +44,28 @@ class Score:
 class Evaluator:
     """Plays adversaries in fresh copies of `view`, with the same seeds for each."""
 
-    ROWS = 9
-
     def __init__(self, view: AdversaryView, seed: int, episodes: int | None = None) -> None:
         self.adversary_view, self._seed = view, seed
         self._episodes = episodes or (64 if view.traits.is_batched else 8)
-        # Contrarians and searches choose corners, so only a user's forecaster can bring chance in.
-        self._repeats = self._episodes if view.traits.may_be_random else 1
+        # Contrarians and searches choose corners, so they bring no chance of their own.
+        self._repeats = self._episodes if view.has_chance or view.traits.may_be_random else 1
+        self.rows = 8 if view.has_chance else 9
         self.notes: list[str] = []
 
     def table(self, policy: Adversary, effort: float = 1.0) -> Iterator[Score]:
         """The policy's row, then each script's, then the searches', as each is ready.
 
-        An `effort` below 1 shortens the annealing, so that it does not dwarf a short training.
+        An `effort` below 1 shortens the search, so that it does not dwarf a short training.
         """
         yield self.score("trained", [policy] * self._episodes)
         yield self.named("contrarian", self._repeats)
         yield self.best_contrarian(400 if self.adversary_view.space.is_line else 32)
         for name in ("coins", "switching", "drift", "sidestepping"):
             yield self.named(name, self._episodes)
+        if self.adversary_view.has_chance:  # which the other searches cannot foresee
+            steps = math.ceil(min(effort, 1) * default_steps(self.adversary_view) / 4)
+            yield self.named("blind", self._repeats, steps=steps, seed=self._seed)
+            return
         searches = []
         with warnings.catch_warnings(record=True, action="always") as doubts:
             tries = math.ceil(min(effort, 1) * default_tries(self.adversary_view) / 2)
@@ -71,7 +78,7 @@ class Evaluator:
         yield from searches
 
     def named(self, name: str, episodes: int, **options: object) -> Score:
-        quiet = {"progress": False} if name == "anneal" else {}  # the table has a bar of its own
+        quiet = {"progress": False} if name in SEEDED else {}  # the table has a bar of its own
         adversary = fit_adversary(name, self.adversary_view, options | quiet)
         return self.score(name, [copy.deepcopy(adversary) for _ in range(episodes)], **options)
 
@@ -85,10 +92,13 @@ class Evaluator:
 
     def best_contrarian(self, count: int) -> Score:
         """The best of `count` thresholds, played anew: a random forecaster could flatter one."""
-        thresholds, engine = play_contrarians(self.adversary_view, count)
-        totals = engine.totals(engine.lanes, self.adversary_view.reward)
-        threshold = thresholds[totals.argmax()].tolist()
-        best = fit_adversary("contrarian", self.adversary_view, {"threshold": threshold})
+        if (view := self.adversary_view).has_chance:
+            plans, rng = spread_plans(view, count), np.random.default_rng(self._seed)
+            threshold = plans[0, best_plan(view, plans, 1, rng)].tolist()
+        else:
+            thresholds, engine = play_contrarians(view, count)
+            threshold = thresholds[engine.totals(engine.lanes, view.reward).argmax()].tolist()
+        best = fit_adversary("contrarian", view, {"threshold": threshold})
         options = {"threshold": threshold, "thresholds_tried": count}
         return self.score("best contrarian", [best] * self._repeats, **options)
 

@@ -23,7 +23,7 @@ def interquartile_mean(matrix: Floats) -> float:
 
 
 def bootstrap_interval(matrix: Floats) -> tuple[float, float]:
-    """For the `interquartile_mean` of (seeds, opponents), resampling each opponent's seeds apart."""
+    """For the `interquartile_mean` of (seeds, opponents), resampling each column by itself."""
     rng, (seeds, opponents) = np.random.default_rng(0), matrix.shape
     means = [
         interquartile_mean(matrix[rng.integers(seeds, size=matrix.shape), np.arange(opponents)])

@@ -23,8 +23,8 @@ from swapenv.experiments.runs import (
     play,
     threshold_count,
 )
-from swapenv.forecasters.spec import Spec
 from swapenv.forecasters.custom import place_in_users_code
+from swapenv.forecasters.spec import Spec
 
 
 class Sweep:

@@ -27,6 +27,12 @@ class Checkpoint:
     returns: list[float]
     tensors: Arrays
 
+    @property
+    def steps(self) -> range:
+        """How many had been taken at each of the `returns`."""
+        rollout = self.recipe.envs * self.environment["horizon"]
+        return range(rollout, rollout * len(self.returns) + 1, rollout)
+
     def write(self, path: Path) -> None:
         header = {"environment": self.environment, "seed": self.seed, "recipe": asdict(self.recipe)}
         arrays = {"returns": np.array(self.returns), **self.tensors}
@@ -44,7 +50,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
     }
     if not (recipe := Recipe(**settings)).is_sound(environment["horizon"]):
         raise CHECKPOINT.damaged(path, "its recipe holds a number that is out of range")
-    if "returns" not in arrays or arrays["returns"].ndim != 1:
+    if "returns" not in arrays or arrays["returns"].ndim != 1 or not len(arrays["returns"]):
         raise CHECKPOINT.damaged(path, "it has no list of returns")
     returns = arrays.pop("returns").tolist()
     seed = CHECKPOINT.field(path, header, "seed", int)
