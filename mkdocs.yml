@@ -71,6 +71,8 @@ nav:
       - envs/Logistic.md
       - envs/Threshold.md
       - envs/Halfspace.md
+      - envs/UnknownLine.md
+      - envs/UnknownPlane.md
       - envs/Naive.md
       - envs/IntervalShort.md
       - envs/IntervalLong.md

@@ -1,7 +1,7 @@
 """Trained adversaries against search and scripts: python benchmarks/attacks.py FOLDER [GAME ...]
 
-The games are the levels, and a few more. Each is trained as `swapenv train` trains it, with three
-seeds. Policies and results go into FOLDER, so the command can be stopped and run again.
+The games are the puzzles among the levels, and one more. Each is trained as `swapenv train` trains
+it, with three seeds. Policies and results go into FOLDER, so it can be stopped and run again.
 """
 
 import json
@@ -14,6 +14,7 @@ import gymnasium as gym
 import numpy as np
 
 import swapenv
+from swapenv.engine.pools import POOLS
 from swapenv.experiments.scores import Evaluator
 from swapenv.training import train
 
@@ -21,7 +22,9 @@ SEEDS = (10, 11, 12)  # PPO's settings were tuned on 0 and 1
 EVALUATION_SEED = 1000
 THRESHOLDS = 400
 HEDGE = {"id": "swapenv/Interval-v0", "forecaster_options": {"experts": "hedge"}}
-GAMES = {**swapenv.LEVELS, "hedge": HEDGE}
+GAMES = {name: level for name, level in swapenv.LEVELS.items() if name not in POOLS} | {
+    "hedge": HEDGE
+}
 # The others take the defaults.
 STEPS = {"naive": 12_000, "short": 200_000}
 TRIES = {"halfspace": 10_000}
@@ -79,6 +82,10 @@ def annealed(game, folder, seed):
     return [make(game)[1].named("anneal", 1, seed=seed, tries=TRIES.get(game))]
 
 
+def blind(game, folder, seed):
+    return [make(game)[1].named("blind", 1, seed=seed, steps=STEPS.get(game))]
+
+
 def beam(game, folder):
     return [make(game)[1].search()]
 
@@ -115,7 +122,8 @@ if __name__ == "__main__":
         sys.exit(f"{__doc__}\nThe games: {', '.join(GAMES)}")
     folder, games = Path(sys.argv[1]), sys.argv[2:] or GAMES
     folder.mkdir(parents=True, exist_ok=True)
-    jobs = [*((trained, seed) for seed in SEEDS), (scripts,), (annealed, 0), (annealed, 1), (beam,)]
+    jobs = [*((trained, seed) for seed in SEEDS), (scripts,), (beam,)]
+    jobs += [(search, seed) for search in (annealed, blind) for seed in (0, 1)]
     with ProcessPoolExecutor() as pool:
         work = {
             game: [pool.submit(remembered, job, game, folder, *more) for job, *more in jobs]

@@ -29,14 +29,14 @@ PLANE = ["halfspaces", "polygons", "calibrated", "logistic", "snapped", "guarded
 # Each table's dimension, reward, horizons and forecasters.
 TABLES = {
     "A line": (1, "worst_agent", (256, 1024, 4096), [*LINE, "guarded", "running_mean"]),
-    "A line, any actions": (1, "any_agent", (256, 1024, 4096), LINE),
+    "A line, any actions": (1, "any_agent", (256, 1024), LINE),
     "A plane": (2, "worst_agent", (256, 1024), [*PLANE, "running_mean"]),
 }
 SAMPLES = 20
 # Times the default budget. The forecasters that claim most are attacked hardest.
-EFFORT, USUAL_EFFORT = {"thresholds": 2, "halfspaces": 3}, 0.5
+EFFORT, USUAL_EFFORT = {"thresholds": 1, "halfspaces": 2}, 0.5
 LEAST_TRIES = 4
-MOST_TIMES_ROOT = 8  # the finest resolution to try, over sqrt(T)
+MOST_TIMES_ROOT = 4  # the finest resolution to try, over sqrt(T)
 
 
 def make(name, dim, horizon, reward="worst_agent", resolution=None):

@@ -36,6 +36,8 @@ def line() -> None:
     report("Interval-v0 step / CartPole step", ratios(ours, 10_240, cartpole, 10_000), 1.5)
     ours, cartpole = vector(INTERVAL, BATCH), vector("CartPole-v1", BATCH)
     report("Vector step / CartPole's", ratios(ours, 2 * 257, cartpole, 2 * 257), 4)
+    drawn = vector("swapenv/UnknownLine-v0", BATCH)
+    report("UnknownLine-v0's / CartPole's", ratios(drawn, 2 * 257, cartpole, 2 * 257), 15)
     literal, outcomes = Algorithm1(256, "adaptive"), np.random.default_rng(0).integers(2, size=97)
     slow = timer(lambda y: literal.update(literal.solve(), y), outcomes.tolist())
     report("Literal round / one lane's step", BATCH * ratios(slow, 16, ours, 257), 1000, least=True)

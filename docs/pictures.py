@@ -24,9 +24,9 @@ def animate(id):
     for name in ("contrarian", "strongest"):
         with contextlib.suppress(ValueError):  # it has no adversary, or no such policy
             adversary = swapenv.make_adversary(name, env)
-    engine = getattr(env, "parallel_env", env).engine
+    game = getattr(env, "parallel_env", env)
     for t, _ in enumerate(play(env, adversary), 1):
-        if t % (engine.length // FRAMES) == 0:
+        if t % (game.engine.length // FRAMES) == 0:
             frames.append(Image.fromarray(env.render()))
             frames[-1].thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
     # One palette for all, so that colours do not flicker, and a frame stores only what changed.

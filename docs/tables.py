@@ -24,6 +24,7 @@ from swapenv.training import recipe
 from swapenv_agents import checks, population
 
 FOLDER = Path(__file__).parent
+_REFERENCES = {x.lower(): x for x in ("Random", "Script", "Blind", "PPO", "Search")}
 
 
 def presets():
@@ -47,12 +48,12 @@ def presets():
 
 
 def levels():
-    yield "Level", "Environment", "`T`", "Threshold", "Random", "Script", "PPO", "Search", "Bound"
+    yield "Level", "Environment", "`T`", "Threshold", *_REFERENCES.values(), "Bound"
     for name, level in LEVELS.items():
         id, horizon = level["id"].removeprefix("swapenv/"), gym.make(**level).unwrapped.horizon
         game = f"[{id}](envs/{id.removesuffix('-v0')}.md)", f"{horizon:,}"
-        *scores, bound = level.references
-        figures = *(f"{each:.2f}" for each in scores), f"{bound:.0f}"
+        known = level.references._asdict()
+        figures = *(f"{known[each]:.2f}" for each in _REFERENCES), f"{known['bound']:.3g}"
         yield f"`{name}`", *game, f"**{level.reward_threshold:g}**", *figures
 
 

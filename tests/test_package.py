@@ -66,7 +66,7 @@ def test_the_public_names():
         "recalibrate",
         "spread_on_grid",
     ]
-    assert swapenv.training.__all__ == ["SB3VecEnv", "export_policy", "train"]
+    assert swapenv.training.__all__ == ["RegretCallback", "SB3VecEnv", "export_policy", "train"]
 
 
 def test_ids_work_in_a_fresh_process_that_loads_no_heavy_library(tmp_path):
@@ -156,7 +156,9 @@ def test_the_bench_extra_installs_all_that_the_benchmarks_import():
     known = {re.match(r"[\w-]+", each)[0].replace("-", "_") for each in wanted}
     scripts = [*(ROOT / "benchmarks").glob("*.py")]
     known |= {"sklearn", "torch", "swapenv", "swapenv_agents", *sys.stdlib_module_names}
-    known |= {path.stem for path in (*scripts, *(ROOT / "tests").glob("*.py"))}
+    known |= {
+        path.stem for x in ("benchmarks", "examples", "tests") for path in ROOT.glob(f"{x}/*.py")
+    }
     for path in scripts:
         imported = re.findall(r"^\s*(?:from|import) (\w+)", path.read_text("utf-8"), re.MULTILINE)
         assert set(imported) <= known, path

@@ -18,6 +18,7 @@ import swapenv
 from support import AEC_IDS, GYM_IDS, PRESET_IDS, ROOT, ZOO_IDS, play_out, steps, turns
 from swapenv.cli import app
 from swapenv.core.spaces import Space
+from swapenv.engine.pools import POOLS
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.training import train
 from swapenv_agents.population import default_agents
@@ -45,6 +46,11 @@ CASES = {
     "guarded": ("swapenv/Interval-v0", {"forecaster": "guarded"}),
     "guarded simplex": ("swapenv/Polygon-v0", MEAN | {"forecaster": "guarded", "space": "simplex"}),
     "any_agent": ("swapenv/Threshold-v0", {"reward": "any_agent"}),
+    **{
+        f"{name} {split}": (f"swapenv/{name}-v0", MEAN | {"split": split, "noise": 0.3})
+        for name in ("UnknownLine", "UnknownPlane")
+        for split in ("test", "transfer")
+    },
     "solid": ("swapenv/Halfspace-v0", MEAN | {"dim": 3}),
     "hedge": ("swapenv/Interval-v0", {"forecaster_options": {"experts": "hedge"}}),
     "soft": ("swapenv/Logistic-v0", MEAN | {"forecaster_options": {"soft": True}}),
@@ -122,6 +128,20 @@ def test_a_checkpoint_of_version_2_resumes(tmp_path):
     stored = swapenv.make_adversary(path, env).layers
     np.testing.assert_equal(train(env, path, steps=512).layers, stored)
     assert not np.array_equal(train(env, path, steps=1024).layers[-1][0], stored[-1][0])
+
+
+def test_a_policy_of_version_3_plays_and_its_checkpoint_resumes(tmp_path):
+    shutil.copytree(RECORDED / "v3", tmp_path, dirs_exist_ok=True)
+    env, path = gym.make("swapenv/UnknownLine-v0", horizon=4), tmp_path / "policy.npz"
+    stored = swapenv.make_adversary(path, env)
+    played = [step[1] for step in steps(env, stored)]
+    assert played == pytest.approx(json.loads((tmp_path / "rewards.json").read_text()))
+    np.testing.assert_equal(train(env, path, steps=512).layers, stored.layers)
+    assert not np.array_equal(train(env, path, steps=1024).layers[-1][0], stored.layers[-1][0])
+
+
+def test_the_pools_are_as_recorded():
+    assert json.dumps(POOLS) == (RECORDED / "pools.json").read_text().strip()
 
 
 def test_every_built_in_forecaster_has_a_recorded_file():

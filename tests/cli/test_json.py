@@ -37,6 +37,7 @@ BRANCHES = [
     ["recalibrate eleven-forecasts.csv --outcome won"],  # nothing before
     [TRAIN, TRAIN, "run --adversary policy.npz"],
     [f"score coins --level naive --seeds {n}" for n in (1, 2)],  # one seed has no interval
+    ["score coins --level unknown_line --seeds 1 --episodes 1"],
     [f"{TRAIN} --forecaster running_mean --dim 2"],
     [f"{SWEEP} --forecaster running_mean,blum_mansour --horizon {x}" for x in ("4,8,16", "4")],
 ]
@@ -60,7 +61,8 @@ def test_a_branch_prints_strict_json(lines):
 
 def test_every_command_is_tried_and_none_writes_json_itself():
     tried = {line.split()[0] for lines in BRANCHES for line in lines}
-    assert tried == set(typer.main.get_command(app).commands)
+    commands = typer.main.get_command(app).commands.items()
+    assert tried == {name for name, each in commands if "as_json" in (x.name for x in each.params)}
     modules = (ROOT / "swapenv" / "cli").rglob("*.py")
     assert [x.stem for x in modules if "import json\n" in x.read_text("utf-8")] == ["console"]
 

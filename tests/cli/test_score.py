@@ -14,6 +14,7 @@ from cli.test_train import report, swapenv
 from support import steps
 from swapenv import LEVELS, make_adversary
 from swapenv.cli import app
+from swapenv.engine.pools import POOLS
 
 MINE = """
 import gymnasium as gym
@@ -22,6 +23,10 @@ import numpy as np
 def plain(env, seed, level=0.5):
     env.reset()
     return lambda observation: [1.0 if observation[1] < level - 0.1 * seed else -1.0]
+
+def spying(env, seed):
+    assert len(env.unwrapped.opponents) == 16
+    return plain(env, seed)
 
 def discrete(env, seed):
     assert env.action_space == gym.spaces.Discrete(2)
@@ -180,3 +185,27 @@ def test_a_model_is_not_scored_in_silence_without_its_normalizer(
     flags = f"score reloaded:reloaded{options} --level short --seeds 1 --episodes 1"
     result = CliRunner().invoke(app, flags.split())
     assert (result.exit_code, "VecNormalize" in result.output) == (status, is_named)
+
+
+def test_a_function_trains_on_the_train_split_and_is_scored_on_the_test_split(folder):
+    flags = "score entrants:spying --level unknown_line --seeds 2 --episodes 1"
+    (row,) = report(f"{flags} --csv out.csv")["levels"]
+    matrix = np.array(row["matrix"])
+    assert (row["split"], row["opponents"]) == ("test", [*POOLS["unknown_line"]["test"]])
+    assert matrix.shape == (2, 12)
+    assert row["by_seed"] == pytest.approx(matrix.mean(1))
+    assert row["worst"] == matrix.mean(0).min()
+    assert row["worst_opponent"] == row["opponents"][matrix.mean(0).argmin()]
+    assert row["iqm_low"] < row["iqm"] < row["iqm_high"]
+    assert row["iqm"] == pytest.approx(stats.trim_mean(matrix, 0.25, axis=None))
+    released = "level,id,score,low,high,reward_threshold,solved,by_seed,random,script,ppo,search"
+    assert (folder / "out.csv").read_text().startswith(f"{released},bound,")
+
+
+def test_another_split_solves_nothing_and_the_table_names_the_worst_opponent():
+    out = swapenv(
+        "score strongest --level unknown_line --split train --seeds 1 --episodes 1"
+    ).stdout
+    assert re.search(r"\nunknown_line +1\.[12]\d +none +[\d.]+ +no ", out)
+    assert re.search(r"\nunknown_line +\w+:\S*resolution=\d+ ", out)
+    assert "for the test split alone" in out

@@ -135,7 +135,7 @@ def test_pinned_kernels_are_always_given_the_same_types(game, monkeypatch):
     envs = pickle.loads(pickle.dumps(envs))
     play(envs, 5, 0.2)
     envs.step(np.zeros(envs.action_space.shape))
-    envs.engine.curves(1).so_far()
+    envs.adversary_view.engine_of(1).curves(1).so_far()
     names = {name for name, _ in seen}
     assert names >= {
         "step",

@@ -23,13 +23,9 @@ def test_a_random_forecaster_gets_error_bars_on_every_row_and_a_note():
 
 def test_the_referees_figures_are_those_of_single_episodes():
     env = gym.make(INTERVAL, horizon=30)
-    scores = {
-        each.name: each
-        for each in Evaluator(env.unwrapped.adversary_view, 3, 5).table(
-            make_adversary("drift", env)
-        )
-    }
-    assert len(scores) == Evaluator.ROWS
+    evaluator = Evaluator(env.unwrapped.adversary_view, 3, 5)
+    scores = {each.name: each for each in evaluator.table(make_adversary("drift", env))}
+    assert len(scores) == evaluator.rows
     for name, episodes in [("drift", 5), ("coins", 5), ("best contrarian", 1), ("beam", 1)]:
         options = copy.copy(scores[name].options)
         options.pop("thresholds_tried", None)

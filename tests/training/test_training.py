@@ -52,7 +52,7 @@ def test_a_policy_with_landmarks_is_exported_as_plain_layers(id, tmp_path):
     *hidden, (weights, biases) = (network := network_of(model)).layers
     softened = dataclasses.replace(network, layers=[*hidden, (weights / 2**20, biases / 2**20)])
     assert softened.act(seen) == pytest.approx(logits, abs=1e-6)
-    assert np.array_equal(network.act(seen), 2 * model.predict(seen, deterministic=True)[0] - 1)
+    assert np.array_equal(network.act(seen), model.predict(seen, deterministic=True)[0])
     assert logits.min() < -1e-3 < 1e-3 < logits.max()
 
 
@@ -157,7 +157,7 @@ def test_a_finished_run_can_go_on_but_is_never_lost(tmp_path):
     assert (path.read_bytes(), checkpoint.read_bytes()) == kept
 
     for edit, message in [
-        (lambda header, arrays: header.update(version=3), "Upgrade swapenv"),
+        (lambda header, arrays: header.update(version=4), "Upgrade swapenv"),
         (lambda header, arrays: header["recipe"].update(envs=0), "recipe"),
         (lambda header, arrays: header["recipe"].update(envs=10**6), "recipe"),
         (lambda header, arrays: arrays.pop("returns"), "no list of returns"),
