@@ -59,7 +59,8 @@ class Evaluator:
         """
         yield self.score("trained", [policy] * self._episodes)
         yield self.named("contrarian", self._repeats)
-        yield self.best_contrarian(400 if self.adversary_view.space.is_line else 32)
+        on_a_line = 81 if self.adversary_view.has_chance else 400  # with chance, each plays often
+        yield self.best_contrarian(on_a_line if self.adversary_view.space.is_line else 32)
         for name in ("coins", "switching", "drift", "sidestepping"):
             yield self.named(name, self._episodes)
         if self.adversary_view.has_chance:  # which the other searches cannot foresee

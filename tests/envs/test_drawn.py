@@ -194,7 +194,7 @@ def test_the_splits_share_no_opponent_and_all_keep_their_bounds(level):
         ({"forecaster": []}, "must hold one or more"),
         ({"forecaster": ["intervals", "unknown_line"]}, "no list or pool"),
         ({"forecaster": ["intervals", "intervls"]}, "Did you mean 'intervals'"),
-        ({"forecaster": ["intervals:resolution"]}, "key=value|resolution=1"),
+        ({"forecaster": ["intervals:resolutoin=4"]}, "Did you mean 'resolution'"),
         ({"forecaster": ["intervals", "halfspaces"]}, "line"),
         ({"split": "test"}, "Only the pools"),
         ({"forecaster": "unknown_line", "split": "tset"}, "Did you mean 'test'"),
@@ -216,7 +216,7 @@ def test_a_bad_pick_or_action_leaves_the_episodes_as_they_were():
     envs = gym.make_vec(INTERVAL, num_envs=3, **SHARED, forecaster=KINDS)
     envs.reset(seed=0, options={"opponent": [0, 1, 2]})
     with pytest.raises(ValueError, match="environment 2"):
-        envs.step([[1.0], [1.0], [np.nan]])
+        envs.step(np.array([[1.0], [1.0], [np.nan]]))
     assert not any(len(each.outcomes) for each in envs.unwrapped.transcripts)
 
 

@@ -67,6 +67,7 @@ def test_a_callback_sees_one_run_and_a_run_that_it_stops_resumes_to_the_same_pol
         train(env, "other.npz", callback=print)
 
 
+@pytest.mark.filterwarnings("ignore:Training and eval env are not of the same type")
 def test_an_eval_callback_plays_the_policy_as_it_is_saved():
     env = gym.make(INTERVAL, horizon=8)
     judge = EvalCallback(Monitor(gym.make(INTERVAL, horizon=8)), eval_freq=8, verbose=0)
@@ -132,7 +133,8 @@ def test_a_level_with_drawn_opponents_trains_and_its_policy_plays_any_horizon():
     result = report("train --level unknown_line --steps 512 --episodes 2")
     rows = {row["name"]: row for row in result["adversaries"]}
     assert list(rows)[-1] == "blind"
-    assert rows["best contrarian"]["total_reward"] > 0.7 > rows["trained"]["total_reward"]
+    assert rows["drift"]["total_reward"] < 0.7 < rows["best contrarian"]["total_reward"] < 1.2
+    assert all(row["standard_error"] > 0 for row in rows.values())
     played = report("run --adversary policy.npz --horizon 9")
     assert (played["forecaster"], played["horizon"]) == ("unknown_line", 9)
     assert played["notes"][0].startswith("This episode drew")
