@@ -84,6 +84,7 @@ nav:
   - Reference:
       - benchmark.md
       - training.md
+      - learned.md
       - agents.md
       - forecasters.md
       - games.md

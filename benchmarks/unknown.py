@@ -15,9 +15,11 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import torch
 from attacks import Uniform
 
 import swapenv
+from swapenv.adversaries.blind import default_steps
 from swapenv.adversaries.scripts import spread_plans
 from swapenv.adversaries.trials import best_plan, mean_returns
 from swapenv.engine.pools import POOLS, SPLITS
@@ -29,6 +31,7 @@ import ppo_memory
 
 SEEDS = (10, 11, 12)  # the settings were tuned on 0 and 1, and never on the test split
 EPISODES = 32
+BLIND_EFFORT = {"blind": 1, "patient": 4}  # times the steps of PPO
 OTHER_SCRIPTS = ("coins", "switching", "drift", "sidestepping")
 
 
@@ -55,6 +58,13 @@ def script(level, split):
     return {"threshold": plans[0, best].tolist()}
 
 
+class Clock(ppo_memory.Features):
+    """Hides all but the clock, so that PPO too can only learn a fixed sequence."""
+
+    def forward(self, observations):
+        return super().forward(observations * (torch.arange(self.size) == 0))
+
+
 def policy(folder, level, method, seed):
     env = gym.make(**swapenv.LEVELS[level])
     if method == "random":
@@ -63,8 +73,12 @@ def policy(folder, level, method, seed):
         return train(env, folder / f"{level}-{seed}.npz", seed=seed)
     if method == "memory":
         return ppo_memory.learn(env, seed)
-    options = {"seed": seed, "progress": False} if method == "blind" else {}
-    return swapenv.make_adversary(method, env, **options)
+    if method == "clock":
+        return ppo_memory.learn(env, seed, frames=1, features=Clock)
+    if method in BLIND_EFFORT:
+        steps = BLIND_EFFORT[method] * default_steps(env.unwrapped.adversary_view)
+        return swapenv.make_adversary("blind", env, steps=steps, seed=seed, progress=False)
+    return swapenv.make_adversary(method, env)
 
 
 def scores(folder, level, method, seed):

@@ -13,6 +13,7 @@ from swapenv.audits import reliability
 from swapenv.core import source, spaces
 from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.experiments.plans import MAX_RUNS
+from swapenv.forecasters import optimal, seated
 from swapenv.forecasters.bets import halfspaces, thresholds
 from swapenv.forecasters.guard import softmax_learner
 from swapenv.forecasters.registry import FORECASTERS
@@ -85,6 +86,8 @@ def limits():
         "Resolution of thresholds": thresholds.MAX_RESOLUTION,
         "Resolution of halfspaces on a plane": halfspaces.MAX_RESOLUTIONS[2],
         "Resolution of halfspaces above a plane": halfspaces.MAX_RESOLUTIONS[3],
+        "2 to the horizon, times the resolution, for the game's value": optimal.MAX_SIZE,
+        "Grid points, for an action that is a distribution": seated.MAX_POINTS,
         "Listed events times dimension": listed.MAX_LISTED,
         "Agents": population.MAX_AGENTS,
         "`num_envs`, or a beam's width times corners": spaces.MAX_LANES,

@@ -14,6 +14,8 @@ from swapenv.envs.episode import make_adversary
 from swapenv.envs.levels import LEVELS
 from swapenv.envs.registration import register as _register
 from swapenv.envs.single_player import SinglePlayerEnv
+from swapenv.experiments.exploit import Exploit, exploit
+from swapenv.forecasters.optimal import game_value
 from swapenv.forecasters.registry import load_forecaster, make_forecaster
 from swapenv.forecasters.standalone import Forecaster
 from swapenv.games.builtin import load_game
@@ -32,6 +34,7 @@ __all__ = [
     "Audit",
     "BestResponse",
     "BlumMansour",
+    "Exploit",
     "FictitiousPlay",
     "Forecaster",
     "Hedge",
@@ -44,6 +47,8 @@ __all__ = [
     "Transcript",
     "Utility",
     "audit",
+    "exploit",
+    "game_value",
     "load_forecaster",
     "load_game",
     "load_recalibrator",

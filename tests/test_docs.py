@@ -5,6 +5,7 @@ import json
 import re
 import runpy
 import shlex
+from pathlib import Path
 
 import pytest
 import typer.main
@@ -72,6 +73,15 @@ def tree_search(out):
     return few < 0.7 * best < 0.9 * best < many <= best
 
 
+def self_play(out):
+    before, after, value = numbers(out)
+    return value < after < (before + value) / 2 and Path("self_play.png").exists()
+
+
+def ppo_memory(out):
+    return numbers(out)[0] > 0.1
+
+
 def ppo_adversary(out):
     before, after = numbers(out)
     return after > before + 0.3
@@ -94,7 +104,8 @@ def example(path):
 
 
 @pytest.mark.parametrize("path", [*map(example, sorted((ROOT / "examples").glob("*.py")))])
-def test_an_example_shows_what_it_claims(path, capsys):
+def test_an_example_shows_what_it_claims(path, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path), run_name="__main__")
     out = capsys.readouterr().out
     assert globals()[path.stem](out), out
@@ -199,7 +210,9 @@ def test_the_manual_lists_every_adversary_and_flag_and_its_long_commands_parse()
     own = {flag.opts[0] for each in commands.values() for flag in each.params}
     own -= {flag.opts[0] for flag in commands["run"].params}
     assert [flag for flag in own if flag.startswith("--") and flag not in manual] == []
-    lines = re.findall(r"(?:\$ |`)swapenv (train|run|sweep|(?:audit|score)(?= ))([^`\n]*)", manual)
+    lines = re.findall(
+        r"(?:\$ |`)swapenv (train|run|sweep|(?:audit|score|exploit)(?= ))([^`\n]*)", manual
+    )
     lines += re.findall(r"\$ swapenv (game|recalibrate)(.*)", manual)
     assert len(lines) > 6
     for name, flags in lines:

@@ -14,7 +14,7 @@ from support import GYM_IDS, ROOT
 # Each imports only from itself and those after it, as docs/architecture.md draws them.
 WING = ["recalibration", "audits", "tables"]  # users' own data, which no environment may import
 LAYERS = [
-    *("cli", "river", "training", "experiments", *WING),
+    *("cli", "river", "experiments", "training", *WING),
     *("envs", "adversaries", "render", "engine", "forecasters", "games", "core"),
 ]
 SOURCES = [*(ROOT / "swapenv").rglob("*.py"), *(ROOT / "agents").rglob("*.py")]
@@ -45,6 +45,7 @@ def test_the_public_names():
         "Audit",
         "BestResponse",
         "BlumMansour",
+        "Exploit",
         "FictitiousPlay",
         "Forecaster",
         "Hedge",
@@ -57,6 +58,8 @@ def test_the_public_names():
         "Transcript",
         "Utility",
         "audit",
+        "exploit",
+        "game_value",
         "load_forecaster",
         "load_game",
         "load_recalibrator",
@@ -146,6 +149,7 @@ def test_the_reference_shares_no_code_with_the_package():
         "reference_audit.py",
         "reference_bets.py",
         "reference_guard.py",
+        "reference_value.py",
     ):
         assert "swapenv" not in (ROOT / "tests" / name).read_text("utf-8")
 

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from river import naive_bayes
 
 import swapenv
-from support import GUESS, GYM_IDS, ZOO_IDS, play_on
+from support import GUESS, GYM_IDS, ZOO_IDS, horizon_for, play_on
 from swapenv.core.spaces import Space
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.river import Recalibrated
@@ -96,7 +96,12 @@ def test_a_forecaster(check, name, space):
             forecaster.update(outcome)
         return given, forecaster.regret_bound(agents[0])
 
-    check(swapenv.make_forecaster(name, 16, dim=space.dim, space=space.kind, **options), use)
+    check(
+        swapenv.make_forecaster(
+            name, horizon_for(name, 16), dim=space.dim, space=space.kind, **options
+        ),
+        use,
+    )
 
 
 @pytest.mark.parametrize("id", GYM_IDS)

@@ -51,6 +51,14 @@ CASES = {
         for name in ("UnknownLine", "UnknownPlane")
         for split in ("test", "transfer")
     },
+    "distribution": (
+        "swapenv/Forecaster-v0",
+        {"forecasts": "distribution", "adversary": ["mixed", "contrarian"]},
+    ),
+    "distribution plane": (
+        "swapenv/Forecaster-v0",
+        {"forecasts": "distribution", "adversary": "mixed", "dim": 2},
+    ),
     "solid": ("swapenv/Halfspace-v0", MEAN | {"dim": 3}),
     "hedge": ("swapenv/Interval-v0", {"forecaster_options": {"experts": "hedge"}}),
     "soft": ("swapenv/Logistic-v0", MEAN | {"forecaster_options": {"soft": True}}),
@@ -140,6 +148,18 @@ def test_a_policy_of_version_3_plays_and_its_checkpoint_resumes(tmp_path):
     assert not np.array_equal(train(env, path, steps=1024).layers[-1][0], stored.layers[-1][0])
 
 
+def test_a_forecasters_policy_of_version_1_plays_and_its_checkpoint_resumes(tmp_path):
+    shutil.copytree(RECORDED / "v1" / "seat", tmp_path, dirs_exist_ok=True)
+    wanted = json.loads((tmp_path / "rewards.json").read_text())
+    for name, rewards in wanted.items():
+        env = gym.make("swapenv/Interval-v0", forecaster=tmp_path / name)
+        assert [step[1] for step in steps(env)] == pytest.approx(rewards, abs=1e-6)
+    seat = gym.make("swapenv/Forecaster-v0", horizon=4, forecasts="distribution")
+    stored = swapenv.make_forecaster(path := tmp_path / "policy.npz", 4).forecast()[1]
+    assert train(seat, path, steps=1).forecast()[1] == pytest.approx(stored, abs=1e-6)
+    assert train(seat, path, steps=60_000).forecast()[1] != pytest.approx(stored, abs=1e-6)
+
+
 def test_the_pools_are_as_recorded():
     assert json.dumps(POOLS) == (RECORDED / "pools.json").read_text().strip()
 
@@ -150,7 +170,8 @@ def test_every_built_in_forecaster_has_a_recorded_file():
 
 @pytest.mark.parametrize("path", FORECASTER_FILES, ids=lambda path: path.stem)
 def test_a_forecaster_of_version_1_goes_on_as_it_would_have(path):
-    wanted = json.loads(path.with_name("continued.json").read_text())[path.stem]
+    records = (json.loads(each.read_text()) for each in path.parent.glob("continued*.json"))
+    wanted = next(each[path.stem] for each in records if path.stem in each)
     assert continued(swapenv.load_forecaster(path)) == pytest.approx(wanted, abs=1e-6)
 
 

@@ -221,6 +221,39 @@ class _Sidestep:
         self._goal = abs(self._errors[self._tick]) + self._error
 
 
+class Mixed(Script):
+    """Each episode draws a script and its settings, and a second script for one stretch."""
+
+    def __init__(self, facts: GameFacts) -> None:
+        super().__init__(facts)
+        self.reset()
+
+    def reset(self) -> None:
+        self._scripts: list[Script] = []
+
+    def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
+        if not self._scripts:
+            self._scripts = [self._drawn(rng), self._drawn(rng)]
+            self._stretch = np.sort(rng.uniform(-0.25, 1.25, 2))  # which may reach either end
+        script = self._scripts[int(self._stretch[0] <= progress < self._stretch[1])]
+        return (script.act(np.array([progress, *forecast, 0.0]), rng) + 1.0) / 2
+
+    def _drawn(self, rng: np.random.Generator) -> Script:
+        facts, (kind, size) = self._facts, rng.random(2)
+        point = rng.dirichlet(np.ones(facts.dim)) if facts.simplex else rng.random(facts.dim)
+        if kind < 0.4:
+            return Contrarian(facts, point)
+        if kind < 0.6:
+            return Coins(facts, point)
+        if kind < 0.7:  # one corner throughout
+            return Coins(facts, contradict(point - 0.5, facts.simplex))
+        if kind < 0.8:
+            return Switching(facts, point[0] / 2, 1 - point[0] / 2, facts.horizon**size)
+        if kind < 0.9:
+            return Drift(facts, 4 * size, 0.5)
+        return Sidestepping(facts, facts.horizon**size)
+
+
 class Replay(Script):
     """Play the rows of `outcomes` in order: (rounds, d), or (rounds,) in one dimension."""
 
@@ -273,5 +306,6 @@ SCRIPTS: dict[str, type[Script]] = {
     "switching": Switching,
     "drift": Drift,
     "sidestepping": Sidestepping,
+    "mixed": Mixed,
     "replay": Replay,
 }

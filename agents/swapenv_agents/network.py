@@ -1,4 +1,4 @@
-"""A trained adversary: a small neural network, run with NumPy."""
+"""A trained policy: a small neural network, run with NumPy."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

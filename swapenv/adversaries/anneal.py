@@ -106,7 +106,7 @@ def anneal_search(
     for step in range(openings, steps):
         edited = plans.copy()
         for chain in range(chains):
-            _edit(edited[:, chain], engine.traits.resolution, rng)
+            edit_plan(edited[:, chain], engine.traits.resolution, rng)
         if hint is not None and step == openings:
             edited[:, -1] = hint
         totals = score(edited)
@@ -121,7 +121,7 @@ def anneal_search(
     return best
 
 
-def _edit(plan: Floats, resolution: int, rng: np.random.Generator) -> None:
+def edit_plan(plan: Floats, resolution: int, rng: np.random.Generator) -> None:
     """Change a stretch of a plan (length, d): shift it, level it, or force its outcomes."""
     length, dim = plan.shape
     span, where, how, size, which = rng.random(5)

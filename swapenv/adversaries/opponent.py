@@ -10,10 +10,12 @@ import numpy as np
 
 from swapenv.engine.round import fork
 from swapenv_agents.adversaries import SCRIPTS, Adversary
-from swapenv_agents.arrays import Observation
+from swapenv_agents.arrays import Floats, Observation
+from swapenv_agents.network import Network
 
 # What a step gives: the observation, the reward, whether the episode has ended, and the info.
 Stepped: TypeAlias = tuple[Observation, float, bool, dict[str, Any]]
+_OURS = frozenset([*SCRIPTS.values(), Network])
 
 
 class Opponent:
@@ -30,11 +32,23 @@ class Opponent:
 
     def play(self, observation: Observation, step: Callable[[Any], Stepped]) -> Stepped:
         """Give the adversary's action to `step`, and tell it the outcome."""
-        _, _, has_ended, info = stepped = step(self._borrowed.act(observation, self._rng))
-        self._borrowed.update(info["outcome"].copy())
+        _, _, has_ended, info = stepped = step(self.act(observation))
+        self.update(info["outcome"], has_ended)
+        return stepped
+
+    def act(self, observation: Observation) -> Any:
+        return self._borrowed.act(observation, self._rng)
+
+    def update(self, outcome: Floats, has_ended: bool) -> None:
+        self._borrowed.update(outcome.copy())
         if has_ended:
             self._borrowed.give_back()
-        return stepped
+
+    def copy(self) -> "Opponent":
+        """One that goes on from here by itself, and never starts another episode."""
+        twin = copy.copy(self)
+        vars(twin).update(_rng=copy.deepcopy(self._rng), _borrowed=self._borrowed.copy())
+        return twin
 
 
 class Borrowed:
@@ -42,7 +56,8 @@ class Borrowed:
 
     The episode that started last plays the object itself. One that is still running then goes on
     with a copy. So a program that runs one episode at a time can watch its own object. A
-    built-in script has nothing to watch, and may be in use elsewhere, so it is always copied.
+    built-in script or network has nothing to watch, and may be in use elsewhere, so it is always
+    copied.
     """
 
     def __init__(self, policy: Any) -> None:
@@ -51,7 +66,7 @@ class Borrowed:
 
     def reset(self) -> None:
         self._playing, self._complaint = self.original, None
-        if type(self.original) in SCRIPTS.values():
+        if type(self.original) in _OURS:
             self._playing = copy.copy(self.original)  # `reset` replaces all that it remembers
         else:
             if (other := _borrowers.get(id(self.original), self)) is not self:
@@ -61,7 +76,7 @@ class Borrowed:
 
     def act(self, observation: Any, rng: np.random.Generator) -> Any:
         if self._complaint:  # only now, since the episode might have been abandoned
-            warnings.warn(self._complaint, stacklevel=5)
+            warnings.warn(self._complaint, stacklevel=6)
             self._complaint = None
         return self._playing.act(observation, rng)
 
@@ -72,6 +87,15 @@ class Borrowed:
         """The episode has ended."""
         if _borrowers.get(id(self.original)) is self:
             del _borrowers[id(self.original)]
+
+    def copy(self) -> "Borrowed":
+        try:
+            return Borrowed(copy.deepcopy(self._playing))
+        except Exception as error:  # each library refuses in its own way
+            raise ValueError(
+                "clone_state must copy the adversary, but copy.deepcopy failed: "
+                f"{str(error).rstrip('.')}. Give it a __deepcopy__ method."
+            ) from error
 
     def go_on_with_a_copy(self) -> None:
         try:

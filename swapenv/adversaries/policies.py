@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from swapenv.adversaries.description import (
     LATER_FIELDS,
     Description,
@@ -14,10 +12,11 @@ from swapenv.adversaries.description import (
     describe_game,
     differences,
 )
-from swapenv.core.archive import Arrays, Format
+from swapenv.core.archive import Format
+from swapenv.core.networks import read_network, write_network
 from swapenv.core.spaces import Space
 from swapenv.engine.view import AdversaryView
-from swapenv_agents.network import ACTIVATIONS, Network, Singles
+from swapenv_agents.network import Network
 
 POLICY = Format("policy", 3)
 SHIPPED_HORIZON = 256
@@ -46,16 +45,9 @@ class Policy:
 
 
 def write_policy(path: Path, policy: Policy) -> None:
-    network = policy.network
-    arrays: Arrays = {"shift": network.shift, "scale": network.scale, "limit": network.limit}
-    for n, (weights, biases) in enumerate(network.layers):
-        arrays |= {f"weights_{n}": weights, f"biases_{n}": biases}
-    header = {"layers": len(network.layers), "activation": network.activation}
-    header |= {"environment": policy.environment, "training": policy.training}
-    if network.squash is not None:
-        header["squash"] = network.squash
-    version = least_version(policy.environment, 1 if network.squash is None else 2)
-    replace(POLICY, version=version).write(path, header, arrays)
+    header = {"environment": policy.environment, "training": policy.training}
+    version = least_version(policy.environment, 1 if policy.network.squash is None else 2)
+    write_network(replace(POLICY, version=version), path, header, policy.network)
 
 
 def least_version(environment: Description, otherwise: int) -> int:
@@ -69,34 +61,9 @@ def shipped_policies(folder: str) -> list[Policy]:
 
 def read_policy(path: Path) -> Policy:
     header, arrays = POLICY.read(path)
-
-    def array(name: str, *shape: int | None) -> Singles:
-        """Sizes given as None are free."""
-        if name not in arrays:
-            raise POLICY.damaged(path, f"it has no {name}")
-        found = arrays[name].shape
-        fits = all(wanted in (None, size) for wanted, size in zip(shape, found, strict=False))
-        if not fits or len(found) != len(shape) or not np.can_cast(arrays[name].dtype, np.float32):
-            raise POLICY.damaged(path, f"its {name} has the wrong shape or type")
-        return arrays[name].astype(np.float32)
-
     environment = check_environment(POLICY, path, header)
-    if (activation := POLICY.field(path, header, "activation", str)) not in ACTIVATIONS:
-        raise POLICY.damaged(path, f"its activation, {activation!r}, is unknown")
-
-    shift = array("shift", None)
-    scale, limit = array("scale", size := len(shift)), array("limit", size)
-    layers = []
-    for n in range(POLICY.field(path, header, "layers", int)):
-        weights = array(f"weights_{n}", None, size)
-        layers.append((weights, array(f"biases_{n}", size := len(weights))))
-    if not layers or size != environment["dim"]:
-        raise POLICY.damaged(path, "its layers do not end in an action")
     has_squash = header["version"] == 2 or (header["version"] > 2 and "squash" in header)
-    squash = POLICY.field(path, header, "squash", float) if has_squash else None
-    if squash is not None and not 0 < squash <= float(np.finfo(np.float32).max):
-        raise POLICY.damaged(path, "its squash is out of range")
-    network = Network(shift, scale, limit, layers, activation, squash)
+    network = read_network(POLICY, path, header, arrays, environment["dim"], has_squash)
     return Policy(network, environment, POLICY.field(path, header, "training", dict))
 
 

@@ -5,6 +5,7 @@ import typer
 from swapenv import __version__
 from swapenv.cli.audit import audit
 from swapenv.cli.curves import curves
+from swapenv.cli.exploit import exploit
 from swapenv.cli.game import game
 from swapenv.cli.recalibrate import recalibrate
 from swapenv.cli.run import run
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, train, curves, score, game, audit, recalibrate, sweep):
+for command in (run, train, curves, score, exploit, game, audit, recalibrate, sweep):
     app.command()(command)
 
 

@@ -20,6 +20,7 @@ from rich.console import Console
 from rich.progress import Progress, TextColumn
 from rich.table import Table
 
+from swapenv.core.interrupts import INTERRUPTED
 from swapenv.core.writing import check_writable, is_same_file, write_atomically
 from swapenv.forecasters.custom import place_in_users_code
 from swapenv.render.progress import quiet_bar
@@ -77,6 +78,30 @@ def progress(task: str, total: int, done: int = 0) -> Iterator[Callable[[int, st
 
     with bar if console.is_terminal else contextlib.nullcontext():
         yield show
+
+
+@contextlib.contextmanager
+def needing_extras() -> Iterator[None]:
+    """Around imports whose failure names the extra to install."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ValueError(str(error)) from None
+
+
+def follow(trainer: Any, updates: Iterator[None], restart: bool, remark: Callable[[], str]) -> None:
+    """Run the `updates` of either seat's trainer, with a bar, and say how to resume them."""
+    if trainer.steps:
+        print(f"Resuming from {trainer.checkpoint_path}, at {trainer.steps:,} steps.")
+    try:
+        with progress("Training", trainer.goal, trainer.steps) as show:
+            for _ in updates:
+                show(trainer.steps, f"{trainer.steps:,} steps, {remark()}")
+    except KeyboardInterrupt:
+        command = "The same command, without --restart," if restart else "The same command"
+        rest = f"{command} resumes from the last update." if trainer.steps else "Nothing was saved."
+        print(f"\nInterrupted. {rest}", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
 
 
 def print_report(

@@ -19,12 +19,10 @@ def curves(
 ) -> None:
     """Plot the learning curves of several seeds, and their median."""
     with console.working():
-        try:
+        with console.needing_extras():
             from swapenv.training.checkpoint import read_checkpoint
             from swapenv.training.curve import curve_rows, draw_curves
-            from swapenv.training.ppo import beside
-        except ModuleNotFoundError as error:
-            raise ValueError(str(error)) from None
+            from swapenv.training.runs import beside
         # A pattern such as *.npz names each run twice: by its policy, and by its checkpoint.
         paths = {
             path if path.name.endswith(".checkpoint.npz") else beside(path, "checkpoint.npz"): None

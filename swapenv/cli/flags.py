@@ -102,7 +102,7 @@ LABEL = option("LABEL", "The outcome that each --forecast is for, in order.")
 JSON = switch("--json", "Print one JSON object, not a table.")
 
 # The groups: each flag's name, with its type and its option.
-_FORECASTERS = f"One of {', '.join(FORECASTERS)}, or module:name[:key=value]."
+_FORECASTERS = f"One of {', '.join(FORECASTERS)}, or module:name[:key=value], or a policy's file."
 GAME = {
     "env": (str, option("NAME", f"One of {', '.join(PRESETS)}. By default, to suit the space.")),
     "dim": (int, DIM),

@@ -11,6 +11,7 @@ from swapenv.core.spaces import Space
 from swapenv.engine.pools import POOLS
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.registration import PRESETS, preset_id
+from swapenv.forecasters.learned import own_game
 from swapenv.forecasters.registry import FORECASTERS, code_options
 from swapenv_agents import checks
 
@@ -28,14 +29,21 @@ def game_arguments(game: dict[str, Any], tuning: dict[str, Any]) -> dict[str, An
     return game | {"forecaster_options": tuning}
 
 
-def make_env(env: str | None = None, **arguments: Any) -> AdversaryEnv:
+def make_env(
+    env: str | None = None, usual_horizon: int | None = None, **arguments: Any
+) -> AdversaryEnv:
+    arguments = own_game(arguments.get("forecaster")) | arguments
     kind = arguments.get("space", "box")
     if env is None:
         owners = (x for x in PRESETS if PRESETS[x]["forecaster"] == arguments.get("forecaster"))
         freedom = Space.from_arguments(kind, arguments.get("dim")).freedom
         env = next(owners, _COVERING.get(freedom, "KnownAgents"))
     space = Space.from_arguments(kind, (PRESETS[env] | arguments).get("dim"))
-    arguments = {"horizon": 4096 if space.is_line else 1024} | arguments | {"dim": space.dim}
+    arguments = (
+        {"horizon": usual_horizon or (4096 if space.is_line else 1024)}
+        | arguments
+        | {"dim": space.dim}
+    )
     return cast(AdversaryEnv, gymnasium.make(preset_id(env), **arguments).unwrapped)
 
 

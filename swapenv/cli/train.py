@@ -4,17 +4,17 @@ import math
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import gymnasium
-from typer import Context, Exit
+from typer import Context
 
 from swapenv.adversaries.anneal import MAX_TRIES
 from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, switch
 from swapenv.cli.presets import game_arguments, game_fields, make_env
-from swapenv.core.interrupts import INTERRUPTED
+from swapenv.cli.train_forecaster import train_forecaster
 from swapenv.engine.rewards import REWARDS
 from swapenv.engine.summary import agent_name, finite_or_none
 from swapenv.envs.gym_env import AdversaryEnv
@@ -24,9 +24,8 @@ from swapenv.render.text import bound_cell
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
-if TYPE_CHECKING:
-    from swapenv.training.ppo import Trainer
-
+_SEATS = ("adversary", "forecaster")
+_OF_THE_FORECASTERS_SEAT = ("horizon", "resolution", "space", "dim", "reward")
 _MAX_EPISODES = 4096
 _HEADINGS = ("adversary", "total reward", "per round", "most hurt", "its regret", "bound")
 _REWARDS = {
@@ -41,9 +40,10 @@ _REWARDS = {
 def train(
     *,
     context: Context,
+    seat: str = option("NAME", f"Whom to train: {' or '.join(_SEATS)}.", _SEATS[0]),
     game: dict[str, Any],
     level: str | None = option("NAME", f"A game of the benchmark: {', '.join(LEVELS)}."),
-    horizon: int | None = option("T", "Rounds in an episode: 256, unless a level says."),
+    horizon: int | None = option("T", "Rounds in an episode: 256, unless a level or a file says."),
     tuning: dict[str, Any],
     reward: str | None = option(
         "NAME", f"One of {', '.join(REWARDS)}. By default, the environment's."
@@ -64,16 +64,28 @@ def train(
     csv: Path | None = flags.CSV,
     as_json: bool = flags.JSON,
 ) -> None:
-    """Train an adversary with PPO, and compare it with the scripts and the searches."""
+    """Train an adversary or a forecaster, and compare it with its rivals."""
     with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
+        if is_forecaster := checks.choice(seat, _SEATS, "--seat") == "forecaster":
+            asked = game | tuning | given(level=level, episodes=episodes, horizon=horizon)
+            asked |= given(reward=reward, reveal=reveal != "sample", search_tries=search_tries > 0)
+            own = {key: asked.pop(key) for key in _OF_THE_FORECASTERS_SEAT if key in asked}
+            flags.refuse(asked, "is for training an adversary. Leave it out")
+    if is_forecaster:
+        files: dict[str, Any] = {"out": out, "plot": plot, "tensorboard": tensorboard, "csv": csv}
+        train_forecaster(
+            context, own, steps=steps, restart=restart, seed=seed, as_json=as_json, **files
+        )
+        return
+
+    with console.working():
         checks.whole_number(search_tries, "--search-tries", 0, MAX_TRIES)
         if episodes is not None:
             checks.whole_number(episodes, "--episodes", 1, _MAX_EPISODES)
         if level is None:
             arguments = game_arguments(game, tuning) | given(reward=reward)
-            arguments["horizon"] = 256 if horizon is None else horizon
-            env = make_env(**arguments, reveal=reveal)
+            env = make_env(**arguments | given(horizon=horizon), reveal=reveal, usual_horizon=256)
         else:
             others = (
                 game | tuning | given(horizon=horizon, reward=reward, reveal=reveal != "sample")
@@ -81,11 +93,10 @@ def train(
             flags.refuse(others, "and --level conflict, as a level fixes the game. Give one")
             env = cast(AdversaryEnv, gymnasium.make(**LEVELS[level]).unwrapped)
         view = env.adversary_view
-        try:
+        with console.needing_extras():
             from swapenv.training.curve import curve_rows, draw_curve
-            from swapenv.training.ppo import Trainer, beside, locked_run
-        except ModuleNotFoundError as error:
-            raise ValueError(str(error)) from None
+            from swapenv.training.ppo import Trainer
+            from swapenv.training.runs import beside, locked_run
         context.with_resource(locked_run(out))
         trainer = Trainer(view, out, steps, seed, restart, search_tries)
         plot = plot or beside(out, "curve.png")
@@ -102,8 +113,8 @@ def train(
                 f"It resumed at {resumed:,} steps, with that run's rollouts of "
                 f"{trainer.rollout:,}. --restart starts afresh."
             )
-            print(f"Resuming from {trainer.checkpoint_path}, at {resumed:,} steps.")
-        _train(trainer, restart, tensorboard)
+        updates = trainer.updates(tensorboard_log=tensorboard)
+        console.follow(trainer, updates, restart, lambda: f"total reward {trainer.returns[-1]:.2f}")
         evaluator, scores = Evaluator(view, seed, episodes), []
         with console.progress("Comparing", evaluator.rows) as show:
             for score in evaluator.table(trainer.policy().network, trainer.effort):
@@ -137,19 +148,6 @@ def train(
     rows = curve_rows(curve_steps, trainer.returns)
     console.save_file(beside(out, "curve.csv"), lambda path: write_table(path, rows))
     console.save_outputs(plot, lambda: draw_curve(*curve), csv, lambda: _rows_of(report))
-
-
-def _train(trainer: "Trainer", restart: bool, tensorboard: Path | None) -> None:
-    try:
-        with console.progress("Training", trainer.goal, trainer.steps) as show:
-            for _ in trainer.updates(tensorboard_log=tensorboard):
-                steps, total = trainer.steps, trainer.returns[-1]
-                show(steps, f"{steps:,} steps, total reward {total:.2f}")
-    except KeyboardInterrupt:
-        command = "The same command, without --restart," if restart else "The same command"
-        rest = f"{command} resumes from the last update." if trainer.steps else "Nothing was saved."
-        print(f"\nInterrupted. {rest}", file=sys.stderr)
-        raise Exit(INTERRUPTED) from None
 
 
 def _rows_of(report: dict[str, Any]) -> list[dict[str, Any]]:

@@ -24,6 +24,14 @@ Arrays = dict[str, NDArray[Any]]
 _ROUNDING = 1e-6
 _HUGE = 1e300
 
+_ANOTHER = "Name one that swapenv wrote."
+# For the files that are easily taken for one another.
+_USES = {
+    "swapenv policy": "That is for the adversary's seat.",
+    "swapenv forecaster policy": "That is for the forecaster's seat.",
+    "swapenv forecaster": "swapenv.load_forecaster reads that.",
+}
+
 
 @dataclass(frozen=True)
 class Format:
@@ -80,8 +88,9 @@ class Format:
             raise self.damaged(path, "its header is not JSON") from None
         kind = header.get("format") if isinstance(header, dict) else None
         if kind != f"swapenv {self.kind}":
-            is_ours = isinstance(kind, str) and kind.startswith("swapenv ")
-            raise self._foreign(path, f"it is a {kind}" if is_ours else "its header is another's")
+            if not (isinstance(kind, str) and kind.startswith("swapenv ")):
+                raise self._foreign(path, "its header is another's")
+            raise self._foreign(path, f"it is a {kind}", _USES.get(kind, _ANOTHER))
         version = header.get("version")
         if type(version) is not int or version < 1:
             raise self.damaged(path, "it has no version")
@@ -92,10 +101,8 @@ class Format:
             )
         return dict(header)
 
-    def _foreign(self, path: Path, reason: str) -> ValueError:
-        return ValueError(
-            f"{path} is not a swapenv {self.kind}: {reason}. Name one that swapenv wrote."
-        )
+    def _foreign(self, path: Path, reason: str, cure: str = _ANOTHER) -> ValueError:
+        return ValueError(f"{path} is not a swapenv {self.kind}: {reason}. {cure}")
 
     def _unpack(self, path: Path) -> Arrays:
         try:

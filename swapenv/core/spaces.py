@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.kernels import kernel
 from swapenv_agents.utility import SPACES, value_ranges
 
 MAX_DIM = 1_000
@@ -126,20 +127,23 @@ class Grid:
         ticks += ranks < self.resolution - ticks.sum(-1, keepdims=True)
         return ticks
 
-    def surrounding(self, point: Floats) -> tuple[Ints, Floats]:
-        """A distribution with the mean `point`: ticks (freedom + 1, d), and their probabilities.
+    def surrounding(self, points: Floats) -> tuple[Ints, Floats]:
+        """Distributions with the means `points` (..., d): ticks (..., freedom + 1, d) and chances.
 
         All coordinates round up or down by one uniform number. On the simplex their running sums
         do, so that the ticks still sum to q.
         """
         q, is_simplex = self.resolution, self.space.is_simplex
-        scaled = np.minimum(q * (point[:-1].cumsum() if is_simplex else point), q)
+        scaled = np.minimum(q * (points[..., :-1].cumsum(-1) if is_simplex else points), q)
         floors, parts = np.divmod(scaled, 1)
-        levels = np.concatenate([[1.0], np.sort(parts)[::-1], [0.0]])
-        ticks = floors.astype(np.int64) + (parts > levels[1:, None])
+        levels = np.zeros((*points.shape[:-1], self.space.freedom + 2))
+        levels[..., 0], levels[..., 1:-1] = 1.0, np.sort(parts)[..., ::-1]
+        ticks = floors.astype(np.int64)[..., None, :] + (
+            parts[..., None, :] > levels[..., 1:, None]
+        )
         if is_simplex:
-            ticks = np.diff(ticks, axis=1, prepend=0, append=q)
-        return ticks, levels[:-1] - levels[1:]
+            ticks = np.diff(ticks, axis=-1, prepend=0, append=q)
+        return ticks, levels[..., :-1] - levels[..., 1:]
 
     @property
     def size(self) -> int:
@@ -162,6 +166,28 @@ class Grid:
         numbers = np.zeros((self.resolution + 1,) * free, np.int64)
         numbers[tuple(self.listed().T[:free])] = np.arange(self.size)
         return numbers
+
+
+@kernel
+def decode(lanes: Ints, actions: Floats, simplex: bool) -> bool:
+    """Turn actions into means (action + 1) / 2, in place: clipped, and normalised on the simplex.
+
+    If one is not finite, change nothing and return False.
+    """
+    dim = actions.shape[1]
+    for lane in lanes:
+        for i in range(dim):
+            if not math.isfinite(actions[lane, i]):
+                return False
+    for lane in lanes:
+        total = 0.0
+        for i in range(dim):
+            actions[lane, i] = (min(max(actions[lane, i], -1.0), 1.0) + 1.0) / 2.0
+            total += actions[lane, i]
+        if simplex:
+            for i in range(dim):
+                actions[lane, i] = actions[lane, i] / total if total > 0.0 else 1.0 / dim
+    return True
 
 
 def spread_on_grid(mean: ArrayLike, resolution: int, space: str = "box") -> tuple[Floats, Floats]:

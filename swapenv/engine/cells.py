@@ -160,6 +160,6 @@ def cells_for(forecaster: BatchForecaster, agents: Sequence[Player]) -> Cells:
     grid, lanes = forecaster.grid, forecaster.lanes
     if grid is None:
         return OneCell(forecaster.space, agents, lanes)
-    if grid.space.is_line or forecaster.compiled_step:
+    if grid.space.is_line or forecaster.compiled_step or forecaster.spans_grid:
         return ListedCells(grid, agents, lanes)
     return VisitedCells(grid, agents, lanes)

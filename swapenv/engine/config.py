@@ -1,5 +1,6 @@
 """The arguments that environments share, and the engine that they describe."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -8,8 +9,7 @@ from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.engine import Engine
 from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.engine.rewards import reward_name
-from swapenv.forecasters.custom import Factory
-from swapenv.forecasters.registry import make_batch, needs_agents, space_for
+from swapenv.forecasters.registry import ForecasterName, make_batch, needs_agents, space_for
 from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.population import AgentsArgument, default_agents, make_agents, make_players
@@ -28,8 +28,9 @@ class Config:
         dim: the outcomes' dimension, or "plane". By default the preset's, or that of a line.
         space: "box" or "simplex".
         agents: who acts on the forecasts; by default one agent of each rule.
-        forecaster: a name, which may have options, as "intervals:resolution=12" does; or your own,
-            as a factory or a "module:name". Each reset draws from a list, or a pool by its name.
+        forecaster: a name, which may have options, as "intervals:resolution=12" does; your own,
+            as a factory or a "module:name"; or a policy's file. Each reset draws from a list, or
+            from a pool by its name.
         forecaster_options: as in `make_forecaster`.
         split: the part of a named pool, "train", "test" or "transfer".
         noise: the chance that a coordinate of the outcome is flipped, or its category redrawn.
@@ -45,7 +46,7 @@ class Config:
     dim: int | str | None = None
     space: str = "box"
     agents: AgentsArgument = None
-    forecaster: str | Factory | Sequence[str | Factory] = "intervals"
+    forecaster: ForecasterName | Sequence[ForecasterName] = "intervals"
     forecaster_options: Mapping[str, Any] | None = None
     split: str = "train"
     noise: float = 0.0
@@ -133,8 +134,8 @@ class Candidate(NamedTuple):
 
 
 def _name_of(forecaster: object) -> str:
-    if isinstance(forecaster, str):
-        return forecaster
+    if isinstance(forecaster, str | os.PathLike):
+        return str(forecaster)
     return str(getattr(forecaster, "__name__", type(forecaster).__name__))
 
 

@@ -1,28 +1,35 @@
 """A round in which players take both halves: one publishes p_t, and the other resolves it."""
 
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
+from gymnasium import spaces
 
-from swapenv.core.spaces import Grid
-from swapenv.engine.actions import action_array, decode
+from swapenv.engine.actions import COORDINATE, action_array, action_space, check_finite
 from swapenv.engine.config import Config
 from swapenv.engine.view import AdversaryView
-from swapenv.forecasters.seated import SeatedForecaster
-from swapenv_agents import checks
-from swapenv_agents.arrays import Observation
+from swapenv.forecasters.seated import SeatActions, SeatedForecaster
+from swapenv_agents.arrays import Floats, Ints, Observation
 
 _WHAT = "The forecaster's action"
 
 
-class Duel:
-    """The forecaster's side of a game of one lane. `view` is the adversary's."""
+def seat_actions(view: AdversaryView) -> SeatActions:
+    """Those of the player who is the forecaster in `view`."""
+    return cast(SeatedForecaster, view.engine.forecaster).actions
 
-    def __init__(self, config: Config, resolution: int | None) -> None:
-        options = {"resolution": resolution}
+
+class Duel:
+    """The forecaster's side of a batch of games. `view` is the adversary's."""
+
+    def __init__(
+        self, config: Config, resolution: int | None, forecasts: str, lanes: int = 1
+    ) -> None:
+        options = {"resolution": resolution, "forecasts": forecasts}
         seated = replace(config, forecaster=SeatedForecaster, forecaster_options=options)
-        self.view = AdversaryView(seated)
-        self._grid = Grid(self.view.space, self.view.traits.resolution)
+        self.view = AdversaryView(seated, lanes)
+        self.actions = seat_actions(self.view)
 
     @property
     def slices(self) -> dict[str, slice]:
@@ -31,22 +38,37 @@ class Duel:
         renamed = {} if observer.is_compact else {"mean_forecast": "last_outcome"}
         return {renamed.get(name, name): at for name, at in observer.slices.items()}
 
-    def observe(self, seen: Observation) -> Observation:
-        """The forecaster's observation, from the adversary's: it knows its own mean forecast."""
-        engine, observation = self.view.engine, seen.copy()
-        if self.view.observer.is_compact:  # which has the last outcome already
-            return observation
-        rounds = engine.rounds()
-        last = engine.history.outcomes[rounds - 1, 0] if rounds else engine.space.centre
-        observation[self.view.observer.slices["mean_forecast"]] = last
-        return observation
+    def action_space(self) -> spaces.Space[Any]:
+        return action_space(self.actions.size)
 
-    def publish(self, action: object) -> None:
-        """Play the forecaster's action. Until the round is resolved, another can replace it."""
-        engine, lanes = self.view.engine, self.view.lanes
-        engine.check_running(lanes)
-        means = action_array(action, (engine.space.dim,), _WHAT)[np.newaxis]
-        if not decode(lanes, means, engine.space.is_simplex):
-            checks.finite_array(means, _WHAT)
-        ticks, probabilities = self._grid.surrounding(means[0])  # which keeps the mean
-        engine.publish(lanes, ticks[None], probabilities[None])
+    def observe(self, seen: Observation, lanes: Ints | int = 0) -> Observation:
+        """Turn the adversary's observations into the forecaster's, who knows its mean forecast."""
+        engine, observer = self.view.engine, self.view.observer
+        if not observer.is_compact:  # which has the last outcome already
+            rounds = engine.ledger.state.rounds[lanes]
+            last = engine.history.outcomes[rounds - 1, lanes]
+            is_first = (rounds == 0)[..., None]
+            seen[..., observer.slices["mean_forecast"]] = np.where(
+                is_first, engine.space.centre, last
+            )
+        return seen
+
+    def publish_alone(self, action: object) -> None:
+        """For a batch of one. Until the round is resolved, another action can replace this."""
+        self.view.check_running(self.view.lanes)
+        self._publish(self.view.lanes, self._array(action)[None])
+
+    def publish(self, lanes: Ints, actions: object) -> None:
+        """Play the actions of these `lanes`. There is a row for every lane."""
+        self.view.check_running(lanes)
+        self._publish(lanes, self._array(actions, len(self.view.lanes)))
+
+    def _array(self, actions: object, *rows: int) -> Floats:
+        each = "point of the grid" if self.actions.spans_grid else COORDINATE
+        return action_array(actions, (*rows, self.actions.size), _WHAT, each)
+
+    def _publish(self, lanes: Ints, actions: Floats) -> None:
+        if not np.isfinite(actions).all():
+            check_finite(actions, lanes, _WHAT)
+            actions = np.nan_to_num(actions)  # in lanes that do not play
+        self.view.engine.publish(lanes, *self.actions.distributions(actions))

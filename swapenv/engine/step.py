@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from swapenv.engine.actions import decode
+from swapenv.core.spaces import decode
 from swapenv.engine.ledger import EXPECTED_SWAP, EXTERNAL, SWAP, LedgerState
 from swapenv.engine.observation import Layout, observe
 from swapenv.engine.rewards import total

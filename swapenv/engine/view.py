@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from swapenv.core.spaces import decode
 from swapenv.engine import step
-from swapenv.engine.actions import WHAT, AtCorners, Corners, action_array, action_space, decode
+from swapenv.engine.actions import AtCorners, Corners, action_array, action_space, check_finite
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine, Traits
 from swapenv.engine.observation import Observer
 from swapenv.engine.rewards import REWARDS, reward_name
 from swapenv.engine.step import MAX_SWAP_REGRET, REFUSED, REWARD, ViewState
-from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Floats, Ints, Observation
 from swapenv_agents.kernels import Stateful, fast_call
@@ -78,17 +78,11 @@ class AdversaryView(Stateful):
         return rounds[lanes]
 
     def action_space(self) -> spaces.Space[Any]:
-        return self.corners.action_space if self.corners else action_space(self.space)
+        return self.corners.action_space if self.corners else action_space(self.space.dim)
 
     def seat(self, adversary: Adversary) -> Adversary:
         """An adversary of continuous actions, as one who plays those of `action_space`."""
         return AtCorners(adversary, self.corners) if self.corners else adversary
-
-    def checked_opponent(self, number: object) -> int | None:
-        """A user's `options["opponent"]`."""
-        if number is None:
-            return None
-        return checks.whole_number(number, "opponent", 0, len(self.opponents) - 1)
 
     def reset(
         self,
@@ -151,7 +145,7 @@ class AdversaryView(Stateful):
         if any(self.engines[n].why_stopped for n, _ in self._all_groups):
             self.check_running(self.lanes)
         if not np.isfinite(actions).all():
-            self._check_finite(lanes, actions)
+            check_finite(actions, lanes)
         ended = 0
         for n, own in self._groups(lanes):
             ended += self._play(self.engines[n], own, actions, observations, results)
@@ -213,7 +207,7 @@ class AdversaryView(Stateful):
                 raise
         if ended == REFUSED:  # the long way, which also names the cause of a refusal
             if not decode(lanes, actions, view.simplex):
-                self._check_finite(lanes, actions)
+                check_finite(actions, lanes)
             ended = engine.play(lanes, actions)
             _report(lanes, engine.length, engine.ledger.state, view, observations, results)
         if not view.pays:
@@ -230,11 +224,6 @@ class AdversaryView(Stateful):
     def _sorted(self, lanes: Ints) -> list[tuple[int, Ints]]:
         drawn = self.drawn[lanes]
         return [(n, lanes[drawn == n]) for n in np.unique(drawn).tolist()]
-
-    def _check_finite(self, lanes: Ints, actions: Floats) -> None:
-        for lane in lanes:
-            what = f"{WHAT} in environment {lane}" if len(self.lanes) > 1 else WHAT
-            checks.finite_array(actions[lane], what)
 
     def _check_observations(self) -> None:
         for each, engine in zip(self.opponents[1:], self.engines[1:], strict=True):

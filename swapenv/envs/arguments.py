@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.config import Config
+from swapenv.forecasters.learned import own_game
 from swapenv.forecasters.registry import option_owners
 from swapenv_agents import checks
 
@@ -14,6 +16,13 @@ Environment = TypeVar("Environment", bound=type)
 _SHARED = inspect.signature(Config).parameters
 _KNOWN: dict[type, list[str]] = {}
 _FORECASTER = ("forecaster", "forecaster_options")
+
+
+class _Default(int):
+    """A number that the user did not give, so that a forecaster's file may choose another."""
+
+
+MAX_CYCLES = _Default(Config.horizon)
 
 
 class UnknownArgumentError(ValueError, TypeError):
@@ -44,10 +53,19 @@ def config_for(environment: type, arguments: Mapping[str, Any], **fixed: Any) ->
     known = _KNOWN[environment]
     if unknown := {name: value for name, value in arguments.items() if name not in known}:
         _refuse(unknown, known, environment.__name__)
-    return Config(**arguments, **fixed)
+    given = {**arguments, **fixed}
+    if isinstance(given.get("horizon"), _Default):
+        del given["horizon"]
+    config = Config(**given)
+    own = own_game(config.forecaster)
+    if "space" in given and given["space"] != own.get("space"):
+        own.pop("dim", None)
+    return replace(config, **{key: own[key] for key in own.keys() - given.keys()})
 
 
 def checked_max_cycles(value: object) -> int:
+    if isinstance(value, _Default):
+        return value
     return checks.whole_number(value, "max_cycles", 1, MAX_HORIZON)
 
 

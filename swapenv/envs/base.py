@@ -91,6 +91,12 @@ class EnvWithAdversary(BaseEnv):
         """The named parts of the adversary's observation."""
         return dict(self.adversary_view.observer.slices)
 
+    def _checked_opponent(self, number: object) -> int | None:
+        """A user's `options["opponent"]`."""
+        if number is None:
+            return None
+        return checks.whole_number(number, "opponent", 0, len(self.opponents) - 1)
+
     def _text(self, lane: int) -> str:
         return describe(self.adversary_view.engine_of(lane), lane)
 
@@ -117,4 +123,4 @@ class SingleEnvWithAdversary(EnvWithAdversary):
     def _picked(self, options: object) -> list[int | None]:
         """The opponent that the `options` of a reset ask for, as the view takes it."""
         given = options.get("opponent") if isinstance(options, Mapping) else None
-        return [self.adversary_view.checked_opponent(given)]
+        return [self._checked_opponent(given)]

@@ -11,7 +11,7 @@ from swapenv.adversaries.registry import AdversaryName, adversary_argument, fit_
 from swapenv.engine.actions import WHAT, action_array
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import TurnByTurn
-from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
+from swapenv.envs.arguments import MAX_CYCLES, checked_max_cycles, config_for, takes_config
 from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv_agents import checks
@@ -48,7 +48,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
     def __init__(
         self,
         *,
-        max_cycles: int = 256,
+        max_cycles: int = MAX_CYCLES,
         adversary: AdversaryName | Adversary = "contrarian",
         adversary_options: Mapping[str, Any] | None = None,
         **arguments: Any,

@@ -7,7 +7,6 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import seeding
 
-from swapenv.engine.actions import action_space
 from swapenv.engine.duel import Duel
 from swapenv.envs.aec import CheckedTurns
 from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
@@ -37,18 +36,23 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
     metadata = metadata() | {"name": "duel_v0", "is_parallelizable": False}
 
     def __init__(
-        self, *, max_cycles: int = 256, resolution: int | None = None, **arguments: Any
+        self,
+        *,
+        max_cycles: int = 256,
+        resolution: int | None = None,
+        forecasts: str = "point",
+        **arguments: Any,
     ) -> None:
         config = config_for(DuelEnv, arguments, horizon=checked_max_cycles(max_cycles))
-        self._duel = Duel(config, resolution)
-        super().__init__(view := self._duel.view)
+        self.duel = Duel(config, resolution, forecasts)
+        super().__init__(view := self.duel.view)
         self.possible_agents, self.agents = [FORECASTER, ADVERSARY], []
         self.state_space = view.observer.space
         self.observation_spaces = {
             name: copy.deepcopy(self.state_space) for name in self.possible_agents
         }
-        self.action_spaces = {FORECASTER: action_space(view.space), ADVERSARY: view.action_space()}
-        self._rng: np.random.Generator | None = None  # made in reset, so that copies diverge
+        self.action_spaces = {FORECASTER: self.duel.action_space(), ADVERSARY: view.action_space()}
+        self.np_random: np.random.Generator | None = None  # made in reset, so that copies diverge
 
     @property
     def max_cycles(self) -> int:
@@ -63,7 +67,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
     @property
     def forecaster_observation_slices(self) -> dict[str, slice]:
         """The named parts of forecaster_0's observation."""
-        return self._duel.slices
+        return self.duel.slices
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[checks.choice(agent, self.possible_agents, "player")]
@@ -72,10 +76,10 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         return self.action_spaces[checks.choice(agent, self.possible_agents, "player")]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        if seed is not None or self._rng is None:
-            self._rng, _ = seeding.np_random(seed)
+        if seed is not None or self.np_random is None:
+            self.np_random, _ = seeding.np_random(seed)
         view = self.adversary_view
-        view.reset(view.lanes, [self._rng])
+        view.reset(view.lanes, [self.np_random])
         self.agents, self.agent_selection = list(self.possible_agents), FORECASTER
         self.rewards = dict.fromkeys(self.agents, 0.0)
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
@@ -90,7 +94,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         self._check_observable()
         seen = self.adversary_view.observe()
         is_adversary = checks.choice(agent, self.possible_agents, "player") == ADVERSARY
-        return seen if is_adversary else self._duel.observe(seen)
+        return seen if is_adversary else self.duel.observe(seen)
 
     def state(self) -> Observation:
         """The adversary's observation. It omits the sample, so any critic may be given it."""
@@ -101,7 +105,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
             self._was_dead_step(action)
             return
         if (name := self.agent_selection) == FORECASTER:
-            self._duel.publish(action)
+            self.duel.publish_alone(action)
             self.rewards, self.agent_selection = dict.fromkeys(self.agents, 0.0), ADVERSARY
         else:
             self._resolve(action)

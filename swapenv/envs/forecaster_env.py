@@ -1,73 +1,209 @@
-"""The Gymnasium environment in which the policy is the forecaster."""
+"""The Gymnasium environments, single and vector, in which the policy is the forecaster."""
 
-from collections.abc import Mapping
-from typing import Any
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
-import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode
 
 from swapenv.adversaries.opponent import Opponent
-from swapenv.adversaries.registry import AdversaryName, adversary_argument
-from swapenv.engine.actions import action_space
+from swapenv.adversaries.registry import AdversaryName, adversary_argument, policy_path
+from swapenv.core.spaces import MAX_LANES
+from swapenv.engine.actions import action_array
 from swapenv.engine.duel import Duel
+from swapenv.engine.snapshot import Snapshot
+from swapenv.engine.step import REWARD
+from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import config_for, takes_config
-from swapenv.envs.base import SingleEnvWithAdversary, metadata
+from swapenv.envs.gym_env import GymEnv
+from swapenv.envs.vector_env import NativeVectorEnv, Picked
+from swapenv.forecasters.spec import Spec
+from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
-from swapenv_agents.arrays import Action, Observation
+from swapenv_agents.arrays import Action, Floats, Ints, Observation
+
+OneOrSeveral: TypeAlias = AdversaryName | Adversary | Sequence[AdversaryName | Adversary]
+
+_FOR_THE_ADVERSARY = ("forecaster", "forecaster_options", "split", "actions")
 
 
-@takes_config(but=("forecaster", "forecaster_options", "split", "actions"))
-class ForecasterEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Action]):
+class Rivals:
+    """The adversaries of a batch of games, of whom each reset draws one.
+
+    Attributes:
+        drawn: (lanes,), the number of each lane's adversary.
+        playing: by lane.
+    """
+
+    def __init__(self, given: OneOrSeveral, options: object, view: AdversaryView) -> None:
+        listed: Any = given if type(given) in (list, tuple) else [given]
+        if not listed:
+            raise ValueError("A list of adversaries must hold one or more, such as 'contrarian'.")
+        self.names = tuple(
+            str(each) if isinstance(each, str | os.PathLike) else type(each).__name__
+            for each in listed
+        )
+        self._adversaries = [_fitted(each, options, view) for each in listed]
+        self.drawn: Ints = np.zeros(len(view.lanes), np.int64)
+        self.playing: dict[int, Opponent] = {}
+
+    def reset(self, lane: int, rng: np.random.Generator, picked: int | None) -> None:
+        if len(self.names) > 1:
+            # Draw even if one is picked, so that the rest of the chance stays the same.
+            number = rng.integers(len(self.names))
+            self.drawn[lane] = number if picked is None else picked
+        self.playing[lane] = Opponent(self._adversaries[self.drawn[lane]])
+        self.playing[lane].reset(rng)
+
+
+def _fitted(adversary: object, options: object, view: AdversaryView) -> Adversary:
+    """A name may carry options, as "coins:mean=0.9" does."""
+    if isinstance(adversary, str) and "=" in adversary:
+        name, own = Spec.read(adversary, "coins:mean=0.9")
+        if policy_path(name) is None:
+            adversary, options = name, checks.options_dict(options, "adversary_options") | own
+    return adversary_argument(adversary, options, view)
+
+
+class SeatSnapshot(Snapshot):
+    """With the adversary, as it stands."""
+
+    def __init__(self, view: AdversaryView, rivals: Rivals) -> None:
+        super().__init__(view)
+        self.names, self.drawn = rivals.names, rivals.drawn.item(0)
+        self.opponent = rivals.playing[0].copy()
+
+
+@takes_config(but=_FOR_THE_ADVERSARY)
+class ForecasterEnv(GymEnv):
     """Forecast against an adversary, and lose what it earns. See docs/seats.md.
 
     Args:
         resolution: the grid's steps to a side; by default the square root of `horizon`, rounded up.
-        adversary: a script's name, a policy's name or path, or an object.
+        forecasts: an action is a "point", or a "distribution" with a weight for each grid point.
+        adversary: a script's name, a policy's name or path, or an object. Each reset draws from a
+            list of those.
         adversary_options: for a named adversary, as in `make_adversary`.
 
     The other arguments are those of the environment in which the policy is the adversary.
     """
 
-    metadata = metadata()
-
     def __init__(
         self,
         *,
         resolution: int | None = None,
-        adversary: AdversaryName | Adversary = "contrarian",
+        forecasts: str = "point",
+        adversary: OneOrSeveral = "contrarian",
         adversary_options: Mapping[str, Any] | None = None,
         **arguments: Any,
     ) -> None:
-        self._duel = Duel(config_for(ForecasterEnv, arguments), resolution)
-        super().__init__(view := self._duel.view)
-        self._opponent = Opponent(adversary_argument(adversary, adversary_options, view))
-        self.metadata = metadata()  # its own, since older vector environments write into it
-        self.action_space = action_space(view.space)
-        self.observation_space = view.observer.space
-
-    @property
-    def horizon(self) -> int:
-        return self.adversary_view.length
+        self._duel = Duel(config_for(ForecasterEnv, arguments), resolution, forecasts)
+        super().__init__(self._duel.view)
+        self._rivals = Rivals(adversary, adversary_options, self._duel.view)
+        self.action_space = self._duel.action_space()
 
     @property
     def observation_slices(self) -> dict[str, slice]:
         """The named parts of the forecaster's observation."""
         return self._duel.slices
 
+    @property
+    def opponents(self) -> tuple[str, ...]:
+        """The adversaries from which each reset draws."""
+        return self._rivals.names
+
+    @property
+    def opponent(self) -> int:
+        """Which of the `opponents` this episode has."""
+        return self._rivals.drawn.item(0)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        (picked,), view = self._picked(options), self.adversary_view
         super().reset(seed=seed)
-        view = self.adversary_view
         view.reset(view.lanes, [self.np_random])
-        self._opponent.reset(self.np_random)
+        self._rivals.reset(0, self.np_random, picked)
         if self.render_mode == "human":
             self.render()
         return self._duel.observe(view.observe()), view.reset_info()
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         view = self.adversary_view
-        self._duel.publish(action)
-        seen, earned, terminated, info = self._opponent.play(view.observe(), view.step_alone)
+        self._duel.publish_alone(action)
+        seen, earned, terminated, info = self._rivals.playing[0].play(
+            view.observe(), view.step_alone
+        )
         if self.render_mode == "human":
             self.render()
         return self._duel.observe(seen), 0.0 - earned, terminated, False, info
+
+    def _snapshot(self) -> Snapshot:
+        return SeatSnapshot(self.adversary_view, self._rivals)
+
+    def _restore(self, state: Snapshot) -> None:
+        if not isinstance(state, SeatSnapshot) or state.names != self.opponents:
+            raise ValueError("The state is of another environment: other adversaries.")
+        super()._restore(state)
+        self._rivals.drawn[0], self._rivals.playing[0] = state.drawn, state.opponent.copy()
+
+
+@takes_config(but=_FOR_THE_ADVERSARY)
+class ForecasterVectorEnv(NativeVectorEnv):
+    """`num_envs` of `ForecasterEnv`, with the further arguments of `AdversaryVectorEnv`."""
+
+    def __init__(
+        self,
+        *,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        resolution: int | None = None,
+        forecasts: str = "point",
+        adversary: OneOrSeveral = "contrarian",
+        adversary_options: Mapping[str, Any] | None = None,
+        **arguments: Any,
+    ) -> None:
+        lanes = checks.whole_number(num_envs, "num_envs", 1, MAX_LANES)
+        duel = Duel(config_for(ForecasterVectorEnv, arguments), resolution, forecasts, lanes)
+        super().__init__(duel.view, duel.action_space(), autoreset_mode, max_episode_steps)
+        self._duel, self._rivals = duel, Rivals(adversary, adversary_options, duel.view)
+
+    @property
+    def observation_slices(self) -> dict[str, slice]:
+        """The named parts of the forecaster's observation."""
+        return self._duel.slices
+
+    @property
+    def opponents(self) -> tuple[str, ...]:
+        """The adversaries from which each reset draws."""
+        return self._rivals.names
+
+    @property
+    def opponent(self) -> Ints:
+        """Which of the `opponents` each environment's episode has."""
+        return self._rivals.drawn.copy()
+
+    def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None:
+        self.adversary_view.reset(lanes, rngs)
+        for lane, rng, own in itertools.zip_longest(lanes.tolist(), rngs, picked):
+            self._rivals.reset(lane, rng, own)
+
+    def _play(self, lanes: Ints, actions: Any) -> tuple[Observation, Floats, int]:
+        view, playing = self.adversary_view, self._rivals.playing
+        self._duel.publish(lanes, actions)
+        moves = np.zeros((self.num_envs, view.space.dim))
+        for lane, seen in zip(lanes.tolist(), view.observations(lanes), strict=True):
+            moves[lane] = action_array(playing[lane].act(seen), moves.shape[1:])
+        observations, results, count = view.step(lanes, moves)
+        outcomes = results[:, view.result_slices["outcome"]]
+        for lane, rounds in zip(lanes.tolist(), view.rounds_of(lanes).tolist(), strict=True):
+            playing[lane].update(outcomes[lane], rounds == view.length)
+        results[:, REWARD] = 0.0 - results[:, REWARD]
+        observations[lanes] = self._duel.observe(observations[lanes], lanes)
+        return observations, results, count
+
+    def _observations(self, lanes: Ints) -> Observation:
+        return self._duel.observe(self.adversary_view.observations(lanes), lanes)

@@ -76,7 +76,7 @@ class GameEnv(PlayersEnv):
         **arguments: Any,
     ) -> None:
         horizon = checked_max_cycles(max_cycles)
-        config = config_for(GameEnv, arguments, horizon=horizon, forecaster=forecaster)
+        config = config_for(GameEnv, arguments, horizon=horizon, space="box", forecaster=forecaster)
         form = load_game(game, **checks.options_dict(game_options, "game_options"))
         embedding = Embedding(form)
         self._history = checks.whole_number(history, "history", 0, MAX_RECALLED // embedding.dim)

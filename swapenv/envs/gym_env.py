@@ -13,24 +13,56 @@ from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv_agents.arrays import Observation
 
 
-@takes_config()
-class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
-    """Choose the outcomes that a forecaster must predict, and earn the regret that they cause.
-
-    docs/environments.md describes the arguments, the observation, the rewards and the info.
-    """
+class GymEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
+    """A base for the adversary's seat and the forecaster's."""
 
     metadata = metadata()
 
-    def __init__(self, **arguments: Any) -> None:
-        super().__init__(view := AdversaryView(config_for(AdversaryEnv, arguments)))
+    def __init__(self, view: AdversaryView) -> None:
+        super().__init__(view)
         self.metadata = metadata()  # its own, since older vector environments write into it
-        self.action_space = view.action_space()
         self.observation_space = view.observer.space
 
     @property
     def horizon(self) -> int:
         return self.adversary_view.length
+
+    def clone_state(self) -> Snapshot:
+        """A copy of the episode as it stands, with the chance of its remaining rounds."""
+        if self.engine.why_stopped is not None:
+            raise RuntimeError(f"{self.engine.why_stopped}. Call reset() before clone_state().")
+        return self._snapshot()
+
+    def restore_state(self, state: Snapshot) -> None:
+        """Go back to a state of this environment, or of one made with the same arguments."""
+        if not isinstance(state, Snapshot):
+            raise ValueError(
+                f"restore_state takes what clone_state() returned, not {reprlib.repr(state)}."
+            )
+        view = self.adversary_view
+        if state.view.config is not view.config:
+            theirs, ours = describe_game(state.view), describe_game(view)
+            if mismatch := differences(theirs, ours, whole=True):
+                raise ValueError(f"The state is of another environment: {'; '.join(mismatch)}.")
+        self._restore(state)
+
+    def _snapshot(self) -> Snapshot:
+        return Snapshot(self.adversary_view)
+
+    def _restore(self, state: Snapshot) -> None:
+        state.restore(self.adversary_view)
+
+
+@takes_config()
+class AdversaryEnv(GymEnv):
+    """Choose the outcomes that a forecaster must predict, and earn the regret that they cause.
+
+    docs/environments.md describes the arguments, the observation, the rewards and the info.
+    """
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(view := AdversaryView(config_for(AdversaryEnv, arguments)))
+        self.action_space = view.action_space()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -47,22 +79,3 @@ class AdversaryEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
         if self.render_mode == "human":
             self.render()
         return observation, reward, terminated, False, info
-
-    def clone_state(self) -> Snapshot:
-        """A copy of the episode as it stands, with the chance of its remaining rounds."""
-        if self.engine.why_stopped is not None:
-            raise RuntimeError(f"{self.engine.why_stopped}. Call reset() before clone_state().")
-        return Snapshot(self.adversary_view)
-
-    def restore_state(self, state: Snapshot) -> None:
-        """Go back to a state of this environment, or of one made with the same arguments."""
-        if not isinstance(state, Snapshot):
-            raise ValueError(
-                f"restore_state takes what clone_state() returned, not {reprlib.repr(state)}."
-            )
-        view = self.adversary_view
-        if state.view.config is not view.config:
-            theirs, ours = describe_game(state.view), describe_game(view)
-            if mismatch := differences(theirs, ours, whole=True):
-                raise ValueError(f"The state is of another environment: {'; '.join(mismatch)}.")
-        state.restore(view)

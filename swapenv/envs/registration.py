@@ -33,7 +33,11 @@ def register() -> None:
             kwargs=arguments,
             reward_threshold=thresholds.get(id),
         )
-    gymnasium.register("swapenv/Forecaster-v0", "swapenv.envs.forecaster_env:ForecasterEnv")
+    gymnasium.register(
+        "swapenv/Forecaster-v0",
+        "swapenv.envs.forecaster_env:ForecasterEnv",
+        vector_entry_point="swapenv.envs.forecaster_env:ForecasterVectorEnv",
+    )
     gymnasium.register("swapenv/Player-v0", "swapenv.envs.single_player:PlayerEnv")
     pettingzoo.register("aec", "swapenv/duel-v0", "swapenv.envs.duel_v0:env")
     for name in ("downstream", "game"):

@@ -1,10 +1,12 @@
-"""The native vector form of the Gymnasium environment."""
+"""The native vector form of the Gymnasium environments."""
 
 import reprlib
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -22,43 +24,34 @@ from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, Observation
 
 Mask = NDArray[np.bool_]
+Picked = Sequence[int | None]  # an opponent for each lane that is reset, or None
 
 _ASSIGNED = -1  # Gymnasium's np_random_seed for a generator that the user assigned
 
 
-@takes_config()
-class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]]):
-    """`num_envs` games that give the results of a `SyncVectorEnv`, seed for seed.
-
-    Args:
-        autoreset_mode: an `AutoresetMode`, or its value: "NextStep", "SameStep" or "Disabled".
-        max_episode_steps: truncate episodes after this many steps, as `TimeLimit` does.
-
-    The other arguments are those of the single environment.
-    """
+class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]]):
+    """Games that give the results of a `SyncVectorEnv`, seed for seed, whatever the seat."""
 
     metadata = metadata() | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,
-        *,
-        num_envs: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        **arguments: Any,
+        view: AdversaryView,
+        action_space: spaces.Space[Any],
+        autoreset_mode: AutoresetMode | str,
+        max_episode_steps: int | None,
     ) -> None:
-        config = config_for(AdversaryVectorEnv, arguments)
-        self.num_envs = checks.whole_number(num_envs, "num_envs", 1, MAX_LANES)
+        self.num_envs = len(view.lanes)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice(autoreset_mode, [mode.value for mode in AutoresetMode], "autoreset_mode")
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = metadata() | {"autoreset_mode": self.autoreset_mode}
 
-        super().__init__(view := AdversaryView(config, self.num_envs))
+        super().__init__(view)
         self._step_limit = None
         if max_episode_steps not in (None, -1):  # gymnasium.make takes -1 for no limit
             self._step_limit = checks.whole_number(max_episode_steps, "max_episode_steps", 1, 2**62)
-        self.single_action_space = view.action_space()
+        self.single_action_space = action_space
         self.single_observation_space = view.observer.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -110,7 +103,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
         if self.render_mode == "human":
             self.render()
         infos = self._infos(lanes, view.blank_results()) if self.fixed_info else {}
-        return view.observations(view.lanes), infos
+        return self._observations(view.lanes), infos
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
         view, mode, waiting = self.adversary_view, self.autoreset_mode, self._ended
@@ -120,10 +113,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
                 view.check_running(lanes)
                 raise RuntimeError("The episode was truncated. Call reset() before the next step.")
             lanes = np.delete(lanes, waiting)
-        if view.corners:
-            actions = view.corners.actions(actions, self.num_envs)
-        actions = action_array(actions, (self.num_envs, view.space.dim))
-        observations, results, count = view.step(lanes, actions)
+        observations, results, count = self._play(lanes, actions)
 
         infos = self._infos(lanes, results)
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
@@ -142,7 +132,7 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
                 infos, waiting = _set_aside(infos, observations, is_over), np.flatnonzero(is_over)
         if len(waiting):
             self._restart(waiting)
-            observations[waiting] = view.observations(waiting)
+            observations[waiting] = self._observations(waiting)
             if self.fixed_info:
                 infos = _joined(infos, self._infos(waiting, view.blank_results()))
         if self.render_mode == "human":
@@ -156,12 +146,22 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
             return None
         return tuple(map(self._render, range(self.num_envs)))
 
-    def _restart(self, lanes: Ints, picked: Sequence[int | None] = ()) -> None:
+    def _restart(self, lanes: Ints, picked: Picked = ()) -> None:
         is_assigned = self._np_random_seed == _ASSIGNED
         for lane in lanes.tolist():
             if lane not in self._rngs:
                 self._rngs[lane] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
-        self.adversary_view.reset(lanes, [self._rngs[lane] for lane in lanes.tolist()], picked)
+        self._start(lanes, [self._rngs[lane] for lane in lanes.tolist()], picked)
+
+    @abstractmethod
+    def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None: ...
+
+    @abstractmethod
+    def _play(self, lanes: Ints, actions: Any) -> tuple[Observation, Floats, int]:
+        """As `AdversaryView.step`, from the user's `actions`."""
+
+    @abstractmethod
+    def _observations(self, lanes: Ints) -> Observation: ...
 
     def _infos(self, lanes: Ints, results: Floats) -> dict[str, Any]:
         if len(lanes) == 0:
@@ -199,13 +199,13 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
     def _picked(self, given: Any) -> list[int | None]:
         """An opponent or None for each environment, from one for all, or a list."""
         if np.ndim(np.array(given, object)) == 0:
-            return [self.adversary_view.checked_opponent(given)] * self.num_envs
+            return [self._checked_opponent(given)] * self.num_envs
         if len(given) != self.num_envs:
             raise ValueError(
                 f"opponent must be one number, or a list of num_envs = {self.num_envs} of them, "
                 f"not {reprlib.repr(given)}."
             )
-        return [*map(self.adversary_view.checked_opponent, given)]
+        return [*map(self._checked_opponent, given)]
 
     def _checked_mask(self, mask: object) -> Mask:
         wanted = (np.dtype(bool), (self.num_envs,))
@@ -215,6 +215,42 @@ class AdversaryVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[A
                 f"one of them True, not {reprlib.repr(mask)}."
             )
         return mask
+
+
+@takes_config()
+class AdversaryVectorEnv(NativeVectorEnv):
+    """`num_envs` games that give the results of a `SyncVectorEnv`, seed for seed.
+
+    Args:
+        autoreset_mode: an `AutoresetMode`, or its value: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: truncate episodes after this many steps, as `TimeLimit` does.
+
+    The other arguments are those of the single environment.
+    """
+
+    def __init__(
+        self,
+        *,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        config = config_for(AdversaryVectorEnv, arguments)
+        view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_LANES))
+        super().__init__(view, view.action_space(), autoreset_mode, max_episode_steps)
+
+    def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None:
+        self.adversary_view.reset(lanes, rngs, picked)
+
+    def _play(self, lanes: Ints, actions: Any) -> tuple[Observation, Floats, int]:
+        view = self.adversary_view
+        if view.corners:
+            actions = view.corners.actions(actions, self.num_envs)
+        return view.step(lanes, action_array(actions, (self.num_envs, view.space.dim)))
+
+    def _observations(self, lanes: Ints) -> Observation:
+        return self.adversary_view.observations(lanes)
 
 
 def _set_aside(infos: dict[str, Any], observations: Observation, ended: Mask) -> dict[str, Any]:

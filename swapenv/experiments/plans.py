@@ -16,6 +16,7 @@ from swapenv.experiments.runs import (
     Run,
     make_env,
 )
+from swapenv.forecasters.learned import is_policy
 from swapenv.forecasters.registry import FORECASTERS, YOUR_OWN, check_forecaster, declaration_of
 from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
@@ -63,8 +64,8 @@ def grid_of_runs(
 
 def _check_names(forecaster: Spec, adversary: Spec) -> None:
     """Refuse a misspelt name or option before any work is done."""
-    if ":" not in forecaster.name:
-        checks.choice(forecaster.name, [*FORECASTERS, BLUM_MANSOUR, YOUR_OWN], "forecaster")
+    if ":" not in forecaster.name and not is_policy(forecaster.name):
+        checks.choice(forecaster.name, [*FORECASTERS, BLUM_MANSOUR, *YOUR_OWN], "forecaster")
     if forecaster.name == BLUM_MANSOUR:
         checks.known_options(forecaster.options, ["eta"], BLUM_MANSOUR)
     else:

@@ -47,6 +47,7 @@ class BatchForecaster(Stateful, ABC):
         settings: the parameters that it took, for users. docs/forecasters.md lists the keys.
         notes: sentences on where those differ from the paper's.
         widest: the most points that a p_t can have, where that is known.
+        spans_grid: whether every p_t lists the whole grid.
         may_be_random: whether a user's code has a part in p_t. Ours is a function of the past.
         round_cost: about how many microseconds a lane's round takes. It sizes searches.
     """
@@ -67,7 +68,7 @@ class BatchForecaster(Stateful, ABC):
         self.space = space
         self.lanes = lanes
         self.widest = 1
-        self.may_be_random = False
+        self.spans_grid = self.may_be_random = False
         self.round_cost = 1.0 if self.is_batched else 500.0
         self.settings: dict[str, Any] = {}
         self.notes: list[str] = []

@@ -21,6 +21,10 @@ from swapenv_agents.arrays import Floats, Ints
 Factory = Callable[..., Any]
 
 
+class CopyError(ValueError):
+    """A user's forecaster cannot be copied."""
+
+
 def import_named(name: str, what: str) -> Any:
     """Import a user's "module:name"."""
     try:
@@ -88,7 +92,7 @@ class CustomForecasters(GridForecaster):
         try:
             copies = [copy.deepcopy(self._forecasters[parent]) for parent in sources]
         except Exception as error:  # each library refuses in its own way
-            raise ValueError(
+            raise CopyError(
                 "A search or clone_state must copy the forecaster, but copy.deepcopy failed: "
                 f"{str(error).rstrip('.')}. Give it a __deepcopy__ method."
             ) from error

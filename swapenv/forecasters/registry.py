@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from swapenv.core.spaces import MAX_HORIZON, Space
 from swapenv.forecasters.base import FORECASTER, BatchForecaster, GridForecaster
@@ -12,6 +12,8 @@ from swapenv.forecasters.bets.thresholds import THRESHOLDS
 from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
 from swapenv.forecasters.declaration import FREEDOMS, Declaration
 from swapenv.forecasters.guard.guarded import GUARDED
+from swapenv.forecasters.learned import LEARNED, from_policy, is_policy, own_game
+from swapenv.forecasters.optimal import OPTIMAL
 from swapenv.forecasters.running_mean import RUNNING_MEAN, U_CALIBRATED
 from swapenv.forecasters.seated import SeatedForecaster
 from swapenv.forecasters.standalone import Blueprint, Forecaster
@@ -32,16 +34,20 @@ FORECASTERS: dict[str, Declaration] = {
     "thresholds": THRESHOLDS,
     "halfspaces": HALFSPACES,
     "guarded": GUARDED,
+    "optimal": OPTIMAL,
+    "learned": LEARNED,
     "calibrated": CALIBRATED,
     "cdl": CDL,
     "u_calibrated": U_CALIBRATED,
     "running_mean": RUNNING_MEAN,
 }
-YOUR_OWN = "your 'module:name'"  # for lists of choices
+YOUR_OWN = ("your 'module:name'", "a policy's .npz file")  # for lists of choices
+
+ForecasterName: TypeAlias = str | os.PathLike[str] | Factory
 
 
 def make_forecaster(
-    name: str | Factory,
+    name: ForecasterName,
     horizon: int,
     *,
     dim: int | str | None = None,
@@ -51,7 +57,8 @@ def make_forecaster(
     """Build a forecaster for use outside an environment.
 
     Args:
-        name: a built-in one, such as "intervals"; or your own, as a factory or a "module:name".
+        name: a built-in one, such as "intervals"; your own, as a factory or a "module:name"; or
+            the file of a policy that was trained in the forecaster's seat.
         horizon: the number of rounds that it is tuned for. Its guarantee outlasts them.
         dim: the outcomes' dimension; by default the least that the forecaster takes.
         space: "box" or "simplex".
@@ -123,18 +130,22 @@ def needs_agents(name: object) -> bool:
 
 def space_for(name: object, kind: object, dim: object) -> Space:
     """A user's `space` and `dim`. Without a `dim`, the least that suits the forecaster `name`."""
+    if dim is None and (own := own_game(name)) and kind == own["space"]:
+        dim = own["dim"]
     if dim is None and (declared := declaration_of(name)) and declared.space not in (None, "line"):
         dim = "plane"
     return Space.from_arguments(kind, dim)
 
 
 def make_batch(
-    name: str | Factory, space: Space, horizon: int, lanes: int, options: Mapping[str, Any]
+    name: ForecasterName, space: Space, horizon: int, lanes: int, options: Mapping[str, Any]
 ) -> BatchForecaster:
     """Build the forecasters for a batch of episodes."""
     if name is SeatedForecaster:
         return SeatedForecaster(space, horizon, lanes, **options)
     build = check_forecaster(name, options)
+    if is_policy(name):
+        return from_policy(name, space, horizon, lanes, **options)
     if (declared := declaration_of(name)) is None:
         return CustomForecasters(build, space, horizon, lanes, options)
     if declared.space and not declared.fits(space):
@@ -149,11 +160,15 @@ def make_batch(
     return declared.build(space, horizon, lanes, **options)
 
 
-def check_forecaster(name: str | Factory, options: Mapping[str, Any]) -> Callable[..., Any]:
+def check_forecaster(name: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
     """What builds the forecaster `name`. A built-in one must know these options."""
+    if is_policy(name):
+        checks.known_options(options, ["resolution"], "learned forecaster")
+        return from_policy
     if not isinstance(name, str) or ":" in name:
-        return import_named(name, "forecaster") if isinstance(name, str) else name
-    declared = FORECASTERS[checks.choice(name, [*FORECASTERS, YOUR_OWN], "forecaster")]
+        factory: Factory = import_named(name, "forecaster") if isinstance(name, str) else name
+        return factory
+    declared = FORECASTERS[checks.choice(name, [*FORECASTERS, *YOUR_OWN], "forecaster")]
     for option in options:
         if (owners := option_owners(option)) and name not in owners:
             raise ValueError(

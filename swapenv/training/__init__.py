@@ -1,4 +1,4 @@
-"""Training adversaries with Stable-Baselines3. docs/training.md is the guide."""
+"""Training either seat, and adapters for Stable-Baselines3. docs/training.md is the guide."""
 
 try:
     import stable_baselines3  # noqa: F401
@@ -9,9 +9,9 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from error
 
+from swapenv.training.either_seat import train
 from swapenv.training.export import export_policy
 from swapenv.training.logs import RegretCallback
-from swapenv.training.ppo import train
 from swapenv.training.vec_env import SB3VecEnv
 
 __all__ = ["RegretCallback", "SB3VecEnv", "export_policy", "train"]

@@ -1,4 +1,4 @@
-"""All that a run of PPO needs to go on, as plain arrays. docs/formats.md gives the format."""
+"""All that a run needs to go on, as plain arrays. docs/formats.md gives the format."""
 
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO
 
 from swapenv.adversaries.policies import check_environment, least_version
 from swapenv.core.archive import Arrays, Format
@@ -57,30 +56,34 @@ def read_checkpoint(path: Path) -> Checkpoint:
     return Checkpoint(environment, seed, recipe, returns, arrays)
 
 
-def tensors_of(model: PPO) -> Arrays:
+def tensors_of(policy: Any) -> Arrays:
     """The scaling, each parameter, and the optimiser's state for it, after at least one update."""
-    tensors = {
-        name: tensor.numpy() for name, tensor in model.policy.features_extractor.named_buffers()
-    }
-    for name, parameter in model.policy.named_parameters():
+    tensors = {name: tensor.numpy() for name, tensor in _buffers(policy)}
+    for name, parameter in policy.named_parameters():
         tensors[name] = parameter.detach().numpy()
         for moment in _MOMENTS:
-            tensors[f"{name}.{moment}"] = model.policy.optimizer.state[parameter][moment].numpy()
+            tensors[f"{name}.{moment}"] = policy.optimizer.state[parameter][moment].numpy()
     return tensors
 
 
-def restore(model: PPO, tensors: Arrays, path: Path) -> None:
+def restore(policy: Any, tensors: Arrays, path: Path, kind: Format = CHECKPOINT) -> None:
     def tensor(name: str, shape: tuple[int, ...]) -> torch.Tensor:
-        return torch.tensor(_array(tensors, name, shape, path))
+        return torch.tensor(_array(tensors, name, shape, path, kind))
 
-    for name, buffer in model.policy.features_extractor.named_buffers():
+    for name, buffer in _buffers(policy):
         buffer.copy_(tensor(name, buffer.shape))
-    for name, parameter in model.policy.named_parameters():
+    for name, parameter in policy.named_parameters():
         parameter.data.copy_(tensor(name, parameter.shape))
-        model.policy.optimizer.state[parameter] = {
+        policy.optimizer.state[parameter] = {
             moment: tensor(f"{name}.{moment}", () if moment == "step" else parameter.shape)
             for moment in _MOMENTS
         }
+
+
+def _buffers(policy: Any) -> Any:
+    return (
+        policy.features_extractor.named_buffers() if hasattr(policy, "features_extractor") else ()
+    )
 
 
 class Best(NamedTuple):
@@ -107,7 +110,9 @@ class Best(NamedTuple):
         return cls(replace(like, layers=layers), array("total", ()).item())
 
 
-def _array(tensors: Arrays, name: str, shape: tuple[int, ...], path: Path) -> Singles:
+def _array(
+    tensors: Arrays, name: str, shape: tuple[int, ...], path: Path, kind: Format = CHECKPOINT
+) -> Singles:
     if name not in tensors or tensors[name].shape != shape:
-        raise CHECKPOINT.damaged(path, f"its {name} is missing, or has the wrong shape")
+        raise kind.damaged(path, f"its {name} is missing, or has the wrong shape")
     return tensors[name].astype(np.float32)

@@ -43,6 +43,29 @@ def draw_curve(
     return figure
 
 
+def draw_worst_cases(
+    steps: Sequence[int],
+    worst: Sequence[float],
+    totals: Mapping[str, float],
+    value: float | None,
+    title: str,
+) -> Figure:
+    """A forecaster's training. `totals` has what was then forced on it, and on each rival."""
+    figure, axes = _blank(title)
+    marker = "." if len(steps) < 20 else None
+    axes.plot(steps, worst, color=INK, marker=marker, linewidth=1.8, label="found while training")
+    label = f"trained: {totals['trained']:.4g}"
+    axes.plot(steps[-1], totals["trained"], "o", color=INK, label=label, clip_on=False, zorder=3)
+    rival = min((name for name in totals if name != "trained"), key=totals.__getitem__)
+    axes.axhline(totals[rival], color=ACCENT, linestyle="--", label=f"{rival}: {totals[rival]:.4g}")
+    if value is not None:
+        axes.axhline(value, color=MUTED, linestyle=":", label=f"the game's value: {value:.4g}")
+    top = 1.08 * max(*worst, totals["trained"], totals[rival])
+    axes.set(xlim=(0, 1.02 * steps[-1]), ylim=(0, top), ylabel="worst total regret")
+    axes.legend(frameon=False, loc="lower left")
+    return figure
+
+
 def draw_curves(runs: Mapping[str, Checkpoint], title: str) -> Figure:
     """Each run's training returns, and their median over the steps that all have taken."""
     figure, axes = _blank(title)

@@ -24,12 +24,16 @@ from torch import nn
 from swapenv.adversaries.description import describe_game
 from swapenv.adversaries.policies import Policy, write_policy
 from swapenv.engine.actions import action_space
+from swapenv.engine.duel import seat_actions
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.base import EnvWithAdversary
+from swapenv.envs.duel_v0 import DuelEnv
+from swapenv.forecasters.learned import ForecasterPolicy
+from swapenv.forecasters.standalone import plain
 from swapenv.training.features import Landmarks, Scaling
 from swapenv.training.normalizer import normalizer_of
 from swapenv.training.vec_env import SB3VecEnv
 from swapenv_agents.network import Network, Singles
+from swapenv_agents.responses import RESPONSES
 
 _ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
 _NO_LIMIT = float(np.finfo(np.float32).max)
@@ -56,7 +60,9 @@ def export_policy(
     *,
     harmless: Iterable[type] = (),
 ) -> None:
-    """Save a model's deterministic actions, for `make_adversary`, or refuse if they would differ.
+    """Save a model's deterministic actions, or refuse if they would differ.
+
+    An adversary's file is for `make_adversary`. A forecaster's serves as any `forecaster`.
 
     Args:
         model: of PPO, A2C, SAC, TD3 or DDPG, with its `MlpPolicy`.
@@ -64,45 +70,91 @@ def export_policy(
             `VecNormalize` around it are saved too.
         harmless: classes of your own wrappers that change no observation, action or step.
     """
+    policy = _policy_of(model, env, harmless, "export_policy")
+    if isinstance(policy, ForecasterPolicy):
+        policy.write(Path(path))
+    else:
+        write_policy(Path(path), policy)
+
+
+def forecaster_policy(model: BaseAlgorithm) -> ForecasterPolicy:
+    """What `export_policy` would save, for `exploit`."""
+    if model.get_env() is None:
+        raise ValueError(
+            "This model has no environment, which would say what it observes. Load it with one, "
+            "as in PPO.load(path, env), or pass the file that export_policy writes."
+        )
+    if not isinstance(policy := _policy_of(model, None, (), "exploit"), ForecasterPolicy):
+        raise ValueError("This model is an adversary. Train one in swapenv/Forecaster-v0.")
+    return policy
+
+
+def _policy_of(
+    model: BaseAlgorithm, env: Any, harmless: Iterable[type], caller: str
+) -> Policy | ForecasterPolicy:
     if not isinstance(model, BaseAlgorithm):
-        raise ValueError(f"export_policy takes a Stable-Baselines3 model, not {model!r}.")
+        raise ValueError(f"{caller} takes a Stable-Baselines3 model, not {model!r}.")
     env = model.get_env() if env is None else env
-    view = view_of(env, "export_policy")
-    if view.corners:
+    view, is_forecaster = seat_of(env, caller)
+    if view.corners and not is_forecaster:
         raise ValueError(
             "A policy's file holds continuous actions, so a model for actions='corners' cannot be "
             "exported. Keep it with model.save(path). swapenv score can play it: see its --help."
         )
     check_wrappers([env, model.get_env()], harmless)
-    fits = model.observation_space == view.observer.space
-    if not fits or model.action_space != action_space(view.space):
+    actions = action_space(seat_actions(view).size if is_forecaster else view.space.dim)
+    if model.observation_space != view.observer.space or model.action_space != actions:
         raise ValueError(
             "The model's observations or actions are not this environment's. Pass the environment "
             "that it was trained in. A wrapper that changes them cannot be exported."
         )
     network = network_of(model, normalizer_of(model, env, view))
     training = {"algorithm": type(model).__name__, "steps": int(model.num_timesteps)}
-    write_policy(Path(path), Policy(network, describe_game(view), training))
+    if is_forecaster:
+        return ForecasterPolicy(network, describe_seat(view), training)
+    return Policy(network, describe_game(view), training)
 
 
-def view_of(env: Any, caller: str) -> AdversaryView:
-    """The game inside an environment of ours, single or vector, however it is wrapped."""
-    view: AdversaryView
-    if isinstance(env, VecEnv) and env.has_attr("adversary_view"):
-        view = env.get_attr("adversary_view", 0)[0]
-    elif isinstance(inner := getattr(env, "unwrapped", None), EnvWithAdversary):
-        view = inner.adversary_view
-    else:
+def seat_of(env: Any, caller: str) -> tuple[AdversaryView, bool]:
+    """The game inside an environment of ours, however wrapped, and if its policy forecasts."""
+
+    def attribute(name: str) -> Any:
+        if isinstance(env, VecEnv):
+            return env.get_attr(name, 0)[0] if env.has_attr(name) else None
+        return getattr(getattr(env, "unwrapped", None), name, None)
+
+    seat: tuple[AdversaryView, bool] | None = attribute("seat_in_duel")
+    if seat is None and (view := attribute("adversary_view")):
+        seat = view, view.traits.is_seated
+    if seat is None or isinstance(getattr(env, "unwrapped", None), DuelEnv):
         raise ValueError(
             f"{caller} needs a swapenv environment that has an adversary, not {env!r}. "
-            "Pass one from gymnasium.make as env."
+            "Pass one from gymnasium.make as env, or a SinglePlayerEnv of duel-v0."
         )
-    if view.traits.is_seated:
+    return seat
+
+
+def describe_seat(view: AdversaryView) -> dict[str, Any]:
+    """All that fixes what the forecaster observes, and what its actions mean."""
+    if view.observer.is_compact:
         raise ValueError(
-            f"{caller} is for adversaries, but in this environment a player is the forecaster. "
-            "Use Stable-Baselines3's own learn() and save()."
+            "The compact observation holds the last reward, which a forecaster has only in its "
+            "seat. To save one, train it with observation='full'."
         )
-    return view
+    agents = () if view.space.is_line else view.agents
+    if own := [type(each).__name__ for each in agents if type(each) not in RESPONSES]:
+        raise ValueError(
+            f"Above a line the forecaster observes its agents, and no file can hold your {own[0]}. "
+            "Train it with agents of the built-in rules."
+        )
+    return {
+        "horizon": view.length,
+        "space": view.space.kind,
+        "dim": view.space.dim,
+        "resolution": view.traits.resolution,
+        "forecasts": seat_actions(view).forecasts,
+        "agents": [plain(each) for each in agents],
+    }
 
 
 def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> Network:

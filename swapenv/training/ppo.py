@@ -5,14 +5,12 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import ConstantSchedule
 
 from swapenv.adversaries.anneal import MAX_TRIES
@@ -20,52 +18,16 @@ from swapenv.adversaries.blind import default_steps
 from swapenv.adversaries.description import contrast, describe_game, differences
 from swapenv.adversaries.policies import Policy, read_policy, write_policy
 from swapenv.adversaries.registry import check_fit
-from swapenv.core.writing import check_writable, locked
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
-from swapenv.training.export import network_of, view_of
+from swapenv.training.export import network_of
 from swapenv.training.logs import OneRun, RegretCallback, logger_for
 from swapenv.training.recipe import Recipe, imitate_search
+from swapenv.training.runs import beside, can_resume, check_same_run, one_thread, seed_of
 from swapenv_agents import checks
-from swapenv_agents.adversaries import Adversary
 from swapenv_agents.network import Network
-
-_RESTART = "Choose another name, or restart (restart=True, or --restart) to replace it."
-
-
-def train(
-    env: Any,
-    path: str | os.PathLike[str],
-    *,
-    steps: int | None = None,
-    seed: int = 0,
-    restart: bool = False,
-    search_tries: int = 0,
-    callback: BaseCallback | Sequence[BaseCallback] | None = None,
-    tensorboard_log: str | os.PathLike[str] | None = None,
-) -> Adversary:
-    """Train an adversary for `env` with PPO, save it at `path`, and return it.
-
-    A checkpoint is kept beside `path`, and a second call goes on from it.
-
-    Args:
-        env: from `gymnasium.make`. Its arguments are copied; its wrappers are not.
-        steps: the most to take in all: by default 1,000,000 against a fast forecaster such as
-            "intervals", and 250,000 against the others. If fast ones are drawn, it is 4,000,000
-            on a line, and 1,500,000 above one.
-        restart: start afresh, and replace any policy and checkpoint that are there.
-        search_tries: if not 0, first imitate the best of so many episodes of annealing.
-        callback: as for `learn` in Stable-Baselines3. It may stop the run, which can be resumed.
-        tensorboard_log: a folder for the return, PPO's losses, and each agent's regrets and bound.
-    """
-    view = view_of(env, "train")
-    with locked_run(Path(path)):
-        trainer = Trainer(view, Path(path), steps, seed, restart, search_tries)
-        for _ in trainer.updates(callback, tensorboard_log):
-            pass
-    return view.seat(trainer.policy().network)
 
 
 class Trainer:
@@ -110,15 +72,15 @@ class Trainer:
         self.rollout = self.recipe.envs * view.length
         self.goal = max(steps - steps % self.rollout, self.steps)
         self.effort = self.goal / default_steps(view)
-        with _one_thread():
-            self._model, self._games = self.recipe.model(view, self._seed_of(0))
+        with one_thread():
+            self._model, self._games = self.recipe.model(view, seed_of(self.seed, 0))
         # On the simplex, an action with several bits, or none, leaves the outcome to chance.
         may_have_chance = view.space.is_simplex or view.traits.may_be_random
         self._trial = AdversaryVectorEnv(
             num_envs=2 if may_have_chance else 1, **view.config.game_arguments()
         )
         if stored:
-            restore(self._model, stored.tensors, self.checkpoint_path)
+            restore(self._model.policy, stored.tensors, self.checkpoint_path)
         self._best = Best(network_of(self._model), -math.inf)
         if stored and self.recipe.plays_corners:
             self._best = Best.read(self._best.network, stored.tensors, self.checkpoint_path)
@@ -150,7 +112,7 @@ class Trainer:
         if self.returns:  # the last run may have stopped between its two files
             write_policy(self.path, self.policy())
         elif self.search_tries:
-            with _one_thread():
+            with one_thread():
                 imitate_search(
                     self._model, self._trial.adversary_view, self.search_tries, self.seed
                 )
@@ -161,15 +123,15 @@ class Trainer:
         model: Any = self._model
         self._games.share, rate = self.recipe.schedule(update := len(self.returns))
         model.lr_schedule, model.num_timesteps = ConstantSchedule(rate), self.steps
-        with _one_thread():
-            model.set_random_seed(self._seed_of(update + 1))
+        with one_thread():
+            model.set_random_seed(seed_of(self.seed, update + 1))
             model.set_env(model.env, force_reset=True)  # so that the games take that seed
             model.learn(self.rollout, callbacks, log_interval=None, reset_num_timesteps=False)
         if callbacks.is_stopped:
             return False
         self.returns.append(float(self._games.returns.mean()))
         self._keep_best(network_of(model))
-        tensors = tensors_of(model) | self._best.tensors()
+        tensors = tensors_of(model.policy) | self._best.tensors()
         state = Checkpoint(self._environment, self.seed, self.recipe, self.returns, tensors)
         state.write(self.checkpoint_path)
         write_policy(self.path, self.policy())
@@ -191,33 +153,20 @@ class Trainer:
 
     def _total_of(self, policy: Network) -> float:
         """Where chance enters, one episode would rank by luck, so the last rollout stands in."""
-        play_episode(self._trial, policy, self._seed_of(len(self.returns)))
+        play_episode(self._trial, policy, seed_of(self.seed, len(self.returns)))
         totals, engine = self._trial.adversary_view.returns, self._trial.engine
         if totals[0] == totals[-1] and np.array_equal(engine.outcomes(0), engine.outcomes(-1)):
             return float(totals[0])
         return self.returns[-1] if self.returns else 0.0
 
-    def _seed_of(self, update: int) -> int:
-        return int(np.random.SeedSequence(self.seed, spawn_key=[update]).generate_state(1)[0])
-
     def _stored(self) -> Checkpoint | None:
-        if not self.checkpoint_path.exists():
-            if self.path.exists():
-                raise ValueError(f"{self.path} exists, with no checkpoint beside it. {_RESTART}")
+        if not can_resume(self.path):
             return None
         stored = read_checkpoint(self.checkpoint_path)
         mismatch = differences(stored.environment, self._environment, whole=True)
         theirs = {"seed": stored.seed, "search_tries": stored.recipe.search_tries}
         mismatch += contrast(theirs, vars(self), list(theirs))
-        if mismatch:
-            raise ValueError(
-                f"{self.checkpoint_path} is from another run: {'; '.join(mismatch)}. {_RESTART}"
-            )
-        if self.path.exists() and not self._is_its_own(self.path):
-            raise ValueError(
-                f"{self.path} is not the policy of {self.checkpoint_path}. "
-                "Move it away to resume, or choose another name."
-            )
+        check_same_run(self.path, mismatch, self._is_its_own)
         if re.search("<lambda>|<locals>", name := self._environment["forecaster"]):
             warnings.warn(
                 f"Resuming from {self.checkpoint_path}, though the name {name} cannot show that "
@@ -227,33 +176,6 @@ class Trainer:
         return stored
 
     def _is_its_own(self, path: Path) -> bool:
-        try:
-            found = read_policy(path)
-        except ValueError:
-            return False
+        found = read_policy(path)
         is_alike = not differences(found.environment, self._environment, whole=True)
         return is_alike and found.training.get("seed") == self.seed
-
-
-def locked_run(policy: Path) -> contextlib.AbstractContextManager[None]:
-    """A run reads its checkpoint, and then rewrites that and its policy."""
-    checkpoint = beside(policy, "checkpoint.npz")
-    check_writable(policy)
-    check_writable(checkpoint)
-    return locked(checkpoint)
-
-
-def beside(policy: Path, ending: str) -> Path:
-    """A file that belongs to a policy: for attack.npz, attack.<ending>."""
-    return policy.parent / f"{policy.name.removesuffix('.npz')}.{ending}"
-
-
-@contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
-    """The networks are too small to gain from threads, and their number would change the sums."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

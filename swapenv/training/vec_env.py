@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from swapenv.engine.view import with_dtypes
-from swapenv.envs.vector_env import AdversaryVectorEnv
+from swapenv.envs.vector_env import NativeVectorEnv
 
 
 class SB3VecEnv(VecEnv):
@@ -21,11 +21,11 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
-        if not isinstance(batch := getattr(envs, "unwrapped", None), AdversaryVectorEnv):
+        if not isinstance(batch := getattr(envs, "unwrapped", None), NativeVectorEnv):
             raise ValueError(
                 f"SB3VecEnv needs swapenv's native vector environment, not {envs!r}. "
-                "Pass gymnasium.make_vec(id, num_envs, autoreset_mode='SameStep'). For an id in "
-                "which you are not the adversary, use Stable-Baselines3's make_vec_env."
+                "Pass gymnasium.make_vec(id, num_envs, autoreset_mode='SameStep'). For "
+                "swapenv/Player-v0, use Stable-Baselines3's make_vec_env."
             )
         if envs.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
             raise ValueError(

@@ -206,7 +206,7 @@ def test_the_environments_of_a_vector_do_not_share_a_script():
         (lambda: seat(adversary="player"), "Unknown adversary 'player'"),
         (lambda: seat(resolution=0), "resolution must be"),
         (lambda: duel(horizon=9), "max_cycles"),
-        (lambda: train(seat(), "never.npz"), "train is for adversaries"),
+        (lambda: train(seat(), "never.npz"), "needs forecasts='distribution'"),
     ],
 )
 def test_a_bad_argument_is_named(call, message):

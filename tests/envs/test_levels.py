@@ -25,6 +25,8 @@ def test_the_thresholds_are_as_released_and_in_each_spec():
         "long": 112,
         "polygon": 82,
         "halfspace": 45,
+        "unknown_line": 1.1,
+        "unknown_plane": 1.3,
     }
 
 

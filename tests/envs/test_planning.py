@@ -18,6 +18,8 @@ same = functools.partial(data_equivalence, exact=True)
 INTERVAL, HORIZON = "swapenv/Interval-v0", 14
 GAMES = {
     **{name: {"forecaster": name} for name in FORECASTERS},
+    "optimal": {"forecaster": "optimal:resolution=1"},
+    "learned": {"forecaster": "learned", "horizon": 32},
     "any_agent": {"reward": "any_agent"},
     "projected": {"forecaster": "calibrated", "dim": 2, "reward": "worst_agent"},
     "model": {"forecaster": "guarded", "dim": 2, "forecaster_options": {"model": Scatter}},

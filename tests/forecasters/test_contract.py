@@ -11,7 +11,7 @@ import pytest
 import typer.main
 from gymnasium.utils.env_checker import data_equivalence
 
-from support import last_info, play_out, steps
+from support import horizon_for, last_info, play_out, steps
 from swapenv import make_adversary, make_forecaster
 from swapenv.cli import app
 from swapenv.experiments.runs import Run, play
@@ -28,7 +28,7 @@ def name(request):
 
 @pytest.fixture(params=["box", "simplex"])
 def game(name, request):
-    return {"forecaster": name, "space": request.param, "horizon": HORIZON}
+    return {"forecaster": name, "space": request.param, "horizon": horizon_for(name, HORIZON)}
 
 
 def test_it_forecasts_distributions_on_its_grid_and_keeps_its_bound(game):
@@ -59,13 +59,14 @@ def test_its_lanes_are_independent_and_any_compiled_step_is_its_own_step(game):
         env.unwrapped.engine.forecaster.compiled_step = None
     assert same(native.reset(seed=0), singles.reset(seed=0))
     for actions in np.random.default_rng(0).uniform(
-        -1, 1, (HORIZON + 3, *native.action_space.shape)
+        -1, 1, (game["horizon"] + 3, *native.action_space.shape)
     ):
         assert same(native.step(actions), singles.step(actions))
 
 
 def test_its_lanes_can_be_copied_for_a_search(game):
-    env = gym.make(INTERVAL, **game | {"horizon": 3})
+    env = gym.make(INTERVAL, **game | {"horizon": horizon_for(game["forecaster"], 3)})
+    env.unwrapped.adversary_view.length = 3
     beam, best = (make_adversary(*each) for each in (("beam", env), ("exhaustive", env)))
     found, most = (sum(step[1] for step in steps(env, each)) for each in (beam, best))
     assert found == pytest.approx(most)
@@ -78,9 +79,9 @@ def test_it_takes_the_spaces_that_it_declares(name):
     ]
     for dim in (1, 2, 3, 4) if FORECASTERS[name].space else needed:
         if dim in needed:
-            assert gym.make(INTERVAL, forecaster=name, dim=dim, horizon=4).action_space.shape == (
-                dim,
-            )
+            assert gym.make(
+                INTERVAL, forecaster=name, dim=dim, horizon=horizon_for(name, 4)
+            ).action_space.shape == (dim,)
         else:
             with pytest.raises(ValueError, match=f"The {name} forecaster needs a"):
                 make_forecaster(name, 4, dim=dim)
@@ -98,7 +99,8 @@ def test_its_options_are_flags_that_mean_the_same_for_all(name):
 
 
 def test_it_serves_players_and_sweeps(name):
-    env = pettingzoo.make("parallel", "swapenv/downstream-v0", forecaster=name, max_cycles=6)
-    assert len(play_out(env)) == 6
-    figures = play(Run(name, "contrarian", "box", env.unwrapped.engine.space.dim, 6, 0))
+    length = horizon_for(name, 6)
+    env = pettingzoo.make("parallel", "swapenv/downstream-v0", forecaster=name, max_cycles=length)
+    assert len(play_out(env)) == length
+    figures = play(Run(name, "contrarian", "box", env.unwrapped.engine.space.dim, length, 0))
     assert figures["two_action_regret"] > 0

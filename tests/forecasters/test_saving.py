@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from support import GUESS, Scatter, last_info, random_agents
+from support import GUESS, Scatter, horizon_for, last_info, random_agents
 from swapenv import BestResponse, Hedge, Snapped, Utility, load_forecaster, make_forecaster
 from swapenv.forecasters import standalone
 from swapenv.forecasters.registry import FORECASTERS, space_for
@@ -34,7 +34,7 @@ def build(name, options, kind="box"):
     space = space_for(name, kind, options.get("dim"))
     if name == "known_agents":
         options = {"agents": default_agents(space)}
-    return make_forecaster(name, 16, space=kind, **options), space
+    return make_forecaster(name, horizon_for(name, 16), space=kind, **options), space
 
 
 def outcomes(space, count, seed=0):
@@ -68,7 +68,7 @@ def test_a_loaded_forecaster_goes_on_exactly(name, options, kind, tmp_path):
 
 @pytest.mark.parametrize("name", FORECASTERS)
 def test_its_bound_is_the_environments(name):
-    env = gym.make("swapenv/Interval-v0", forecaster=name, horizon=16)
+    env = gym.make("swapenv/Interval-v0", forecaster=name, horizon=horizon_for(name, 16))
     bounds, agents = last_info(env)["regret_bound"], env.unwrapped.adversary_view.agents
     forecaster, _ = build(name, {})
     assert forecaster.regret_bound(agents[0]) == math.inf

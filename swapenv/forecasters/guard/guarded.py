@@ -18,11 +18,14 @@ from swapenv.forecasters.guard.bettors import FIRST_BUDGET, RATE_COUNT
 from swapenv.forecasters.guard.partitions import GridPartition
 from swapenv.forecasters.guard.pool import Pool, Ticket, line_bound
 from swapenv.forecasters.guard.space_guard import NamedSwaps
+from swapenv.forecasters.learned import LEARNED, from_policy, is_policy, shipped
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.population import AgentsArgument, make_agents
 from swapenv_agents.responses import Agent
 
-_MODEL = Option("For guarded: the forecaster that it guards.", "MODULE:NAME", is_code=True)
+_MODEL = Option(
+    "For guarded: the forecaster that it guards, or a policy's file.", "MODULE:NAME", is_code=True
+)
 
 
 class GuardedForecaster(GridForecaster):
@@ -117,9 +120,16 @@ class GuardedForecaster(GridForecaster):
 
 def _build_model(
     model: object, space: Space, horizon: int, lanes: int, resolution: int | None
-) -> CustomForecasters:
+) -> GridForecaster:
+    if is_policy(model):
+        return from_policy(model, space, horizon, lanes, resolution=resolution)
     if isinstance(model, str) and ":" not in model:
-        raise ValueError(f"model must be a forecaster's factory or a 'module:name', not {model!r}.")
+        if model == "learned" and LEARNED.fits(space):
+            return shipped(space, horizon, lanes, resolution=resolution)
+        raise ValueError(
+            "model must be a forecaster's factory, a 'module:name', a policy's file or, on a line, "
+            f"'learned', not {model!r}."
+        )
     factory = import_named(model, "model") if isinstance(model, str) else model
     if not callable(factory):
         raise ValueError(

@@ -1,0 +1,217 @@
+"""The exact value of the game on a line, and `optimal`, the forecaster that attains it.
+
+A forecaster is a table over the tree of past outcomes, and the adversary picks its worst leaf. In
+the table, x[h, k] is the chance that the forecast after the history h is at most k / q. Each leaf's
+regret is a maximum of linear functions of x, so the best table solves one linear programme.
+docs/learned.md has the derivation.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from swapenv.core.archive import Arrays
+from swapenv.core.spaces import MAX_HORIZON, Grid, Space
+from swapenv.forecasters.base import GridForecaster, Stored
+from swapenv.forecasters.declaration import Declaration, Resolution
+from swapenv.forecasters.guarantee import Visits
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints, branch_rows
+from swapenv_agents.responses import Agent, BestResponse
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MAX_SIZE = 2**16  # leaves times the resolution
+
+
+class Swaps(NamedTuple):
+    """The worst two-action agent's regret is the largest gain of these swaps, or 0.
+
+    Swap j has a threshold c in the grid's step k = `steps[j]`. In a round with the outcome y, in
+    which the forecast is at most k / q with the chance x, it gains (y - c) (low x - high (1 - x)).
+    """
+
+    steps: Ints
+    thresholds: Floats
+    lows: Floats
+    highs: Floats
+
+    @classmethod
+    def on_grid(cls, q: int) -> "Swaps":
+        """Swapping one action gains most at one end of a step; both, at either end or at 1/2."""
+        rows = []
+        for k in range(q):
+            start, end = k / q, (k + 1) / q
+            rows += [(k, start, 1, 0), (k, end, 0, 1), (k, start, 1, 1), (k, end, 1, 1)]
+            rows += [(k, 0.5, 1, 1)] * (start < 0.5 < end)
+        steps, thresholds, lows, highs = np.array(rows).T
+        stakes = 1 / np.maximum(thresholds, 1 - thresholds)  # as utilities lie in [0, 1]
+        return cls(steps.astype(np.int64), thresholds, stakes * lows, stakes * highs)
+
+
+def game_value(horizon: int, resolution: int | None = None) -> float:
+    """The least total regret that a forecaster on a line can hold every adversary to.
+
+    The regret is the expected swap regret of the worst-served agent with two actions.
+
+    Args:
+        horizon: the number of rounds, T. 2^T times the resolution may be 65,536 at most.
+        resolution: the grid's steps; by default the square root of `horizon`, rounded up.
+    """
+    horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
+    return _solution(horizon, Grid.for_horizon(Space("box", 1), horizon, resolution).resolution)[0]
+
+
+def is_solvable(horizon: int, resolution: int) -> bool:
+    return horizon < MAX_SIZE.bit_length() and resolution << horizon <= MAX_SIZE
+
+
+@functools.lru_cache(maxsize=16)
+def _solution(horizon: int, q: int) -> tuple[float, Floats]:
+    """The value, and the table (2^T, q). History 1 is empty, and an outcome y takes h to 2h + y."""
+    if not is_solvable(horizon, q):
+        longest = (MAX_SIZE // q).bit_length() - 1
+        raise ValueError(
+            f"The game is too large to solve at the horizon {horizon:,} and the resolution {q:,}: "
+            f"2^horizon times the resolution may be {MAX_SIZE:,} at most. That allows "
+            f"{max(longest, 0)} rounds on this grid."
+        )
+    from scipy import optimize, sparse  # slow to import
+
+    gains, constants = _gains(horizon, q)
+    histories = np.arange(1, 2**horizon)[:, None]
+    places = histories * q + np.arange(q - 1)
+    identity = sparse.eye_array(q << horizon, format="csr")
+    falls = identity[places.ravel()] - identity[places.ravel() + 1]  # x must rise with k
+
+    # Some best table is its own mirror image, which halves both the unknowns and the constraints.
+    spread, offsets = _mirrored(horizon, q)
+    half = gains.shape[0] // 2  # the leaves that start with 0
+    rows = sparse.vstack([gains[:half], falls])
+    limits = -np.concatenate([constants[:half], np.zeros(falls.shape[0])]) - rows @ offsets
+    for_value = -(np.arange(rows.shape[0]) < half).astype(float)[:, None]
+    matrix: Any = sparse.hstack([rows @ spread, sparse.csr_array(for_value)])
+    result = optimize.linprog(
+        np.append(np.zeros(spread.shape[1]), 1),
+        matrix,
+        limits,
+        bounds=[(0, 1)] * spread.shape[1] + [(0, None)],
+        method="highs-ipm",
+    )
+    if result.x is None or not result.success:
+        raise RuntimeError(f"The solver failed on the game's programme: {result.message}")
+    table = (spread @ result.x[:-1] + offsets).reshape(-1, q)
+    table = np.maximum.accumulate(table.clip(0, 1), axis=1)  # the solver has a tolerance
+    return worst_leaf(table), table
+
+
+def worst_leaf(table: Floats) -> float:
+    gains, constants = _gains(len(table).bit_length() - 1, table.shape[1])
+    return float((gains @ table.ravel() + constants).max())
+
+
+def _gains(horizon: int, q: int) -> tuple["csr_array", Floats]:
+    """Each leaf's gain from each of the `Swaps`: a matrix over the table, and a constant."""
+    from scipy import sparse
+
+    swaps, leaves = Swaps.on_grid(q), np.arange(2**horizon, 2 ** (horizon + 1))[:, None, None]
+    left = np.arange(horizon, 0, -1)  # rounds
+    histories, excess = leaves >> left, (leaves >> left - 1 & 1) - swaps.thresholds[:, None]
+    columns = histories * q + swaps.steps[:, None]
+    entries = (swaps.lows + swaps.highs)[:, None] * excess
+    starts = np.arange(0, entries.size + 1, horizon)
+    shape = len(starts) - 1, q << horizon
+    matrix = sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape)
+    return matrix, (-swaps.highs * excess.sum(2)).ravel()
+
+
+def _mirrored(horizon: int, q: int) -> tuple["csr_array", Floats]:
+    """The table as `spread @ unknowns + offsets`, if flipping all outcomes flips the forecast."""
+    from scipy import sparse
+
+    places = np.arange(q << horizon)
+    levels = [np.arange(1 << t, 2 << t)[::-1] for t in range(horizon)]
+    mirrors = (np.concatenate([[0], *levels])[:, None] * q + np.arange(q)[::-1]).ravel()
+    signs = np.sign(mirrors - places).astype(float)  # 0 where x = 1 - x
+    _, unknowns = np.unique(np.minimum(places, mirrors), return_inverse=True)
+    return sparse.csr_array((signs, (places, unknowns))), (1 - signs) / 2
+
+
+class OptimalForecaster(GridForecaster):
+    """Looks its p_t up in the programme's table. Past its horizon, it starts afresh.
+
+    It takes an outcome between 0 and 1 for a coin, and averages over the histories that may have
+    come of those. Gains are linear in each outcome, so the value holds for such outcomes too.
+    """
+
+    is_batched = True
+
+    def __init__(
+        self, space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
+    ) -> None:
+        grid = Grid.for_horizon(space, horizon, resolution)
+        value, table = _solution(horizon, grid.resolution)
+        super().__init__(grid, lanes, WithinValue(value, horizon))
+        self.widest, self.spans_grid = grid.size, True
+        self._table, self._ticks = table.copy(), grid.listed()
+        self._rounds = np.zeros(lanes, np.int64)  # since it last started afresh
+        self._outcomes = np.zeros((lanes, horizon))
+
+    def reset(self, lanes: Ints) -> None:
+        self._rounds[lanes] = self._outcomes[lanes] = 0
+
+    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
+        rounds, outcomes = self._rounds[lanes], self._outcomes[lanes]
+        horizon, below = outcomes.shape[1], np.ones((self.lanes, self.widest))
+        bits = outcomes.astype(np.int64) @ (1 << np.arange(horizon)[::-1])
+        below[lanes, :-1] = self._table[((1 << horizon) + bits) >> horizon - rounds]
+        for lane in lanes[(outcomes % 1).any(1)]:
+            chances = np.ones(1)
+            for outcome in self._outcomes[lane, : self._rounds[lane]]:
+                chances = np.outer(chances, [1 - outcome, outcome]).ravel()
+            below[lane, :-1] = chances @ self._table[len(chances) : 2 * len(chances)]
+        ticks = np.broadcast_to(self._ticks, (self.lanes, *self._ticks.shape))
+        return ticks, np.diff(below, prepend=0).clip(0)
+
+    def update(self, lanes: Ints, outcomes: Floats) -> None:
+        self._outcomes[lanes, self._rounds[lanes]] = outcomes[lanes, 0]
+        self._rounds[lanes] += 1
+        self.reset(lanes[self._rounds[lanes] == self._outcomes.shape[1]])
+
+    def branch(self, parents: Ints) -> None:
+        branch_rows(parents, self._rounds, self._outcomes)
+
+    def stored(self) -> Arrays:
+        # Many tables are best, and another version of the solver may find another.
+        return {"outcomes": self._outcomes[0], "table": self._table}
+
+    def restore(self, stored: Stored) -> None:
+        horizon = self._outcomes.shape[1]
+        self._rounds[0] = stored.rounds % horizon
+        stored.fill("outcomes", self._outcomes[0], 0, np.arange(horizon) < self._rounds[0])
+        stored.fill("table", self._table, 0, 1)
+        if (np.diff(self._table) < 0).any():
+            raise stored.damaged("its table does not hold distributions")
+        self.guarantee = WithinValue(worst_leaf(self._table), horizon)
+
+
+@dataclass(frozen=True)
+class WithinValue:
+    """It holds for a part of an episode too, since an adversary can keep any gain to the end."""
+
+    value: float
+    horizon: int
+
+    def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
+        if type(agent) is not BestResponse or agent.utility.action_count > 2:
+            return None
+        return np.full(len(play), self.value * math.ceil(visits.rounds / self.horizon))
+
+
+OPTIMAL = Declaration(
+    OptimalForecaster, "Best responders with two actions, who lose the game's value at most", "line"
+)
