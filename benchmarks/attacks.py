@@ -91,16 +91,20 @@ def beam(game, folder):
 
 
 def bound(game, folder):
-    """The most that the proofs allow, on the episode of the first seed's policy, or else T."""
-    arguments, env = dict(GAMES[game]), make(game)[0].unwrapped
+    return bound_against(folder / f"{game}-{SEEDS[0]}.npz", GAMES[game])
+
+
+def bound_against(adversary, arguments):
+    """The most that the proofs allow, on an episode of this adversary's, or else T."""
+    env = gym.make(**arguments).unwrapped
     if env.adversary_view.reward == "worst_agent":
         if not env.engine.space.is_line:
             return env.horizon
-        arguments["agents"] = [bettor(c) for c in np.linspace(0, 1, 1001)]
+        arguments = arguments | {"agents": [bettor(c) for c in np.linspace(0, 1, 1001)]}
     elif env.adversary_view.reward != "population":
         return env.horizon
     view = gym.make(**arguments).unwrapped.adversary_view
-    policy = swapenv.make_adversary(folder / f"{game}-{SEEDS[0]}.npz", env)
+    policy = swapenv.make_adversary(adversary, env)
     return env.horizon * min(max(Evaluator(view, 0).score("", [policy]).regret_bound), 1)
 
 

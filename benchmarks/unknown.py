@@ -15,12 +15,11 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-import torch
-from attacks import Uniform
+from attacks import Uniform, bound_against
 
 import swapenv
 from swapenv.adversaries.blind import default_steps
-from swapenv.adversaries.scripts import spread_plans
+from swapenv.adversaries.scripts import FORCED, spread_plans
 from swapenv.adversaries.trials import best_plan, mean_returns
 from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.experiments.benchmark import LevelScore, play_level
@@ -32,6 +31,7 @@ import ppo_memory
 SEEDS = (10, 11, 12)  # the settings were tuned on 0 and 1, and never on the test split
 EPISODES = 32
 BLIND_EFFORT = {"blind": 1, "patient": 4}  # times the steps of PPO
+METHODS = ("random", "script", "blind", "ppo", "memory", "strongest")
 OTHER_SCRIPTS = ("coins", "switching", "drift", "sidestepping")
 
 
@@ -58,11 +58,25 @@ def script(level, split):
     return {"threshold": plans[0, best].tolist()}
 
 
-class Clock(ppo_memory.Features):
-    """Hides all but the clock, so that PPO too can only learn a fixed sequence."""
+def recording(env, seed, count=81):
+    """Of so many episodes of the strongest policy, the moves that do best when replayed."""
+    envs, strongest = gym.make_vec(env.spec.id, count), swapenv.make_adversary("strongest", env)
+    (seen, _), moves = envs.reset(seed=seed), []
+    for _ in range(envs.horizon):
+        moves.append(np.sign(strongest.act(seen)))
+        seen, *_ = envs.step(moves[-1])
+    plans, view = FORCED * np.array(moves), env.unwrapped.adversary_view
+    best = best_plan(view, plans, 1, np.random.default_rng(seed))
+    return swapenv.make_adversary("replay", env, outcomes=plans[:, best] > 0)
 
-    def forward(self, observations):
-        return super().forward(observations * (torch.arange(self.size) == 0))
+
+def bound(level):
+    """On the test split, as `attacks.bound` finds it for a puzzle."""
+    bounds = []
+    for name, unit in POOLS[level]["test"].items():
+        game = {**swapenv.LEVELS[level], "forecaster": name}
+        bounds.append(bound_against("strongest", game) / unit)
+    return f"{level}: bound {np.mean(bounds):.3f}"
 
 
 def policy(folder, level, method, seed):
@@ -73,8 +87,8 @@ def policy(folder, level, method, seed):
         return train(env, folder / f"{level}-{seed}.npz", seed=seed)
     if method == "memory":
         return ppo_memory.learn(env, seed)
-    if method == "clock":
-        return ppo_memory.learn(env, seed, frames=1, features=Clock)
+    if method == "recording":
+        return recording(env, seed)
     if method in BLIND_EFFORT:
         steps = BLIND_EFFORT[method] * default_steps(env.unwrapped.adversary_view)
         return swapenv.make_adversary("blind", env, steps=steps, seed=seed, progress=False)
@@ -103,11 +117,14 @@ def remembered_script(folder, level, split):
 
 
 def row(folder, level, method):
-    found = [scores(folder, level, method, seed) for seed in SEEDS]
+    found = [
+        scores(folder, level, method, seed) for seed in (SEEDS if method in METHODS else SEEDS[:1])
+    ]
     seen, test, other = (LevelScore.of(level, x, [each[x] for each in found]) for x in SPLITS)
     seeds = ", ".join(f"{x:.2f}" for x in test.by_seed)
     cells = [f"{seen.score:.2f}", f"{test.score:.2f} ({seeds})", f"{test.worst:.2f}"]
-    cells += [f"{test.iqm:.2f} ({test.iqm_low:.2f} to {test.iqm_high:.2f})", f"{other.score:.2f}"]
+    interval = f" ({test.iqm_low:.2f} to {test.iqm_high:.2f})" if len(found) > 1 else ""
+    cells += [f"{test.iqm:.2f}{interval}", f"{other.score:.2f}"]
     return f"| {method} | {' | '.join(cells)} |"
 
 
@@ -120,7 +137,8 @@ if __name__ == "__main__":
             pairs = [(x, name) for x in POOLS for names in POOLS[x].values() for name in names]
             work = [pool.submit(unit, *pair) for pair in pairs]
         else:
-            methods = ("random", "script", "blind", "ppo", "memory", "strongest", *OTHER_SCRIPTS)
+            methods = (*METHODS, "patient", "recording", *OTHER_SCRIPTS)
             work = [pool.submit(row, folder, x, method) for x in POOLS for method in methods]
+            work += [pool.submit(bound, x) for x in POOLS]
         for job in work:
             print(job.result(), flush=True)

@@ -60,7 +60,7 @@ class Remembering:
         pass
 
 
-def learn(env, seed, frames=4, steps=None, features=Features):
+def learn(env, seed, frames=4, steps=None):
     torch.set_num_threads(1)
     (dim,), slices = env.action_space.shape, env.unwrapped.observation_slices
     usual_steps, q, unit = SETTINGS[dim]
@@ -69,7 +69,7 @@ def learn(env, seed, frames=4, steps=None, features=Features):
     envs = TransformAction(envs, lambda action: 2.0 * action - 1, single_action_space=bits)
     envs = TransformReward(envs, lambda reward: unit * reward)
     network = {
-        "features_extractor_class": features,
+        "features_extractor_class": Features,
         "features_extractor_kwargs": {"slices": slices, "dim": dim, "q": q},
     }
     model = PPO(

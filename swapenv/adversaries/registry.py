@@ -15,6 +15,7 @@ from swapenv.adversaries.policies import policy_from_file, strongest, trained
 from swapenv.adversaries.scripts import fit_script
 from swapenv.core.source import is_path
 from swapenv.engine.view import AdversaryView
+from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.adversaries import SCRIPTS, Adversary, Replay
 
@@ -49,6 +50,9 @@ def adversary_argument(
 ) -> Adversary:
     """An environment's `adversary` and `adversary_options`. It takes the names `also` itself."""
     options = checks.options_dict(options, "adversary_options")
+    if isinstance(adversary, str) and adversary.partition(":")[0] in ADVERSARIES:
+        adversary, own = Spec.read(adversary, "coins:mean=0.9")
+        options |= own
     if isinstance(adversary, str | os.PathLike):
         check_name(adversary, [*ADVERSARIES, *also])
         return fit_adversary(adversary, view, options)

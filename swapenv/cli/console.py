@@ -23,6 +23,7 @@ from rich.table import Table
 from swapenv.core.interrupts import INTERRUPTED
 from swapenv.core.writing import check_writable, is_same_file, write_atomically
 from swapenv.forecasters.custom import place_in_users_code
+from swapenv.forecasters.learned import policy_files
 from swapenv.render.progress import quiet_bar
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
@@ -160,6 +161,13 @@ def check_outputs(source: Path | None, **outputs: Path | None) -> None:
                 if is_same_file(path, other):
                     raise ValueError(f"--{flag} and {name} name the same file. Change one of them.")
             taken[path] = f"--{flag}"
+
+
+def spare_forecaster(name: Any, options: Mapping[str, Any] | None, **outputs: Path | None) -> None:
+    """`check_outputs`, where the input is any file that holds the forecaster or its model."""
+    check_outputs(None, **outputs)
+    for source in policy_files(name, options):
+        check_outputs(source, **outputs)
 
 
 def save_outputs(

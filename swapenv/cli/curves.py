@@ -9,7 +9,7 @@ from swapenv.adversaries.description import differences
 from swapenv.cli import console, flags
 from swapenv.cli.flags import option
 
-_POLICIES = "Files that swapenv train or train() saved, each with its checkpoint beside it."
+_POLICIES = "Adversaries that swapenv train or train() saved, each with its checkpoint beside it."
 
 
 def curves(

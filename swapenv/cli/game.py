@@ -70,6 +70,7 @@ def game(
             form = load_game(name, **given(actions=counts, seed=game_seed, encoding=encoding))
         rules = [*map(_rule, flags.items(player or ["best_response"]))]
         forecaster, tuning = flags.with_options(forecaster, tuning, "--forecaster")
+        console.spare_forecaster(forecaster, tuning, csv=csv, save=save)
         env = GameEnv(
             game=form,
             players=rules[0] if len(rules) == 1 else rules,

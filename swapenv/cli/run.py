@@ -90,6 +90,8 @@ def run(
             env = make_env(**arguments)
             opponent = make_adversary("replay", env, outcomes=series.outcomes)
 
+        config = env.adversary_view.config
+        console.spare_forecaster(config.forecaster, config.forecaster_options, csv=csv, save=save)
         info = play_episode(env, opponent, seed, console.rounds_with_progress)
         if isinstance(opponent, Contrarian):
             name += ", threshold " + ", ".join(f"{x:.6g}" for x in np.ravel(opponent.threshold))

@@ -76,7 +76,8 @@ def sweep(
         check_fits(job.missing)
         store.make_folder()
         plot, csv = plot or out / "rates.png", csv or out / "runs.csv"
-        console.check_outputs(None, plot=plot, csv=csv, out=out / "rates.csv")
+        for name in {run.forecaster for run in runs}:
+            console.spare_forecaster(*Spec.read(name), plot=plot, csv=csv, out=out / "rates.csv")
         context.with_resource(locked(out / "runs"))
         job.catch_up()
         resumed = len(job.results)

@@ -93,6 +93,7 @@ def train(
             flags.refuse(others, "and --level conflict, as a level fixes the game. Give one")
             env = cast(AdversaryEnv, gymnasium.make(**LEVELS[level]).unwrapped)
         view = env.adversary_view
+        console.spare_forecaster(view.config.forecaster, view.config.forecaster_options, csv=csv)
         with console.needing_extras():
             from swapenv.training.curve import curve_rows, draw_curve
             from swapenv.training.ppo import Trainer

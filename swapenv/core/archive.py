@@ -29,6 +29,8 @@ _ANOTHER = "Name one that swapenv wrote."
 _USES = {
     "swapenv policy": "That is for the adversary's seat.",
     "swapenv forecaster policy": "That is for the forecaster's seat.",
+    "swapenv checkpoint": "That is from an adversary's training.",
+    "swapenv forecaster checkpoint": "That is from a forecaster's training.",
     "swapenv forecaster": "swapenv.load_forecaster reads that.",
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from swapenv.adversaries.opponent import Opponent
-from swapenv.adversaries.registry import AdversaryName, adversary_argument, policy_path
+from swapenv.adversaries.registry import AdversaryName, adversary_argument
 from swapenv.core.spaces import MAX_LANES
 from swapenv.engine.actions import action_array
 from swapenv.engine.duel import Duel
@@ -19,7 +19,6 @@ from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import config_for, takes_config
 from swapenv.envs.gym_env import GymEnv
 from swapenv.envs.vector_env import NativeVectorEnv, Picked
-from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action, Floats, Ints, Observation
@@ -45,7 +44,7 @@ class Rivals:
             str(each) if isinstance(each, str | os.PathLike) else type(each).__name__
             for each in listed
         )
-        self._adversaries = [_fitted(each, options, view) for each in listed]
+        self._adversaries = [adversary_argument(each, options, view) for each in listed]
         self.drawn: Ints = np.zeros(len(view.lanes), np.int64)
         self.playing: dict[int, Opponent] = {}
 
@@ -56,15 +55,6 @@ class Rivals:
             self.drawn[lane] = number if picked is None else picked
         self.playing[lane] = Opponent(self._adversaries[self.drawn[lane]])
         self.playing[lane].reset(rng)
-
-
-def _fitted(adversary: object, options: object, view: AdversaryView) -> Adversary:
-    """A name may carry options, as "coins:mean=0.9" does."""
-    if isinstance(adversary, str) and "=" in adversary:
-        name, own = Spec.read(adversary, "coins:mean=0.9")
-        if policy_path(name) is None:
-            adversary, options = name, checks.options_dict(options, "adversary_options") | own
-    return adversary_argument(adversary, options, view)
 
 
 class SeatSnapshot(Snapshot):

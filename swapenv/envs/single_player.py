@@ -14,7 +14,7 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import aec_to_parallel
 
 from swapenv.adversaries.opponent import Borrowed
-from swapenv.adversaries.registry import fit_adversary
+from swapenv.adversaries.registry import adversary_argument
 from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.history import Transcript
 from swapenv.engine.round import fork
@@ -120,21 +120,29 @@ class InTurn:
     def _rivals_turn(self) -> None:
         if (name := self.env.agent_selection) != self._player:
             self.env.step(self._rival.act(self.env.observe(name), self._rng))
+            if isinstance(self._rival.original, InSeat):
+                self._rival.original.publish()
 
 
 class InSeat:
-    """One of our forecasters, or a policy's file, as the policy of forecaster_0."""
+    """One of our forecasters, or a policy's file, as the policy of forecaster_0.
+
+    An action may be unable to hold its p_t. So it plays a blank one, and `publish` replaces that.
+    """
 
     def __init__(self, forecaster: ForecasterName, duel: DuelEnv) -> None:
-        view, self._actions = duel.adversary_view, duel.duel.actions
+        self._view = view = duel.adversary_view
+        self._size = duel.duel.actions.size
         options: dict[str, Any]
         name, options = Spec.read(forecaster) if isinstance(forecaster, str) else (forecaster, {})
+        if (
+            q := options.setdefault("resolution", view.traits.resolution)
+        ) != view.traits.resolution:
+            raise ValueError(
+                f"The duel has the resolution {view.traits.resolution}, not {q}. Set it there."
+            )
+        options |= {"dim": view.space.dim, "space": view.space.kind}
         options |= {"agents": view.agents} if needs_agents(name) else {}
-        options |= {
-            "dim": view.space.dim,
-            "space": view.space.kind,
-            "resolution": view.traits.resolution,
-        }
         self._build = functools.partial(make_forecaster, name, view.length, **options)
         self.reset()
 
@@ -142,7 +150,12 @@ class InSeat:
         self._forecaster = self._build()
 
     def act(self, observation: Any, rng: np.random.Generator) -> Any:
-        return self._actions.action_for(*self._forecaster.forecast())
+        return np.zeros(self._size, np.float32)
+
+    def publish(self) -> None:
+        view, (points, chances) = self._view, self._forecaster.forecast()
+        ticks = (view.traits.resolution * points).round().astype(np.int64)
+        view.engine.publish(view.lanes, ticks[None], chances[None])
 
     def update(self, outcome: Any) -> None:
         self._forecaster.update(outcome)
@@ -240,7 +253,7 @@ def _in_duel(duel: DuelEnv, name: str, policy: Any) -> Any:
     view = duel.adversary_view
     if name == FORECASTER:
         return InSeat(policy or ("intervals" if view.space.is_line else "known_agents"), duel)
-    return view.seat(fit_adversary(policy or "contrarian", view, {}))
+    return view.seat(adversary_argument(policy or "contrarian", None, view))
 
 
 def _borrowed(policies: Mapping[str, Any]) -> dict[str, Borrowed]:

@@ -133,6 +133,8 @@ class CustomForecasters(GridForecaster):
 
 def _bind(factory: object, game: Mapping[str, Any], options: Mapping[str, Any]) -> Factory:
     """Give `factory` all the user's options, and those facts of the game that it asks for."""
+    if hasattr(factory, "get_vec_normalize_env"):
+        raise ValueError("A trained model forecasts from its file. Save it with export_policy.")
     if not callable(factory) or (hasattr(factory, "forecast") and not inspect.isclass(factory)):
         raise ValueError(
             "forecaster must be a name, a 'module:name' or a factory, not "

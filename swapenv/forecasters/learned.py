@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,8 @@ class ForecasterPolicy:
 
     @classmethod
     def read(cls, path: Path) -> "ForecasterPolicy":
+        if path.suffix == ".zip":
+            raise ValueError(f"{path} seems to be a saved model. Load it, and use export_policy.")
         kind = FORECASTER_POLICY
         header, arrays = kind.read(path)
         stored = kind.field(path, header, "seat", dict)
@@ -65,6 +68,12 @@ def policy_of(forecaster: Any) -> ForecasterPolicy:
     if isinstance(forecaster, ForecasterPolicy):
         return forecaster
     return ForecasterPolicy.read(Path(forecaster))
+
+
+def policy_files(forecaster: object, options: Mapping[str, Any] | None) -> list[Path]:
+    """Those that a `forecaster` reads, and that no output may replace."""
+    given = forecaster, (options or {}).get("model")
+    return [Path(x) for x in given if isinstance(x, str | os.PathLike) and is_policy(x)]
 
 
 def own_game(forecaster: object) -> dict[str, Any]:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 MAX_SIZE = 2**16  # leaves times the resolution
 
 
-class Swaps(NamedTuple):
+class TwoActionSwaps(NamedTuple):
     """The worst two-action agent's regret is the largest gain of these swaps, or 0.
 
     Swap j has a threshold c in the grid's step k = `steps[j]`. In a round with the outcome y, in
@@ -41,7 +41,7 @@ class Swaps(NamedTuple):
     highs: Floats
 
     @classmethod
-    def on_grid(cls, q: int) -> "Swaps":
+    def on_grid(cls, q: int) -> "TwoActionSwaps":
         """Swapping one action gains most at one end of a step; both, at either end or at 1/2."""
         rows = []
         for k in range(q):
@@ -115,10 +115,13 @@ def worst_leaf(table: Floats) -> float:
 
 
 def _gains(horizon: int, q: int) -> tuple["csr_array", Floats]:
-    """Each leaf's gain from each of the `Swaps`: a matrix over the table, and a constant."""
+    """Each leaf's gain from each swap: a matrix over the table, and a constant."""
     from scipy import sparse
 
-    swaps, leaves = Swaps.on_grid(q), np.arange(2**horizon, 2 ** (horizon + 1))[:, None, None]
+    swaps, leaves = (
+        TwoActionSwaps.on_grid(q),
+        np.arange(2**horizon, 2 ** (horizon + 1))[:, None, None],
+    )
     left = np.arange(horizon, 0, -1)  # rounds
     histories, excess = leaves >> left, (leaves >> left - 1 & 1) - swaps.thresholds[:, None]
     columns = histories * q + swaps.steps[:, None]

@@ -40,14 +40,6 @@ class SeatActions:
             return np.broadcast_to(self._ticks, (len(actions), *self._ticks.shape)), actions
         return self.grid.surrounding(actions)
 
-    def action_for(self, points: Floats, chances: Floats) -> Floats:
-        """For a p_t on the grid. A point keeps only its mean."""
-        if not self.spans_grid:
-            return 2 * chances @ points - 1
-        weights, ticks = np.zeros(self.size), self.grid.nearest(points)
-        np.add.at(weights, self.grid.numbers[tuple(ticks.T[: self.grid.space.freedom])], chances)
-        return 2 * weights - 1
-
 
 class SeatedForecaster(GridForecaster):
     """It only opens an episode, with a p_t whose mean is the centre, for the player to see."""

@@ -174,6 +174,10 @@ def _check_game(view: AdversaryView) -> None:
             "Our training of a forecaster is for a line and the worst_agent reward, not "
             f"{view.space} and {view.reward}. {cure}"
         )
+    if view.config.noise:
+        raise ValueError(
+            f"Our training of a forecaster is for the worst case, with no noise. {cure}"
+        )
     if not seat_actions(view).spans_grid:
         raise ValueError("Our training of a forecaster needs forecasts='distribution'. Pass that.")
     if view.length > MAX_HORIZON or view.traits.resolution > MAX_RESOLUTION:

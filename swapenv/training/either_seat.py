@@ -28,7 +28,8 @@ def train(
     """Train an adversary for `env` with PPO, save it at `path`, and return it.
 
     A checkpoint is kept beside `path`, and a second call goes on from it. In the forecaster's seat,
-    train a forecaster as `swapenv train --seat forecaster` does, and return a `Forecaster`.
+    train a forecaster as `swapenv train --seat forecaster` does, against attacks of its own and not
+    the environment's `adversary`, and return a `Forecaster`.
 
     Args:
         env: from `gymnasium.make`. Its arguments are copied; its wrappers are not.

@@ -18,9 +18,11 @@ from swapenv.adversaries.blind import default_steps
 from swapenv.adversaries.description import contrast, describe_game, differences
 from swapenv.adversaries.policies import Policy, read_policy, write_policy
 from swapenv.adversaries.registry import check_fit
+from swapenv.core.writing import is_same_file
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.vector_env import AdversaryVectorEnv
+from swapenv.forecasters.learned import policy_files
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of
 from swapenv.training.logs import OneRun, RegretCallback, logger_for
@@ -58,6 +60,10 @@ class Trainer:
         self.search_tries = checks.whole_number(search_tries, "search_tries", 0, MAX_TRIES)
         if search_tries:
             check_fit("anneal", view, {})
+        for config in (each.config for each in view.opponents):
+            for file in policy_files(config.forecaster, config.forecaster_options):
+                if is_same_file(path, file):
+                    raise ValueError(f"{path} holds the forecaster. Save the adversary elsewhere.")
         self._has_chance = view.has_chance
         self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
         self._environment = describe_game(view)

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from swapenv.engine.view import AdversaryView
-from swapenv.forecasters.optimal import Swaps
+from swapenv.forecasters.optimal import TwoActionSwaps
 from swapenv_agents.arrays import Floats
 from swapenv_agents.network import Network
 
@@ -25,7 +25,7 @@ class StepsNetwork(nn.Module):
 
     def __init__(self, horizon: int, q: int) -> None:
         super().__init__()
-        self.horizon, self.q, self.swaps = horizon, q, Swaps.on_grid(q)
+        self.horizon, self.q, self.swaps = horizon, q, TwoActionSwaps.on_grid(q)
         self._middles = (torch.arange(q) + 0.5) / q
         self.first, self.second = nn.Linear(4, _UNITS), nn.Linear(_UNITS, _UNITS)
         self.last = nn.Linear(_UNITS, 1)

@@ -17,7 +17,6 @@ from envs.test_pettingzoo import Recorder
 from support import steps
 from swapenv import SinglePlayerEnv
 from swapenv.core.spaces import Grid, Space
-from swapenv.forecasters.seated import SeatActions
 from swapenv.training import export_policy
 
 SEAT, WIDE = "swapenv/Forecaster-v0", {"forecasts": "distribution"}
@@ -38,11 +37,12 @@ def test_the_seat_plays_our_widest_forecasters_exactly(name, space, dim):
     game = {"horizon": 20, "space": space, "dim": dim, "reward": "worst_agent"}
     env = seat(resolution=6, **WIDE, **game)
     forecaster = swapenv.make_forecaster(name, 20, resolution=6, space=space, dim=dim)
-    actions = SeatActions(Grid(Space(space, dim), 6), "distribution")
+    grid = Grid(Space(space, dim), 6).listed() / 6
     other = gym.make("swapenv/Interval-v0", forecaster=f"{name}:resolution=6", **game)
     env.reset(seed=0)
     for wanted in steps(other, "contrarian"):
-        _, reward, *_, info = env.step(actions.action_for(*forecaster.forecast()))
+        points, chances = forecaster.forecast()
+        _, reward, *_, info = env.step(2 * (grid[:, None] == points).all(2) @ chances - 1)
         forecaster.update(info["outcome"])
         assert -reward == pytest.approx(wanted[1], abs=1e-9)
 
@@ -146,8 +146,9 @@ def test_either_side_of_a_duel_is_its_gymnasium_seat():
     game = {"reveal": "mean", "resolution": 5} | WIDE
     side = SinglePlayerEnv(duel(max_cycles=9, **game), "forecaster_0")
     assert totals(side) == totals(seat(horizon=9, **game))
-    for name in (None, "thresholds"):
-        side = SinglePlayerEnv(duel(max_cycles=9, **game), "adversary_0", {"forecaster_0": name})
+    for name, kind in [(None, "point"), ("thresholds", "point"), ("optimal", "distribution")]:
+        env = duel(max_cycles=9, **game | {"forecasts": kind})
+        side = SinglePlayerEnv(env, "adversary_0", {"forecaster_0": name})
         forecaster = f"{name or 'intervals'}:resolution=5"
         own = gym.make("swapenv/Interval-v0", horizon=9, reveal="mean", forecaster=forecaster)
         for ours, theirs in zip(steps(side), steps(own), strict=True):
@@ -178,6 +179,10 @@ def test_both_sides_of_a_duel_export_and_play_each_other(tmp_path):
         (lambda: seat(adversary="coins:maen=1"), "Did you mean 'mean'"),
         (lambda: seat().reset(options={"opponent": 1}), "opponent must be"),
         (lambda: SinglePlayerEnv(duel()), "forecaster_0"),
+        (
+            lambda: SinglePlayerEnv(duel(), "adversary_0", {"forecaster_0": "cdl:resolution=2"}),
+            "resolution 16, not 2",
+        ),
     ],
 )
 def test_a_bad_argument_is_named(call, message):

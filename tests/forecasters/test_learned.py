@@ -117,6 +117,29 @@ def test_its_file_serves_in_every_command(command, path, monkeypatch):
     assert (report["horizon"], report["forecaster_settings"]["resolution"]) == (9, 5)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "run --forecaster mine.npz --save mine.npz",
+        "exploit guarded:model=mine.npz --horizon 9 --save mine.npz",
+        "train --forecaster mine.npz --steps 18 --out mine.npz --restart",
+        "train --forecaster mine.npz --steps 18 --csv mine.npz",
+        "sweep --forecaster mine.npz --horizon 9 --csv mine.npz",
+    ],
+)
+def test_no_command_writes_over_the_forecaster_that_it_reads(command, path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    before, result = path.read_bytes(), CliRunner().invoke(app, command.split())
+    assert (result.exit_code, path.read_bytes() == before) == (2, True)
+    assert "the same file" in result.stderr or "holds the forecaster" in result.stderr
+
+
+def test_an_exploit_replays_the_forecaster_that_it_attacked(path):
+    found = swapenv.exploit(path)
+    path.unlink()
+    assert found.replay().adversary_view.returns == pytest.approx([found.regret])
+
+
 def test_a_guard_gives_it_a_bound(path):
     for model, horizon in ((path, 9), ("learned", 32)):
         game = {"forecaster": "guarded", "forecaster_options": {"model": model}}

@@ -11,7 +11,7 @@ import reference_value
 from forecasters.test_saving import rewrite
 from support import threshold_utility
 from swapenv import BestResponse, exploit, game_value, load_forecaster, make_forecaster
-from swapenv.forecasters.optimal import Swaps
+from swapenv.forecasters.optimal import TwoActionSwaps
 
 
 def regret_on(forecaster, outcomes):
@@ -60,7 +60,7 @@ def test_the_reference_agrees_on_every_leaf_and_another_forecaster_fails():
 
 @pytest.mark.parametrize("q", [1, 4, 7])
 def test_the_swaps_find_the_worst_agent_of_any_episode(q):
-    rng, swaps = np.random.default_rng(q), Swaps.on_grid(q)
+    rng, swaps = np.random.default_rng(q), TwoActionSwaps.on_grid(q)
     for _ in range(50):
         chances, outcomes = rng.dirichlet(np.full(q + 1, 0.3), 6), rng.random(6).round(1)
         x = chances.cumsum(1)[:, swaps.steps]
