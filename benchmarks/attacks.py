@@ -83,7 +83,7 @@ def annealed(game, folder, seed):
 
 
 def blind(game, folder, seed):
-    return [make(game)[1].named("blind", 1, seed=seed, steps=STEPS.get(game))]
+    return [make(game)[1].named("blind", 1, seed=seed)]
 
 
 def beam(game, folder):

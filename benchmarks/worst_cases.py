@@ -58,11 +58,13 @@ def attacked(folder, name, horizon, attack):
     """The last attack is for agents with any number of actions."""
     if attack in ("anneal", "any_agent"):
         reward, seeds = ("worst_agent", (0, 1, 2)) if attack == "anneal" else (attack, (0,))
-        tries = 16_384 if horizon > SEARCHED else 65_536
+        tries = 4 * TRIES if (name, attack) == ("learned", "anneal") else TRIES
         return [worst(name, horizon, reward=reward, seed=x, tries=tries) for x in seeds]
     env = gym.make("swapenv/Interval-v0", forecaster=name, horizon=horizon).unwrapped
     if attack == "ppo":
         adversary = train(env, folder / f"against-{name}-{horizon}.npz", seed=SEEDS[0])
+    elif attack == "patient":
+        adversary = swapenv.make_adversary("blind", env, steps=16_000_000, progress=False)
     else:
         adversary = swapenv.make_adversary(attack, env)
     return [horizon * play_episode(env, adversary, 0)["two_action_regret"]]
@@ -84,10 +86,12 @@ JOBS = [
     *(
         (attacked, "learned", horizon, attack)
         for horizon in (SEARCHED, 256)
-        for attack in ("anneal", "beam", "ppo", "any_agent")
+        for attack in ("anneal", "beam", "blind", "ppo", "any_agent")
     ),
     *((attacked, "thresholds:resolution=16", 256, x) for x in ("anneal", "any_agent")),
     *((brier, name) for name in ("learned", "thresholds", "intervals")),
+    (attacked, "learned", 256, "patient"),
+    (attacked, "thresholds:resolution=64", 256, "blind"),
 ]
 
 

@@ -1,6 +1,6 @@
 """The benchmark: environments in order of difficulty, with the scores to beat.
 
-docs/benchmark.md gives the method. `python benchmarks/attacks.py` measures the references.
+docs/benchmark.md gives the method. benchmarks/attacks.py and unknown.py measure the references.
 """
 
 from collections.abc import Iterator, Mapping
@@ -93,13 +93,13 @@ LEVEL_IDS: dict[str, dict[str, Any]] = {
 _ROWS = {
     "naive": ("Naive", 30.0, (5.62, 32.0, 32.0, 32.0, 32.0, 32.0)),
     "short": ("IntervalShort", 8.0, (3.67, 8.40, 8.40, 8.40, 8.40, 16.0)),
-    "interval": ("Interval", 43.0, (15.38, 39.47, 0, 45.33, 45.59, 142.2)),
-    "threshold": ("Threshold", 15.0, (10.38, 12.10, 0, 15.15, 15.34, 35.4)),
-    "halfspace": ("Halfspace", 45.0, (18.38, 25.32, 0, 46.84, 45.0, 256.0)),
-    "polygon": ("Polygon", 82.0, (12.84, 77.18, 0, 76.64, 60.72, 256.0)),
-    "long": ("IntervalLong", 112.0, (32.97, 81.81, 0, 103.17, 115.8, 292.3)),
-    "unknown_line": ("UnknownLine", 1.1, (0, 0, 0, 0, 0, 9)),
-    "unknown_plane": ("UnknownPlane", 1.3, (0, 0, 0, 0, 0, 9)),
+    "interval": ("Interval", 43.0, (15.38, 39.47, 45.62, 45.33, 45.62, 142.2)),
+    "threshold": ("Threshold", 15.0, (10.38, 12.10, 15.44, 15.15, 15.44, 35.4)),
+    "halfspace": ("Halfspace", 45.0, (18.38, 25.32, 40.83, 46.84, 45.0, 256.0)),
+    "polygon": ("Polygon", 82.0, (12.84, 77.18, 78.92, 76.64, 78.92, 256.0)),
+    "long": ("IntervalLong", 112.0, (32.97, 81.81, 107.16, 103.17, 115.8, 292.3)),
+    "unknown_line": ("UnknownLine", 1.1, (0.56, 0.95, 0.87, 1.22, 0.87, 4.79)),
+    "unknown_plane": ("UnknownPlane", 1.3, (0.67, 0.94, 1.02, 1.37, 1.25, 8.81)),
 }
 LEVELS = Levels(
     {

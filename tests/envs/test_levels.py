@@ -9,6 +9,7 @@ import pytest
 
 from support import steps
 from swapenv import LEVELS, make_adversary
+from swapenv.experiments.benchmark import play_level
 from swapenv.experiments.scores import Evaluator
 
 QUICK = ["naive", "short", "interval", "threshold", "long"]
@@ -35,6 +36,7 @@ def test_a_threshold_is_beyond_chance_and_scripts_and_within_the_bound(name):
     known, goal = LEVELS[name].references, LEVELS[name].reward_threshold
     assert known.random < goal < known.bound
     assert max(known.ppo, known.search) <= known.bound
+    assert known.random < known.blind <= known.search
     assert known.script < goal or name in ("naive", "short")
 
 
@@ -66,6 +68,23 @@ def test_the_strongest_policy_solves_its_level_beats_the_contrarians_by_a_tenth_
     )  # there, a rule does better
     assert total >= max(1.1 * contrarian, level.reward_threshold)
     assert (results[-1][4]["expected_swap_regret"] <= results[-1][4]["regret_bound"]).all()
+
+
+@pytest.mark.parametrize(("name", "lead"), [("unknown_line", 1.15), ("unknown_plane", 1.5)])
+def test_the_strongest_policy_solves_held_out_opponents_and_its_own_recording_does_not(name, lead):
+    level, env = LEVELS[name], gym.make(**LEVELS[name])
+    policy = make_adversary("strongest", env)
+    moves = [policy.act(step[0]) > 0 for step in [env.reset(seed=0), *steps(env, policy)][:-1]]
+    recording = make_adversary("replay", env, outcomes=moves)
+    ours, replayed = (np.mean(play_level(x, name, "test", 0, 4)) for x in (policy, recording))
+    assert ours >= max(lead * level.references.script, level.reward_threshold)
+    assert max(replayed, level.references.blind) <= 0.85 * ours
+
+
+def test_blind_search_solves_a_puzzle_as_its_reference_says():
+    env = gym.make(**LEVELS["interval"])
+    total = sum(step[1] for step in steps(env, make_adversary("blind", env, seed=1)))
+    assert total == pytest.approx(LEVELS["interval"].references.blind, abs=0.005)
 
 
 def test_the_levels_are_a_mapping_that_no_user_can_spoil():
