@@ -23,6 +23,7 @@ from swapenv_agents.responses import AgentBatch
 
 FORECASTER_POLICY = Format("forecaster policy", 1)
 _SHIPPED = Path(__file__).parent.parent / "policies" / "learned"
+_OF_A_LAYER = ("weights_", "biases_")
 _SEAT = dict(horizon=int, space=str, dim=int, resolution=int, forecasts=str, agents=list)  # noqa: C408
 
 
@@ -60,6 +61,8 @@ def is_policy(forecaster: object) -> bool:
     """Whether a user's `forecaster` is a policy or its file, and no name, factory or module."""
     if not isinstance(forecaster, str):
         return isinstance(forecaster, os.PathLike | ForecasterPolicy)
+    if forecaster.partition(":")[0].endswith(".py"):  # a slip, which the import explains
+        return False
     is_file = ":" not in forecaster and "." in forecaster
     return is_file or forecaster.endswith(".npz") or any(mark in forecaster for mark in "/\\")
 
@@ -137,7 +140,7 @@ class LearnedForecaster(GridForecaster):
         return network | {name: array[0] for name, array in self._memory().items()}
 
     def restore(self, stored: Stored) -> None:
-        layers = sum(name.startswith("weights_") for name in stored.arrays)
+        layers = len({x.partition("_")[2] for x in stored.arrays if x.startswith(_OF_A_LAYER)})
         header, size = {"layers": layers, "activation": "tanh"}, self._actions.size
         stored.take("shift", self._network.shift.shape)
         network = read_network(stored.format, stored.path, header, stored.arrays, size, False)

@@ -38,6 +38,8 @@ BRANCHES = [
     [TRAIN, TRAIN, "run --adversary policy.npz"],
     [f"score coins --level naive --seeds {n}" for n in (1, 2)],  # one seed has no interval
     ["score coins --level unknown_line --seeds 1 --episodes 1"],
+    ["train --seat forecaster --horizon 2 --steps 1", "exploit policy.npz"],
+    ["exploit running_mean --horizon 30 --dim 2 --tries 2"],  # no value
     [f"{TRAIN} --forecaster running_mean --dim 2"],
     [f"{SWEEP} --forecaster running_mean,blum_mansour --horizon {x}" for x in ("4,8,16", "4")],
 ]

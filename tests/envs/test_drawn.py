@@ -13,6 +13,7 @@ from scipy import stats
 from support import Fixed, last_info, play_out, steps
 from swapenv import LEVELS, make_adversary
 from swapenv.engine.pools import POOLS, SPLITS
+from swapenv.experiments.scores import Evaluator
 
 INTERVAL = "swapenv/Interval-v0"
 # A compiled step, whole arrays, and one lane at a time.
@@ -238,6 +239,6 @@ def test_searches_that_must_foresee_the_game_are_refused(name):
 
 
 def test_the_strongest_policy_plays_another_horizon_and_forecaster():
-    env = gym.make(INTERVAL, horizon=257, forecaster="cdl", observation="compact")
-    policy, coins = (last_info(env, x)["two_action_regret"] for x in ("strongest", "coins"))
-    assert policy > 2 * coins
+    env = gym.make(INTERVAL, horizon=257, forecaster="cdl:resolution=17", observation="compact")
+    script = Evaluator(env.unwrapped.adversary_view, 0).best_contrarian(400)
+    assert 257 * last_info(env, "strongest")["two_action_regret"] > script.total_reward
