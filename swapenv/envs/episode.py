@@ -10,7 +10,8 @@ from swapenv.adversaries.registry import AdversaryName, fit_adversary
 from swapenv.engine.round import fork
 from swapenv.envs.base import SingleEnvWithAdversary
 from swapenv.envs.game_v0 import GameEnv
-from swapenv.envs.single_player import PlayerEnv, Players
+from swapenv.envs.others import Players
+from swapenv.envs.single_player import PlayerEnv
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action
 
