@@ -335,7 +335,7 @@ def test_files_as_people_save_them_give_the_clean_files_forecasts():
         assert run(each, DATED)[1].recalibrated.equals(wanted)
     assert run(text.replace(",\n", ",-9\n"), f"{DATED} --missing -9")[1].recalibrated.equals(wanted)
     invoke(table.to_csv(index=False, sep=";", decimal=","), f"{DATED} --out out.csv")
-    german = pd.read_csv("out.csv", sep=";", decimal=",")
+    german = pd.read_csv("out.csv", sep=";", decimal=",", float_precision="round_trip")
     assert german.recalibrated.equals(wanted)
 
 

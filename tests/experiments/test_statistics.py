@@ -17,7 +17,7 @@ def test_the_bootstrap_resamples_seeds_and_never_opponents():
         list(matrix.T),
         lambda *columns, axis: stats.trim_mean(np.concatenate(columns, axis), 0.25, axis),
         method="percentile",
-        rng=1,
+        random_state=1,
     ).confidence_interval
     assert bootstrap_interval(matrix) == pytest.approx(tuple(wanted), abs=0.04)
     assert bootstrap_interval(np.tile(np.arange(4.0), (5, 1))) == (1.5, 1.5)
