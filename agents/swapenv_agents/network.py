@@ -11,6 +11,8 @@ from swapenv_agents.arrays import Action
 
 Singles = NDArray[np.float32]
 
+NO_LIMIT = float(np.finfo(np.float32).max)
+
 ACTIVATIONS: dict[str, Callable[[Singles], Singles]] = {
     "tanh": np.tanh,
     "relu": lambda values: np.maximum(values, 0),

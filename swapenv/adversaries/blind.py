@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swapenv.adversaries.scripts import FORCED, fit_script
+from swapenv.adversaries.scripts import fit_script, forcing
 from swapenv.adversaries.trials import Trials
 from swapenv.core.spaces import Space
 from swapenv.engine.view import AdversaryView
@@ -77,7 +77,7 @@ def blind_search(
                 parent = kept[min(rng.integers(len(kept), size=2))]
                 outcomes = _edited(parent.outcomes, view.space, rng)
             tried.append(_Sequence(outcomes))
-        plans = FORCED * (2 * np.stack([each.outcomes for each in tried], 1) - 1)
+        plans = forcing(np.stack([each.outcomes for each in tried], 1))
         for each, total in zip(tried, trials.returns(plans, rng).mean(0), strict=True):
             each.total, each.plays = each.total + total, each.plays + 1
         distinct = {each.outcomes.tobytes(): each for each in (*tried, *kept)}

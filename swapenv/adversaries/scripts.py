@@ -16,6 +16,11 @@ from swapenv_agents.arrays import Floats
 FORCED = 2.0  # a threshold so far out that the forecast does not matter
 
 
+def forcing(outcomes: Floats) -> Floats:
+    """The plan that plays these corners, whatever the forecasts."""
+    return FORCED * (2 * outcomes - 1)
+
+
 def fit_script(kind: type[Script], view: AdversaryView, **options: Any) -> Script:
     facts = GameFacts(view.space.dim, view.space.is_simplex, view.traits.resolution, view.length)
     script = kind(facts, **options)

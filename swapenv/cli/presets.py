@@ -39,11 +39,8 @@ def make_env(
         freedom = Space.from_arguments(kind, arguments.get("dim")).freedom
         env = next(owners, _COVERING.get(freedom, "KnownAgents"))
     space = Space.from_arguments(kind, (PRESETS[env] | arguments).get("dim"))
-    arguments = (
-        {"horizon": usual_horizon or (4096 if space.is_line else 1024)}
-        | arguments
-        | {"dim": space.dim}
-    )
+    horizon = usual_horizon or (4096 if space.is_line else 1024)
+    arguments = {"horizon": horizon} | arguments | {"dim": space.dim}
     return cast(AdversaryEnv, gymnasium.make(preset_id(env), **arguments).unwrapped)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from swapenv.core.archive import Arrays, Format
-from swapenv_agents.network import ACTIVATIONS, Network, Singles
+from swapenv_agents.network import ACTIVATIONS, NO_LIMIT, Network, Singles
 
 
 def arrays_of(network: Network) -> Arrays:
@@ -55,6 +55,6 @@ def read_network(
     if not layers or size != outputs:
         raise kind.damaged(path, "its layers do not end in an action")
     squash = kind.field(path, header, "squash", float) if has_squash else None
-    if squash is not None and not 0 < squash <= float(np.finfo(np.float32).max):
+    if squash is not None and not 0 < squash <= NO_LIMIT:
         raise kind.damaged(path, "its squash is out of range")
     return Network(shift, scale, limit, layers, activation, squash)

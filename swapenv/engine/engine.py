@@ -286,7 +286,8 @@ class Engine(Stateful):
 
     def advance(self, lanes: Ints, outcomes: Floats) -> tuple[NDArray[Any], Floats]:
         """Tell the forecaster the outcomes, and ask for the next p_t, unless none is due."""
-        self.forecaster.update(lanes, outcomes)
+        if len(lanes):  # in a vector, all may be waiting for their reset
+            self.forecaster.update(lanes, outcomes)
         if self.forecaster.is_seated or len(running := self._running(lanes)) == 0:
             return np.zeros(0, np.int64), np.zeros(0)
         return self.forecaster.forecast(running)

@@ -57,10 +57,9 @@ def config_for(environment: type, arguments: Mapping[str, Any], **fixed: Any) ->
     if isinstance(given.get("horizon"), _Default):
         del given["horizon"]
     config = Config(**given)
-    own = own_game(config.forecaster)
-    if "space" in given and given["space"] != own.get("space"):
-        own.pop("dim", None)
-    return replace(config, **{key: own[key] for key in own.keys() - given.keys()})
+    unset = {"horizon", "space"} - given.keys()  # a file's dim follows from its space
+    own = {key: x for key, x in own_game(config.forecaster).items() if key in unset}
+    return replace(config, **own) if own else config
 
 
 def checked_max_cycles(value: object) -> int:

@@ -66,8 +66,25 @@ class SeatSnapshot(Snapshot):
         self.opponent = rivals.playing[0].copy()
 
 
+class ForecastersSeat:
+    """What the single and the vector form show in place of the adversary's."""
+
+    _duel: Duel
+    _rivals: Rivals
+
+    @property
+    def observation_slices(self) -> dict[str, slice]:
+        """The named parts of the forecaster's observation."""
+        return self._duel.slices
+
+    @property
+    def opponents(self) -> tuple[str, ...]:
+        """The adversaries from which each reset draws."""
+        return self._rivals.names
+
+
 @takes_config(but=_FOR_THE_ADVERSARY)
-class ForecasterEnv(GymEnv):
+class ForecasterEnv(ForecastersSeat, GymEnv):
     """Forecast against an adversary, and lose what it earns. See docs/seats.md.
 
     Args:
@@ -93,16 +110,6 @@ class ForecasterEnv(GymEnv):
         super().__init__(self._duel.view)
         self._rivals = Rivals(adversary, adversary_options, self._duel.view)
         self.action_space = self._duel.action_space()
-
-    @property
-    def observation_slices(self) -> dict[str, slice]:
-        """The named parts of the forecaster's observation."""
-        return self._duel.slices
-
-    @property
-    def opponents(self) -> tuple[str, ...]:
-        """The adversaries from which each reset draws."""
-        return self._rivals.names
 
     @property
     def opponent(self) -> int:
@@ -141,7 +148,7 @@ class ForecasterEnv(GymEnv):
 
 
 @takes_config(but=_FOR_THE_ADVERSARY)
-class ForecasterVectorEnv(NativeVectorEnv):
+class ForecasterVectorEnv(ForecastersSeat, NativeVectorEnv):
     """`num_envs` of `ForecasterEnv`, with the further arguments of `AdversaryVectorEnv`."""
 
     def __init__(
@@ -160,16 +167,6 @@ class ForecasterVectorEnv(NativeVectorEnv):
         duel = Duel(config_for(ForecasterVectorEnv, arguments), resolution, forecasts, lanes)
         super().__init__(duel.view, duel.action_space(), autoreset_mode, max_episode_steps)
         self._duel, self._rivals = duel, Rivals(adversary, adversary_options, duel.view)
-
-    @property
-    def observation_slices(self) -> dict[str, slice]:
-        """The named parts of the forecaster's observation."""
-        return self._duel.slices
-
-    @property
-    def opponents(self) -> tuple[str, ...]:
-        """The adversaries from which each reset draws."""
-        return self._rivals.names
 
     @property
     def opponent(self) -> Ints:

@@ -125,16 +125,13 @@ class InSeat:
         self._size = duel.duel.actions.size
         options: dict[str, Any]
         name, options = Spec.read(forecaster) if isinstance(forecaster, str) else (forecaster, {})
-        if (
-            q := options.setdefault("resolution", view.traits.resolution)
-        ) != view.traits.resolution:
-            raise ValueError(
-                f"The duel has the resolution {view.traits.resolution}, not {q}. Set it there."
-            )
+        own = view.traits.resolution
+        if (asked := options.setdefault("resolution", own)) != own:
+            raise ValueError(f"The duel has the resolution {own}, not {asked}. Set it there.")
         options |= {"dim": view.space.dim, "space": view.space.kind}
         options |= {"agents": view.agents} if needs_agents(name) else {}
         self._build = functools.partial(make_forecaster, name, view.length, **options)
-        self.reset()
+        self.reset()  # so that an unfit forecaster is refused now
 
     def reset(self) -> None:
         self._forecaster = self._build()

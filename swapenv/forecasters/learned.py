@@ -115,12 +115,9 @@ class LearnedForecaster(GridForecaster):
         return self._ticks, self._chances
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        if len(lanes) == 0:  # a vector whose episodes all wait for their reset
-            return
         ticks, chances = self._ticks[lanes], self._chances[lanes]
-        errors = (ticks / self.grid.resolution - outcomes[lanes, None])[
-            ..., : self._biases.shape[2]
-        ]
+        axes = self._biases.shape[2]
+        errors = ticks[..., :axes] / self.grid.resolution - outcomes[lanes, None, :axes]
         weights = np.concatenate([chances[..., None], chances[..., None] * errors], axis=2)
         sums = self._by_event(ticks, weights)
         self._last_chances[lanes], self._last_outcome[lanes] = sums[..., 0], outcomes[lanes]
@@ -210,10 +207,8 @@ def from_policy(
 ) -> LearnedForecaster:
     """For a `forecaster` that `is_policy`, which must have been trained for this game."""
     policy = policy_of(forecaster)
-    seat, name = (
-        policy.seat,
-        "This model" if policy is forecaster else f"The forecaster {forecaster}",
-    )
+    seat = policy.seat
+    name = "This model" if policy is forecaster else f"The forecaster {forecaster}"
     if (own := Space(seat["space"], seat["dim"])) != space:
         raise ValueError(f"{name} was trained on {own}, not {space}. Use it in that space.")
     for key, asked in {"horizon": horizon, "resolution": resolution}.items():

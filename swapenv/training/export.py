@@ -32,11 +32,10 @@ from swapenv.forecasters.standalone import plain
 from swapenv.training.features import Landmarks, Scaling
 from swapenv.training.normalizer import normalizer_of
 from swapenv.training.vec_env import SB3VecEnv
-from swapenv_agents.network import Network, Singles
+from swapenv_agents.network import NO_LIMIT, Network, Singles
 from swapenv_agents.responses import RESPONSES
 
 _ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
-_NO_LIMIT = float(np.finfo(np.float32).max)
 _FAINT = 2.0**-20  # so small a signal passes through tanh unchanged, in float32
 _DECISIVE = 2.0**20
 
@@ -172,13 +171,13 @@ def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> 
         raise ValueError("The model's weights are not finite. Train it at a lower learning rate.")
 
     shift, scale, limit = np.zeros((3, spaces.flatdim(model.observation_space)), np.float32)
-    scale[:], limit[:] = 1, _NO_LIMIT
+    scale[:], limit[:] = 1, NO_LIMIT
     if isinstance(features, Scaling):
         shift[:], scale[:] = _array(features.shift), _array(features.scale)
     elif normalizer is not None:
         seen: Any = normalizer.obs_rms
         shift[:], scale[:] = seen.mean, (seen.var + normalizer.epsilon) ** -0.5
-        limit[:] = min(normalizer.clip_obs, _NO_LIMIT)
+        limit[:] = min(normalizer.clip_obs, NO_LIMIT)
     layers = [(_array(each.weight), _array(each.bias)) for each in modules[::2]]
     if isinstance(features, Landmarks):
         layers[:1] = _with_landmarks(features, *layers[0])
@@ -213,14 +212,14 @@ def _actor(model: BaseAlgorithm) -> tuple[Any, list[Any], float | None]:
     policy: Any = model.policy
     if type(policy) is ActorCriticPolicy:
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-        return policy.pi_features_extractor, modules, _NO_LIMIT if policy.squash_output else None
+        return policy.pi_features_extractor, modules, NO_LIMIT if policy.squash_output else None
     if type(policy) is TD3Policy:
         *modules, _ = policy.actor.mu  # the last is the tanh
-        return policy.actor.features_extractor, modules, _NO_LIMIT
+        return policy.actor.features_extractor, modules, NO_LIMIT
     if type(policy) is SACPolicy:
-        last, squash = policy.actor.mu, _NO_LIMIT
+        last, squash = policy.actor.mu, NO_LIMIT
         if isinstance(last, nn.Sequential):  # under gSDE, a Hardtanh clips the mean
-            last, squash = last[0], min(float(policy.actor.clip_mean), _NO_LIMIT)
+            last, squash = last[0], min(float(policy.actor.clip_mean), NO_LIMIT)
         return policy.actor.features_extractor, [*policy.actor.latent_pi, last], squash
     raise ValueError(
         f"A {type(model).__name__} with this {type(policy).__name__} cannot be exported. "

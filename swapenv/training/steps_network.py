@@ -14,10 +14,9 @@ from torch import Tensor, nn
 from swapenv.engine.view import AdversaryView
 from swapenv.forecasters.optimal import TwoActionSwaps
 from swapenv_agents.arrays import Floats
-from swapenv_agents.network import Network
+from swapenv_agents.network import NO_LIMIT, Network
 
 _UNITS = 16
-_NO_LIMIT = np.finfo(np.float32).max
 
 
 class StepsNetwork(nn.Module):
@@ -87,7 +86,7 @@ class StepsNetwork(nn.Module):
         ]
         singles = [(w.astype(np.float32), b.astype(np.float32)) for w, b in layers]
         ones = np.ones(weights.shape[1], np.float32)
-        return Network(0 * ones, ones, _NO_LIMIT * ones, singles, "tanh")
+        return Network(0 * ones, ones, NO_LIMIT * ones, singles, "tanh")
 
     def _biases(self) -> Tensor:
         return self.first_biases + (4 * self._middles[:, None] - 2) * self.tilt
