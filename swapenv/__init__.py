@@ -19,6 +19,7 @@ from swapenv.forecasters.optimal import game_value
 from swapenv.forecasters.registry import load_forecaster, make_forecaster
 from swapenv.forecasters.standalone import Forecaster
 from swapenv.games.builtin import load_game
+from swapenv.games.crowds import Crowd
 from swapenv.games.normal_form import NormalForm
 from swapenv.recalibration.arrays import recalibrate
 from swapenv.recalibration.recalibrator import Recalibrator
@@ -34,6 +35,7 @@ __all__ = [
     "Audit",
     "BestResponse",
     "BlumMansour",
+    "Crowd",
     "Exploit",
     "FictitiousPlay",
     "Forecaster",

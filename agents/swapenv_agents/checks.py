@@ -30,8 +30,14 @@ def choice(value: object, names: Collection[str], what: str) -> str:
         return value
     close = difflib.get_close_matches(str(value), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    remedy = f"Choose from: {', '.join(names)}." if names else "It takes none."
+    remedy = f"Choose from: {listing(names)}." if names else "It takes none."
     raise ValueError(f"Unknown {what} {reprlib.repr(value)}.{hint} {remedy}")
+
+
+def listing(names: Collection[str]) -> str:
+    """Names for a message. Of a crowd's, only the first few and the last."""
+    listed = list(names)
+    return ", ".join(listed if len(listed) <= 40 else [*listed[:3], "...", listed[-1]])
 
 
 def known_options(given: Iterable[object], names: Collection[str], owner: str) -> None:
@@ -121,3 +127,17 @@ def unit_array(value: object, what: str) -> Floats:
 def sums_to_one(array: Floats) -> bool:
     """Whether every row, along the last axis, sums to 1."""
     return bool((np.abs(array.sum(-1) - 1) <= SUM_TOLERANCE).all())
+
+
+def shares(value: object, count: int, owner: str) -> Floats:
+    """Return `value` as `count` numbers that sum to 1. None stands for equal ones."""
+    array = finite_array(np.full(count, 1 / count) if value is None else value, "shares")
+    if array.shape != (count,):
+        raise ValueError(
+            f"shares must have shape ({count},), one for each {owner}, not {array.shape}."
+        )
+    if (array < 0).any():
+        raise ValueError(f"shares must not be negative, but one is {array.min():.10g}.")
+    if not sums_to_one(array):
+        raise ValueError(f"shares must sum to 1, not {array.sum():.10g}. Normalise them.")
+    return array / float(array.sum())

@@ -96,13 +96,15 @@ def make_players(agents: AgentsArgument, space: OutcomeSpace) -> list[Player]:
     return result
 
 
-def players_for(players: PlayersArgument, utilities: Sequence[Utility]) -> list[Player]:
+def players_for(
+    players: PlayersArgument, utilities: Sequence[Utility], count: str = "The game has {} players"
+) -> list[Player]:
     """Give a game's `utilities` the user's rules: one for all, or one for each."""
     if isinstance(players, str) or not isinstance(players, Sequence):
         return [_with_rule(players, utility) for utility in utilities]
     if len(players) != len(utilities):
         raise ValueError(
-            f"The game has {len(utilities)} players, but there are rules for {len(players)}. "
+            f"{count.format(len(utilities))}, but there are rules for {len(players)}. "
             "Give one for each, or a single one for all."
         )
     return [_with_rule(*pair) for pair in zip(players, utilities, strict=True)]

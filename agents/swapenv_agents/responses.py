@@ -3,14 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import fast_call, kernel
 from swapenv_agents.utility import Utility, coefficients, evaluate, snap
 
 # Utilities this close to the best are tied: floating point misses exact ties, such as Lemma 2's.
@@ -43,7 +43,8 @@ class Player(ABC):
     def act(self, observation: ArrayLike, rng: np.random.Generator) -> int:
         """Draw an action for a PettingZoo observation: the forecast first, and t/T last."""
         seen, dim = np.asarray(observation), self.utility.dim
-        if seen.shape != (dim + 1,) and not _has_history(seen, dim):
+        in_a_crowd = (dim + self.utility.action_count + 1,)  # which adds each action's value
+        if seen.shape not in ((dim + 1,), in_a_crowd) and not _has_history(seen, dim):
             raise ValueError(
                 f"A player's observation is its forecast followed by t/T, of shape ({dim + 1},), "
                 f"not {seen.shape}. For a bare forecast, call distribution(forecast)."
@@ -127,7 +128,7 @@ def responder(player: Player) -> Agent:
     return player if isinstance(player, Agent) else BestResponse(player.utility)
 
 
-def is_built_in(agent: Agent) -> bool:
+def is_built_in(agent: Player) -> bool:
     """Whether the agent follows one of the three rules. A subclass may do anything."""
     return type(agent) in RESPONSES
 
@@ -172,36 +173,50 @@ def _respond_to_rows(rows: Floats, eta: float) -> None:
         respond(rows[n], eta)
 
 
+class BuiltInRules(NamedTuple):
+    """An `AgentBatch` as kernels take it."""
+
+    coefficients: Floats
+    starts: Ints
+    etas: Floats
+
+
 class AgentBatch:
     """Agents whose actions are numbered in one row.
 
     Attributes:
         starts: (agents + 1,). Agent n owns the actions from starts[n] up to starts[n + 1].
+        rules: what `fill_play` needs, which is not the whole truth if there are `others`.
+        others: the numbers of the agents who have rules of their own.
     """
 
     def __init__(self, agents: Sequence[Agent]) -> None:
         self.agents = tuple(agents)
         self.starts: Ints = np.cumsum([0] + [agent.utility.action_count for agent in agents])
-        self._others = [n for n, agent in enumerate(agents) if not is_built_in(agent)]
-        self._etas = np.array([each.eta if type(each) is Logistic else EXACT for each in agents])
+        self.others = [n for n, agent in enumerate(agents) if not is_built_in(agent)]
+        etas = np.array([each.eta if type(each) is Logistic else EXACT for each in agents])
         utilities = [deciding_utility(agent) for agent in agents]
-        self._coefficients = coefficients(utilities)
+        self.rules = BuiltInRules(coefficients(utilities), self.starts, etas)
 
     def __call__(self, forecasts: Floats) -> Floats:
         """The probability of every action, (n, actions), at `forecasts` (n, d)."""
-        play = np.empty((len(forecasts), len(self._coefficients)))
-        _play(np.ascontiguousarray(forecasts), self._coefficients, self.starts, self._etas, play)
-        for n in self._others:
+        play = np.empty((len(forecasts), len(self.rules.coefficients)))
+        _fill_play(np.ascontiguousarray(forecasts, np.float64), self.rules, play)
+        for n in self.others:
             play[:, self.starts[n] : self.starts[n + 1]] = _ask(self.agents[n], forecasts)
         return play
 
 
 @kernel
-def _play(points: Floats, coefficients: Floats, starts: Ints, etas: Floats, play: Floats) -> None:
+def fill_play(points: Floats, rules: BuiltInRules, play: Floats) -> None:
+    coefficients, starts, etas = rules
     for n in range(len(points)):
         evaluate(coefficients, points[n], play[n])
         for agent in range(len(etas)):
             respond(play[n, starts[agent] : starts[agent + 1]], etas[agent])
+
+
+_fill_play = fast_call(fill_play)
 
 
 def _ask(agent: Agent, forecasts: Floats) -> Floats:

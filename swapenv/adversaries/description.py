@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from swapenv.core.spaces import Space
+from swapenv.engine.crowd_config import CrowdConfig
 from swapenv.engine.view import AdversaryView
 from swapenv.forecasters.registry import declaration_of, needs_agents
 from swapenv_agents.population import player_to_json
@@ -38,6 +39,10 @@ def describe_game(view: AdversaryView) -> dict[str, Any]:
         "reward": view.reward,
     }
     fields |= {key: x for key, usual in LATER_FIELDS.items() if (x := vars(config)[key]) != usual}
+    if isinstance(config, CrowdConfig):
+        crowd = config.crowd
+        own = crowd if isinstance(crowd, str) else {"uses": crowd.uses, "shares": crowd.shares}
+        fields |= {"crowd": own, "size": config.size, "outsiders": config.outsiders}
     return {key: _plain(value) for key, value in fields.items()}
 
 
@@ -49,6 +54,8 @@ def differences(stored: Description, actual: Description, whole: bool = False) -
     observation means the same for any forecaster and horizon, so then those do not count either.
     """
     stored, actual = LATER_FIELDS | dict(stored), LATER_FIELDS | dict(actual)
+    if found := contrast(stored, actual, ["crowd", "size", "outsiders"] if whole else ["crowd"]):
+        return found
     is_line = Space(actual["space"], actual["dim"]).is_line
     if not whole and stored["observation"] == "compact":
         found = contrast(stored, actual, ["space", "dim", "observation"])

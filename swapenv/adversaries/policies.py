@@ -52,7 +52,7 @@ def write_policy(path: Path, policy: Policy) -> None:
 
 def least_version(environment: Description, otherwise: int) -> int:
     """A file takes the first version that can hold it, so that earlier releases read it too."""
-    return 3 if LATER_FIELDS.keys() & environment else otherwise
+    return 3 if {*LATER_FIELDS, "crowd"} & environment.keys() else otherwise
 
 
 def shipped_policies(folder: str) -> list[Policy]:

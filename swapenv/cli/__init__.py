@@ -4,6 +4,7 @@ import typer
 
 from swapenv import __version__
 from swapenv.cli.audit import audit
+from swapenv.cli.crowd import crowd
 from swapenv.cli.curves import curves
 from swapenv.cli.exploit import exploit
 from swapenv.cli.game import game
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, train, curves, score, exploit, game, audit, recalibrate, sweep):
+for command in (run, train, curves, score, exploit, game, crowd, audit, recalibrate, sweep):
     app.command()(command)
 
 

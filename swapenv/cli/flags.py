@@ -45,6 +45,14 @@ def items(texts: list[str] | None) -> list[str]:
     return [item.strip() for text in texts or [] for item in re.split(r",(?![^\[]*\])", text)]
 
 
+def rule(text: str) -> dict[str, Any]:
+    """From "logistic:eta=8" to {"rule": "logistic", "eta": 8}."""
+    name, parameters = Spec.read(text, example := "logistic:eta=8")
+    if ":" in name or "rule" in parameters:
+        raise ValueError(f"Cannot read --player {text!r}. Write a parameter as in {example}.")
+    return parameters | {"rule": name}
+
+
 def groups(**by_name: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command a group of flags in place of one argument, which gets those `given`."""
 
@@ -99,6 +107,7 @@ BELOW = option("X", "The outcome is 1 where its column is X or less.")
 PREDICTED = option("COLUMN", "The forecast is the chance that this column's label is right.")
 ODDS = switch("--odds", "Forecasts are decimal odds, such as 2.5.")
 LABEL = option("LABEL", "The outcome that each --forecast is for, in order.")
+OUTSIDERS = option("SHARE", "The share of a crowd that an adversary places: 0.3, if there is one.")
 JSON = switch("--json", "Print one JSON object, not a table.")
 
 # The groups: each flag's name, with its type and its option.

@@ -16,7 +16,6 @@ from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.summary import agent_name
 from swapenv.envs.episode import play_game
 from swapenv.envs.game_v0 import GameEnv
-from swapenv.forecasters.spec import Spec
 from swapenv.games.builtin import NAMES, load_game
 from swapenv.games.normal_form import shape_text
 from swapenv.render.text import HEADINGS, counted, printable, profile_text, row, verdict
@@ -47,7 +46,7 @@ def game(
     game_seed: int | None = option("N", "The seed of a random game's payoffs."),
     encoding: str | None = flags.ENCODING,
     forecaster: str = option(
-        "NAME", "known_agents, running_mean, a cover, or module:name.", "known_agents"
+        "NAME", "known_agents, fixed_point, a cover, or module:name.", "known_agents"
     ),
     tuning: dict[str, Any],
     seed: int = option("N", "The seed of the play.", 0),
@@ -68,7 +67,7 @@ def game(
         counts = None if actions is None else _counts(actions)
         with warnings.catch_warnings(record=True, action="always") as caught:
             form = load_game(name, **given(actions=counts, seed=game_seed, encoding=encoding))
-        rules = [*map(_rule, flags.items(player or ["best_response"]))]
+        rules = [*map(flags.rule, flags.items(player or ["best_response"]))]
         forecaster, tuning = flags.with_options(forecaster, tuning, "--forecaster")
         console.spare_forecaster(forecaster, tuning, csv=csv, save=save)
         env = GameEnv(
@@ -96,14 +95,6 @@ def _counts(text: str) -> list[int]:
     if not re.fullmatch(r"\d{1,9}(\s*[x,]\s*\d{1,9})*", text.strip().lower(), re.A):
         raise ValueError(f"--actions takes a count for each player, as in 3x4x2, not {text!r}.")
     return [int(count) for count in re.findall(r"\d+", text)]
-
-
-def _rule(text: str) -> dict[str, Any]:
-    """From "logistic:eta=8" to {"rule": "logistic", "eta": 8}."""
-    rule, parameters = Spec.read(text, example := "logistic:eta=8")
-    if ":" in rule or "rule" in parameters:
-        raise ValueError(f"Cannot read --player {text!r}. Write a parameter as in {example}.")
-    return parameters | {"rule": rule}
 
 
 def _report_of(
@@ -142,7 +133,8 @@ def _report_of(
 def _scale_notes(env: GameEnv) -> list[str]:
     """One huge payoff shrinks all the others, until neither forecasts nor regrets show them."""
     form, joint, notes = env.game, env.joint_play, []
-    resolution = env.engine.traits.resolution
+    if not (resolution := env.forecaster_settings.get("resolution")):
+        return []
     played = np.argwhere(joint)
     shares = joint[tuple(played.T)]
     for n, name in enumerate(form.player_names):
@@ -183,7 +175,7 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
         remarks.append(verdict(agents))
     if learners:
         remarks.append("Learners ignore the forecast, so it promises them nothing.")
-    if report["samples"] == "public":
+    if report["samples"] == "public" and "resolution" in report["forecaster_settings"]:
         remarks.append("With a public sample, the regret as played can be far above the expected.")
     console.print_report(facts, ("player", "rule", "payoff", *HEADINGS[2:]), rows, remarks, left=2)
 

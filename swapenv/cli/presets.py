@@ -6,11 +6,11 @@ import gymnasium
 
 from swapenv.adversaries.policies import SHIPPED_HORIZON, read_policy
 from swapenv.adversaries.registry import SHIPPED, policy_path
-from swapenv.cli.flags import with_options
+from swapenv.cli.flags import refuse, with_options
 from swapenv.core.spaces import Space
 from swapenv.engine.pools import POOLS
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.envs.registration import PRESETS, preset_id
+from swapenv.envs.registration import CROWD_ID, PRESETS, preset_id
 from swapenv.forecasters.learned import own_game
 from swapenv.forecasters.registry import FORECASTERS, code_options
 from swapenv_agents import checks
@@ -44,6 +44,12 @@ def make_env(
     return cast(AdversaryEnv, gymnasium.make(preset_id(env), **arguments).unwrapped)
 
 
+def make_crowd_env(crowd: str, arguments: dict[str, Any]) -> AdversaryEnv:
+    own = ("horizon", "outsiders", "forecaster", "forecaster_options")
+    refuse({key: x for key, x in arguments.items() if key not in own}, "is not for a crowd")
+    return cast(AdversaryEnv, gymnasium.make(CROWD_ID, crowd=crowd, **arguments).unwrapped)
+
+
 def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, Any]:
     """Fill in what the flags leave open with what the adversary, if a policy, was trained for."""
     if adversary in SHIPPED:
@@ -51,6 +57,8 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
     if (path := policy_path(adversary)) is None:
         return arguments
     stored = read_policy(path).environment
+    if "crowd" in stored:
+        raise ValueError(f"The policy {path} places a crowd's outsiders. Give it to swapenv crowd.")
     forecaster = stored["forecaster"]
     kept = stored.keys() & {"horizon", "reveal", "observation", "noise"}
     arguments = {key: stored[key] for key in kept} | arguments

@@ -13,13 +13,15 @@ from swapenv.adversaries.anneal import MAX_TRIES
 from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, switch
-from swapenv.cli.presets import game_arguments, game_fields, make_env
+from swapenv.cli.presets import game_arguments, game_fields, make_crowd_env, make_env
 from swapenv.cli.train_forecaster import train_forecaster
-from swapenv.engine.rewards import REWARDS
+from swapenv.engine.rewards import CROWD, REWARDS
 from swapenv.engine.summary import agent_name, finite_or_none
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.levels import LEVELS
+from swapenv.envs.registration import CROWD_ID
 from swapenv.experiments.scores import Evaluator, Score
+from swapenv.games.crowds import CROWDS
 from swapenv.render.text import bound_cell
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
@@ -33,6 +35,7 @@ _REWARDS = {
     "any_agent": "the swap regret of the worst of all best-responding agents",
     "population": "the largest swap regret among the agents",
     "calibration": "the l1 calibration error",
+    CROWD: "the crowd's mean swap regret",
 }
 
 
@@ -43,6 +46,8 @@ def train(
     seat: str = option("NAME", f"Whom to train: {' or '.join(_SEATS)}.", _SEATS[0]),
     game: dict[str, Any],
     level: str | None = option("NAME", f"A game of the benchmark: {', '.join(LEVELS)}."),
+    crowd: str | None = option("NAME", f"Place the outsiders of a crowd: {', '.join(CROWDS)}."),
+    outsiders: float | None = flags.OUTSIDERS,
     horizon: int | None = option("T", "Rounds in an episode: 256, unless a level or a file says."),
     tuning: dict[str, Any],
     reward: str | None = option(
@@ -69,6 +74,7 @@ def train(
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         if is_forecaster := checks.choice(seat, _SEATS, "--seat") == "forecaster":
             asked = game | tuning | given(level=level, episodes=episodes, horizon=horizon)
+            asked |= given(crowd=crowd, outsiders=outsiders)
             asked |= given(reward=reward, reveal=reveal != "sample", search_tries=search_tries > 0)
             own = {key: asked.pop(key) for key in _OF_THE_FORECASTERS_SEAT if key in asked}
             flags.refuse(asked, "is for training an adversary. Leave it out")
@@ -83,7 +89,15 @@ def train(
         checks.whole_number(search_tries, "--search-tries", 0, MAX_TRIES)
         if episodes is not None:
             checks.whole_number(episodes, "--episodes", 1, _MAX_EPISODES)
-        if level is None:
+        if game.get("env") in (CROWD_ID, "CrowdAdversary-v0", "CrowdAdversary"):
+            crowd, game = crowd or "el_farol", {k: x for k, x in game.items() if k != "env"}
+        if crowd is not None:
+            arguments = game_arguments(game, tuning) | given(level=level, reward=reward)
+            arguments |= given(reveal=reveal != "sample", horizon=horizon, outsiders=outsiders)
+            env, reveal = make_crowd_env(crowd, arguments), "mean"
+        elif outsiders is not None:
+            raise ValueError("--outsiders is for a crowd. Name one with --crowd.")
+        elif level is None:
             arguments = game_arguments(game, tuning) | given(reward=reward)
             env = make_env(**arguments | given(horizon=horizon), reveal=reveal, usual_horizon=256)
         else:
@@ -109,6 +123,8 @@ def train(
                 "Rewards are in each opponent's unit, and this table is of the train split. For "
                 f"the test split, run swapenv score {out}."
             )
+        if crowd is not None:
+            notes.append(f"To watch it, run swapenv crowd {crowd} --adversary {out}.")
         if resumed := trainer.steps:
             notes.append(
                 f"It resumed at {resumed:,} steps, with that run's rollouts of "

@@ -145,10 +145,15 @@ class VisitedCells(Cells):
 
 
 class OneCell(Cells):
-    """Off a grid no forecast recurs, so each takes the place of the last."""
+    """Off a grid no forecast recurs, so each takes the place of the last.
+
+    Attributes:
+        rules: the agents', if a kernel can follow them all.
+    """
 
     def __init__(self, space: Space, agents: Sequence[Player], lanes: int) -> None:
         super().__init__(space, agents, lanes, space.centre[None])
+        self.rules = None if self._respond.others else self._respond.rules
 
     def locate(self, lanes: Ints, support: Floats) -> Ints:
         self.table.points[lanes] = support[lanes]

@@ -5,15 +5,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from swapenv.core.spaces import MAX_HORIZON
+from swapenv.core.spaces import MAX_HORIZON, Space
 from swapenv.engine.engine import Engine
 from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.engine.rewards import reward_name
-from swapenv.forecasters.registry import ForecasterName, make_batch, needs_agents, space_for
+from swapenv.forecasters.base import BatchForecaster
+from swapenv.forecasters.registry import (
+    ForecasterName,
+    make_batch,
+    needs_agents,
+    option_owners,
+    space_for,
+)
 from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.population import AgentsArgument, default_agents, make_agents, make_players
-from swapenv_agents.responses import responder
+from swapenv_agents.responses import Player, responder
 
 _OURS = ("agents", "events")  # the built-in options that are lists
 _PRESENTATION = ("actions", "fixed_info", "render_mode")
@@ -105,24 +112,36 @@ class Config:
 
     def build(self, lanes: int, has_players: bool = False, is_search: bool = False) -> Engine:
         """Check the arguments, and make an engine. A search plays exact outcomes."""
-        if self.is_drawn:
-            raise ValueError("Only a game with an adversary can draw its forecaster. Name one.")
-        forecaster: Any = self.forecaster
-        horizon = checks.whole_number(self.horizon, "horizon", 1, MAX_HORIZON)
-        space = space_for(forecaster, self.space, self.dim)
+        space = self._space()
         reward_name(self.reward, space)  # before the forecaster, which may be slow to build
         make = make_players if has_players else make_agents
         agents = default_agents(space) if self.agents is None else make(self.agents, space)
-        options = checks.options_dict(self.forecaster_options, "forecaster_options")
-        if needs_agents(forecaster) and options.get("agents") is None:
-            options["agents"] = [responder(agent) for agent in agents]
-        batch = make_batch(forecaster, space, horizon, lanes, options)
+        batch = self.build_forecaster(lanes, agents)
         if self.agents is None and "delta" in batch.settings:
             agents = default_agents(space, batch.settings["delta"], batch.settings.get("eta"))
         reveal, noise = ("mean", 0.0) if is_search else (self.reveal, self.noise)
         engine = Engine(batch, agents, reveal, has_players, noise)
-        engine.check_room(1 if is_search else horizon)
+        engine.check_room(1 if is_search else int(self.horizon))
         return engine
+
+    def build_forecaster(
+        self, lanes: int, agents: Sequence[Player], shares: Sequence[float] | None = None
+    ) -> BatchForecaster:
+        """It is told of the `agents`, and their `shares` of a crowd, if it can use them."""
+        space = self._space()
+        forecaster: Any = self.forecaster
+        options = checks.options_dict(self.forecaster_options, "forecaster_options")
+        if needs_agents(forecaster) and options.get("agents") is None:
+            options["agents"] = [responder(agent) for agent in agents]
+            if forecaster in option_owners("shares"):
+                options.setdefault("shares", shares)
+        return make_batch(forecaster, space, int(self.horizon), lanes, options)
+
+    def _space(self) -> Space:
+        if self.is_drawn:
+            raise ValueError("Only a game with an adversary can draw its forecaster. Name one.")
+        checks.whole_number(self.horizon, "horizon", 1, MAX_HORIZON)
+        return space_for(self.forecaster, self.space, self.dim)
 
 
 class Candidate(NamedTuple):

@@ -12,18 +12,19 @@ from swapenv.engine.cells import cells_for, padded
 from swapenv.engine.history import History, Transcript
 from swapenv.engine.ledger import Ledger
 from swapenv.engine.rewards import Totals
-from swapenv.engine.round import EngineState, Rules, fork, make_round, publish, resolve
+from swapenv.engine.round import EngineState, Rules, fork, make_round, pick, publish, resolve
+from swapenv.engine.step import REFUSED, ViewState, compiled_step, report
 from swapenv.engine.summary import AgentRegrets, Curves, agent_regrets
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.guarantee import split_sums
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints, branch_rows
+from swapenv_agents.arrays import Floats, Ints, Observation, branch_rows
 from swapenv_agents.kernels import Stateful, fast_call
 from swapenv_agents.responses import Player
 
 REVEALS = ("sample", "mean")
 _OFF_GRID_RESOLUTION = 100
-_publish, _resolve = fast_call(publish), fast_call(resolve)
+_publish, _resolve, _report = fast_call(publish), fast_call(resolve), fast_call(report)
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,11 @@ class Engine(Stateful):
 
     Attributes:
         why_stopped: why no lane can play until all are reset, if that is so.
+        own_reward: an adversary's, if the game leaves it no choice.
+        has_chance: whether an adversary's corners leave its total to chance.
     """
+
+    own_reward: str | None = None
 
     def __init__(
         self,
@@ -108,6 +113,7 @@ class Engine(Stateful):
         for_outcome, for_noise = (1, 2) if space.is_simplex else (space.dim, space.dim)
         uniforms = np.zeros((forecaster.lanes, 0, 1 + for_outcome + (for_noise if noise else 0)))
         self.rules = Rules(0, reveal == "sample", space.is_simplex, noise, uniforms)
+        self.has_chance = noise > 0
         self.why_stopped: str | None = "No episode has started"
         self._rngs: dict[int, np.random.Generator] = {}
         self._curves: dict[int, Curves] = {}
@@ -209,6 +215,7 @@ class Engine(Stateful):
         width, lanes = max(width, self.forecaster.widest), len(self.lanes)
         each = 2 * width + 1 + self.space.dim + self.rules.uniforms.shape[2]
         each += self.history.points.shape[2] + self.history.actions.shape[2]
+        each += self.history.is_off_grid
         checks.memory(
             rounds * lanes * each,
             f"A history of {lanes * rounds:,} rounds on {self.space}, with forecasts on up to "
@@ -241,7 +248,7 @@ class Engine(Stateful):
         """In a search, make each lane n a copy of the lane `parents[n]`."""
         for part in (self.forecaster, self.cells, self.ledger, self.rewards):
             part.branch(parents)
-        branch_rows(parents, *(array[0] for array in self.history))
+        branch_rows(parents, *(array[0] for array in self.history if array.size))
 
     def detach(self) -> None:
         """In a copy that has arrays of its own, stop sharing the rest with the original."""
@@ -259,6 +266,8 @@ class Engine(Stateful):
         """A round's first half, with p_t as a forecaster gives it. Ended lanes are left alone."""
         if len(probabilities) == 0 or len(lanes := self._running(lanes)) == 0:
             return
+        if not self.forecaster.grid and probabilities.shape[1] > 1:
+            points, probabilities = self._sampled(lanes, points, probabilities)
         support, history = self.cells.locate(lanes, points), self.history
         if support.shape[1] > history.support.shape[2]:
             self.check_room(len(history.sampled), support.shape[1])
@@ -288,9 +297,34 @@ class Engine(Stateful):
         """Tell the forecaster the outcomes, and ask for the next p_t, unless none is due."""
         if len(lanes):  # in a vector, all may be waiting for their reset
             self.forecaster.update(lanes, outcomes)
+        if self.forecaster.guarantee and not self.forecaster.grid:
+            rows = self.ledger.state.published[lanes]
+            self.history.allowances[rows, lanes] = self.forecaster.state.allowances[lanes]
         if self.forecaster.is_seated or len(running := self._running(lanes)) == 0:
             return np.zeros(0, np.int64), np.zeros(0)
         return self.forecaster.forecast(running)
+
+    def step_at_once(
+        self, lanes: Ints, actions: Floats, view: ViewState, seen: Observation, results: Floats
+    ) -> int:
+        """Decode an adversary's `actions`, `play` and `report` in one call, or return `REFUSED`."""
+        forecaster = self.forecaster
+        if not forecaster.compiled_step:
+            return REFUSED
+        step, ledger = compiled_step(forecaster.compiled_step), self.ledger.state
+        return step(lanes, actions, self.rules, ledger, forecaster.state, view, seen, results)
+
+    def report(self, lanes: Ints, view: ViewState, seen: Observation, results: Floats) -> None:
+        """Fill an adversary's observations and results, after `play`."""
+        _report(lanes, self.length, self.ledger.state, view, seen, results)
+
+    def _sampled(self, lanes: Ints, points: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+        """Off a grid, a p_t's sample stands for it."""
+        slots, last = np.zeros_like(self.lanes), len(self.history.sampled) - 1
+        for lane in lanes.tolist():
+            uniform = self.rules.uniforms.item(lane, min(self.rounds(lane), last), 0)
+            slots[lane] = pick(probabilities[lane], uniform)
+        return points[self.lanes, slots, None], np.ones((len(slots), 1))
 
     def _running(self, lanes: Ints) -> Ints:
         return lanes[self.ledger.state.rounds[lanes] < self.length]
@@ -312,4 +346,6 @@ class Engine(Stateful):
         self.why_stopped = None
 
 
-_play_round = make_round(Engine.resolve, Engine.advance, Engine.publish)
+_play_round = make_round(
+    lambda engine, lanes, means: engine.resolve(lanes, means), Engine.advance, Engine.publish
+)

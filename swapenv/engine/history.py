@@ -84,6 +84,7 @@ class History(NamedTuple):
         probabilities: (rows, lanes, s), their probabilities.
         sampled: (rows, lanes), the cell of the sampled forecast.
         points: (rows, lanes, d), the forecast itself, off a grid. On one, d is 0.
+        allowances: (rows, lanes), as in `Visits`, after the round. On a grid, there are no lanes.
         outcomes: (rows, lanes, d).
         actions: (rows, lanes, players), with no players where agents follow their rules.
     """
@@ -92,6 +93,7 @@ class History(NamedTuple):
     probabilities: Floats
     sampled: Ints
     points: Floats
+    allowances: Floats
     outcomes: Floats
     actions: Ints
 
@@ -102,6 +104,7 @@ class History(NamedTuple):
             np.zeros((rows, lanes, 1)),
             np.zeros((rows, lanes), np.int64),
             np.zeros((rows, lanes, 0 if has_grid else dim)),
+            np.zeros((rows, 0 if has_grid else lanes)),
             np.zeros((rows, lanes, dim)),
             np.zeros((rows, lanes, players), np.int64),
         )

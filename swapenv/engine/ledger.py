@@ -86,6 +86,7 @@ class Regrets(NamedTuple):
     Attributes:
         coefficients: (actions, 1 + d), every action's intercept and slopes.
         responds: (agents,), 0 for a learner, and otherwise 1.
+        shares: (agents,), of a crowd, if they are its types.
         payoffs: (lanes, actions), their utilities in the last round.
         earnings: (lanes, 2, actions, the most actions of one agent).
         averages: (lanes, 3, agents), regrets per round so far; SWAP and EXTERNAL are of what was
@@ -94,6 +95,7 @@ class Regrets(NamedTuple):
 
     coefficients: Floats
     responds: Ints
+    shares: Floats
     payoffs: Floats
     earnings: Floats
     averages: Floats
@@ -105,6 +107,7 @@ class Regrets(NamedTuple):
         return cls(
             coefficients(utilities),
             np.array([isinstance(agent, Agent) for agent in cells.agents], np.int64),
+            np.zeros(len(utilities)),
             np.zeros((lanes, starts[-1])),
             np.zeros((lanes, 2, starts[-1], np.diff(starts).max())),
             np.zeros((lanes, 3, len(utilities))),
@@ -127,9 +130,9 @@ def add_to_regrets(
     lanes: Ints, rounds: Ints, history: History, table: CellTable, regrets: Regrets
 ) -> None:
     """Add each lane's round number `rounds[lane]`."""
-    support, probabilities, sampled, _, outcomes, actions = history
+    support, probabilities, sampled, _, _, outcomes, actions = history
     _, responses, starts = table
-    rows, responds, payoffs, earnings, averages = regrets
+    rows, responds, _, payoffs, earnings, averages = regrets
     for lane in lanes:
         t, per_round = row_of(history, rounds[lane]), 1.0 / (rounds[lane] + 1)
         evaluate(rows, outcomes[t, lane], payoffs[lane])
@@ -234,6 +237,9 @@ class Ledger(Stateful):
         used, starts = (lanes, slice(cells.count(lanes[0]))), cells.table.starts
         points, responses = cells.table.points[used], cells.table.responses[used]
         visits = Visits.of(cells.space, points, tally.by_cell[used], rounds, cells.rounding_radius)
+        if (history := self.state.history).is_off_grid:
+            allowances = history.allowances[min(rounds, len(history.sampled)) - 1, lanes]
+            visits = Visits.off_grid(cells.space, allowances, rounds)
         for n, agent in enumerate(cells.agents):
             if isinstance(agent, Agent):  # a forecast promises nothing to those who ignore it
                 play = responses[:, :, starts[n] : starts[n + 1]]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from swapenv.engine.engine import Engine
+from swapenv.engine.cells import Cells
 from swapenv.engine.ledger import LedgerState
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, Observation
-from swapenv_agents.kernels import fast_call, kernel
+from swapenv_agents.kernels import kernel
 
 OBSERVATIONS = ("full", "compact")
 _ANCHORS = 17  # the fixed points of a line, in a compact observation
@@ -36,10 +36,10 @@ class Observer:
     and the last gain in the reward's total.
     """
 
-    def __init__(self, engine: Engine, horizon: int, kind: str) -> None:
-        table, dim = engine.cells.table, engine.space.dim
+    def __init__(self, cells: Cells, horizon: int, kind: str) -> None:
+        table, dim = cells.table, cells.space.dim
         self.is_compact = checks.choice(kind, OBSERVATIONS, "observation") == "compact"
-        self.by_cell = engine.cells.is_line_grid
+        self.by_cell = cells.is_line_grid
         points = _ANCHORS if self.is_compact else table.points.shape[1]
         events = points if self.by_cell else int(table.starts[-1])
         sizes = {"progress": 1, "mean_forecast": dim}
@@ -49,7 +49,7 @@ class Observer:
         sizes["bias"] = events if self.by_cell else events * dim
         edges = itertools.pairwise(itertools.accumulate(sizes.values(), initial=0))
         self.slices = {name: slice(*edge) for name, edge in zip(sizes, edges, strict=True)}
-        self.shape = (len(engine.lanes), sum(sizes.values()))
+        self.shape = (len(table.points), sum(sizes.values()))
 
         # No |bias| / sqrt(T) exceeds sqrt(T), unless the episode was lengthened past its horizon.
         limit = _COMPACT_LIMIT if self.is_compact else float(math.ceil(math.sqrt(horizon)))
@@ -58,9 +58,6 @@ class Observer:
         for name in sizes.keys() & {"bias", "last_gain"}:
             low[self.slices[name]], high[self.slices[name]] = -limit, limit
         self.space = spaces.Box(low, high, dtype=np.float32)
-
-    def fill(self, engine: Engine, lanes: Ints, gains: Floats, observations: Observation) -> None:
-        _observe(lanes, engine.length, self.layout, gains, engine.ledger.state, observations)
 
 
 @kernel
@@ -139,6 +136,3 @@ def _add_between(out: Observation, first: int, place: float, amount: float) -> N
     share = min(place - below, 1.0)
     out[first + below] += (1.0 - share) * amount
     out[first + below + 1] += share * amount
-
-
-_observe = fast_call(observe)

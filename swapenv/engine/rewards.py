@@ -13,6 +13,12 @@ from swapenv_agents.kernels import Stateful, fast_call, kernel
 # An adversary's reward is the round's increase in one of these totals.
 REWARDS = ("worst_agent", "population", "calibration", "any_agent")
 WORST_AGENT, CALIBRATION = REWARDS.index("worst_agent"), REWARDS.index("calibration")
+CROWD = "crowd"  # the mean over a crowd's players, which is that game's only reward
+_CROWD = len(REWARDS)
+
+
+def reward_number(reward: str) -> int:
+    return _CROWD if reward == CROWD else REWARDS.index(reward)
 
 
 @kernel
@@ -22,10 +28,10 @@ def total(lane: int, reward: int, ledger: LedgerState) -> float:
         return worst_two_action(ledger.table.points[lane], ledger.tally.by_cell[lane])[0]
     if reward == CALIBRATION:
         return float(ledger.tally.calibration[lane])
-    largest = 0.0
-    for regret in ledger.regrets.averages[lane, EXPECTED_SWAP]:
-        largest = max(largest, regret)
-    return float(largest * ledger.rounds[lane])
+    largest = mean = 0.0
+    for n, regret in enumerate(ledger.regrets.averages[lane, EXPECTED_SWAP]):
+        largest, mean = max(largest, regret), mean + ledger.regrets.shares[n] * regret
+    return float((mean if reward == _CROWD else largest) * ledger.rounds[lane])
 
 
 @kernel
@@ -69,7 +75,7 @@ class Totals(Stateful):
         """For each of these lanes, summed over the rounds read."""
         state = self._ledger.state
         if self.is_compiled(reward):
-            _totals(lanes, REWARDS.index(reward), state, totals := np.empty(len(lanes)))
+            _totals(lanes, reward_number(reward), state, totals := np.empty(len(lanes)))
             return totals
         points, by_cell = state.table.points, state.tally.by_cell
         if reward == "any_agent":

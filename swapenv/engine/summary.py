@@ -1,6 +1,7 @@
 """The agents' regrets and bounds, as a table at one round and as curves over an episode."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,18 @@ class AgentRegrets:
     expected_swap_regret: float
     regret_bound: float
     external_regret: float
+
+
+@dataclass(frozen=True)
+class GroupRegrets(AgentRegrets):
+    """The same, as means over so many `players` of a crowd, who share a type and a rule."""
+
+    players: int
+
+    @classmethod
+    def of(cls, kind: int, rule: str, players: int, regrets: Floats, bound: float) -> Self:
+        swap, expected, external = regrets.tolist()
+        return cls(f"type_{kind}", rule, swap, expected, float(bound), external, players)
 
 
 def agent_regrets(ledger: Ledger, lane: int) -> list[AgentRegrets]:

@@ -12,14 +12,14 @@ from swapenv.engine import step
 from swapenv.engine.actions import AtCorners, Corners, action_array, action_space, check_finite
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine, Traits
-from swapenv.engine.observation import Observer
-from swapenv.engine.rewards import REWARDS, reward_name
+from swapenv.engine.observation import Observer, observe
+from swapenv.engine.rewards import CROWD, reward_name, reward_number
 from swapenv.engine.step import MAX_SWAP_REGRET, REFUSED, REWARD, ViewState
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Floats, Ints, Observation
 from swapenv_agents.kernels import Stateful, fast_call
 
-_report, _pay = fast_call(step.report), fast_call(step.pay)
+_observe, _pay = fast_call(observe), fast_call(step.pay)
 
 
 class AdversaryView(Stateful):
@@ -38,10 +38,11 @@ class AdversaryView(Stateful):
         first, *others = config.opponents()
         self.engine = engine = first.config.build(lanes, has_players)
         self.space, self.agents, self.lanes = engine.space, engine.agents, engine.lanes
-        self.reward = reward_name(config.reward, engine.space, bool(engine.forecaster.grid))
+        has_grid = bool(engine.forecaster.grid)
+        self.reward = engine.own_reward or reward_name(config.reward, engine.space, has_grid)
         self.length = int(config.horizon)  # of the next episode
         self.corners = Corners.if_asked(config.actions, self.space)
-        self.observer = Observer(engine, self.length, config.observation)
+        self.observer = Observer(engine.cells, self.length, config.observation)
 
         self.opponents, self.engines = [first], [engine]
         for each in others:  # who all serve the first one's agents
@@ -51,13 +52,17 @@ class AdversaryView(Stateful):
         self._check_observations()
         all_traits = [each.traits for each in self.engines]
         self.traits = Traits.of_several(all_traits) if config.is_drawn else engine.traits
-        self.has_chance = config.is_drawn or config.noise > 0
+        self.has_chance = config.is_drawn or engine.has_chance
         self.drawn: Ints = np.zeros(lanes, np.int64)
         self._all_groups: list[tuple[int, Ints]] = [(0, self.lanes)]
 
         self.result_slices = step.result_slices(self.space.dim, len(self.agents))
-        self._results_shape = lanes, max(part.stop for part in self.result_slices.values())
-        reward, pays = REWARDS.index(self.reward), engine.rewards.is_compiled(self.reward)
+        self.result_numbers = {"max_swap_regret": MAX_SWAP_REGRET}
+        width = max(part.stop for part in self.result_slices.values())
+        if self.reward == CROWD:
+            self.result_numbers["mean_payoff"], width = width, width + 1
+        self._results_shape = lanes, width
+        reward, pays = reward_number(self.reward), engine.rewards.is_compiled(self.reward)
         totals, gains, units = np.zeros(lanes), np.zeros(lanes), np.ones(lanes)
         self.state = ViewState(
             self.space.is_simplex, self.observer.layout, reward, pays, totals, gains, units
@@ -120,7 +125,7 @@ class AdversaryView(Stateful):
     def observe(self) -> Observation:
         """The observation of a batch of one."""
         observations = np.zeros(self.observer.shape, np.float32)
-        self.observer.fill(self.engine, self.lanes, self.state.gains, observations)
+        self._observe(self.engine, self.lanes, observations)
         observation: Observation = observations[0]
         return observation
 
@@ -128,7 +133,7 @@ class AdversaryView(Stateful):
         """A row for each of these lanes."""
         observations = np.zeros(self.observer.shape, np.float32)
         for n, own in self._groups(lanes):
-            self.observer.fill(self.engines[n], own, self.state.gains, observations)
+            self._observe(self.engines[n], own, observations)
         return observations[lanes]
 
     def step(self, lanes: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
@@ -197,11 +202,9 @@ class AdversaryView(Stateful):
         results: Floats,
     ) -> int:
         view, ended = self.state, REFUSED
-        if (advance := engine.forecaster.compiled_step) and engine.why_stopped is None:
-            rules, ledger, state = engine.rules, engine.ledger.state, engine.forecaster.state
-            compiled = step.compiled_step(advance)
+        if engine.why_stopped is None:
             try:
-                ended = compiled(lanes, actions, rules, ledger, state, view, observations, results)
+                ended = engine.step_at_once(lanes, actions, view, observations, results)
             except RuntimeError:
                 engine.why_stopped = "The forecaster failed"
                 raise
@@ -209,11 +212,15 @@ class AdversaryView(Stateful):
             if not decode(lanes, actions, view.simplex):
                 check_finite(actions, lanes)
             ended = engine.play(lanes, actions)
-            _report(lanes, engine.length, engine.ledger.state, view, observations, results)
+            engine.report(lanes, view, observations, results)
         if not view.pays:
             _pay(lanes, engine.totals(lanes, self.reward), view, results)
-            self.observer.fill(engine, lanes, view.gains, observations)
+            self._observe(engine, lanes, observations)
         return ended
+
+    def _observe(self, engine: Engine, lanes: Ints, observations: Observation) -> None:
+        view = self.state
+        _observe(lanes, engine.length, view.layout, view.gains, engine.ledger.state, observations)
 
     def _groups(self, lanes: Ints) -> list[tuple[int, Ints]]:
         """Each opponent that some of these lanes face, by number, with those lanes."""
@@ -227,7 +234,7 @@ class AdversaryView(Stateful):
 
     def _check_observations(self) -> None:
         for each, engine in zip(self.opponents[1:], self.engines[1:], strict=True):
-            observer = Observer(engine, self.length, self.config.observation)
+            observer = Observer(engine.cells, self.length, self.config.observation)
             if (observer.slices, observer.layout) != (self.observer.slices, self.observer.layout):
                 cure = "Pass observation='compact', which is the same for all."
                 raise ValueError(
@@ -238,7 +245,8 @@ class AdversaryView(Stateful):
 
     def _info(self, own: Floats, is_last: bool) -> dict[str, Any]:
         info: dict[str, Any] = {key: own[part] for key, part in self.result_slices.items()}
-        info["max_swap_regret"] = own.item(MAX_SWAP_REGRET)
+        for key, place in self.result_numbers.items():
+            info[key] = own.item(place)
         if is_last or self.fixed_info:
             for key, (value,) in self.last_results(self.lanes).items():
                 info[key] = value if value.ndim else value.item()

@@ -72,3 +72,12 @@ class TurnByTurn(CheckedTurns, parallel_to_aec_wrapper[str, Any, Any]):
         if not self._has_ended(action):
             action = self.env.check_action(self.agent_selection, action)
         super().step(action)
+
+    def _was_dead_step(self, action: None) -> None:
+        """PettingZoo's looks at every player in each turn. Ours all end in the same round."""
+        if len(self.agents) == len(self.possible_agents):
+            self._clear_rewards()
+        name = self.agents.pop(0)
+        del self.terminations[name], self.truncations[name], self.infos[name]
+        del self.rewards[name], self._cumulative_rewards[name]
+        self.agent_selection = self.agents[0] if self.agents else name

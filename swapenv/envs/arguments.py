@@ -13,8 +13,7 @@ from swapenv_agents import checks
 
 Environment = TypeVar("Environment", bound=type)
 
-_SHARED = inspect.signature(Config).parameters
-_KNOWN: dict[type, list[str]] = {}
+_KNOWN: dict[type, tuple[type[Config], list[str]]] = {}
 _FORECASTER = ("forecaster", "forecaster_options")
 
 
@@ -32,17 +31,20 @@ class UnknownArgumentError(ValueError, TypeError):
     """
 
 
-def takes_config(*, but: tuple[str, ...] = ()) -> Callable[[Environment], Environment]:
-    """For a class whose `__init__` ends in `**arguments`: add the fields of `Config` to it."""
+def takes_config(
+    kind: type[Config] = Config, *, but: tuple[str, ...] = ()
+) -> Callable[[Environment], Environment]:
+    """For a class whose `__init__` ends in `**arguments`: add the fields of this `kind` to it."""
+    shared = inspect.signature(kind).parameters
 
     def decorate(environment: Environment) -> Environment:
         signature = inspect.signature(init := vars(environment)["__init__"])
         instance, *own, rest = signature.parameters.values()
         left_out = {*but, *signature.parameters}
-        keywords = [*own, *(each for name, each in _SHARED.items() if name not in left_out)]
+        keywords = [*own, *(each for name, each in shared.items() if name not in left_out)]
         init.__signature__ = signature.replace(parameters=[instance, *keywords, rest])
         init.__annotations__ |= {each.name: each.annotation for each in keywords}
-        _KNOWN[environment] = [each.name for each in keywords]
+        _KNOWN[environment] = kind, [each.name for each in keywords]
         return environment
 
     return decorate
@@ -50,13 +52,14 @@ def takes_config(*, but: tuple[str, ...] = ()) -> Callable[[Environment], Enviro
 
 def config_for(environment: type, arguments: Mapping[str, Any], **fixed: Any) -> Config:
     """From the `**arguments` of an `environment`, and the fields that it has `fixed` itself."""
-    known = _KNOWN[environment]
+    environment = next(each for each in environment.__mro__ if each in _KNOWN)
+    kind, known = _KNOWN[environment]
     if unknown := {name: value for name, value in arguments.items() if name not in known}:
         _refuse(unknown, known, environment.__name__)
     given = {**arguments, **fixed}
     if isinstance(given.get("horizon"), _Default):
         del given["horizon"]
-    config = Config(**given)
+    config = kind(**given)
     unset = {"horizon", "space"} - given.keys()  # a file's dim follows from its space
     own = {key: x for key, x in own_game(config.forecaster).items() if key in unset}
     return replace(config, **own) if own else config

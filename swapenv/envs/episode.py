@@ -9,8 +9,10 @@ from swapenv.adversaries.opponent import Opponent, Stepped
 from swapenv.adversaries.registry import AdversaryName, fit_adversary
 from swapenv.engine.round import fork
 from swapenv.envs.base import SingleEnvWithAdversary
+from swapenv.envs.crowd_v0 import CrowdEnv
 from swapenv.envs.game_v0 import GameEnv
-from swapenv.envs.others import Players
+from swapenv.envs.others import players_in
+from swapenv.envs.parallel import PlayersEnv
 from swapenv.envs.single_player import PlayerEnv
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action
@@ -32,6 +34,8 @@ def make_adversary(name: AdversaryName, env: Any, **options: Any) -> Adversary:
     inner = getattr(env, "unwrapped", env)
     if isinstance(inner, GameEnv | PlayerEnv):
         raise ValueError("game-v0 has no adversary: the players' actions make its outcomes.")
+    if isinstance(inner, CrowdEnv):
+        raise ValueError("crowd-v0 has no adversary. Use swapenv/CrowdAdversary-v0, which has one.")
     if not isinstance(inner, SingleEnvWithAdversary):
         raise ValueError(
             f"make_adversary needs one swapenv environment, not a {type(inner).__name__}. "
@@ -60,10 +64,12 @@ def play_episode(
     return dict(info)
 
 
-def play_game(env: GameEnv, seed: int, rng: np.random.Generator, rounds: Counter = range) -> None:
+def play_game(
+    env: PlayersEnv, seed: int, rng: np.random.Generator, rounds: Counter = range
+) -> None:
     """An episode of the built-in players, whose chance is forked from `rng`."""
     observations, _ = env.reset(seed=seed)
-    players, rng = Players(env.policies), fork(rng)
+    players, rng = players_in(env, env.policies), fork(rng)
     for _ in rounds(env.engine.length):
         observations, _, _, _, infos = env.step(players.act(observations, rng))
         players.update(infos)

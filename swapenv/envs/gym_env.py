@@ -61,7 +61,7 @@ class AdversaryEnv(GymEnv):
     """
 
     def __init__(self, **arguments: Any) -> None:
-        super().__init__(view := AdversaryView(config_for(AdversaryEnv, arguments)))
+        super().__init__(view := AdversaryView(config_for(type(self), arguments)))
         self.action_space = view.action_space()
 
     def reset(

@@ -12,11 +12,13 @@ import numpy as np
 
 from swapenv.adversaries.opponent import Borrowed
 from swapenv.adversaries.registry import adversary_argument
+from swapenv.envs.crowd_v0 import CrowdEnv
 from swapenv.envs.duel_v0 import FORECASTER, DuelEnv
 from swapenv.envs.parallel import PlayersEnv
 from swapenv.forecasters.registry import ForecasterName, make_forecaster, needs_agents
 from swapenv.forecasters.spec import Spec
 from swapenv_agents.learners import Learner
+from swapenv_agents.responses import Agent, is_built_in
 
 _METHODS = ("reset", "act", "update")
 
@@ -36,14 +38,39 @@ class Players:
     def act(self, observations: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:
         """The round's actions. They stand until `update`, so a refused step can be tried again."""
         if self._actions is None:
-            policies = self._policies.items()
-            self._actions = {name: each.act(observations[name], rng) for name, each in policies}
+            self._actions = self._draw(observations, rng)
         return self._actions
 
     def update(self, infos: Mapping[str, Mapping[str, Any]]) -> None:
         self._actions = None
         for name, policy in self._policies.items():
             policy.update(infos[name]["outcome"])
+
+    def _draw(self, observations: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+        return {name: each.act(observations[name], rng) for name, each in self._policies.items()}
+
+
+class CrowdPlayers(Players):
+    """Those who follow a built-in response rule all read one forecast, and draw in one go."""
+
+    def __init__(self, policies: Mapping[str, Any]) -> None:
+        super().__init__({name: x for name, x in policies.items() if not is_built_in(x)})
+        self._followers: dict[Agent, list[str]] = {}
+        for name, policy in policies.items():
+            if is_built_in(policy):
+                self._followers.setdefault(policy, []).append(name)
+
+    def _draw(self, observations: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+        actions = super()._draw(observations, rng)
+        for agent, names in self._followers.items():
+            chances = agent.distribution(observations[names[0]][: agent.utility.dim])
+            drawn = rng.choice(len(chances), len(names), p=chances)
+            actions.update(zip(names, drawn.tolist(), strict=True))
+        return actions
+
+
+def players_in(env: PlayersEnv, policies: Mapping[str, Any]) -> Players:
+    return (CrowdPlayers if isinstance(env, CrowdEnv) else Players)(policies)
 
 
 class AllAtOnce:
@@ -59,7 +86,7 @@ class AllAtOnce:
         built_in = {
             name: policies[name] for name in self.env.possible_agents if name != self._player
         }
-        self._players, self._rng = Players(built_in | dict(self._given)), rng
+        self._players, self._rng = players_in(self._unwrapped, built_in | dict(self._given)), rng
         self._players.reset()
         return self._observations[self._player], infos[self._player]
 

@@ -1,8 +1,9 @@
 """What the PettingZoo environments share: seats, the episode's course, and checks on actions."""
 
+import copy
 import reprlib
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from swapenv.envs.arguments import checked_max_cycles
 from swapenv.envs.base import BaseEnv
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
+from swapenv_agents.responses import Player
 
 Infos: TypeAlias = dict[str, dict[str, Any]]
 
@@ -31,17 +33,18 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
             and `update` is the user's part.
     """
 
-    def _seat_players(self, length: int, observation_size: int) -> None:
-        engine = self.engine
+    def _seat_players(
+        self, length: int, observation_size: int, players: Sequence[Player] = ()
+    ) -> None:
+        """By default, the players are the engine's agents."""
         self._length = length
         self._rng: np.random.Generator | None = None  # made late, so that copies diverge
         self._has_started = False
-        seats = {agent_name(n): agent for n, agent in enumerate(engine.agents)}
+        seats = {agent_name(n): agent for n, agent in enumerate(players or self.engine.agents)}
         self._action_counts = {name: agent.utility.action_count for name, agent in seats.items()}
         self.policies: dict[str, Any] = seats
-        self.observation_spaces = {
-            name: spaces.Box(0.0, 1.0, (observation_size,), np.float64) for name in seats
-        }
+        box = spaces.Box(0.0, 1.0, (observation_size,), np.float64)  # slow to make
+        self.observation_spaces = {name: copy.copy(box) for name in seats}
         self.action_spaces = {name: spaces.Discrete(k) for name, k in self._action_counts.items()}
         self.possible_agents = list(seats)
         self.agents = []
@@ -155,22 +158,23 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         """The players' infos. Only the last has `bounds`, and fixed ones have inf until then."""
         if bounds is None and self.fixed_info:
             bounds = np.full(len(self._action_counts), np.inf)
-        averages = self.engine.regrets().tolist()
-        infos = {
-            name: {
-                "swap_regret": averages[SWAP][n],
-                "external_regret": averages[EXTERNAL][n],
-                "outcome": outcome.copy(),
-                **shared,
-            }
-            for n, name in enumerate(self._action_counts)
-        }
+        infos = dict(zip(self._action_counts, self._regret_infos(outcome), strict=True))
+        if shared:
+            for info in infos.values():
+                info |= shared
         if bounds is not None:
             for info, bound in zip(infos.values(), bounds.tolist(), strict=True):
                 info["regret_bound"] = bound
         if self.fixed_info:
             return {name: with_dtypes(info) for name, info in infos.items()}
         return infos
+
+    def _regret_infos(self, outcome: Floats) -> list[dict[str, Any]]:
+        averages = self.engine.regrets().tolist()
+        return [
+            {"swap_regret": swap, "external_regret": external, "outcome": outcome.copy()}
+            for swap, external in zip(averages[SWAP], averages[EXTERNAL], strict=True)
+        ]
 
     def _check_names(self, actions: object) -> None:
         if type(actions) is not dict and not isinstance(actions, Mapping):
@@ -180,5 +184,5 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         if actions.keys() != self.action_spaces.keys():
             for name in actions:
                 checks.choice(name, self.agents, "player")
-            missing = ", ".join(name for name in self.agents if name not in actions)
+            missing = checks.listing([name for name in self.agents if name not in actions])
             raise ValueError(f"No action for {missing}. Give one for every player in env.agents.")

@@ -16,6 +16,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     for name, each in FORECASTERS.items()
     if each.preset
 }
+CROWD_ID = "swapenv/CrowdAdversary-v0"
 
 
 def preset_id(name: str) -> str:
@@ -38,9 +39,14 @@ def register() -> None:
         "swapenv.envs.forecaster_env:ForecasterEnv",
         vector_entry_point="swapenv.envs.forecaster_env:ForecasterVectorEnv",
     )
+    gymnasium.register(
+        CROWD_ID,
+        "swapenv.envs.crowd_adversary:CrowdAdversaryEnv",
+        vector_entry_point="swapenv.envs.crowd_adversary:CrowdAdversaryVectorEnv",
+    )
     gymnasium.register("swapenv/Player-v0", "swapenv.envs.single_player:PlayerEnv")
     pettingzoo.register("aec", "swapenv/duel-v0", "swapenv.envs.duel_v0:env")
-    for name in ("downstream", "game"):
+    for name in ("downstream", "game", "crowd"):
         id, module = f"swapenv/{name}-v0", f"swapenv.envs.{name}_v0"
         pettingzoo.register("aec", id, f"{module}:env")
         pettingzoo.register("parallel", id, f"{module}:parallel_env")

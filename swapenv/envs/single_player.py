@@ -27,7 +27,8 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
     You are `player`, with its spaces, reward and info. The others follow fixed policies.
 
     Args:
-        env: swapenv/game-v0, downstream-v0 or duel-v0, in any form. The view takes it over.
+        env: swapenv/game-v0, crowd-v0, downstream-v0 or duel-v0, in any form. The view takes it
+            over.
         policies: objects with `reset()`, `act(observation, rng)` and `update(outcome)` for some of
             the other players, by name. The rest follow their built-in ones. In a duel, a policy
             may also be the name or the file of an adversary or a forecaster.
@@ -42,8 +43,8 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
         inner = env.unwrapped if isinstance(env, AECEnv | ParallelEnv) else None
         if not isinstance(inner, PlayersEnv | DuelEnv):
             raise ValueError(
-                "SinglePlayerEnv takes a PettingZoo environment, game-v0, downstream-v0 or "
-                f"duel-v0, not {reprlib.repr(env)}. "
+                "SinglePlayerEnv takes a PettingZoo environment, game-v0, crowd-v0, downstream-v0 "
+                f"or duel-v0, not {reprlib.repr(env)}. "
                 "Pass pettingzoo.make('parallel', 'swapenv/game-v0')."
             )
         self._unwrapped = inner

@@ -16,7 +16,7 @@ from swapenv.core.spaces import MAX_LANES
 from swapenv.engine.actions import action_array
 from swapenv.engine.history import Transcript
 from swapenv.engine.round import fork
-from swapenv.engine.step import MAX_SWAP_REGRET, REWARD
+from swapenv.engine.step import REWARD
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import config_for, takes_config
 from swapenv.envs.base import EnvWithAdversary, metadata
@@ -166,9 +166,9 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
     def _infos(self, lanes: Ints, results: Floats) -> dict[str, Any]:
         if len(lanes) == 0:
             return {}
-        infos = {key: results[:, part] for key, part in self.adversary_view.result_slices.items()}
-        infos["max_swap_regret"] = results[:, MAX_SWAP_REGRET]
-        infos = self._masked(infos, lanes)
+        view = self.adversary_view
+        parts: dict[str, Any] = view.result_slices | view.result_numbers
+        infos = self._masked({key: results[:, part] for key, part in parts.items()}, lanes)
         return infos | self._last_infos(lanes) if self.fixed_info else infos
 
     def _last_infos(self, lanes: Ints) -> dict[str, Any]:
@@ -236,7 +236,7 @@ class AdversaryVectorEnv(NativeVectorEnv):
         max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
-        config = config_for(AdversaryVectorEnv, arguments)
+        config = config_for(type(self), arguments)
         view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_LANES))
         super().__init__(view, view.action_space(), autoreset_mode, max_episode_steps)
 

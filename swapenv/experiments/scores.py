@@ -15,8 +15,8 @@ from swapenv.adversaries.registry import SEEDED, fit_adversary
 from swapenv.adversaries.scripts import play_contrarians, spread_plans
 from swapenv.adversaries.trials import best_plan
 from swapenv.engine.view import AdversaryView
+from swapenv.envs.crowd_adversary import vector_for
 from swapenv.envs.episode import Adversaries, play_episode
-from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Floats
 
@@ -119,9 +119,7 @@ class Evaluator:
 
     def _play(self, adversaries: Sequence[Adversary]) -> tuple[Floats, Floats, Floats]:
         """An episode for each: returns (n,), and the agents' regrets and bounds (n, agents)."""
-        envs = AdversaryVectorEnv(
-            num_envs=len(adversaries), **self.adversary_view.config.game_arguments()
-        )
+        envs = vector_for(self.adversary_view.config, num_envs=len(adversaries))
         infos = play_episode(envs, Adversaries(adversaries), self._seed)
         totals = envs.adversary_view.returns
         return totals, infos["expected_swap_regret"], infos["regret_bound"]

@@ -23,12 +23,19 @@ FORECASTER = Format("forecaster", version=1)
 
 @dataclass(frozen=True, eq=False)
 class Stored(Checked):
-    grid: Grid
+    space: Space
+    resolution: int
     rounds: int
+
+    def point(self, name: str) -> Floats:
+        point = self.take(name, (self.space.dim,), 0, 1)
+        if self.space.is_simplex and not checks.sums_to_one(point):
+            raise self.damaged(f"its {name} must sum to 1")
+        return point
 
     def ticks(self, name: str) -> Ints:
         """Distinct grid points, (n, d)."""
-        q, space = self.grid.resolution, self.grid.space
+        q, space = self.resolution, self.space
         array = self.take(name, (-1, space.dim), 0, q)
         ticks = array.astype(np.int64)
         is_off = (ticks != array).any() or (space.is_simplex and (ticks.sum(1) != q).any())
@@ -41,7 +48,7 @@ class BatchForecaster(Stateful, ABC):
     """Independent forecasters, one for each lane of a batch of games.
 
     A method acts on the `lanes` that it is given, and leaves the others alone. Arrays have a row
-    for every lane all the same. Without a `grid`, each p_t is one point, anywhere in the space.
+    for every lane all the same. Without a `grid`, its points lie anywhere in the space.
 
     Attributes:
         settings: the parameters that it took, for users. docs/forecasters.md lists the keys.
@@ -59,7 +66,9 @@ class BatchForecaster(Stateful, ABC):
     # A kernel (state, lanes, outcomes) may stand in for `update` and `forecast`, and a step is then
     # one call. It returns places in `Grid.listed` (lanes, s) and probabilities, with s as at reset.
     compiled_step: Callable[..., tuple[Ints, Floats]] | None = None
-    state: Any  # what that works on, as a named tuple of arrays
+    # The same for a `PointForecaster`. It returns nothing, and leaves the points in the state.
+    compiled_update: Callable[..., None] | None = None
+    state: Any  # what those work on, as a named tuple of arrays
 
     grid: Grid | None = None
     guarantee: Guarantee | None = None
@@ -83,10 +92,14 @@ class BatchForecaster(Stateful, ABC):
 
     @abstractmethod
     def forecast(self, lanes: Ints) -> tuple[NDArray[Any], Floats]:
-        """This round's p_t: points (lanes, 1, d), and probabilities (lanes, 1) of 1.
+        """This round's p_t: points (lanes, s, d) and probabilities (lanes, s), some possibly 0.
 
         The next update may overwrite both arrays.
         """
+
+    def unrounded(self, lanes: Ints) -> tuple[Floats, Floats]:
+        """The same for a caller who needs no grid."""
+        return self.forecast(lanes)
 
     @abstractmethod
     def update(self, lanes: Ints, outcomes: Floats) -> None:
@@ -95,6 +108,30 @@ class BatchForecaster(Stateful, ABC):
     @abstractmethod
     def branch(self, parents: Ints) -> None:
         """Make each lane n an independent copy of the lane `parents[n]`."""
+
+    def stored(self) -> Arrays:
+        """The first lane's state, for a file. Names and meanings are part of the format."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be saved.")
+
+    def restore(self, stored: Stored) -> None:
+        """Take up what `stored` gave, in a first lane that has just been reset."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be loaded.")
+
+
+class PointForecaster(BatchForecaster):
+    """Its p_t is one point, on no grid.
+
+    Its `state` has the `points` (lanes, d), and the `allowances` (lanes,) that `Visits` describes.
+    """
+
+    is_batched = True
+
+    def __init__(self, space: Space, lanes: int) -> None:
+        super().__init__(space, lanes)
+        self._certain = np.ones((lanes, 1))
+
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        return self.state.points[:, None], self._certain
 
 
 class GridForecaster(BatchForecaster):
@@ -120,19 +157,15 @@ class GridForecaster(BatchForecaster):
 
     @abstractmethod
     def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        """This round's p_t: ticks (lanes, s, d) and probabilities (lanes, s), some possibly 0."""
+        """With ticks for points."""
+
+    def unrounded(self, lanes: Ints) -> tuple[Floats, Floats]:
+        ticks, probabilities = self.forecast(lanes)
+        return ticks / self.grid.resolution, probabilities
 
     def responses(self, ticks: Ints) -> Floats:
         """A row for each of these points, by which to tell a user's agents and events apart."""
         return np.zeros((len(ticks), 0))
-
-    def stored(self) -> Arrays:
-        """The first lane's state, for a file. Names and meanings are part of the format."""
-        raise NotImplementedError(f"{type(self).__name__} cannot be saved.")
-
-    def restore(self, stored: Stored) -> None:
-        """Take up what `stored` gave, in a first lane that has just been reset."""
-        raise NotImplementedError(f"{type(self).__name__} cannot be loaded.")
 
 
 def check_weights(lanes: int, count: float) -> None:
@@ -141,10 +174,10 @@ def check_weights(lanes: int, count: float) -> None:
     checks.memory(lanes * count, what, "Ask for fewer, a lower resolution or fewer events")
 
 
-def stack_lanes(rows: Mapping[int, tuple[Ints, Floats]], lanes: int) -> tuple[Ints, Floats]:
-    """Some lanes' ticks (s, d) and probabilities (s,), as the arrays of `forecast`."""
-    width, dim = max(support.shape for support, _ in rows.values())
-    ticks = np.zeros((lanes, width, dim), np.int64)
+def stack_lanes(rows: Mapping[int, tuple[Any, Floats]], lanes: int) -> tuple[NDArray[Any], Floats]:
+    """Some lanes' ticks or points (s, d) and probabilities (s,), as the arrays of `forecast`."""
+    widest = max((support for support, _ in rows.values()), key=len)
+    width, ticks = len(widest), np.zeros((lanes, *widest.shape), widest.dtype)
     probabilities = np.zeros((lanes, width))
     for lane, (support, chances) in rows.items():
         ticks[lane] = support[0]  # padding, with probability 0

@@ -54,12 +54,12 @@ class CustomForecasters(GridForecaster):
         self._factory = _bind(factory, game, options)
         # One of ours keeps its grid. Its promise lapses, as it may have played other rounds.
         if type(first := self._build()) is Forecaster:
-            grid = first.batch.grid
-            if grid.space != space:
+            if (own := first.batch.space) != space:
                 raise ValueError(
-                    f"The factory's forecaster is for {grid.space}, but the game is on {space}. "
+                    f"The factory's forecaster is for {own}, but the game is on {space}. "
                     "Give both the same dim and space."
                 )
+            grid = first.batch.grid or grid
             if resolution not in (None, grid.resolution):
                 raise ValueError(
                     f"The factory's forecaster has resolution {grid.resolution}, not {resolution}. "
@@ -69,7 +69,7 @@ class CustomForecasters(GridForecaster):
         self.may_be_random = True
         self._forecasters: list[Any] = [None] * lanes
         # Each is asked once a round: a user's forecast() may be costly, or random.
-        self._answers: dict[int, tuple[Ints, Floats]] = {}
+        self._answers: dict[int, tuple[Floats, Floats]] = {}
 
     def reset(self, lanes: Ints) -> None:
         for lane in lanes.tolist():
@@ -77,10 +77,11 @@ class CustomForecasters(GridForecaster):
             self._forecasters[lane] = self._build()
 
     def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        for lane in lanes.tolist():
-            if lane not in self._answers:
-                self._answers[lane] = self._rounded(self._forecasters[lane].forecast())
-        return stack_lanes({lane: self._answers[lane] for lane in lanes.tolist()}, self.lanes)
+        rows = {lane: self._rounded(*self._answer(lane)) for lane in lanes.tolist()}
+        return stack_lanes(rows, self.lanes)
+
+    def unrounded(self, lanes: Ints) -> tuple[Floats, Floats]:
+        return stack_lanes({lane: self._answer(lane) for lane in lanes.tolist()}, self.lanes)
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
         for lane in lanes.tolist():
@@ -97,7 +98,8 @@ class CustomForecasters(GridForecaster):
                 f"{str(error).rstrip('.')}. Give it a __deepcopy__ method."
             ) from error
         self._forecasters[: len(copies)] = copies
-        self._answers = {lane: self._answers[parent] for lane, parent in enumerate(sources)}
+        answers = self._answers  # there is none after an episode's last round
+        self._answers = {lane: answers[n] for lane, n in enumerate(sources) if n in answers}
 
     def _build(self) -> Any:
         forecaster = self._factory()
@@ -109,8 +111,12 @@ class CustomForecasters(GridForecaster):
                 )
         return forecaster
 
-    def _rounded(self, answer: object) -> tuple[Ints, Floats]:
-        """Check an answer of forecast(), round its points, and merge those that then coincide."""
+    def _answer(self, lane: int) -> tuple[Floats, Floats]:
+        if lane not in self._answers:
+            self._answers[lane] = self._checked(self._forecasters[lane].forecast())
+        return self._answers[lane]
+
+    def _checked(self, answer: object) -> tuple[Floats, Floats]:
         dim = self.grid.space.dim
         contract = f"forecast() must return (points, probabilities), of shapes (s, {dim}) and (s,)"
         if not isinstance(answer, tuple | list) or len(answer) != 2:
@@ -122,10 +128,13 @@ class CustomForecasters(GridForecaster):
         total = chances.sum()
         if not checks.sums_to_one(chances):
             raise ValueError(f"The forecast's probabilities sum to {total:.10g}. Normalise them.")
+        return self.grid.space.check(points, "Each forecast point"), chances / total
 
+    def _rounded(self, points: Floats, chances: Floats) -> tuple[Ints, Floats]:
+        """Points that then coincide are merged."""
         merged: dict[tuple[int, ...], float] = {}
-        ticks = self.grid.nearest(self.grid.space.check(points, "Each forecast point"))
-        for point, chance in zip(map(tuple, ticks.tolist()), chances / total, strict=True):
+        ticks = self.grid.nearest(points)
+        for point, chance in zip(map(tuple, ticks.tolist()), chances, strict=True):
             if chance > 0:
                 merged[point] = merged.get(point, 0.0) + chance
         return np.array(list(merged)), np.array(list(merged.values()))

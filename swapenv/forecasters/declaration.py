@@ -7,6 +7,7 @@ from typing import Annotated, Literal, get_args
 
 from swapenv.core.spaces import MAX_RESOLUTION, Space
 from swapenv.forecasters.base import BatchForecaster
+from swapenv_agents import checks
 
 FREEDOMS = {"line": (1,), "plane": (2,), "plane or solid": (2, 3)}
 
@@ -71,3 +72,8 @@ class Declaration:
 
 Resolution = Annotated[int | None, Option("Forecast in steps of 1/Q. By default, to suit T.", "Q")]
 ExpertsName = Annotated[str, Option("adaptive (the default) or hedge.", "NAME", keeps_rate=True)]
+Rate = Annotated[float, Option("For fixed_point and smoothing: how far errors move it.", "R")]
+
+
+def checked_rate(rate: object) -> float:
+    return checks.number(rate, "rate", 1e-9, 1)

@@ -1,6 +1,6 @@
 """What a forecaster guarantees to an agent, and the sums at each grid point that a proof uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -44,6 +44,7 @@ class Visits:
         counts: (lanes, cells), how often each was forecast.
         spreads, misses: (lanes, cells, d).
         outcome_sums, outcome_squares: (lanes, d), the sums of y_i and of its square.
+        allowances: (lanes,). Off a grid a proof uses this one sum, which its forecaster keeps.
     """
 
     space: Space
@@ -54,6 +55,13 @@ class Visits:
     outcome_sums: Floats
     outcome_squares: Floats
     rounds: int
+    allowances: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def off_grid(cls, space: Space, allowances: Floats, rounds: int) -> Self:
+        nowhere = np.zeros((len(allowances), 0, space.dim))
+        sums = np.zeros((len(allowances), 0, 1 + 3 * space.dim))
+        return replace(cls.of(space, nowhere, sums, rounds, 0.0), allowances=allowances)
 
     @classmethod
     def of(

@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from swapenv.core.spaces import MAX_HORIZON, Space
-from swapenv.forecasters.base import FORECASTER, BatchForecaster, GridForecaster
+from swapenv.forecasters.base import FORECASTER, BatchForecaster
 from swapenv.forecasters.bets.halfspaces import HALFSPACES
 from swapenv.forecasters.bets.thresholds import THRESHOLDS
 from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
 from swapenv.forecasters.declaration import FREEDOMS, Declaration
+from swapenv.forecasters.fixed_point.forecaster import FIXED_POINT
 from swapenv.forecasters.guard.guarded import GUARDED
 from swapenv.forecasters.learned import LEARNED, from_policy, is_policy, own_game
 from swapenv.forecasters.optimal import OPTIMAL
 from swapenv.forecasters.running_mean import RUNNING_MEAN, U_CALIBRATED
 from swapenv.forecasters.seated import SeatedForecaster
+from swapenv.forecasters.smoothing import SMOOTHING
 from swapenv.forecasters.standalone import Blueprint, Forecaster
 from swapenv.forecasters.unbiased.calibrated import CALIBRATED, CDL
 from swapenv.forecasters.unbiased.intervals import INTERVALS
@@ -34,12 +36,14 @@ FORECASTERS: dict[str, Declaration] = {
     "thresholds": THRESHOLDS,
     "halfspaces": HALFSPACES,
     "guarded": GUARDED,
+    "fixed_point": FIXED_POINT,
     "optimal": OPTIMAL,
     "learned": LEARNED,
     "calibrated": CALIBRATED,
     "cdl": CDL,
     "u_calibrated": U_CALIBRATED,
     "running_mean": RUNNING_MEAN,
+    "smoothing": SMOOTHING,
 }
 YOUR_OWN = ("your 'module:name'", "a policy's .npz file")  # for lists of choices
 
@@ -67,12 +71,10 @@ def make_forecaster(
     horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
     outcomes = space_for(name, space, dim)
     batch = make_batch(name, outcomes, horizon, 1, options)
-    if not isinstance(batch, GridForecaster):
-        raise ValueError(f"The {name} forecaster has no grid, and plays only in an environment.")
     if (declared := declaration_of(name)) is None:
         return Forecaster(batch)
-    if "resolution" in declared.options:  # so that a file outlives a change of the default
-        options["resolution"] = batch.grid.resolution
+    for key in declared.options.keys() & {"resolution", "rate"}:
+        options[key] = batch.settings[key]  # so that a file outlives a change of the default
     return Forecaster(batch, Blueprint.of(str(name), horizon, outcomes, options))
 
 

@@ -4,15 +4,16 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv.core.archive import Arrays, Checked
 from swapenv.core.spaces import Grid, Space
-from swapenv.forecasters.base import FORECASTER, GridForecaster, Stored
+from swapenv.forecasters.base import FORECASTER, BatchForecaster, GridForecaster, Stored
 from swapenv.forecasters.guarantee import Visits, add_visit, bound_per_round
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import Stateful, kernel
@@ -67,22 +68,22 @@ class Forecaster:
         rounds: how many have ended.
     """
 
-    def __init__(self, batch: GridForecaster, recipe: Blueprint | None = None) -> None:
+    def __init__(self, batch: BatchForecaster, recipe: Blueprint | None = None) -> None:
         self.batch, self.rounds = batch, 0
         self._blueprint = recipe
-        self._log = VisitLog(batch.grid)
+        self._log = VisitLog(batch.grid) if batch.grid else None
         self._lanes = np.arange(1)
         batch.reset(self._lanes)
 
     @property
     def resolution(self) -> int:
-        """Forecasts are multiples of 1 / resolution."""
-        return self.batch.grid.resolution
+        """Forecasts are multiples of 1 / resolution. It is 0 for a forecaster with no grid."""
+        return self.batch.grid.resolution if self.batch.grid else 0
 
     @property
     def event_count(self) -> int:
         """The number of events on which the forecasts are unbiased; 0 if it lists none."""
-        return int(self.batch.settings["event_count"])
+        return int(self.batch.settings.get("event_count", 0))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -96,16 +97,16 @@ class Forecaster:
         """This round's p_t: its points (s, d), and their positive probabilities (s,)."""
         ticks, probabilities = self.batch.forecast(self._lanes)
         support = probabilities[0] > 0
-        return ticks[0, support] / self.resolution, probabilities[0, support]
+        return ticks[0, support] / (self.resolution or 1), probabilities[0, support]
 
     def update(self, outcome: ArrayLike) -> None:
         """End the round with its `outcome`, of shape (d,)."""
-        point = self.batch.grid.space.check(outcome, "The outcome")
+        point = self.batch.space.check(outcome, "The outcome")
         if point.ndim != 1:
             raise ValueError(
                 f"update takes one outcome, of shape {point.shape[-1:]}, not {point.shape}."
             )
-        if self.batch.guarantee is not None:
+        if self._log and self.batch.guarantee is not None:
             ticks, probabilities = self.batch.forecast(self._lanes)
             self._log.add(ticks[0], probabilities[0], point)
         self.batch.update(self._lanes, point[None])
@@ -113,13 +114,19 @@ class Forecaster:
 
     def regret_bound(self, agent: Player | dict[str, Any]) -> float:
         """The most that the agent's expected swap regret so far can be, per round, or inf."""
-        guarantee = self.batch.guarantee
-        player = checked_player(agent, self.batch.grid.space)
-        if not (guarantee and self.rounds and self._log.is_whole and isinstance(player, Agent)):
+        batch, log = self.batch, self._log
+        player = checked_player(agent, batch.space)
+        if not (batch.guarantee and self.rounds and isinstance(player, Agent)):
             return math.inf
-        visits = self._log.visits(self.rounds)
-        play = AgentBatch([player])(visits.points[0])[None]
-        return bound_per_round(guarantee, player, play, visits).item()
+        if log is None:
+            visits = Visits.off_grid(batch.space, batch.state.allowances, self.rounds)
+            play = np.zeros((1, 0, player.utility.action_count))
+        elif log.is_whole:
+            visits = log.visits(self.rounds)
+            play = AgentBatch([player])(visits.points[0])[None]
+        else:
+            return math.inf
+        return bound_per_round(batch.guarantee, player, play, visits).item()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file for `load_forecaster`, atomically."""
@@ -127,16 +134,16 @@ class Forecaster:
             raise ValueError("Only a built-in forecaster can be saved. Store your own object.")
         header = asdict(self._blueprint) | {"rounds": self.rounds, "event_count": self.event_count}
         arrays = self.batch.stored()
-        if self._log.is_whole:
-            arrays |= {"visited": self._log.ticks, "visits": self._log.sums}
+        if (log := self._log) and log.is_whole:
+            arrays |= {"visited": log.ticks, "visits": log.sums}
             if self._blueprint.unsaved:
-                arrays["responses"] = self._responses()
-        FORECASTER.write(Path(path), header | {"has_visits": self._log.is_whole}, arrays)
+                arrays["responses"] = self._responses(log)
+        FORECASTER.write(Path(path), header | {"has_visits": "visits" in arrays}, arrays)
 
     def restore(self, path: Path, header: dict[str, Any], arrays: Arrays) -> None:
         """For `load_forecaster`: take up a file's state, before any round."""
-        grid, self.rounds = self.batch.grid, FORECASTER.field(path, header, "rounds", int)
-        stored = Stored(FORECASTER, path, arrays, grid, self.rounds)
+        self.rounds = FORECASTER.field(path, header, "rounds", int)
+        stored = Stored(FORECASTER, path, arrays, self.batch.space, self.resolution, self.rounds)
         if not 0 <= self.rounds < 2**53:
             raise stored.damaged("its number of rounds is out of range")
         if (count := FORECASTER.field(path, header, "event_count", int)) != self.event_count:
@@ -145,26 +152,28 @@ class Forecaster:
                 f"{self.event_count:,}. Pass the same agents and events as it was made with."
             )
         self.batch.restore(stored)
-        self._log.is_whole = FORECASTER.field(path, header, "has_visits", bool)
-        if self._log.is_whole:
+        if (log := self._log) is None:
+            return
+        log.is_whole = FORECASTER.field(path, header, "has_visits", bool)
+        if log.is_whole:
             ticks = stored.ticks("visited")
-            if grid.space.is_line and not np.array_equal(ticks, self._log.ticks):
+            if stored.space.is_line and not np.array_equal(ticks, log.ticks):
                 raise stored.damaged("its visited must be the whole grid")
-            sums = stored.take("visits", (len(ticks), 1 + 3 * grid.space.dim))
+            sums = stored.take("visits", (len(ticks), 1 + 3 * stored.space.dim))
             counts = sums[:, 0]
             is_counted = not self.batch.guarantee or math.isclose(
                 counts.sum(), self.rounds, rel_tol=1e-6
             )
             if (counts < 0).any() or not is_counted:
                 raise stored.damaged("its visits do not add up to its rounds")
-            self._log.restore(ticks, sums)
+            log.restore(ticks, sums)
             if self._blueprint and self._blueprint.unsaved:
-                check_responses(stored, self._responses())
+                check_responses(stored, self._responses(log))
 
-    def _responses(self) -> Floats:
+    def _responses(self, log: "VisitLog") -> Floats:
         """Those of a user's code, at the points that were forecast most."""
-        often = np.argsort(-self._log.sums[:, 0], kind="stable")[:_PROBES]
-        return self.batch.responses(self._log.ticks[often])
+        often = np.argsort(-log.sums[:, 0], kind="stable")[:_PROBES]
+        return cast(GridForecaster, self.batch).responses(log.ticks[often])
 
 
 def check_responses(stored: Checked, responses: Floats) -> None:
@@ -181,7 +190,7 @@ def holds_code(value: object) -> bool:
     """Events do, even by name, and so do agents with rules of their own."""
     if isinstance(value, str) or not isinstance(value, Sequence):
         return callable(value)
-    return not all(isinstance(each, Mapping) or type(each) in RESPONSES for each in value)
+    return not all(isinstance(each, Mapping | Real) or type(each) in RESPONSES for each in value)
 
 
 def plain(value: Any) -> Any:

@@ -16,10 +16,9 @@ from swapenv.engine.engine import Engine
 from swapenv.engine.ledger import EXPECTED_SWAP, EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
 from swapenv.engine.summary import BOUND, Curves, agent_name, distance
-from swapenv.render.style import ACCENT, INK, MUTED, ceiling_for, label, mark_rounds
+from swapenv.render.style import ACCENT, INK, MUTED, RED, ceiling_for, label, mark_rounds
 from swapenv_agents.arrays import Floats
 
-_RED = "#b3261e"
 _MAX_PANELS = 4
 _MAX_COORDINATES = 5
 _MAX_DOTS = 2_000
@@ -62,7 +61,7 @@ def draw_episode(engine: Engine, curves: Curves, names: Sequence[str] | None = N
         if rounds and (bound := values[-1, 2, n]) > ceiling:
             remark = f"bound {bound:.3g}, off the scale" if np.isfinite(bound) else "no bound"
             panel.text(
-                0.98, 0.96, remark, color=_RED, ha="right", va="top", transform=panel.transAxes
+                0.98, 0.96, remark, color=RED, ha="right", va="top", transform=panel.transAxes
             )
         panel.set_ylim(-0.02 * ceiling, ceiling)
         panel.tick_params(labelleft=panel is panels[0])
@@ -85,7 +84,7 @@ def _draw_regret(axes: Axes, rounds: list[int], values: Floats) -> None:
     played, expected, bound = values.T
     axes.plot(rounds, played, color=MUTED, linewidth=1, label="as played")
     axes.plot(rounds, expected, color=INK, linewidth=1.8, label="expected")
-    axes.plot(rounds, bound, "--", color=_RED, linewidth=1.4, label="bound")
+    axes.plot(rounds, bound, "--", color=RED, linewidth=1.4, label="bound")
 
 
 def _draw_play(

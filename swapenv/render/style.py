@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from swapenv.render.text import printable
 from swapenv_agents.arrays import Floats
 
-INK, ACCENT, MUTED = "#1f5fa8", "#d97a1c", "#8a8f98"
+INK, ACCENT, MUTED, RED = "#1f5fa8", "#d97a1c", "#8a8f98", "#b3261e"
 _MAX_NAME = 24
 
 

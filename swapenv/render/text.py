@@ -1,18 +1,21 @@
 """An episode as plain text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from swapenv.engine.crowd import CrowdEngine
 from swapenv.engine.engine import Engine
 from swapenv.engine.ledger import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
-from swapenv.engine.summary import AgentRegrets, distance
+from swapenv.engine.summary import AgentRegrets, GroupRegrets, distance
 from swapenv.games.normal_form import NormalForm
 from swapenv_agents.arrays import Floats
 
 HEADINGS = ("agent", "rule", "swap regret", "expected", "bound", "external")
+GROUP_HEADINGS = ("type", "rule", "players", *HEADINGS[2:])
+_MAX_GROUPS = 20
 
 
 def row(regrets: AgentRegrets) -> tuple[str, ...]:
@@ -27,18 +30,33 @@ def row(regrets: AgentRegrets) -> tuple[str, ...]:
     )
 
 
+def group_row(group: GroupRegrets) -> tuple[str, ...]:
+    """The same under `GROUP_HEADINGS`."""
+    name, rule, *regrets = row(group)
+    return name, rule, f"{group.players:,}", *regrets
+
+
 def bound_cell(bound: float) -> str:
     return f"{bound:.4f}" if math.isfinite(bound) else "none"
 
 
 def describe(engine: Engine, lane: int) -> str:
     """The last round played, and every agent's regrets so far."""
-    if (rounds := engine.rounds(lane)) == 0:
+    if engine.rounds(lane) == 0:
         return _title(engine, lane) + "\n"
-    forecast = engine.sample(lane, rounds - 1)
-    outcome = engine.outcomes(lane)[-1]
-    last = f"forecast {point_text(forecast)}, outcome {point_text(outcome)}"
-    return f"{_title(engine, lane)}: {last}\n{_table(engine, lane)}"
+    return _last_round(engine, lane) + _table(engine, lane)
+
+
+def describe_crowd(engine: CrowdEngine, lane: int, groups: Callable[[], list[GroupRegrets]]) -> str:
+    """The same for a crowd, with a row for each of the first of its `groups`."""
+    if engine.rounds(lane) == 0:
+        return _title(engine, lane) + "\n"
+    rows = [GROUP_HEADINGS, *map(group_row, groups())]
+    lines = ["{:<9}{:<16}{:>14}{:>13}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows]
+    if (more := len(rows) - 1 - _MAX_GROUPS) > 0:
+        lines[-more:] = [f"and {more:,} more\n"]
+    payoff = f"mean payoff {engine.mean_payoffs(lane).mean():.4f}\n"
+    return _last_round(engine, lane) + "".join(lines) + payoff
 
 
 def describe_joint(repeated: RepeatedGame) -> str:
@@ -69,6 +87,12 @@ def _title(engine: Engine, lane: int) -> str:
     return f"round {engine.rounds(lane):,} of {engine.length:,}"
 
 
+def _last_round(engine: Engine, lane: int) -> str:
+    forecast = point_text(engine.sample(lane, engine.rounds(lane) - 1))
+    outcome = point_text(engine.outcomes(lane)[-1])
+    return f"{_title(engine, lane)}: forecast {forecast}, outcome {outcome}\n"
+
+
 def _table(engine: Engine, lane: int) -> str:
     rows = HEADINGS, *map(row, engine.agent_regrets(lane))
     return "".join("{:<11}{:<16}{:>11}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows)
@@ -84,10 +108,12 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def verdict(agents: list[AgentRegrets]) -> str:
+def verdict(
+    agents: Sequence[AgentRegrets], if_none: str = "This forecaster promises no bound."
+) -> str:
     covered = [agent for agent in agents if math.isfinite(agent.regret_bound)]
     if not covered:
-        return "This forecaster promises no bound."
+        return if_none
     over = [agent.name for agent in agents if agent.expected_swap_regret > agent.regret_bound]
     if over:
         return f"Expected swap regret is OVER the bound for {', '.join(over)}."

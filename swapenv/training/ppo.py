@@ -20,8 +20,8 @@ from swapenv.adversaries.policies import Policy, read_policy, write_policy
 from swapenv.adversaries.registry import check_fit
 from swapenv.core.writing import is_same_file
 from swapenv.engine.view import AdversaryView
+from swapenv.envs.crowd_adversary import vector_for
 from swapenv.envs.episode import play_episode
-from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.forecasters.learned import policy_files
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of
@@ -82,9 +82,7 @@ class Trainer:
             self._model, self._games = self.recipe.model(view, seed_of(self.seed, 0))
         # On the simplex, an action with several bits, or none, leaves the outcome to chance.
         may_have_chance = view.space.is_simplex or view.traits.may_be_random
-        self._trial = AdversaryVectorEnv(
-            num_envs=2 if may_have_chance else 1, **view.config.game_arguments()
-        )
+        self._trial = vector_for(view.config, num_envs=2 if may_have_chance else 1)
         if stored:
             restore(self._model.policy, stored.tensors, self.checkpoint_path)
         self._best = Best(network_of(self._model), -math.inf)

@@ -12,7 +12,7 @@ from stable_baselines3 import PPO
 
 from swapenv.adversaries.anneal import anneal
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.gym_env import AdversaryEnv
+from swapenv.envs.crowd_adversary import env_for, vector_for
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.training.features import Landmarks, Scaling, landmarks, scaling
 from swapenv.training.vec_env import SB3VecEnv
@@ -128,9 +128,7 @@ class Recipe:
 
     def model(self, view: AdversaryView, seed: int) -> tuple[PPO, Warmup]:
         """An untrained model, and its batch of games like `view`."""
-        envs = AdversaryVectorEnv(
-            num_envs=self.envs, autoreset_mode="SameStep", **view.config.game_arguments()
-        )
+        envs = vector_for(view.config, num_envs=self.envs, autoreset_mode="SameStep")
         games = Warmup(envs)
         network: dict[str, Any]
         if self.plays_corners:
@@ -183,7 +181,7 @@ class _BitsPPO(PPO):
 
 def imitate_search(model: PPO, view: AdversaryView, tries: int, seed: int) -> None:
     """Anneal, and fit the model's policy to the outcomes that were found."""
-    env = AdversaryEnv(**view.config.game_arguments())
+    env = env_for(view.config)
     script = anneal(env.adversary_view, tries, seed)
     observations, actions, rng = [env.reset(seed=seed)[0]], [], np.random.default_rng(seed)
     for _ in range(view.length):

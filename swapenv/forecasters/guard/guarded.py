@@ -1,31 +1,24 @@
 """Beyond the paper: the recalibrator on an environment's grid, around a user's model or none."""
 
 import copy
-import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
 
 from swapenv.core.archive import Arrays
 from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters.base import GridForecaster, Stored, check_weights, stack_lanes
-from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
-from swapenv.forecasters.declaration import Declaration, Option, Resolution
+from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.guarantee import Visits
 from swapenv.forecasters.guard.bettors import FIRST_BUDGET, RATE_COUNT
 from swapenv.forecasters.guard.partitions import GridPartition
 from swapenv.forecasters.guard.pool import Pool, Ticket, line_bound
 from swapenv.forecasters.guard.space_guard import NamedSwaps
-from swapenv.forecasters.learned import LEARNED, from_policy, is_policy, shipped
+from swapenv.forecasters.models import Model, build_model, refuse_to_store
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.population import AgentsArgument, make_agents
 from swapenv_agents.responses import Agent
-
-_MODEL = Option(
-    "For guarded: the forecaster that it guards, or a policy's file.", "MODULE:NAME", is_code=True
-)
 
 
 class GuardedForecaster(GridForecaster):
@@ -37,13 +30,13 @@ class GuardedForecaster(GridForecaster):
         horizon: int,
         lanes: int,
         *,
-        model: Annotated[str | Factory | None, _MODEL] = None,
+        model: Model = None,
         agents: AgentsArgument = None,
         resolution: Resolution = None,
     ) -> None:
         grid, self._model = Grid.for_horizon(space, horizon, resolution), None
         if model is not None:
-            self._model = _build_model(model, space, horizon, lanes, resolution)
+            self._model = build_model(model, space, horizon, lanes, resolution)
             grid = self._model.grid
         has_agents = agents is not None and not (isinstance(agents, Sequence) and len(agents) == 0)
         self._agents = make_agents(agents, space) if has_agents else []
@@ -105,10 +98,7 @@ class GuardedForecaster(GridForecaster):
 
     def stored(self) -> Arrays:
         if self._model:
-            raise ValueError(
-                "No file can hold the state of your model. Use swapenv.Recalibrator, which is "
-                "given the model's forecasts, and can be saved."
-            )
+            refuse_to_store()
         return self._pools[0].arrays()
 
     def restore(self, stored: Stored) -> None:
@@ -116,27 +106,6 @@ class GuardedForecaster(GridForecaster):
 
     def _new_pool(self) -> Pool:
         return Pool(self._cells, int(self._model is not None), self._agents)
-
-
-def _build_model(
-    model: object, space: Space, horizon: int, lanes: int, resolution: int | None
-) -> GridForecaster:
-    if is_policy(model):
-        return from_policy(model, space, horizon, lanes, resolution=resolution)
-    if isinstance(model, str) and ":" not in model:
-        if model == "learned" and LEARNED.fits(space):
-            return shipped(space, horizon, lanes, resolution=resolution)
-        raise ValueError(
-            "model must be a forecaster's factory, a 'module:name', a policy's file or, on a line, "
-            f"'learned', not {model!r}."
-        )
-    factory = import_named(model, "model") if isinstance(model, str) else model
-    if not callable(factory):
-        raise ValueError(
-            f"model must be a forecaster's factory, not {reprlib.repr(factory)}. Each episode "
-            "needs a fresh one, so pass its class."
-        )
-    return CustomForecasters(factory, space, horizon, lanes, {"resolution": resolution})
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,114 @@
+"""`swapenv crowd`: one episode of a crowd that acts on a public forecast."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument
+
+from swapenv.adversaries.registry import SEEDED
+from swapenv.cli import console, flags
+from swapenv.cli.flags import option
+from swapenv.core.spaces import MAX_HORIZON
+from swapenv.engine.crowd_config import MAX_COUNTED, CrowdConfig
+from swapenv.envs.crowd_adversary import CrowdAdversaryEnv
+from swapenv.envs.crowd_v0 import CrowdEnv
+from swapenv.envs.episode import make_adversary, play_episode, play_game
+from swapenv.forecasters.spec import Spec
+from swapenv.games.crowds import CROWDS
+from swapenv.render.text import GROUP_HEADINGS, counted, group_row, verdict
+from swapenv_agents import checks
+from swapenv_agents.population import MAX_AGENTS, RULES
+
+_RULES = (
+    f"One of {', '.join(RULES)}, with any parameter as in logistic:eta=8. Several take equal "
+    "parts of the crowd. By default, logistic."
+)
+
+
+@flags.groups(tuning=flags.TUNING)
+def crowd(
+    *,
+    name: Annotated[str, Argument(metavar="NAME", help=f"One of {', '.join(CROWDS)}.")],
+    size: int = option("N", "The players who read the forecast.", 1000),
+    player: list[str] | None = option("RULE", _RULES),
+    horizon: int = option("T", "Rounds.", 256),
+    outsiders: float | None = flags.OUTSIDERS,
+    adversary: str | None = option(
+        "NAME", "Who places the outsiders: a script, a search or a policy's file."
+    ),
+    forecaster: str = option("NAME", "Any forecaster, such as smoothing:rate=1.", "fixed_point"),
+    tuning: dict[str, Any],
+    seed: int = flags.SEED,
+    plot: Path | None = flags.PLOT,
+    csv: Path | None = flags.CSV,
+    save: Path | None = flags.SAVE,
+    as_json: bool = flags.JSON,
+) -> None:
+    """Let a crowd act on one public forecast, and report its regret and its payoff."""
+    with console.working():
+        checks.whole_number(seed, "--seed", 0, 2**64 - 1)
+        checks.whole_number(horizon, "--horizon", 1, MAX_HORIZON)
+        checks.whole_number(size, "--size", 1, MAX_COUNTED)
+        if outsiders is None:
+            outsiders = CrowdConfig.outsiders if adversary else 0.0
+        checks.number(outsiders, "--outsiders", 0, 1)
+        adversary = adversary or ("contrarian" if outsiders else None)
+        attack, options = Spec.read(adversary or "coins", "coins:mean=0.9")
+        console.check_outputs(Path(attack), plot=plot, csv=csv, save=save)
+        rules = [*map(flags.rule, flags.items(player or ["logistic"]))]
+        forecaster, tuning = flags.with_options(forecaster, tuning, "--forecaster")
+        console.spare_forecaster(forecaster, tuning, csv=csv, save=save)
+        game: dict[str, Any] = {"crowd": name, "size": size, "forecaster": forecaster}
+        game["forecaster_options"] = tuning
+
+        env: CrowdEnv | CrowdAdversaryEnv
+        if adversary is None and size <= MAX_AGENTS:
+            players = [rules[n * len(rules) // size] for n in range(size)]
+            env = CrowdEnv(players=players, max_cycles=horizon, **game)
+            play_game(env, seed, np.random.default_rng([seed, 1]), console.rounds_with_progress)
+            engine, groups = env.engine, env.seats.groups()
+        else:
+            if len(rules) > 1:
+                raise ValueError(
+                    f"With outsiders, or more than {MAX_AGENTS:,} players, the crowd is held as "
+                    "counts, and all follow one rule. Give one --player."
+                )
+            env = CrowdAdversaryEnv(players=rules[0], horizon=horizon, outsiders=outsiders, **game)
+            options = ({"seed": seed} if attack in SEEDED else {}) | options
+            placer = make_adversary(attack, env, **options)
+            play_episode(env, placer, seed, console.rounds_with_progress)
+            engine = env.crowd_engine()
+            groups = engine.groups()
+        report = {  # docs/crowds.md describes the fields
+            "crowd": name,
+            "size": size,
+            "outsiders": outsiders,
+            "adversary": adversary,
+            "forecaster": forecaster,
+            "forecaster_settings": env.forecaster_settings,
+            "seed": seed,
+            "horizon": horizon,
+            "notes": engine.traits.notes,
+            "mean_payoff": engine.mean_payoffs().mean(),
+            "mean_outcome": engine.outcomes().mean(0),
+            "groups": [*map(asdict, groups)],
+        }
+
+    if as_json:
+        console.print_json(report)
+    else:
+        facts = [("Crowd", f"{name}, {counted(size, 'player')}")]
+        if adversary:
+            facts.append(("Outsiders", f"{outsiders:.4g} of the outcome, placed by {adversary}"))
+        facts.append(("Forecaster", f"{forecaster}, {engine.traits.summary}"))
+        facts.append(("Played", f"{counted(horizon, 'round')}, seed {seed}"))
+        facts += [("Note", note) for note in engine.traits.notes]
+        remarks = [
+            f"Mean payoff {report['mean_payoff']:.4f}. All are averages per player and round.",
+            verdict(groups, "This forecaster promises these players no bound."),
+        ]
+        console.print_report(facts, GROUP_HEADINGS, [*map(group_row, groups)], remarks, left=2)
+    console.save_file(save, lambda path: env.transcript.save(path))
+    console.save_outputs(plot, lambda: env.figure(), csv, lambda: report["groups"])

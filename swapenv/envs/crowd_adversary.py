@@ -1,0 +1,76 @@
+"""The Gymnasium environment in which the policy places the outsiders of a crowd."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from gymnasium.vector import AutoresetMode
+
+from swapenv.engine.config import Config
+from swapenv.engine.crowd import CrowdEngine
+from swapenv.engine.crowd_config import SET_BY_CROWD, CrowdConfig
+from swapenv.envs.arguments import takes_config
+from swapenv.envs.base import EnvWithAdversary
+from swapenv.envs.gym_env import AdversaryEnv
+from swapenv.envs.vector_env import AdversaryVectorEnv
+from swapenv.games.crowds import resource_names
+from swapenv.render.text import describe_crowd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _ShowsCrowd(EnvWithAdversary):
+    def crowd_engine(self, lane: int = 0) -> CrowdEngine:
+        """For the package's own use."""
+        engine = self.adversary_view.engine_of(lane)
+        assert isinstance(engine, CrowdEngine)
+        return engine
+
+    def _text(self, lane: int) -> str:
+        engine = self.crowd_engine(lane)
+        return describe_crowd(engine, lane, lambda: engine.groups(lane))
+
+    def figure(self, lane: int = 0, names: Sequence[str] | None = None) -> "Figure":
+        from swapenv.render.crowds import draw_crowd  # matplotlib is slow to import
+
+        names = names or resource_names(vars(self.adversary_view.config)["crowd"])
+        return draw_crowd(self.crowd_engine(lane), lane, names)
+
+
+@takes_config(CrowdConfig, but=SET_BY_CROWD)
+class CrowdAdversaryEnv(_ShowsCrowd, AdversaryEnv):
+    """Place the part of a crowd that ignores the forecast, and earn the regret of the rest.
+
+    docs/crowds.md describes the arguments, the reward and the info.
+    """
+
+    def __init__(self, **arguments: Any) -> None:
+        AdversaryEnv.__init__(self, **arguments)
+
+
+@takes_config(CrowdConfig, but=SET_BY_CROWD)
+class CrowdAdversaryVectorEnv(_ShowsCrowd, AdversaryVectorEnv):
+    """`num_envs` of those. Its own arguments are as in `AdversaryVectorEnv`."""
+
+    def __init__(
+        self,
+        *,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        arguments |= {"autoreset_mode": autoreset_mode, "max_episode_steps": max_episode_steps}
+        AdversaryVectorEnv.__init__(self, num_envs=num_envs, **arguments)
+
+
+def env_for(config: Config) -> AdversaryEnv:
+    """An environment of this game, with or without a crowd."""
+    kind = CrowdAdversaryEnv if isinstance(config, CrowdConfig) else AdversaryEnv
+    return kind(**config.game_arguments())
+
+
+def vector_for(config: Config, **arguments: Any) -> AdversaryVectorEnv:
+    """The same as a vector."""
+    kind = CrowdAdversaryVectorEnv if isinstance(config, CrowdConfig) else AdversaryVectorEnv
+    return kind(**config.game_arguments(), **arguments)

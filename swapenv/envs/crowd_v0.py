@@ -1,0 +1,148 @@
+"""The PettingZoo environment in which a crowd acts on one public forecast."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium import spaces
+
+from swapenv.engine.crowd import CrowdEngine
+from swapenv.engine.crowd_config import SET_BY_CROWD, CrowdConfig
+from swapenv.engine.history import Transcript
+from swapenv.engine.seats import SeatedCrowd
+from swapenv.envs.aec import TurnByTurn
+from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
+from swapenv.envs.base import metadata
+from swapenv.envs.parallel import Infos, PlayersEnv
+from swapenv.games.crowds import resource_names
+from swapenv.render.text import describe_crowd
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats
+from swapenv_agents.population import MAX_AGENTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NEED_AN_ADVERSARY = ("outsiders", "observation", "actions")
+
+
+def parallel_env(**arguments: Any) -> "CrowdEnv":
+    """swapenv/crowd-v0 in Parallel form."""
+    return CrowdEnv(**arguments)
+
+
+def env(**arguments: Any) -> TurnByTurn:
+    """swapenv/crowd-v0 in AEC form."""
+    return TurnByTurn(CrowdEnv(**arguments))
+
+
+@takes_config(CrowdConfig, but=("horizon", *SET_BY_CROWD, *_NEED_AN_ADVERSARY))
+class CrowdEnv(PlayersEnv):
+    """All players read one forecast, and what they then do is the outcome. See docs/crowds.md.
+
+    Args:
+        size: the number of players, up to 10,000.
+        max_cycles: the horizon. Assigning it later changes only the episode's length.
+        crowd: "el_farol", "minority", "braess", "fashion", or a `Crowd`.
+        players: the built-in policies, as in game-v0. One for all, or a list with one for each
+            type, or one for each player.
+        forecaster, forecaster_options, fixed_info, render_mode: as in the Gymnasium environment.
+    """
+
+    metadata = metadata() | {"name": "crowd_v0"}
+
+    def __init__(self, *, size: int = 100, max_cycles: int = 256, **arguments: Any) -> None:
+        horizon = checked_max_cycles(max_cycles)
+        try:
+            size = checks.whole_number(size, "size", 1, MAX_AGENTS)
+        except ValueError as error:
+            raise ValueError(f"{error} swapenv/CrowdAdversary-v0 holds larger crowds.") from None
+        config = config_for(CrowdEnv, arguments, horizon=horizon, size=size, outsiders=0.0)
+        assert isinstance(config, CrowdConfig)
+        super().__init__(config)
+        self.seats, self._names = SeatedCrowd(config), resource_names(config.crowd)
+        width = self.player_observation_slices["progress"].stop
+        self._seat_players(horizon, width, self.seats.players)
+        self.state_space = spaces.Box(0.0, 1.0, (self.engine.space.dim + 1,), np.float64)
+
+    @property
+    def engine(self) -> CrowdEngine:
+        return self.seats.engine
+
+    @property
+    def types(self) -> dict[str, int]:
+        """Each player's type, as its place among the crowd's utilities."""
+        return dict(zip(self.possible_agents, self.seats.types.tolist(), strict=True))
+
+    @property
+    def observation_slices(self) -> dict[str, slice]:
+        """The named parts of `state()`."""
+        return super().player_observation_slices
+
+    @property
+    def player_observation_slices(self) -> dict[str, slice]:
+        """The named parts of a player's observation."""
+        dim = self.engine.space.dim
+        end = dim + self.seats.players[0].utility.action_count
+        return {
+            "forecast": slice(0, dim),
+            "values": slice(dim, end),
+            "progress": slice(end, end + 1),
+        }
+
+    @property
+    def transcript(self) -> Transcript:
+        """A copy of the episode so far, with every player's `actions`."""
+        return self.seats.transcript()
+
+    def state(self) -> Floats:
+        """The forecast, and t/T."""
+        self._check_started()
+        return np.append(self.engine.sample(), self.engine.rounds() / self.engine.length)
+
+    def observations(self) -> dict[str, Any]:
+        engine, dim = self.engine, self.engine.space.dim
+        values = self.seats.values(forecast := engine.sample())
+        rows = np.full((len(values), dim + values.shape[1] + 1), engine.rounds() / engine.length)
+        rows[:, :dim], rows[:, dim:-1] = forecast, values
+        return dict(zip(self.possible_agents, rows[self.seats.types], strict=True))
+
+    def _set_length(self, length: int) -> None:
+        self.seats.make_room(max(length, self.engine.rounds() + 1))
+        super()._set_length(length)
+
+    def _start(self, rng: np.random.Generator) -> None:
+        self.seats.reset(self._length, rng)
+
+    def _play(
+        self, chosen: list[int], actions: Mapping[str, Any]
+    ) -> tuple[dict[str, float], Infos]:
+        outcome, payoffs = self.seats.play(chosen)
+        rewards = dict(zip(self.possible_agents, payoffs.tolist(), strict=True))
+        bounds = None if self.engine.is_running() else self.seats.regret_bounds()
+        return rewards, self._infos(outcome, bounds)
+
+    def _reset_infos(self) -> Infos:
+        return self._infos(np.zeros(self.engine.space.dim), None)
+
+    def _regret_infos(self, outcome: Floats) -> list[dict[str, Any]]:
+        outcomes = outcome[None].repeat(len(self.possible_agents), 0)
+        return [
+            {
+                "outcome": own,
+                "swap_regret": swap,
+                "expected_swap_regret": expected,
+                "external_regret": external,
+            }
+            for own, swap, expected, external in zip(
+                outcomes, *self.seats.regrets().tolist(), strict=True
+            )
+        ]
+
+    def _text(self, lane: int) -> str:
+        return describe_crowd(self.engine, lane, self.seats.groups)
+
+    def figure(self, lane: int = 0) -> "Figure":
+        from swapenv.render.crowds import draw_crowd  # matplotlib is slow to import
+
+        return draw_crowd(self.engine, lane, self._names, self.seats.mean_swap_regrets())

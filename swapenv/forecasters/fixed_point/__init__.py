@@ -1,0 +1,1 @@
+"""Beyond the paper: one deterministic forecast, on which the outcome may depend."""

@@ -1,0 +1,158 @@
+"""Solving a round's `Equation`.
+
+Finding such fixed points is PPAD-hard, so the work is capped. Whatever comes out is safe to
+publish, since the bound is charged with its gap.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from swapenv.forecasters.fixed_point.equation import (
+    Equation,
+    assign,
+    dot,
+    gap_at,
+    project,
+    residual_at,
+    slope_along,
+)
+from swapenv_agents.arrays import Floats
+from swapenv_agents.kernels import fill, kernel
+
+_SOLVED = 1e-20  # a squared residual
+_NEWTON_STEPS = 24
+_HALVINGS = 12  # of a step that does not lower the residual
+_MOST_DIRECTIONS = 64
+_LEFT_BY_A_STEP = 1e-6  # the share of the squared residual that a linear solve may leave
+_FIRST_ETA, _ETA_GROWTH, _MOST_STAGES = 0.5, 1.5, 32
+
+
+class Solver(NamedTuple):
+    """Room to work in, which all lanes share.
+
+    Attributes:
+        effort: the most Newton steps from one start. With 0, nothing is solved.
+        directions, images: (m, d), a Krylov space, and the orthonormal slopes along it.
+        remainder, step, trial, second: (d,).
+    """
+
+    effort: int
+    directions: Floats
+    images: Floats
+    remainder: Floats
+    step: Floats
+    trial: Floats
+    second: Floats
+
+    @classmethod
+    def empty(cls, dim: int) -> "Solver":
+        krylov = np.zeros((2, min(dim, _MOST_DIRECTIONS), dim))
+        return cls(_NEWTON_STEPS, *map(np.copy, krylov), *map(np.copy, np.zeros((4, dim))))
+
+
+@kernel
+def solve(equation: Equation, solver: Solver, point: Floats) -> float:
+    """Move `point` to a fixed point, or as near as the effort allows. Return its gap."""
+    is_solved = _newton(equation, solver, point, math.inf)
+    gap = gap_at(equation, point)
+    if is_solved or solver.effort == 0:
+        return gap
+    if len(point) - equation.is_simplex == 1:
+        _bisect(equation, solver.second)
+    else:
+        _sharpen(equation, solver, solver.second)
+    second_gap = gap_at(equation, solver.second)
+    if second_gap < gap:
+        assign(point, solver.second)
+    return min(gap, second_gap)
+
+
+@kernel
+def _bisect(equation: Equation, point: Floats) -> None:
+    """On a line the projection lies above 0 and below 1, so it crosses the point between them."""
+    low, high = 0.0, 1.0
+    for _ in range(53):
+        point[-1] = 1.0 - (low + high) / 2  # on the box, the next line replaces this
+        point[0] = (low + high) / 2
+        residual_at(equation, point, math.inf)
+        low, high = (point[0], high) if equation.nearest[0] > point[0] else (low, point[0])
+
+
+@kernel
+def _sharpen(equation: Equation, solver: Solver, point: Floats) -> None:
+    """Follow the solution for agents who barely respond, as they respond ever more sharply."""
+    largest = 0.0
+    for eta in equation.types.etas:
+        largest = max(largest, eta)
+    assign(point, equation.hint)
+    sharpest = _FIRST_ETA
+    for _ in range(_MOST_STAGES):
+        if sharpest < largest:
+            _newton(equation, solver, point, sharpest)
+            sharpest *= _ETA_GROWTH
+    _newton(equation, solver, point, math.inf)
+
+
+@kernel
+def _newton(equation: Equation, solver: Solver, point: Floats, sharpest: float) -> bool:
+    """Damped Newton from `point`. Its last `residual_at` is of the point where it ends."""
+    residual = residual_at(equation, point, sharpest)
+    for _ in range(solver.effort):
+        if residual <= _SOLVED:
+            break
+        _find_step(equation, solver, point, sharpest)
+        length = 1.0
+        for _ in range(_HALVINGS):
+            for i in range(len(point)):
+                solver.trial[i] = point[i] + length * solver.step[i]
+            project(solver.trial, equation.is_simplex)
+            lower = residual_at(equation, solver.trial, sharpest)
+            if lower < (1.0 - length / 8) * residual:
+                break
+            length /= 2
+        else:
+            residual_at(equation, point, sharpest)
+            return False
+        assign(point, solver.trial)
+        residual = lower
+    return residual <= _SOLVED
+
+
+@kernel
+def _find_step(equation: Equation, solver: Solver, point: Floats, sharpest: float) -> None:
+    """Newton's step, by conjugate residuals, which need no d by d matrix."""
+    _, directions, images, remainder, step, _, _ = solver
+    fill(step, 0.0)
+    for i in range(len(point)):
+        remainder[i] = equation.nearest[i] - point[i]
+    left = dot(remainder, remainder)
+    enough, has_stalled = _LEFT_BY_A_STEP * left, False
+    for n in range(len(directions)):
+        direction, image = directions[n], images[n]
+        # A remainder that has barely changed would give the last direction again.
+        assign(direction, images[n - 1] if has_stalled else remainder)
+        slope_along(equation, sharpest, direction, image)
+        for earlier in range(n):
+            overlap = dot(image, images[earlier])
+            _add(image, -overlap, images[earlier])
+            _add(direction, -overlap, directions[earlier])
+        size = math.sqrt(dot(image, image))
+        if not size > 1e-9 * math.sqrt(dot(direction, direction)):
+            return
+        for i in range(len(point)):
+            image[i] /= size
+            direction[i] /= size
+        amount = dot(remainder, image)
+        _add(step, amount, direction)
+        _add(remainder, -amount, image)
+        has_stalled, left = amount**2 < 0.1 * left, dot(remainder, remainder)
+        if left <= enough:
+            return
+
+
+@kernel
+def _add(vector: Floats, amount: float, other: Floats) -> None:
+    for i in range(len(vector)):
+        vector[i] += amount * other[i]
