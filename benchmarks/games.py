@@ -17,6 +17,7 @@ from swapenv.games.builtin import NAMES
 HORIZON = 4096
 SEEDS = range(10)
 FOLLOWERS = {"private": {}, "public": {"samples": "public"}}
+FOLLOWERS["fixed point"] = {"samples": "public", "forecaster": "fixed_point", "players": "logistic"}
 LEARNERS = {
     rule: {"players": rule}
     for rule in ("blum_mansour", "regret_matching", "hedge", "fictitious_play")

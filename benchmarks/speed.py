@@ -10,6 +10,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import contextlib
 import copy
 import functools
+import importlib
 import io
 import subprocess
 import sys
@@ -21,9 +22,10 @@ from unittest import mock
 
 import gymnasium as gym
 import numpy as np
-from timing import parallel, ratios, report, single, timer, vector
+from timing import parallel, parallel_of, ratios, report, single, timer, vector
 
 import swapenv
+from swapenv.games.crowds import CROWDS
 
 INTERVAL, BATCH = "swapenv/Interval-v0", 256
 
@@ -75,6 +77,32 @@ def players() -> None:
     slow = timer(lambda y: (theirs.next_strategy(), theirs.observe_utility(y)), payoffs)
     fast = timer(lambda y: (learner.act(seen, rng), learner.update(y)), payoffs)
     report("noregret's Blum-Mansour round / ours", ratios(slow, 200, fast, 2000), 10, least=True)
+
+
+def crowds() -> None:
+    cartpole, id = single("CartPole-v1"), "swapenv/CrowdAdversary-v0"
+    for name in CROWDS:
+        ours = single(id, crowd=name)
+        report(f"CrowdAdversary-v0 {name} / CartPole step", ratios(ours, 4096, cartpole, 10_000), 5)
+    report("A million / a hundred", ratios(single(id), 4096, single(id, size=100), 4096))
+    ours = single(id, crowd=network(resources=200, types=50, routes=5))
+    report("200 resources, 50 types / CartPole step", ratios(ours, 256, cartpole, 10_000), 1000)
+    try:  # it needs none of its many requirements
+        beach = importlib.import_module("momaland.envs.beach.beach").MOBeachDomain
+    except ImportError:
+        sys.exit("For the rest, run: pip install --no-deps momaland==0.2.0")
+    for size, steps, target in ((100, 256, 2), (4200, 4, 5)):
+        theirs = parallel_of(beach(num_timesteps=256, num_agents=size))
+        ours = parallel("swapenv/crowd-v0", size=size)
+        gain = ratios(theirs, steps, ours, 4 * steps)
+        report(f"MOMAland's beach / crowd-v0, {size:,} players", gain, target, least=True)
+
+
+def network(resources: int, types: int, routes: int) -> swapenv.Crowd:
+    """Each route takes ten roads at random, and earns 1 less their mean use."""
+    roads = np.arange(resources) < 10
+    uses = np.random.default_rng(0).permuted(np.tile(roads, (types, routes, 1)), axis=2)
+    return swapenv.Crowd([swapenv.Utility(-own / 10, np.ones(routes)) for own in 1.0 * uses], uses)
 
 
 def copies() -> None:
@@ -157,7 +185,7 @@ def audits() -> None:
 
 GROUPS = {
     each.__name__: each
-    for each in (line, presets, players, copies, training, threads, start, audits)
+    for each in (line, presets, players, crowds, copies, training, threads, start, audits)
 }
 
 if __name__ == "__main__":

@@ -26,9 +26,9 @@ def timer(step: Callable[[object], object], inputs: list) -> Timer:
     return run
 
 
-def _samples(space: gym.Space, seed: int = 0) -> list:
+def _samples(space: gym.Space, seed: int = 0, count: int = _ACTIONS) -> list:
     space.seed(seed)
-    return [space.sample() for _ in range(_ACTIONS)]
+    return [space.sample() for _ in range(count)]
 
 
 def single(id: str, **arguments: object) -> Timer:
@@ -56,11 +56,15 @@ def vector(id: str, batch: int) -> Timer:
     return timer(envs.step, _samples(envs.action_space))
 
 
-def parallel(id: str) -> Timer:
+def parallel(id: str, **arguments: object) -> Timer:
     """The same for a PettingZoo Parallel environment."""
-    env = pettingzoo.make("parallel", id)
+    return parallel_of(pettingzoo.make("parallel", id, **arguments))
+
+
+def parallel_of(env: pettingzoo.ParallelEnv) -> Timer:
     env.reset(seed=0)
-    columns = [_samples(env.action_space(name), n) for n, name in enumerate(env.agents)]
+    count = _ACTIONS if len(env.agents) < 100 else 17
+    columns = [_samples(env.action_space(name), n, count) for n, name in enumerate(env.agents)]
     actions = [dict(zip(env.agents, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def step(action: dict) -> None:

@@ -109,6 +109,8 @@ def crowd(
             f"Mean payoff {report['mean_payoff']:.4f}. All are averages per player and round.",
             verdict(groups, "This forecaster promises these players no bound."),
         ]
+        if isinstance(env, CrowdEnv) and any(each.rule != "logistic" for each in groups):
+            remarks.append("The expected regret is that of the type's logistic response.")
         console.print_report(facts, GROUP_HEADINGS, [*map(group_row, groups)], remarks, left=2)
     console.save_file(save, lambda path: env.transcript.save(path))
     console.save_outputs(plot, lambda: env.figure(), csv, lambda: report["groups"])

@@ -17,7 +17,7 @@ from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import Stateful, fast_call
 from swapenv_agents.population import players_for
 from swapenv_agents.responses import DEFAULT_ETA, Logistic, Player, is_built_in
-from swapenv_agents.utility import Utility, coefficients
+from swapenv_agents.utility import Utility, coefficients, evaluate
 
 _add_to_regrets = fast_call(add_to_regrets)
 
@@ -44,7 +44,7 @@ class SeatedCrowd(Stateful):
         self.engine = config.build_for(agents, members, crowd.uses[kinds], 1, GIVEN)
 
         self._coefficients = coefficients(crowd.utilities)
-        self._action_count = count = crowd.uses.shape[1]
+        self.action_count = count = crowd.uses.shape[1]
         cells = OneCell(crowd.space, self.players, 1)
         self._table, self._regrets = cells.table, Regrets.empty(cells)
         self._round = History.empty(1, 1, crowd.space.dim, config.size, has_grid=False)
@@ -67,11 +67,11 @@ class SeatedCrowd(Stateful):
         self._regrets.averages.fill(0)
         self.engine.reset(self.engine.lanes, length, [rng])
 
-    def play(self, chosen: Sequence[int]) -> tuple[Floats, Floats]:
+    def play(self, actions: Ints) -> tuple[Floats, Floats]:
         """Play a round. Return its outcome (d,), and each player's utility (size,)."""
-        engine, t, actions = self.engine, self.engine.rounds(), np.array(chosen)
+        engine, t = self.engine, self.engine.rounds()
         counts, outcomes = engine.crowd.counts[0], np.zeros((1, engine.space.dim))
-        counts[:] = np.bincount(self._action_count * self._responses + actions, None, len(counts))
+        counts[:] = np.bincount(self.action_count * self._responses + actions, None, len(counts))
         engine.play(engine.lanes, outcomes)
 
         self._actions[t] = self._round.actions[0, 0] = actions
@@ -82,8 +82,8 @@ class SeatedCrowd(Stateful):
 
     def values(self, forecast: Floats) -> Floats:
         """What each type's actions would earn at the forecast, (types, k)."""
-        values: Floats = self._coefficients[:, 0] + self._coefficients[:, 1:] @ forecast
-        return values.clip(0, 1).reshape(-1, self._action_count)
+        evaluate(self._coefficients, forecast, values := np.empty(len(self._coefficients)))
+        return np.minimum(np.maximum(values, 0), 1).reshape(-1, self.action_count)
 
     def regrets(self) -> Floats:
         """As `Engine.regrets`, for each player. The expected one is of its type's response."""

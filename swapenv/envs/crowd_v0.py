@@ -1,6 +1,8 @@
 """The PettingZoo environment in which a crowd acts on one public forecast."""
 
-from collections.abc import Mapping
+import array
+import contextlib
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv.games.crowds import resource_names
 from swapenv.render.text import describe_crowd
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats
+from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.population import MAX_AGENTS
 
 if TYPE_CHECKING:
@@ -83,7 +85,7 @@ class CrowdEnv(PlayersEnv):
     def player_observation_slices(self) -> dict[str, slice]:
         """The named parts of a player's observation."""
         dim = self.engine.space.dim
-        end = dim + self.seats.players[0].utility.action_count
+        end = dim + self.seats.action_count
         return {
             "forecast": slice(0, dim),
             "values": slice(dim, end),
@@ -105,39 +107,52 @@ class CrowdEnv(PlayersEnv):
         values = self.seats.values(forecast := engine.sample())
         rows = np.full((len(values), dim + values.shape[1] + 1), engine.rounds() / engine.length)
         rows[:, :dim], rows[:, dim:-1] = forecast, values
-        return dict(zip(self.possible_agents, rows[self.seats.types], strict=True))
+        return self._by_name(rows.take(self.seats.types, 0))
 
     def _set_length(self, length: int) -> None:
         self.seats.make_room(max(length, self.engine.rounds() + 1))
         super()._set_length(length)
 
+    def _chosen(self, actions: Mapping[str, Any]) -> Ints:
+        """The usual actions are checked all at once."""
+        if type(actions) is dict and len(actions) == len(self.possible_agents):
+            listed: list[Any] = [*map(actions.get, self.possible_agents)]
+            # Unlike NumPy's, this kind of array refuses what is not a whole number.
+            with contextlib.suppress(TypeError, OverflowError):
+                given = np.asarray(array.array("Q", listed))
+                if given.max() < self.seats.action_count:
+                    return given.astype(np.int64)
+        return np.array(super()._chosen(actions))
+
     def _start(self, rng: np.random.Generator) -> None:
         self.seats.reset(self._length, rng)
 
-    def _play(
-        self, chosen: list[int], actions: Mapping[str, Any]
-    ) -> tuple[dict[str, float], Infos]:
+    def _play(self, chosen: Any, actions: Mapping[str, Any]) -> tuple[dict[str, float], Infos]:
         outcome, payoffs = self.seats.play(chosen)
-        rewards = dict(zip(self.possible_agents, payoffs.tolist(), strict=True))
+        rewards = self._by_name(payoffs.tolist())
         bounds = None if self.engine.is_running() else self.seats.regret_bounds()
         return rewards, self._infos(outcome, bounds)
 
     def _reset_infos(self) -> Infos:
         return self._infos(np.zeros(self.engine.space.dim), None)
 
-    def _regret_infos(self, outcome: Floats) -> list[dict[str, Any]]:
-        outcomes = outcome[None].repeat(len(self.possible_agents), 0)
-        return [
+    def _regret_infos(self, outcome: Floats) -> Infos:
+        outcome.flags.writeable = False  # all share it, as copies would cost a fifth of the step
+        infos = [
             {
-                "outcome": own,
+                "outcome": outcome,
                 "swap_regret": swap,
                 "expected_swap_regret": expected,
                 "external_regret": external,
             }
-            for own, swap, expected, external in zip(
-                outcomes, *self.seats.regrets().tolist(), strict=True
-            )
+            for swap, expected, external in zip(*self.seats.regrets().tolist(), strict=True)
         ]
+        return self._by_name(infos)
+
+    def _by_name(self, values: Iterable[Any]) -> dict[str, Any]:
+        named: dict[str, Any] = self._nobody.copy()  # which is quicker than growing a new one
+        named.update(zip(self.possible_agents, values, strict=True))
+        return named
 
     def _text(self, lane: int) -> str:
         return describe_crowd(self.engine, lane, self.seats.groups)

@@ -90,6 +90,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         for policy in self.policies.values():
             policy.reset()
         self.agents = list(self.possible_agents)
+        self._nobody = dict.fromkeys(self.agents, False)
         if self.render_mode == "human":
             self.render()
         infos = self._reset_infos() if self.fixed_info else {name: {} for name in self.agents}
@@ -101,14 +102,10 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         engine = self.engine
         if not engine.is_running():
             engine.check_running(engine.lanes)
-        self._check_names(actions)
-        chosen = [self.check_action(name, actions[name]) for name in self._action_counts]
-        rewards, infos = self._play(chosen, actions)
-        terminated = not engine.is_running()
-        terminations = dict.fromkeys(self.agents, terminated)
-        truncations = dict.fromkeys(self.agents, False)
-        if terminated:
-            self.agents = []
+        rewards, infos = self._play(self._chosen(actions), actions)
+        terminations, truncations = self._nobody.copy(), self._nobody.copy()
+        if not engine.is_running():
+            terminations, self.agents = dict.fromkeys(self.agents, True), []
         if self.render_mode == "human":
             self.render()
         return self.observations(), rewards, terminations, truncations, infos
@@ -118,6 +115,11 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         if type(action) in _WHOLE and 0 <= action < self._action_counts[name]:
             return int(action)
         return checks.discrete_action(action, f"{name}'s action", self._action_counts[name] - 1)
+
+    def _chosen(self, actions: Mapping[str, Any]) -> Any:
+        """The players' checked actions, in order."""
+        self._check_names(actions)
+        return [self.check_action(name, actions[name]) for name in self._action_counts]
 
     @abstractmethod
     def _start(self, rng: np.random.Generator) -> None: ...
@@ -158,7 +160,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         """The players' infos. Only the last has `bounds`, and fixed ones have inf until then."""
         if bounds is None and self.fixed_info:
             bounds = np.full(len(self._action_counts), np.inf)
-        infos = dict(zip(self._action_counts, self._regret_infos(outcome), strict=True))
+        infos = self._regret_infos(outcome)
         if shared:
             for info in infos.values():
                 info |= shared
@@ -169,12 +171,13 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
             return {name: with_dtypes(info) for name, info in infos.items()}
         return infos
 
-    def _regret_infos(self, outcome: Floats) -> list[dict[str, Any]]:
+    def _regret_infos(self, outcome: Floats) -> Infos:
         averages = self.engine.regrets().tolist()
-        return [
-            {"swap_regret": swap, "external_regret": external, "outcome": outcome.copy()}
-            for swap, external in zip(averages[SWAP], averages[EXTERNAL], strict=True)
-        ]
+        rows = zip(self._action_counts, averages[SWAP], averages[EXTERNAL], strict=True)
+        return {
+            name: {"swap_regret": swap, "external_regret": external, "outcome": outcome.copy()}
+            for name, swap, external in rows
+        }
 
     def _check_names(self, actions: object) -> None:
         if type(actions) is not dict and not isinstance(actions, Mapping):

@@ -1,0 +1,67 @@
+"""Swap regret per round in each crowd, under attack: python benchmarks/crowds.py
+
+An adversary places 30% of a crowd of a million, for 256 rounds. Annealing searches the crowd's
+mean response, and its plan is then played against the crowd itself: the larger figure counts.
+Smoothing is shown at the rate that gives up least to the same search. It takes 20 minutes.
+"""
+
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+
+import gymnasium as gym
+import numpy as np
+
+from swapenv.adversaries.anneal import anneal_search
+from swapenv.adversaries.scripts import fit_script
+from swapenv.envs.episode import play_episode
+from swapenv.games.crowds import CROWDS
+from swapenv_agents.adversaries import Replay
+
+RATES = (0.003, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
+CHAINS, STEPS, SEEDS = 64, 512, range(10)
+
+
+def make(crowd: str, forecaster: str) -> gym.Env:
+    return gym.make("swapenv/CrowdAdversary-v0", crowd=crowd, forecaster=forecaster).unwrapped
+
+
+def played(env: gym.Env, adversary: object) -> tuple[float, float]:
+    """The mean regret and the mean bound."""
+    infos = [play_episode(env, adversary, seed) for seed in SEEDS]
+    return tuple(np.mean([x[key] for x in infos]) for key in ("swap_regret", "regret_bound"))
+
+
+def annealed(crowd: str, forecaster: str) -> tuple[float, float]:
+    view = (env := make(crowd, forecaster)).adversary_view
+    engine = view.config.build(CHAINS, is_search=True)
+    found = anneal_search(engine, view.length, view.reward, STEPS, np.random.default_rng(0))
+    regret, bound = played(env, fit_script(Replay, view, outcomes=found.outcomes))
+    return max(regret, found.total / view.length), bound
+
+
+def trained(crowd: str, forecaster: str) -> float:
+    from swapenv.training import train
+
+    with tempfile.TemporaryDirectory() as folder:
+        env = make(crowd, forecaster)
+        return played(env, train(env, f"{folder}/policy.npz"))[0]
+
+
+def row(crowd: str) -> str:
+    ours, bound = annealed(crowd, "fixed_point")
+    by_rate = {rate: annealed(crowd, f"smoothing:rate={rate}")[0] for rate in RATES}
+    best = min(by_rate, key=by_rate.get)
+    cells = [
+        f"{ours:.4f}, {trained(crowd, 'fixed_point'):.4f}",
+        f"{bound:.3f}",
+        f"{by_rate[best]:.4f}, {trained(crowd, f'smoothing:rate={best}'):.4f} ({best})",
+        *(f"{by_rate[rate]:.4f}" for rate in (0.1, 0.3, 1.0)),
+    ]
+    return " | ".join([crowd, *cells])
+
+
+if __name__ == "__main__":
+    print("crowd | fixed point: anneal, PPO | bound | smoothing: the same (rate) | 0.1 | 0.3 | 1")
+    with ProcessPoolExecutor() as pool:
+        for line in pool.map(row, CROWDS):
+            print(line, flush=True)
