@@ -16,8 +16,13 @@ from swapenv.games.builtin import NAMES
 
 HORIZON = 4096
 SEEDS = range(10)
-FOLLOWERS = {"private": {}, "public": {"samples": "public"}}
-FOLLOWERS["fixed point"] = {"samples": "public", "forecaster": "fixed_point", "players": "logistic"}
+PUBLIC = {"samples": "public", "players": "logistic"}
+FOLLOWERS = {
+    "private": {},
+    "public": {"samples": "public"},
+    "public, logistic": PUBLIC,
+    "fixed point": PUBLIC | {"forecaster": "fixed_point"},
+}
 LEARNERS = {
     rule: {"players": rule}
     for rule in ("blum_mansour", "regret_matching", "hedge", "fictitious_play")

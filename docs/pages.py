@@ -83,9 +83,11 @@ def spaces(env):
     if isinstance(env, gym.Env):
         seats = {"You": (env.action_space, env.observation_space)}
     else:
-        seats = {
-            f"`{x}`": (env.action_space(x), env.observation_space(x)) for x in env.possible_agents
-        }
+        names = env.possible_agents
+        shown = (
+            {f"`{x}`": x for x in names} if len(names) < 9 else {f"Each of {len(names)}": names[0]}
+        )
+        seats = {key: (env.action_space(x), env.observation_space(x)) for key, x in shown.items()}
     rows = [(x, f"`{act}`", f"`Box{seen.shape}`, {seen.dtype}") for x, (act, seen) in seats.items()]
     return table(("Player", "Action", "Observation"), rows)
 

@@ -71,8 +71,23 @@ def bounds():
     figure.savefig(FOLDER / "bounds.png", dpi=120)
 
 
+def herding():
+    figure = Figure(figsize=(8, 2.8), layout="constrained")
+    titles = {"smoothing:rate=1": "Yesterday's outcome", "fixed_point": "The fixed point"}
+    for axes, forecaster in zip(figure.subplots(1, 2, sharey=True), titles, strict=True):
+        list(play(env := make("swapenv/crowd-v0", forecaster=forecaster, max_cycles=40)))
+        axes.plot(range(1, 41), env.transcript.outcomes, color=ACCENT, label="outcome")
+        axes.plot(range(1, 41), env.transcript.forecasts, color=INK, label="forecast")
+        axes.set(title=titles[forecaster], xlabel="round")
+        axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, loc="lower right")
+    figure.axes[0].set_ylabel("share at the bar")
+    figure.savefig(FOLDER / "herding.png", dpi=120)
+
+
 if __name__ == "__main__":
     intervals()
     bounds()
+    herding()
     for each in IDS:
         animate(each)

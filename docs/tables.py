@@ -11,6 +11,7 @@ import pettingzoo
 from swapenv import LEVELS
 from swapenv.audits import reliability
 from swapenv.core import source, spaces
+from swapenv.engine.crowd_config import MAX_COUNTED
 from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.experiments.plans import MAX_RUNS
 from swapenv.forecasters import optimal, seated
@@ -89,7 +90,8 @@ def limits():
         "2 to the horizon, times the resolution, for the game's value": optimal.MAX_SIZE,
         "Grid points, for an action that is a distribution": seated.MAX_POINTS,
         "Listed events times dimension": listed.MAX_LISTED,
-        "Agents": population.MAX_AGENTS,
+        "Agents, or the players of `crowd-v0`": population.MAX_AGENTS,
+        "The players of `CrowdAdversary-v0`": MAX_COUNTED,
         "`num_envs`, or a beam's width times corners": spaces.MAX_LANES,
         "Numbers observed in a rollout of `swapenv train`": recipe.MAX_BUFFER,
         "A game's players": normal_form.MAX_PLAYERS,

@@ -16,7 +16,7 @@ from swapenv_agents.adversaries import SCRIPTS
 ROOT = Path(__file__).parent.parent
 GYM_IDS = [id for id in gym.registry if id.startswith("swapenv/")]
 # Those in which the policy is the adversary, and of them, the ones that are not just levels.
-ADVERSARY_IDS = [id for id in GYM_IDS if gym.spec(id).entry_point.endswith("AdversaryEnv")]
+ADVERSARY_IDS = [id for id in GYM_IDS if gym.spec(id).entry_point.endswith(":AdversaryEnv")]
 PRESET_IDS = [id for id in ADVERSARY_IDS if id not in LEVEL_IDS]
 AEC_IDS = [id for id in pettingzoo.aec_registry if id.startswith("swapenv/")]
 ZOO_IDS = [id for id in pettingzoo.parallel_registry if id.startswith("swapenv/")]

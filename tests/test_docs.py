@@ -63,6 +63,11 @@ def ppo_players(out):
     return last < first / 2
 
 
+def ppo_crowd(out):
+    first, *_, last, followers = numbers(out)
+    return max(last, followers) < first / 3
+
+
 def dqn_adversary(out):
     goal, before, after = (float(line.split()[-1]) for line in out.splitlines())
     return before < goal <= after

@@ -45,6 +45,7 @@ def test_the_public_names():
         "Audit",
         "BestResponse",
         "BlumMansour",
+        "Crowd",
         "Exploit",
         "FictitiousPlay",
         "Forecaster",

@@ -29,8 +29,9 @@ FORECASTER_FILES = sorted((RECORDED / "v1" / "forecasters").glob("*.npz"))
 ROUNDS = 10
 # Above a line, corners as outcomes leave several p_t equally good, and rounding picks among them.
 MEAN = {"reveal": "mean"}
+CROWD = "swapenv/CrowdAdversary-v0"
 CASES = {
-    **{id: (id, {} if id == "swapenv/Player-v0" else MEAN) for id in GYM_IDS},
+    **{id: (id, {} if id in ("swapenv/Player-v0", CROWD) else MEAN) for id in GYM_IDS},
     **{
         f"{id} simplex": (id, MEAN | {"space": "simplex"})
         for id in (*PRESET_IDS, "swapenv/Forecaster-v0")
@@ -63,6 +64,13 @@ CASES = {
     "hedge": ("swapenv/Interval-v0", {"forecaster_options": {"experts": "hedge"}}),
     "soft": ("swapenv/Logistic-v0", MEAN | {"forecaster_options": {"soft": True}}),
     **{id: (id, {}) for id in AEC_IDS},
+    "swapenv/crowd-v0": ("swapenv/crowd-v0", {"size": 6}),
+    **{name: (CROWD, {"crowd": name, "size": 1000}) for name in ("minority", "braess", "fashion")},
+    "smoothing": (CROWD, {"forecaster": "smoothing", "size": 20}),
+    "fixed_point": (
+        "swapenv/game-v0",
+        {"forecaster": "fixed_point", "samples": "public", "players": "logistic"},
+    ),
     "history": ("swapenv/game-v0", {"history": 2}),
     "learners": ("swapenv/game-v0", {"game": "random", "players": ["blum_mansour", "logistic"]}),
 }
@@ -138,9 +146,10 @@ def test_a_checkpoint_of_version_2_resumes(tmp_path):
     assert not np.array_equal(train(env, path, steps=1024).layers[-1][0], stored[-1][0])
 
 
-def test_a_policy_of_version_3_plays_and_its_checkpoint_resumes(tmp_path):
-    shutil.copytree(RECORDED / "v3", tmp_path, dirs_exist_ok=True)
-    env, path = gym.make("swapenv/UnknownLine-v0", horizon=4), tmp_path / "policy.npz"
+@pytest.mark.parametrize(("folder", "id"), [("v3", "swapenv/UnknownLine-v0"), ("v3/crowd", CROWD)])
+def test_a_policy_of_version_3_plays_and_its_checkpoint_resumes(folder, id, tmp_path):
+    shutil.copytree(RECORDED / folder, tmp_path, dirs_exist_ok=True)
+    env, path = gym.make(id, horizon=4), tmp_path / "policy.npz"
     stored = swapenv.make_adversary(path, env)
     played = [step[1] for step in steps(env, stored)]
     assert played == pytest.approx(json.loads((tmp_path / "rewards.json").read_text()))
@@ -177,12 +186,13 @@ def test_a_forecaster_of_version_1_goes_on_as_it_would_have(path):
 
 def continued(forecaster):
     """The next three mean forecasts, and then an agent's bound."""
-    space, means = forecaster.batch.grid.space, []
+    space, means = forecaster.batch.space, []
     for outcome in np.random.default_rng(1).random((3, space.dim)):
         points, chances = forecaster.forecast()
         means.append(chances @ points)
         forecaster.update(outcome / outcome.sum() if space.is_simplex else outcome)
-    return flat([means, forecaster.regret_bound(default_agents(space)[0])])
+    agent = default_agents(space)[0 if forecaster.resolution else 1]  # one who may be covered
+    return flat([means, forecaster.regret_bound(agent)])
 
 
 @pytest.mark.parametrize("name", ["models", "classes"])

@@ -79,7 +79,8 @@ class CrowdEnv(PlayersEnv):
     @property
     def observation_slices(self) -> dict[str, slice]:
         """The named parts of `state()`."""
-        return super().player_observation_slices
+        dim = self.engine.space.dim
+        return {"mean_forecast": slice(0, dim), "progress": slice(dim, dim + 1)}
 
     @property
     def player_observation_slices(self) -> dict[str, slice]:

@@ -1,6 +1,7 @@
 """A forecaster, an adversary or a player as text, "name:key=value". Sweeps store that text."""
 
 import contextlib
+import importlib.util
 import json
 import math
 from typing import Any, NamedTuple
@@ -21,7 +22,8 @@ class Spec(NamedTuple):
             if not key.isidentifier() or not value or key in settings:
                 raise ValueError(f"Cannot read {text!r}. Give each option once, as in {example}.")
             settings[key] = value
-        if len(parts) > 1 and parts[0] in FORECASTERS:
+        # A user's module keeps its name when a forecaster of that name is added.
+        if len(parts) > 1 and parts[0] in FORECASTERS and not importlib.util.find_spec(parts[0]):
             raise ValueError(f"Cannot read {text!r}. Write options as in {example}.")
         name = ":".join(parts)
         return cls(name, {key: _value(value, name) for key, value in settings.items()})

@@ -29,6 +29,9 @@ BRANCHES = [
     [f"{RUN} --env KnownAgents --dim 2 --save e.npz", "audit e.npz", "audit e.npz --expected"],
     [f"{GAME} chicken --save e.npz", "audit e.npz --expected"],
     [f"{GAME} huge-payoff.nfg --player logistic:eta=8 --player hedge --samples public"],
+    ["crowd braess --horizon 8 --player logistic,hedge --save e.npz", "audit e.npz"],
+    ["crowd minority --horizon 8 --size 20000 --forecaster intervals"],
+    [f"{TRAIN} --crowd el_farol", "crowd el_farol --horizon 4 --adversary policy.npz"],
     [ELEVEN, f"{ELEVEN} --resolution 4", f"{ELEVEN} --resolution exact"],
     ["audit spam-ham.csv --forecast p_spam --outcome score"],  # no luck
     [f"{HOME} --forecast prob_away --outcome result"],

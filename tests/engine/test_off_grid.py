@@ -157,5 +157,4 @@ def test_all_players_see_the_one_point(id):
 def test_what_needs_a_grid_says_so():
     with pytest.raises(ValueError, match="worst_agent reward needs a forecaster with a grid"):
         make(reward="worst_agent")
-    with pytest.raises(ValueError, match="has no grid, and plays only in an environment"):
-        make_forecaster("toy", 30)
+    assert make_forecaster("toy", 30).resolution == 0

@@ -30,15 +30,18 @@ VARIANTS = {
 
 
 INTERVAL, FORECASTER, PLAYER = (f"swapenv/{x}-v0" for x in ("Interval", "Forecaster", "Player"))
+CROWD = "swapenv/CrowdAdversary-v0"
 # Those whose action is a point of the outcome space, and then the rest.
 POINTS = {
     **{f"{id}-{name}": (id, own) for id in PRESET_IDS for name, own in VARIANTS.items()},
-    **{id: (id, {}) for id in GYM_IDS if id not in (*PRESET_IDS, PLAYER)},
+    **{id: (id, {}) for id in GYM_IDS if id not in (*PRESET_IDS, PLAYER, CROWD)},
     "forecaster-simplex": (FORECASTER, {"space": "simplex", "dim": 3, "adversary": "switching"}),
 }
 CASES = POINTS | {
     "corners": (INTERVAL, {"actions": "corners", "forecaster": "running_mean", "dim": 2}),
     PLAYER: (PLAYER, {}),
+    CROWD: (CROWD, {}),
+    "crowd-fashion": (CROWD, {"crowd": "fashion", "size": 50, "forecaster": Scatter}),
     "player-history": (PLAYER, {"game": "jordan", "player": "agent_2", "history": 2}),
 }
 

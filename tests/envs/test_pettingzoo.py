@@ -37,9 +37,14 @@ GAME = {
     "history": {"game": "chicken", "players": ["logistic", "snapped"], "history": 3},
     "uneven": {"game": "random", "game_options": {"actions": (3, 2, 1)}, "forecaster": Scatter},
 }
+CROWD = {
+    "bar": {"size": 5},
+    "mixed": {"crowd": "fashion", "size": 3, "players": ["logistic", "snapped", "best_response"]},
+    "sampled": {"crowd": "braess", "size": 2, "forecaster": Scatter},
+}
 VARIANTS = {
     f"{name}-{key}": (f"swapenv/{name}-v0", arguments)
-    for name, variants in {"downstream": DOWNSTREAM, "game": GAME}.items()
+    for name, variants in {"downstream": DOWNSTREAM, "game": GAME, "crowd": CROWD}.items()
     for key, arguments in variants.items()
 }
 
@@ -134,7 +139,7 @@ def test_a_mid_episode_copy_continues_identically_and_independently(make, clone)
 
 
 def test_unseeded_copies_diverge(id):
-    env = pettingzoo.make("parallel", id)
+    env = pettingzoo.make("parallel", id, forecaster="known_agents")  # which has chance
     assert not same(*(episode(pickle.loads(pickle.dumps(env)), None) for _ in range(2)))
 
 

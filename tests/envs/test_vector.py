@@ -103,7 +103,9 @@ def test_the_single_compiled_call_equals_the_general_way(game, monkeypatch):
     wanted = play(general, 100, 0.02)
 
     calls, compiled_step = [], step.compiled_step
-    monkeypatch.setattr(step, "compiled_step", lambda each: calls.append(1) or compiled_step(each))
+    monkeypatch.setattr(
+        engine, "compiled_step", lambda each: calls.append(1) or compiled_step(each)
+    )
     monkeypatch.delattr(engine.Engine, "play")
     assert same(play(fused, 100, 0.02), wanted)
     assert len(calls) == 100
@@ -121,7 +123,7 @@ def test_pinned_kernels_are_always_given_the_same_types(game, monkeypatch):
         return check
 
     compiled = step.compiled_step
-    monkeypatch.setattr(step, "compiled_step", lambda advance: watched(compiled(advance), "step"))
+    monkeypatch.setattr(engine, "compiled_step", lambda each: watched(compiled(each), "step"))
     for module in (engine, view, observation, intervals, ledger, thresholds, halfspaces):
         for name, value in list(vars(module).items()):
             if getattr(value, "__module__", None) == kernels.__name__ and name.startswith("_"):

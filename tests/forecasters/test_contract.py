@@ -35,7 +35,7 @@ def test_it_forecasts_distributions_on_its_grid_and_keeps_its_bound(game):
     env = gym.make(INTERVAL, **game)
     for adversary in ("contrarian", None):
         info, seen = last_info(env, adversary), env.unwrapped.transcript
-        ticks = seen.points * env.unwrapped.forecaster_settings["resolution"]
+        ticks = seen.points * env.unwrapped.forecaster_settings.get("resolution", 0)
         assert ticks == pytest.approx(ticks.round())
         env.unwrapped.engine.space.check(seen.points, "Each point")
         assert seen.probabilities.min() >= 0

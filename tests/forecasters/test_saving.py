@@ -32,7 +32,7 @@ def rainy(forecast):
 
 def build(name, options, kind="box"):
     space = space_for(name, kind, options.get("dim"))
-    if name == "known_agents":
+    if name in ("known_agents", "fixed_point"):
         options = {"agents": default_agents(space)}
     return make_forecaster(name, horizon_for(name, 16), space=kind, **options), space
 

@@ -24,7 +24,7 @@ from swapenv_agents.population import AgentsArgument, make_agents
 from swapenv_agents.responses import Agent, Logistic, behaviour
 
 
-class State(NamedTuple):
+class FixedPointState(NamedTuple):
     """The fields from `biases` on make up a lane's `Equation`, and its `Solver`.
 
     Attributes:
@@ -49,7 +49,7 @@ class State(NamedTuple):
 
 
 @kernel
-def _learn(state: State, lanes: Ints, outcomes: Floats) -> None:
+def _learn(state: FixedPointState, lanes: Ints, outcomes: Floats) -> None:
     """End the round, and take the mean outcome as the next hint."""
     for lane in lanes:
         point, hint, outcome = state.points[lane], state.hints[lane], outcomes[lane]
@@ -67,7 +67,7 @@ def _learn(state: State, lanes: Ints, outcomes: Floats) -> None:
 
 
 @kernel
-def _choose(state: State, lanes: Ints) -> None:
+def _choose(state: FixedPointState, lanes: Ints) -> None:
     """Solve for the next forecast, starting from the last."""
     for lane in lanes:
         equation = Equation(
@@ -83,7 +83,7 @@ def _choose(state: State, lanes: Ints) -> None:
 
 
 @kernel
-def _update(state: State, lanes: Ints, outcomes: Floats) -> None:
+def _update(state: FixedPointState, lanes: Ints, outcomes: Floats) -> None:
     _learn(state, lanes, outcomes)
     _choose(state, lanes)
 
@@ -94,7 +94,7 @@ _call_learn, _call_choose = fast_call(_learn), fast_call(_choose)
 class FixedPoint(PointForecaster):
     """It serves an agent who is not logistic as if it were, which promises that agent nothing."""
 
-    state: State
+    state: FixedPointState
 
     def __init__(
         self,
@@ -118,7 +118,7 @@ class FixedPoint(PointForecaster):
         types = _types(served, merged, space, rate)
         actions, dim = types.slopes.shape
         check_weights(lanes, (actions + 3) * dim)
-        self.state = State(
+        self.state = FixedPointState(
             points=np.zeros((lanes, dim)),
             hints=np.zeros((lanes, dim)),
             allowances=np.zeros(lanes),
