@@ -5,7 +5,6 @@ exclude_docs: |
   *.py
   *.toml
   __pycache__/
-hooks: [docs/formulas.py]
 extra_css: [style.css]
 
 validation:
@@ -14,7 +13,6 @@ validation:
   anchors: warn
 
 theme:
-  name: material
   font: false  # web fonts would need a network
   palette: {primary: indigo}
   features: [content.code.copy, navigation.footer, navigation.top]
@@ -25,6 +23,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
+  - docs.formulas:Formulas  # which is why the command is python -m zensical, from this folder
 
 plugins:
   - search
@@ -51,53 +50,47 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - The ideas: ideas.md
-  - How to:
-      - how-to/train.md
-      - how-to/attack.md
-      - how-to/score.md
-      - how-to/game.md
-      - how-to/replay.md
-      - how-to/recalibrate.md
-      - how-to/audit.md
-      - how-to/compare.md
+  - Guides:
+      - training.md
+      - benchmark.md
+      - learned.md
+      - crowds.md
+      - games.md
+      - agents.md
+      - forecasters.md
       - other-tools.md
+      - sweeps.md
+  - Results: results.md
   - Environments:
       - What they share: environments.md
-      - seats.md
+      - envs/UnknownLine.md
+      - envs/UnknownPlane.md
       - envs/Interval.md
+      - envs/Threshold.md
       - envs/Polygon.md
+      - envs/Halfspace.md
       - envs/KnownAgents.md
       - envs/Snapped.md
       - envs/Logistic.md
-      - envs/Threshold.md
-      - envs/Halfspace.md
-      - envs/UnknownLine.md
-      - envs/UnknownPlane.md
       - envs/Naive.md
       - envs/IntervalShort.md
       - envs/IntervalLong.md
+      - envs/CrowdAdversary.md
       - envs/Forecaster.md
-      - envs/Player.md
       - envs/duel.md
       - envs/downstream.md
+      - envs/crowd.md
       - envs/game.md
-  - Reference:
-      - benchmark.md
-      - training.md
-      - learned.md
-      - agents.md
-      - forecasters.md
-      - games.md
-      - recalibration.md
+      - envs/Player.md
+  - Your own data:
       - audits.md
-      - sweeps.md
-      - command-line.md
+      - recalibration.md
       - tables.md
-      - formats.md
+  - Reference:
+      - commands.md
       - api.md
+      - formats.md
   - Background:
       - theorems.md
-      - bets.md
-      - guard.md
-      - performance.md
+      - proofs.md
       - architecture.md

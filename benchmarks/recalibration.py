@@ -1,6 +1,6 @@
 """The recalibrator: python benchmarks/recalibration.py scores DATA|attack|bound|delay|cost
 
-DATA is a folder with the files that benchmarks/streams.py reads. docs/recalibration.md gives their
+DATA is a folder with the files that benchmarks/streams.py reads. benchmarks/README.md gives their
 sources.
 """
 

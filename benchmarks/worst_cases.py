@@ -26,7 +26,11 @@ SEEDS = (10, 11, 12)  # training was tuned on 0
 EXACT, SEARCHED = (8, 12), 32  # horizons. The exact ones have the resolution 8
 GRIDS = (2, 3, 6, 8, 12, 24, 48)
 TRIES, TRIES_IF_SLOW = 16_384, 1024
-ON_A_LINE = [x for x, each in FORECASTERS.items() if each.fits(Space("box", 1)) and x != "learned"]
+ON_A_LINE = [
+    name
+    for name, each in FORECASTERS.items()
+    if each.fits(Space("box", 1)) and "resolution" in each.options and name != "learned"
+]
 
 
 def worst(forecaster, horizon, **options):

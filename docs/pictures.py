@@ -1,4 +1,4 @@
-"""Redraws the environments' animations and the pictures of ideas.md: python docs/pictures.py"""
+"""Redraws the environments' animations and the manual's other pictures: python docs/pictures.py"""
 
 import contextlib
 from pathlib import Path

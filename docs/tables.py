@@ -1,18 +1,14 @@
 """Rewrites the manual's generated tables from the code: python docs/tables.py"""
 
-import inspect
 import re
 from pathlib import Path
 
 import gymnasium as gym
-import numpy as np
-import pettingzoo
 
 from swapenv import LEVELS
 from swapenv.audits import reliability
 from swapenv.core import source, spaces
 from swapenv.engine.crowd_config import MAX_COUNTED
-from swapenv.envs.registration import PRESETS, preset_id
 from swapenv.experiments.plans import MAX_RUNS
 from swapenv.forecasters import optimal, seated
 from swapenv.forecasters.bets import halfspaces, thresholds
@@ -27,26 +23,6 @@ from swapenv_agents import checks, population
 
 FOLDER = Path(__file__).parent
 _REFERENCES = {x.lower(): x for x in ("Random", "Script", "Blind", "PPO", "Search")}
-
-
-def presets():
-    yield "Id", "`forecaster`", "`dim`", "Resolution", "Events or bets", "Observation", "Bounded"
-    for name, arguments in PRESETS.items():
-        env = gym.make(preset_id(name)).unwrapped
-        env.reset(seed=0)
-        for _ in range(env.horizon):
-            info = env.step(np.zeros(env.action_space.shape))[-1]
-        bounds = zip(env.adversary_view.agents, info["regret_bound"], strict=True)
-        settings = env.forecaster_settings
-        yield (
-            f"`{preset_id(name)}`",
-            f'`"{arguments["forecaster"]}"`',
-            env.action_space.shape[0],
-            settings["resolution"],
-            f"{settings['event_count'] or settings['bet_count']:,}",
-            f"`{env.observation_space.shape}`",
-            ", ".join(agent.rule.replace("_", " ") for agent, x in bounds if np.isfinite(x)),
-        )
 
 
 def levels():
@@ -65,16 +41,6 @@ def forecasters():
         options = ", ".join(f"`{option}`" for option in declared.options)
         where = f"A {declared.space}" if declared.space else "All"
         yield f'`"{name}"`', where, options, declared.promises
-
-
-def multi_agent():
-    yield "Id", "Players", "Observation", "Action", "Arguments"
-    for id in (id for id in pettingzoo.parallel_registry if id.startswith("swapenv/")):
-        env = pettingzoo.make("parallel", id).unwrapped
-        first, names = env.possible_agents[0], inspect.getfullargspec(type(env)).kwonlyargs
-        seen, action = env.observation_space(first).shape, env.action_space(first)
-        arguments = ", ".join(f"`{name}`" for name in names)
-        yield f"`{id}`", len(env.possible_agents), f"`{seen}`", f"`{action}`", arguments
 
 
 def limits():

@@ -18,14 +18,21 @@ from swapenv_agents.utility import Utility
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """What `audit` found. Figures are averages per round, and docs/audits.md defines them.
+    """What `audit` found. Figures are averages per round.
 
     Attributes:
         worst_regret: the supremum of swap regret over all best-responding agents.
         two_action_regret: the same over those with two actions, or None above a line.
+        l1_calibration: the mean absolute difference between a forecast and the mean outcome that
+            followed it, summed over the coordinates.
+        l2_calibration: the same with squared differences.
+        brier_score: the mean squared distance from forecast to outcome, without rounding.
+        reliability: the distinct `forecasts` (n, d), their `counts`, and the outcomes' `means`.
         resolution: forecasts were rounded to multiples of 1 / this, or None if they were not.
         pooled: whether those that round alike were then replaced with their mean.
-        luck: the comparison with chance, if it was asked for and could be made.
+        luck: the comparison with chance, if it was asked for and could be made. It has the
+            number of `draws`, their `mean_regret`, the real `regret` at its own `resolution`, and
+            the `share_as_bad` of the draws.
     """
 
     worst_regret: float

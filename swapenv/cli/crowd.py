@@ -81,7 +81,7 @@ def crowd(
             play_episode(env, placer, seed, console.rounds_with_progress)
             engine = env.crowd_engine()
             groups = engine.groups()
-        report = {  # docs/crowds.md describes the fields
+        report = {  # docs/commands.md describes the fields
             "crowd": name,
             "size": size,
             "outsiders": outsiders,

@@ -100,7 +100,7 @@ def _counts(text: str) -> list[int]:
 def _report_of(
     env: GameEnv, source: str, forecaster: str, seed: int, notes: list[str]
 ) -> dict[str, Any]:
-    """The fields of the JSON object. docs/games.md describes them."""
+    """The fields of the JSON object. docs/commands.md describes them."""
     form, joint = env.game, env.joint_play
     players = [
         asdict(regrets)

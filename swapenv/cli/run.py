@@ -120,7 +120,7 @@ def _check_adversary(name: str, attack: dict[str, Any]) -> None:
 def _report_of(
     env: AdversaryEnv, adversary: str, seed: int, series: Series | None, info: dict[str, Any]
 ) -> dict[str, Any]:
-    """The fields of the JSON object. docs/command-line.md describes them."""
+    """The fields of the JSON object. docs/commands.md describes them."""
     played = env.engine.outcomes()
     is_binary = played.shape[1] == 1 and np.isin(played, (0, 1)).all()
     is_drawn = env.adversary_view.config.is_drawn

@@ -73,7 +73,7 @@ def score(
                 scores.append(LevelScore.of(name, split, matrix))
 
     rows = [asdict(each) | {"references": each.references._asdict()} for each in scores]
-    if as_json:  # docs/benchmark.md describes the fields
+    if as_json:  # docs/commands.md describes the fields
         played = {"policy": policy, "seeds": [*numbers], "episodes": episodes, "actions": actions}
         print_json(played | {"notes": notes, "levels": rows})
     else:

@@ -138,7 +138,7 @@ def train(
                 scores.append(score)
                 show(len(scores), score.name)
         curve_steps = range(trainer.rollout, trainer.steps + 1, trainer.rollout)
-        report = game_fields(env, seed) | {  # docs/training.md describes the fields
+        report = game_fields(env, seed) | {  # docs/commands.md describes the fields
             "dim": view.space.dim,
             "reward": view.reward,
             "reveal": reveal,

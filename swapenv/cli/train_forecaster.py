@@ -63,7 +63,7 @@ def train_forecaster(
     curve_steps = list(range(trainer.rollout, trainer.steps + 1, trainer.rollout))
     fields = ("regret", "exact", "method", "tries")
     rows = [{"name": x} | {key: getattr(found[x], key) for key in fields} for x in found]
-    if as_json:  # docs/learned.md describes the fields
+    if as_json:  # docs/commands.md describes the fields
         report = {"seat": "forecaster", **shared, "resolution": q, "seed": seed, "value": value}
         report |= {"steps": trainer.steps, "resumed_at": resumed}
         report |= {"policy": out, "checkpoint": trainer.checkpoint_path, "plot": plot}

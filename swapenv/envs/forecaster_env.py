@@ -85,7 +85,7 @@ class ForecastersSeat:
 
 @takes_config(but=_FOR_THE_ADVERSARY)
 class ForecasterEnv(ForecastersSeat, GymEnv):
-    """Forecast against an adversary, and lose what it earns. See docs/seats.md.
+    """Forecast against an adversary, and lose what it earns. See docs/environments.md.
 
     Args:
         resolution: the grid's steps to a side; by default the square root of `horizon`, rounded up.

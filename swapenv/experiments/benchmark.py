@@ -34,7 +34,7 @@ _EPISODES = 1
 
 @dataclass(frozen=True)
 class LevelScore:
-    """docs/benchmark.md describes the fields. With one seed, there are no intervals."""
+    """docs/commands.md describes the fields. With one seed, there are no intervals."""
 
     level: str
     id: str

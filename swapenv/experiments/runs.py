@@ -58,7 +58,7 @@ class Run:
 
 
 def play(run: Run) -> dict[str, Any]:
-    """The measures of one episode. docs/sweeps.md lists them."""
+    """The measures of one episode. docs/commands.md lists them."""
     # A user's forecaster may draw from these, and must not depend on the worker's earlier runs.
     random.seed(run.seed)
     np.random.seed(run.seed % 2**32)  # noqa: NPY002

@@ -51,7 +51,7 @@ class BatchForecaster(Stateful, ABC):
     for every lane all the same. Without a `grid`, its points lie anywhere in the space.
 
     Attributes:
-        settings: the parameters that it took, for users. docs/forecasters.md lists the keys.
+        settings: the parameters that it took, for users, who may rely on the keys.
         notes: sentences on where those differ from the paper's.
         widest: the most points that a p_t can have, where that is known.
         spans_grid: whether every p_t lists the whole grid.

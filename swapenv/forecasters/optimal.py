@@ -3,7 +3,7 @@
 A forecaster is a table over the tree of past outcomes, and the adversary picks its worst leaf. In
 the table, x[h, k] is the chance that the forecast after the history h is at most k / q. Each leaf's
 regret is a maximum of linear functions of x, so the best table solves one linear programme.
-docs/learned.md has the derivation.
+docs/proofs.md has the derivation.
 """
 
 import functools

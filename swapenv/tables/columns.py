@@ -139,7 +139,7 @@ def listing(items: Any, show: Callable[[Any], str] = repr, most: int = 5) -> str
 
 @dataclass(frozen=True)
 class Reading:
-    """Each field is the flag of the same name. docs/tables.md describes them."""
+    """Each field is the flag of the same name. docs/commands.md describes them."""
 
     sheet: str | None = None
     encoding: str | None = None

@@ -87,7 +87,7 @@ def read_forecasts(
 ) -> Forecasts:
     """Read the columns with these names. Nothing is scaled to fit: that would change an audit.
 
-    The `options` are those of a `Reading`, and docs/audits.md describes the flags.
+    The `options` are those of a `Reading`, and docs/commands.md describes the flags.
 
     Args:
         are_models: whether forecasts that share an outcome are rivals, or classes. None guesses.

@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
@@ -61,7 +62,10 @@ def printed(line):
 
 @pytest.mark.parametrize("lines", BRANCHES, ids=lambda lines: lines[0])
 def test_a_branch_prints_strict_json(lines):
-    assert [printed(line)["version"] for line in lines] == [1] * len(lines)
+    manual = tomllib.loads((ROOT / "docs" / "commands.toml").read_text("utf-8"))
+    for line in lines:
+        assert (report := printed(line)).pop("version") == 1
+        assert [key for key in report if f"`{key}`" not in manual[line.split()[0]]["json"]] == []
 
 
 def test_every_command_is_tried_and_none_writes_json_itself():

@@ -1,4 +1,4 @@
-"""The forecaster `fixed_point`. docs/crowds.md has its proof."""
+"""The forecaster `fixed_point`. docs/proofs.md has its proof."""
 
 import math
 from collections.abc import Hashable, Sequence

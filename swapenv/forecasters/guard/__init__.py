@@ -1,1 +1,1 @@
-"""A learner that proposes forecasts, and guards that overrule it. See docs/guard.md."""
+"""A learner that proposes forecasts, and guards that overrule it. See docs/proofs.md."""

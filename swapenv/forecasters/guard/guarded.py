@@ -110,7 +110,7 @@ class GuardedForecaster(GridForecaster):
 
 @dataclass(frozen=True)
 class KeptBudget:
-    """No bettor's wealth passes the budget: see docs/guard.md."""
+    """No bettor's wealth passes the budget: see docs/proofs.md."""
 
     cells: GridPartition
     swaps: NamedSwaps

@@ -2,7 +2,7 @@
 
 An expert is an event E, a coordinate i, a sign s and a rate r, with weight exp(score). With the
 gain z = r (s (g_i - y_i) - slack), a round adds E_{g ~ p_t}[E(g) (z - penalty z^2)] to its score.
-docs/forecasters.md derives both guarantees.
+docs/theorems.md derives both guarantees.
 """
 
 import itertools
