@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument
 
-from swapenv.adversaries.registry import SEEDED
+from swapenv.adversaries.registry import SEEDED, policy_path
 from swapenv.cli import console, flags
 from swapenv.cli.flags import option
+from swapenv.cli.presets import game_arguments, with_policys_crowd
 from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.crowd_config import MAX_COUNTED, CrowdConfig
 from swapenv.envs.crowd_adversary import CrowdAdversaryEnv
 from swapenv.envs.crowd_v0 import CrowdEnv
 from swapenv.envs.episode import make_adversary, play_episode, play_game
-from swapenv.forecasters.spec import Spec
 from swapenv.games.crowds import CROWDS
 from swapenv.render.text import GROUP_HEADINGS, counted, group_row, verdict
 from swapenv_agents import checks
@@ -31,14 +31,17 @@ _RULES = (
 def crowd(
     *,
     name: Annotated[str, Argument(metavar="NAME", help=f"One of {', '.join(CROWDS)}.")],
-    size: int = option("N", "The players who read the forecast.", 1000),
+    size: int | None = option("N", "The players who read the forecast: 1000, or a policy's."),
     player: list[str] | None = option("RULE", _RULES),
-    horizon: int = option("T", "Rounds.", 256),
+    horizon: int | None = option("T", "Rounds: 256, or a policy's."),
     outsiders: float | None = flags.OUTSIDERS,
     adversary: str | None = option(
         "NAME", "Who places the outsiders: a script, a search or a policy's file."
     ),
-    forecaster: str = option("NAME", "Any forecaster, such as smoothing:rate=1.", "fixed_point"),
+    transfer: bool = flags.TRANSFER,
+    forecaster: str | None = option(
+        "NAME", "Any, such as smoothing:rate=1. By default fixed_point, or a policy's."
+    ),
     tuning: dict[str, Any],
     seed: int = flags.SEED,
     plot: Path | None = flags.PLOT,
@@ -49,19 +52,23 @@ def crowd(
     """Let a crowd act on one public forecast, and report its regret and its payoff."""
     with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
-        checks.whole_number(horizon, "--horizon", 1, MAX_HORIZON)
-        checks.whole_number(size, "--size", 1, MAX_COUNTED)
-        if outsiders is None:
-            outsiders = CrowdConfig.outsiders if adversary else 0.0
-        checks.number(outsiders, "--outsiders", 0, 1)
-        adversary = adversary or ("contrarian" if outsiders else None)
-        attack, options = Spec.read(adversary or "coins", "coins:mean=0.9")
-        console.check_outputs(Path(attack), plot=plot, csv=csv, save=save)
+        if "eta" in tuning and forecaster is None:
+            raise ValueError(
+                "--eta is a forecaster's. For the players, use --player logistic:eta=8."
+            )
+        attack, options = flags.with_options(adversary or "contrarian", {}, "--adversary")
+        options |= flags.given(transfer=transfer)
+        console.check_outputs(policy_path(attack), plot=plot, csv=csv, save=save)
+        asked = flags.given(size=size, horizon=horizon, outsiders=outsiders, forecaster=forecaster)
+        usual: dict[str, Any] = {"size": 1000, "horizon": 256, "forecaster": "fixed_point"}
+        usual["outsiders"] = CrowdConfig.outsiders if adversary else 0.0
+        game = usual | with_policys_crowd(game_arguments(asked, tuning), attack) | {"crowd": name}
+        horizon = checks.whole_number(game.pop("horizon"), "--horizon", 1, MAX_HORIZON)
+        outsiders = checks.number(game.pop("outsiders"), "--outsiders", 0, 1)
+        size = checks.whole_number(game["size"], "--size", 1, MAX_COUNTED)
+        adversary, forecaster = adversary or (attack if outsiders else None), game["forecaster"]
         rules = [*map(flags.rule, flags.items(player or ["logistic"]))]
-        forecaster, tuning = flags.with_options(forecaster, tuning, "--forecaster")
-        console.spare_forecaster(forecaster, tuning, csv=csv, save=save)
-        game: dict[str, Any] = {"crowd": name, "size": size, "forecaster": forecaster}
-        game["forecaster_options"] = tuning
+        console.spare_forecaster(forecaster, game["forecaster_options"], csv=csv, save=save)
 
         env: CrowdEnv | CrowdAdversaryEnv
         if adversary is None and size <= MAX_AGENTS:
@@ -84,6 +91,7 @@ def crowd(
         report = {  # docs/commands.md describes the fields
             "crowd": name,
             "size": size,
+            "counted": isinstance(env, CrowdAdversaryEnv),
             "outsiders": outsiders,
             "adversary": adversary,
             "forecaster": forecaster,
@@ -109,7 +117,11 @@ def crowd(
             f"Mean payoff {report['mean_payoff']:.4f}. All are averages per player and round.",
             verdict(groups, "This forecaster promises these players no bound."),
         ]
-        if isinstance(env, CrowdEnv) and any(each.rule != "logistic" for each in groups):
+        if report["counted"]:
+            remarks.append(
+                "Players are only counted, so no regret has the noise of their own draws."
+            )
+        elif any(each.rule != "logistic" for each in groups):
             remarks.append("The expected regret is that of the type's logistic response.")
         console.print_report(facts, GROUP_HEADINGS, [*map(group_row, groups)], remarks, left=2)
     console.save_file(save, lambda path: env.transcript.save(path))

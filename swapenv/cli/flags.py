@@ -108,6 +108,7 @@ PREDICTED = option("COLUMN", "The forecast is the chance that this column's labe
 ODDS = switch("--odds", "Forecasts are decimal odds, such as 2.5.")
 LABEL = option("LABEL", "The outcome that each --forecast is for, in order.")
 OUTSIDERS = option("SHARE", "The share of a crowd that an adversary places: 0.3, if there is one.")
+TRANSFER = switch("--transfer", "Play a policy in a game that it was not trained for.")
 JSON = switch("--json", "Print one JSON object, not a table.")
 
 # The groups: each flag's name, with its type and its option.

@@ -172,7 +172,9 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
     ]
     learners = sum(isinstance(policy, Learner) for policy in env.policies.values())
     if learners < len(agents):
-        remarks.append(verdict(agents))
+        remarks.append(verdict(agents, "This forecaster promises these players no bound."))
+    if report["forecaster"] == "fixed_point" and any(x.rule != "logistic" for x in agents):
+        remarks.append("It covers only logistic players, as in --player logistic.")
     if learners:
         remarks.append("Learners ignore the forecast, so it promises them nothing.")
     if report["samples"] == "public" and "resolution" in report["forecaster_settings"]:

@@ -1,5 +1,6 @@
 """From a command's flags to an environment. Those that were given decide the others."""
 
+from pathlib import Path
 from typing import Any, cast
 
 import gymnasium
@@ -59,13 +60,33 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
     stored = read_policy(path).environment
     if "crowd" in stored:
         raise ValueError(f"The policy {path} places a crowd's outsiders. Give it to swapenv crowd.")
-    forecaster = stored["forecaster"]
     kept = stored.keys() & {"horizon", "reveal", "observation", "noise"}
     arguments = {key: stored[key] for key in kept} | arguments
-    if "env" in arguments:
-        if (PRESETS[arguments["env"]] | arguments)["forecaster"] != forecaster:
-            return arguments
-    elif "forecaster" not in arguments and forecaster not in (*FORECASTERS, *POOLS):
+    if (
+        "env" in arguments
+        and (PRESETS[arguments["env"]] | arguments)["forecaster"] != stored["forecaster"]
+    ):
+        return arguments
+    return {key: stored[key] for key in ("space", "dim")} | _with_forecaster(
+        arguments, stored, path
+    )
+
+
+def with_policys_crowd(arguments: dict[str, Any], adversary: str) -> dict[str, Any]:
+    """The same for a crowd's outsiders."""
+    if (path := policy_path(adversary)) is None:
+        return arguments
+    if "crowd" not in (stored := read_policy(path).environment):
+        return arguments
+    kept = stored.keys() & {"horizon", "size", "outsiders", "observation"}
+    return {key: stored[key] for key in kept} | _with_forecaster(arguments, stored, path)
+
+
+def _with_forecaster(
+    arguments: dict[str, Any], stored: dict[str, Any], path: Path
+) -> dict[str, Any]:
+    forecaster = stored["forecaster"]
+    if "forecaster" not in arguments and forecaster not in (*FORECASTERS, *POOLS):
         # A file must not be able to run code, so nothing that it names is imported.
         raise ValueError(
             f"The policy {path} was trained against the forecaster {forecaster!r}. "
@@ -81,7 +102,7 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
                     f"Name that one, or another, with --{key}."
                 )
         arguments["forecaster_options"] = plain | arguments["forecaster_options"]
-    return {key: stored[key] for key in ("forecaster", "space", "dim")} | arguments
+    return {"forecaster": forecaster} | arguments
 
 
 def game_fields(env: AdversaryEnv, seed: int) -> dict[str, Any]:

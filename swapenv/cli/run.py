@@ -10,7 +10,7 @@ import numpy as np
 from swapenv.adversaries.registry import ADVERSARIES, SEEDED, check_name, policy_path
 from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
-from swapenv.cli.flags import given, option, refuse, switch
+from swapenv.cli.flags import given, option, refuse
 from swapenv.cli.presets import game_arguments, game_fields, make_env, with_policys_game
 from swapenv.core.source import short_name
 from swapenv.envs.episode import make_adversary, play_episode
@@ -45,7 +45,7 @@ def run(
     ),
     width: int | None = option("N", "The beam keeps N sequences."),
     tries: int | None = option("N", "Annealing plays N episodes."),
-    transfer: bool = switch("--transfer", "Play a policy in a game that it was not trained for."),
+    transfer: bool = flags.TRANSFER,
     tuning: dict[str, Any],
     outcomes: Path | None = option("FILE", "Replay columns of this table. - is standard input."),
     column: list[str] | None = option(

@@ -49,7 +49,9 @@ def reward_name(reward: object, space: Space, has_grid: bool = True) -> str:
         return "worst_agent" if space.is_line and has_grid else "population"
     name = checks.choice(reward, REWARDS, "reward")
     if name != "population" and not has_grid:
-        raise ValueError(f"The {name} reward needs a forecaster with a grid. Use population.")
+        raise ValueError(
+            f"The {name} reward needs a forecaster with a grid. Set the reward to population."
+        )
     if name == "any_agent" and not space.is_line:
         raise ValueError(
             f"The any_agent reward needs a line, not {space}. Use worst_agent, population or "

@@ -76,6 +76,10 @@ def _refuse(unknown: Mapping[str, Any], known: list[str], environment: str) -> N
         raise ValueError("PettingZoo's name for the horizon is max_cycles. Pass that instead.")
     if "agents" in unknown:
         raise ValueError("The game sets the utilities. Give the agents' rules as players.")
+    if "eta" in unknown and "players" in known:
+        raise ValueError(
+            'Give the players their eta, as in players={"rule": "logistic", "eta": 8}.'
+        )
     for name in unknown:
         if "forecaster" not in known and (name in _FORECASTER or option_owners(name)):
             raise ValueError(

@@ -55,10 +55,12 @@ class CrowdEnv(PlayersEnv):
 
     def __init__(self, *, size: int = 100, max_cycles: int = 256, **arguments: Any) -> None:
         horizon = checked_max_cycles(max_cycles)
-        try:
-            size = checks.whole_number(size, "size", 1, MAX_AGENTS)
-        except ValueError as error:
-            raise ValueError(f"{error} swapenv/CrowdAdversary-v0 holds larger crowds.") from None
+        if isinstance(size, int) and size > MAX_AGENTS:
+            raise ValueError(
+                f"size is {size:,}, over the limit of {MAX_AGENTS:,}. swapenv/CrowdAdversary-v0 "
+                "holds larger crowds, as counts."
+            )
+        size = checks.whole_number(size, "size", 1, MAX_AGENTS)
         config = config_for(CrowdEnv, arguments, horizon=horizon, size=size, outsiders=0.0)
         assert isinstance(config, CrowdConfig)
         super().__init__(config)

@@ -23,7 +23,7 @@ from swapenv.engine.summary import finite_or_none
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.forecasters.registry import needs_agents
+from swapenv.forecasters.registry import declaration_of, needs_agents
 from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -78,7 +78,8 @@ def play(run: Run) -> dict[str, Any]:
     info = play_episode(env, fit_adversary(adversary, view, options), run.seed)
 
     engine = view.engine
-    measured: dict[str, Any] = dict.fromkeys(MEASURES) | {"own_regret": _own_regret(engine, 0)}
+    measured: dict[str, Any] = dict.fromkeys(MEASURES)
+    measured["own_regret"] = _own_regret(engine, 0, forecaster.name)
     if forecaster.name != BLUM_MANSOUR:  # whose forecasts are only a way to state its mix
         table = Reliability.of(*engine.visits())
         measured["two_action_regret"] = probed_two_action(view.space, table)
@@ -93,7 +94,7 @@ def play(run: Run) -> dict[str, Any]:
 
 
 def serves_own_agents(forecaster: str) -> bool:
-    """Whether it serves only the agents that it knows, and so is judged by agent_0 alone."""
+    """Whether it serves only the agents that it knows, and so is judged by one of them."""
     return forecaster == BLUM_MANSOUR or needs_agents(forecaster)
 
 
@@ -114,12 +115,15 @@ def threshold_count(view: AdversaryView, options: dict[str, Any]) -> int:
 
 
 def _most_harmed(engine: Engine, forecaster: str) -> int:
-    harm = _own_regret if serves_own_agents(forecaster) else _two_action_regret
-    return int(np.argmax([harm(engine, lane) for lane in engine.lanes]))
+    if serves_own_agents(forecaster):
+        return int(np.argmax([_own_regret(engine, lane, forecaster) for lane in engine.lanes]))
+    return int(np.argmax([_two_action_regret(engine, lane) for lane in engine.lanes]))
 
 
-def _own_regret(engine: Engine, lane: int) -> float:
-    return engine.regrets(lane).item(EXPECTED_SWAP, 0)
+def _own_regret(engine: Engine, lane: int, forecaster: str) -> float:
+    """That of the default agent by whom the forecaster is judged."""
+    rule = declared.judged_by if (declared := declaration_of(forecaster)) else "best_response"
+    return engine.regrets(lane).item(EXPECTED_SWAP, [x.rule for x in engine.agents].index(rule))
 
 
 def _two_action_regret(engine: Engine, lane: int) -> float:

@@ -32,7 +32,7 @@ BRANCHES = [
     [f"{GAME} huge-payoff.nfg --player logistic:eta=8 --player hedge --samples public"],
     ["crowd braess --horizon 8 --player logistic,hedge --save e.npz", "audit e.npz"],
     ["crowd minority --horizon 8 --size 20000 --forecaster intervals"],
-    [f"{TRAIN} --crowd el_farol", "crowd el_farol --horizon 4 --adversary policy.npz"],
+    [f"{TRAIN} --crowd el_farol", "crowd el_farol --adversary policy.npz"],
     [ELEVEN, f"{ELEVEN} --resolution 4", f"{ELEVEN} --resolution exact"],
     ["audit spam-ham.csv --forecast p_spam --outcome score"],  # no luck
     [f"{HOME} --forecast prob_away --outcome result"],
@@ -44,6 +44,7 @@ BRANCHES = [
     ["score coins --level unknown_line --seeds 1 --episodes 1"],
     ["train --seat forecaster --horizon 2 --steps 1", "exploit policy.npz"],
     ["exploit running_mean --horizon 30 --dim 2 --tries 2"],  # no value
+    ["exploit fixed_point --horizon 4"],
     [f"{TRAIN} --forecaster running_mean --dim 2"],
     [f"{SWEEP} --forecaster running_mean,blum_mansour --horizon {x}" for x in ("4,8,16", "4")],
 ]

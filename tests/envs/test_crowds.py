@@ -247,6 +247,7 @@ WIDE = Utility([[0.0, 0.0], [0.5, 0.5]], [0.5, 0.0])
         (lambda: seated(size=10_001), "10,000.*CrowdAdversary-v0 holds larger"),
         (lambda: seated(size=10_000, max_cycles=10**6), "actions of 10,000 players"),
         (lambda: seated(players=["hedge"] * 3), "100 players of 1 type"),
+        (lambda: seated(eta=8), "Give the players their eta"),
         (lambda: seated(outsiders=0.3), "Unknown environment option 'outsiders'"),
         (lambda: seated(forecaster=["smoothing"]), "Only a game with an adversary"),
         (lambda: adversary_for("coins", seated()), "crowd-v0 has no adversary"),

@@ -1,0 +1,76 @@
+"""`swapenv crowd`, and training its outsiders."""
+
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from swapenv import load_transcript
+from swapenv.cli import app
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def invoke(line):
+    return CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+
+
+def report(line):
+    return json.loads(invoke(f"{line} --json").stdout)
+
+
+def test_it_shows_herding_and_settling_and_saves_them():
+    herd = report("crowd el_farol --forecaster smoothing:rate=1 --plot p.png --save e.npz")
+    settled = report("crowd el_farol --csv groups.csv")
+    assert settled["groups"][0]["swap_regret"] < 0.02 < 0.4 < herd["groups"][0]["swap_regret"]
+    assert herd["mean_payoff"] < 0.35 < 0.49 < settled["mean_payoff"]
+    assert load_transcript("e.npz").actions.shape == (256, 1000)
+    assert Path("p.png").exists()
+    assert "type_0,logistic" in Path("groups.csv").read_text()
+
+
+def test_it_says_what_its_regrets_mean():
+    mixed = invoke("crowd braess --horizon 4 --size 5 --player logistic,hedge").stdout
+    assert "that of the type's logistic response" in mixed
+    assert [line.split()[1:3] for line in mixed.splitlines() if line.startswith("type_")] == [
+        ["logistic", "3"],
+        ["hedge", "2"],
+    ]
+    assert "only counted" in invoke("crowd braess --horizon 4 --size 10001").stdout
+
+
+def test_a_policy_brings_its_game():
+    game = "--horizon 4 --outsiders 0.6 --forecaster smoothing:rate=0.5"
+    trained = report(f"train --crowd minority {game} --steps 512 --episodes 1")
+    played = report("crowd minority --adversary policy.npz")
+    assert (played["horizon"], played["outsiders"], played["size"]) == (4, 0.6, 10**6)
+    assert played["forecaster_settings"] == {"rate": 0.5}
+    wanted = trained["adversaries"][0]["expected_swap_regret"]
+    assert [played["groups"][0]["expected_swap_regret"]] == pytest.approx(wanted, abs=0.01)
+    assert (
+        "crowd 'minority', not 'el_farol'" in invoke("crowd el_farol --adversary policy.npz").stderr
+    )
+    assert report("crowd el_farol --adversary policy.npz --transfer")["crowd"] == "el_farol"
+    assert "Give it to swapenv crowd" in invoke("run --adversary policy.npz").stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("crowd bar", "Unknown crowd 'bar'"),
+        ("crowd braess --size 0", "--size must be"),
+        ("crowd braess --outsiders 30", "--outsiders must be"),
+        ("crowd braess --eta 8", "--player logistic:eta=8"),
+        ("crowd braess --outsiders 0.1 --player logistic,snapped", "Give one --player"),
+        ("train --outsiders 0.1", "--outsiders is for a crowd"),
+        ("train --crowd braess --dim 3", "--dim is not for a crowd"),
+    ],
+)
+def test_bad_input_is_named(line, message):
+    assert (result := invoke(line)).exit_code == 2
+    assert message in result.stderr
