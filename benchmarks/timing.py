@@ -49,9 +49,9 @@ def single(id: str, **arguments: object) -> Timer:
     return run
 
 
-def vector(id: str, batch: int) -> Timer:
+def vector(id: str, batch: int, **arguments: object) -> Timer:
     """The same for a native vector environment, which resets itself."""
-    envs = gym.make_vec(id, batch, "vector_entry_point")
+    envs = gym.make_vec(id, batch, "vector_entry_point", **arguments)
     envs.reset(seed=0)
     return timer(envs.step, _samples(envs.action_space))
 

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from swapenv_agents.arrays import Floats
 from swapenv_agents.kernel_cache import KernelCache
@@ -100,7 +101,8 @@ def _entry_point(compiled: Any, arguments: tuple[Any, ...]) -> Any:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"_nrt": False, "nogil": True, "error_model": "numpy"}
+    # Left unsaid, fastmath would be that of whichever caller happened to be compiled first.
+    options = {"fastmath": False, "_nrt": False, "nogil": True, "error_model": "numpy"} | options
     compiled: Any = numba.njit(**options)(function)
     if not inspect.isfunction(compiled):  # NUMBA_DISABLE_JIT is not set
         with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source file
@@ -114,3 +116,18 @@ def fill(array: Floats, value: float) -> None:
     flat = array.flat
     for n in range(array.size):
         flat[n] = value
+
+
+@summing_kernel
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def assign(vector: NDArray[Any], values: NDArray[Any]) -> None:
+    """`vector[:] = values`, which numba compiles slowly."""
+    for i in range(len(vector)):
+        vector[i] = values[i]

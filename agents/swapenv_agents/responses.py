@@ -51,6 +51,10 @@ class Player(ABC):
             )
         if not hasattr(rng, "random"):
             raise ValueError(f"rng must be a generator, not {rng!r}. Use np.random.default_rng().")
+        if is_built_in(self) and seen.dtype == np.float64:  # as below, in a tenth of the time
+            rows, eta = deciding_utility(self).rows, self.eta if type(self) is Logistic else EXACT
+            if (action := _draw(rows, eta, seen[:dim], np.empty(len(rows)), rng.random())) >= 0:
+                return action
         cumulative = np.asarray(self.distribution(seen[:dim])).cumsum()
         return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
 
@@ -133,7 +137,7 @@ def is_built_in(agent: Player) -> bool:
     return type(agent) in RESPONSES
 
 
-def deciding_utility(agent: Agent) -> Utility:
+def deciding_utility(agent: Player) -> Utility:
     """The utility to which a built-in agent responds."""
     return agent.snapped_utility if isinstance(agent, Snapped) else agent.utility
 
@@ -165,6 +169,22 @@ def respond(values: Floats, eta: float) -> None:
             total += values[a]
     for a in range(len(values)):
         values[a] = (1.0 if a == chosen else 0.0) if eta == EXACT else values[a] / total
+
+
+@kernel
+def _draw(rows: Floats, eta: float, forecast: Floats, play: Floats, uniform: float) -> int:
+    """An action of the utility with these `rows`, or -1 if the forecast is not finite."""
+    for value in forecast:
+        if not math.isfinite(value):
+            return -1
+    evaluate(rows, forecast, play)
+    respond(play, eta)
+    for a in range(1, len(play)):
+        play[a] += play[a - 1]
+    action = 0
+    while action + 1 < len(play) and play[action] <= uniform * play[-1]:
+        action += 1
+    return action
 
 
 @kernel
@@ -201,10 +221,14 @@ class AgentBatch:
     def __call__(self, forecasts: Floats) -> Floats:
         """The probability of every action, (n, actions), at `forecasts` (n, d)."""
         play = np.empty((len(forecasts), len(self.rules.coefficients)))
-        _fill_play(np.ascontiguousarray(forecasts, np.float64), self.rules, play)
+        self.fill(np.ascontiguousarray(forecasts, np.float64), play)
+        return play
+
+    def fill(self, forecasts: Floats, play: Floats) -> None:
+        """The same into `play`. Both must be C-ordered floats."""
+        _fill_play(forecasts, self.rules, play)
         for n in self.others:
             play[:, self.starts[n] : self.starts[n + 1]] = _ask(self.agents[n], forecasts)
-        return play
 
 
 @kernel

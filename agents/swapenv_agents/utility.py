@@ -1,6 +1,7 @@
 """Affine utilities (the paper's Assumption 1) and their snapping to a cover (Lemma 3)."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +49,11 @@ class Utility:
     @property
     def dim(self) -> int:
         return int(self.slopes.shape[1])
+
+    @cached_property
+    def rows(self) -> Floats:
+        """For the package's own use: its `coefficients`."""
+        return coefficients([self])
 
     def __call__(self, outcome: ArrayLike) -> Floats:
         """The utility of every action: (..., k) for outcomes of shape (..., d)."""

@@ -118,14 +118,10 @@ class Grid:
 
     def nearest(self, points: Floats) -> Ints:
         """The ticks of the grid points nearest to `points`, of shape (..., dim)."""
-        scaled = points * self.resolution
-        if not self.space.is_simplex:
-            return (scaled + 0.5).astype(np.int64)
-        # Round down, then hand the missing ticks to the largest remainders.
-        ticks = scaled.astype(np.int64)
-        ranks = (ticks - scaled).argsort(-1, kind="stable").argsort(-1)
-        ticks += ranks < self.resolution - ticks.sum(-1, keepdims=True)
-        return ticks
+        rows = np.array(points, np.float64, order="C", ndmin=2).reshape(-1, self.space.dim)
+        ticks = np.empty(rows.shape, np.int64)
+        _round_all(rows, self.resolution, self.space.is_simplex, ticks)
+        return ticks.reshape(np.shape(points))
 
     def surrounding(self, points: Floats) -> tuple[Ints, Floats]:
         """Distributions with the means `points` (..., d): ticks (..., freedom + 1, d) and chances.
@@ -133,17 +129,12 @@ class Grid:
         All coordinates round up or down by one uniform number. On the simplex their running sums
         do, so that the ticks still sum to q.
         """
-        q, is_simplex = self.resolution, self.space.is_simplex
-        scaled = np.minimum(q * (points[..., :-1].cumsum(-1) if is_simplex else points), q)
-        floors, parts = np.divmod(scaled, 1)
-        levels = np.zeros((*points.shape[:-1], self.space.freedom + 2))
-        levels[..., 0], levels[..., 1:-1] = 1.0, np.sort(parts)[..., ::-1]
-        ticks = floors.astype(np.int64)[..., None, :] + (
-            parts[..., None, :] > levels[..., 1:, None]
-        )
-        if is_simplex:
-            ticks = np.diff(ticks, axis=-1, prepend=0, append=q)
-        return ticks, levels[..., :-1] - levels[..., 1:]
+        rows = np.ascontiguousarray(points, np.float64).reshape(-1, self.space.dim)
+        shape = len(rows), self.space.freedom + 1
+        ticks, chances = np.empty((*shape, self.space.dim), np.int64), np.empty(shape)
+        surround(rows, self.resolution, ticks, chances)
+        each = *points.shape[:-1], shape[1]
+        return ticks.reshape(*each, self.space.dim), chances.reshape(each)
 
     @property
     def size(self) -> int:
@@ -166,6 +157,53 @@ class Grid:
         numbers = np.zeros((self.resolution + 1,) * free, np.int64)
         numbers[tuple(self.listed().T[:free])] = np.arange(self.size)
         return numbers
+
+
+@kernel
+def round_to_grid(point: Floats, resolution: int, is_simplex: bool, ticks: Ints) -> None:
+    """On the simplex, round down, and then hand the missing ticks to the largest remainders."""
+    missing = resolution if is_simplex else 0
+    for i in range(len(point)):
+        ticks[i] = int(point[i] * resolution + (0.0 if is_simplex else 0.5))
+        missing -= ticks[i]
+    for _ in range(missing):
+        chosen, largest = 0, -1.0
+        for i in range(len(point)):
+            if point[i] * resolution - ticks[i] > largest:
+                chosen, largest = i, point[i] * resolution - ticks[i]
+        ticks[chosen] += 1
+
+
+@kernel
+def _round_all(points: Floats, resolution: int, is_simplex: bool, ticks: Ints) -> None:
+    for n in range(len(points)):
+        round_to_grid(points[n], resolution, is_simplex, ticks[n])
+
+
+@kernel
+def surround(points: Floats, q: int, ticks: Ints, chances: Floats) -> None:
+    """`Grid.surrounding` for (n, d). The shapes tell the simplex from the box."""
+    width, dim = ticks.shape[1:]
+    for n in range(len(points)):
+        # Each slot rounds up the coordinates whose fractions exceed a level. First sort those.
+        levels, running = chances[n], 0.0
+        for i in range(width - 1):
+            running = points[n, i] + (running if width == dim else 0.0)
+            part, at = min(q * running, q) % 1.0, i
+            while at > 0 and levels[at - 1] < part:
+                levels[at], at = levels[at - 1], at - 1
+            levels[at] = part
+        levels[-1], above = 0.0, 1.0
+        for slot in range(width):
+            running, before = 0.0, 0
+            for i in range(width - 1):
+                running = points[n, i] + (running if width == dim else 0.0)
+                scaled = min(q * running, q)
+                tick = int(scaled) + (scaled % 1.0 > levels[slot])
+                ticks[n, slot, i], before = tick - before, tick if width == dim else 0
+            if width == dim:
+                ticks[n, slot, -1] = q - before
+            levels[slot], above = above - levels[slot], levels[slot]
 
 
 @kernel

@@ -11,7 +11,7 @@ from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters.base import BatchForecaster
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import Stateful
+from swapenv_agents.kernels import Stateful, kernel
 from swapenv_agents.responses import AgentBatch, Player, responder
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -110,8 +110,11 @@ class VisitedCells(Cells):
         super().__init__(grid.space, agents, lanes, grid.space.centre[None])
         self.rounding_radius, self._resolution = grid.rounding_radius, grid.resolution
         self._numbers: dict[int, dict[bytes, int]] = {}
+        self._key = np.dtype((np.void, 8 * grid.space.dim))  # a point's ticks, as bytes
 
     def locate(self, lanes: Ints, support: Ints) -> Ints:
+        if len(support) == 1:
+            return np.array([self._number(0, support[0])])
         cells = support[:, :, 0].copy()
         for lane in lanes.tolist():
             cells[lane] = self._number(lane, support[lane])
@@ -130,7 +133,8 @@ class VisitedCells(Cells):
     def _number(self, lane: int, ticks: Ints) -> list[int]:
         numbers = self._numbers[lane]
         known = len(numbers)
-        cells = [numbers.setdefault(point.tobytes(), len(numbers)) for point in ticks]
+        keys = np.ascontiguousarray(ticks).view(self._key).ravel().tolist()
+        cells = [numbers.setdefault(key, len(numbers)) for key in keys]
         if len(numbers) > known:
             points, responses, starts = self.table
             if len(numbers) > points.shape[1]:
@@ -138,10 +142,18 @@ class VisitedCells(Cells):
                 points = padded(points, 1, 2 * len(numbers))
                 responses = padded(responses, 1, 2 * len(numbers))
                 self.table = CellTable(points, responses, starts)
-            points[lane, cells] = ticks / self._resolution
-            new = slice(known, len(numbers))
-            responses[lane, new] = self._respond(points[lane, new])
+            for slot, cell in enumerate(cells):
+                if cell >= known:
+                    _place(ticks, slot, self._resolution, points, lane, cell)
+            new = lane, slice(known, len(numbers))
+            self._respond.fill(points[new], responses[new])
         return cells
+
+
+@kernel
+def _place(ticks: Ints, slot: int, resolution: int, points: Floats, lane: int, cell: int) -> None:
+    for i in range(ticks.shape[1]):
+        points[lane, cell, i] = ticks[slot, i] / resolution
 
 
 class OneCell(Cells):

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swapenv.core.spaces import decode
 from swapenv.engine.binomial import Stream, binomial, start_stream
 from swapenv.engine.cells import OneCell, padded
 from swapenv.engine.engine import Engine
@@ -18,7 +17,7 @@ from swapenv.engine.history import row_of
 from swapenv.engine.ledger import LedgerState
 from swapenv.engine.rewards import CROWD
 from swapenv.engine.round import EngineState, Rules, publish, resolve
-from swapenv.engine.step import REFUSED, ViewState, report
+from swapenv.engine.step import REFUSED, ViewState, can_play, report
 from swapenv.engine.summary import GroupRegrets
 from swapenv.forecasters.base import BatchForecaster, PointForecaster
 from swapenv_agents.arrays import Floats, Ints, Observation, branch_rows
@@ -230,10 +229,7 @@ def _compiled_step(update: Callable[..., None]) -> Callable[..., int]:
         results: Floats,
     ) -> int:
         rules, ledger = engine
-        for lane in lanes:
-            if ledger.rounds[lane] == rules.length:
-                return REFUSED
-        if not decode(lanes, actions, view.simplex):
+        if not can_play(lanes, actions, rules.length, ledger.rounds, view.simplex):
             return REFUSED
         ended = _resolve(engine, crowd, lanes, actions)
         update(forecaster, lanes, actions)

@@ -13,7 +13,7 @@ from swapenv.engine.history import History, Transcript
 from swapenv.engine.ledger import Ledger
 from swapenv.engine.rewards import Totals
 from swapenv.engine.round import EngineState, Rules, fork, make_round, pick, publish, resolve
-from swapenv.engine.step import REFUSED, ViewState, compiled_step, report
+from swapenv.engine.step import REFUSED, ViewState, compiled_step, report, seated_step
 from swapenv.engine.summary import AgentRegrets, Curves, agent_regrets
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.guarantee import split_sums
@@ -205,7 +205,7 @@ class Engine(Stateful):
     def check_running(self, lanes: Ints) -> None:
         if self.why_stopped is not None:
             raise RuntimeError(f"{self.why_stopped}. Call reset() before the next step.")
-        if self.length in self.ledger.state.rounds[lanes].tolist():
+        if len(self._running(lanes)) < len(lanes):
             raise RuntimeError(
                 f"The episode ended with round {self.length:,}. Call reset() before the next step."
             )
@@ -308,11 +308,13 @@ class Engine(Stateful):
         self, lanes: Ints, actions: Floats, view: ViewState, seen: Observation, results: Floats
     ) -> int:
         """Decode an adversary's `actions`, `play` and `report` in one call, or return `REFUSED`."""
-        forecaster = self.forecaster
-        if not forecaster.compiled_step:
-            return REFUSED
-        step, ledger = compiled_step(forecaster.compiled_step), self.ledger.state
-        return step(lanes, actions, self.rules, ledger, forecaster.state, view, seen, results)
+        forecaster, ledger = self.forecaster, self.ledger.state
+        if forecaster.compiled_step:
+            step = compiled_step(forecaster.compiled_step)
+            return step(lanes, actions, self.rules, ledger, forecaster.state, view, seen, results)
+        if forecaster.is_seated:
+            return seated_step(lanes, actions, self.rules, ledger, view, seen, results)
+        return REFUSED
 
     def report(self, lanes: Ints, view: ViewState, seen: Observation, results: Floats) -> None:
         """Fill an adversary's observations and results, after `play`."""
@@ -327,7 +329,10 @@ class Engine(Stateful):
         return points[self.lanes, slots, None], np.ones((len(slots), 1))
 
     def _running(self, lanes: Ints) -> Ints:
-        return lanes[self.ledger.state.rounds[lanes] < self.length]
+        rounds, length = self.ledger.state.rounds, self.rules.length
+        if len(lanes) == 1:  # for which NumPy's indexing would cost a tenth of a step
+            return lanes if rounds.item(lanes.item()) < length else lanes[:0]
+        return lanes[rounds[lanes] < length]
 
     def _make_room(self, length: int, rows: int) -> None:
         self.check_room(rows)

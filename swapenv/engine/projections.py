@@ -2,6 +2,9 @@
 
 Such an agent cares about one stake x(y). Along it the game is on a line, where the worst threshold
 is known exactly. So each direction keeps its forecasts in order, with their counts and biases.
+
+A round adds at most 1 to any agent's regret. So a direction that lags the worst by n need not be
+looked at again for some n rounds, and the result is still exact.
 """
 
 import functools
@@ -19,6 +22,7 @@ from swapenv_agents.kernels import Stateful, fast_call, kernel
 DIRECTIONS = 48
 # Forecasts whose stakes are this close are one to the agent, who cannot put a threshold between.
 _SAME = 1e-12
+_ROUNDING = 1e-6  # what a ceiling leaves for it
 
 
 @functools.cache
@@ -41,6 +45,7 @@ class Lines(NamedTuple):
         sizes: (lanes, directions), how many distinct stakes have been forecast.
         places: (lanes, directions, room, 1), those stakes in order, and
         sums: (lanes, directions, room, 2), their counts and biases.
+        ceilings: (lanes, directions), the most that each one's worst regret can be.
     """
 
     stakes: Floats
@@ -48,6 +53,7 @@ class Lines(NamedTuple):
     sizes: Ints
     places: Floats
     sums: Floats
+    ceilings: Floats
 
 
 class Projections(Stateful):
@@ -57,10 +63,10 @@ class Projections(Stateful):
         stakes = fixed_stakes(space, DIRECTIONS, fanned=space.freedom == 2).copy()
         read, sizes = np.zeros((lanes, 0, 1 + space.dim)), np.zeros((lanes, len(stakes)), np.int64)
         places, sums = (np.zeros((*sizes.shape, 0, width)) for width in (1, 2))
-        self._lines = Lines(stakes, read, sizes, places, sums)
+        self._lines = Lines(stakes, read, sizes, places, sums, np.zeros(sizes.shape))
 
     def clear(self, lanes: Ints) -> None:
-        self._lines.read[lanes] = self._lines.sizes[lanes] = 0
+        self._lines.read[lanes] = self._lines.sizes[lanes] = self._lines.ceilings[lanes] = 0
 
     def branch(self, parents: Ints) -> None:
         branch_rows(parents, *self._lines[1:])
@@ -103,8 +109,24 @@ def _project(point: Floats, now: Floats, lane: int, read: Floats, lines: Lines) 
             lines.sizes[lane, n] += 1
         sums[at, 0] += now[0] - read[0]
         sums[at, 1] += bias
+        lines.ceilings[lane, n] += now[0] - read[0]
     for i in range(len(read)):
         read[i] = now[i]
+
+
+@kernel
+def _worst(lane: int, lines: Lines) -> float:
+    """Look along the direction with the highest ceiling, and then any that could still beat it."""
+    ceilings, first, worst = lines.ceilings[lane], 0, 0.0
+    for n in range(len(ceilings)):
+        first = n if ceilings[n] > ceilings[first] else first
+    for step in range(len(ceilings)):
+        n = (first + step) % len(ceilings)
+        if ceilings[n] >= worst:
+            size = lines.sizes[lane, n]
+            regret = worst_two_action(lines.places[lane, n, :size], lines.sums[lane, n, :size])[0]
+            ceilings[n], worst = regret + _ROUNDING * (1.0 + regret), max(worst, regret)
+    return worst
 
 
 @kernel
@@ -121,10 +143,7 @@ def _project_and_total(
                 _project(
                     points[lane, cell], by_cell[lane, cell], lane, lines.read[lane, cell], lines
                 )
-        totals[index] = 0.0
-        for n, size in enumerate(lines.sizes[lane]):
-            regret = worst_two_action(lines.places[lane, n, :size], lines.sums[lane, n, :size])[0]
-            totals[index] = max(totals[index], regret)
+        totals[index] = _worst(lane, lines)
     return True
 
 

@@ -65,13 +65,12 @@ class RepeatedGame(Stateful):
     def forecasts(self) -> Floats:
         """Each player's forecast, (players, d): this round's, or the last if all are played."""
         cells = self._dealt[min(self.rounds, self.engine.length - 1)]
-        forecasts: Floats = self.engine.cells.table.points[0, cells]
+        forecasts: Floats = self.engine.cells.table.points[0].take(cells, 0)
         return forecasts
 
     def play(self, actions: list[int]) -> tuple[Floats, list[float]]:
         """Play a round. Return its outcome (d,), and the payoffs in the game's own units."""
         engine, outcome = self.engine, self._embedding.outcome(actions)
-        engine.check_running(engine.lanes)
         engine.set_actions(actions)
         if not engine.play(engine.lanes, outcome[None].copy()):
             self._deal()
@@ -86,15 +85,16 @@ class RepeatedGame(Stateful):
 
     def _deal(self) -> None:
         history, t = self.engine.history, self.rounds
-        self._dealt = padded(self._dealt, 0, self.engine.length)
+        if t >= len(self._dealt):
+            self._dealt = padded(self._dealt, 0, self.engine.length)
         if self.samples == "public":
             self._dealt[t] = history.sampled[t, 0]
         else:
             uniforms = self._rng.random(self._dealt.shape[1])
-            _sample(history.support[t, 0], history.probabilities[t, 0], uniforms, self._dealt[t])
+            _sample(history.support, history.probabilities, t, uniforms, self._dealt)
 
 
 @kernel
-def _sample(support: Ints, probabilities: Floats, uniforms: Floats, cells: Ints) -> None:
-    for n in range(len(cells)):
-        cells[n] = support[pick(probabilities, uniforms[n])]
+def _sample(support: Ints, probabilities: Floats, t: int, uniforms: Floats, dealt: Ints) -> None:
+    for n in range(len(uniforms)):
+        dealt[t, n] = support[t, 0, pick(probabilities[t, 0], uniforms[n])]

@@ -97,6 +97,15 @@ def report(
                 out[_ARRAYS + 2 * dim + row * agents + n] = averages[lane, row, n]
 
 
+@kernel
+def can_play(lanes: Ints, actions: Floats, length: int, rounds: Ints, is_simplex: bool) -> bool:
+    """Whether all these lanes are running, with finite actions. If so, `decode` those."""
+    for lane in lanes:
+        if rounds[lane] == length:
+            return False
+    return decode(lanes, actions, is_simplex)
+
+
 @functools.cache
 def compiled_step(advance: Callable[..., Any]) -> Callable[..., int]:
     """`decode`, a round and `report` in one call, around a forecaster's `compiled_step`.
@@ -117,13 +126,31 @@ def compiled_step(advance: Callable[..., Any]) -> Callable[..., int]:
         observations: Observation,
         results: Floats,
     ) -> int:
-        for lane in lanes:
-            if ledger.rounds[lane] == rules.length:
-                return REFUSED
-        if not decode(lanes, actions, view.simplex):
+        if not can_play(lanes, actions, rules.length, ledger.rounds, view.simplex):
             return REFUSED
         ended = play_round(EngineState(rules, ledger), forecaster, lanes, actions)
         report(lanes, rules.length, ledger, view, observations, results)
         return ended
 
     return fast_call(step)
+
+
+@kernel
+def _seated_step(
+    lanes: Ints,
+    actions: Floats,
+    rules: Rules,
+    ledger: LedgerState,
+    view: ViewState,
+    observations: Observation,
+    results: Floats,
+) -> int:
+    """The same where a player publishes the next p_t."""
+    if not can_play(lanes, actions, rules.length, ledger.rounds, view.simplex):
+        return REFUSED
+    ended = resolve(EngineState(rules, ledger), lanes, actions)
+    report(lanes, rules.length, ledger, view, observations, results)
+    return ended
+
+
+seated_step = fast_call(_seated_step)

@@ -113,6 +113,10 @@ class AdversaryView(Stateful):
             self.state.units[own] = self.opponents[n].unit
         self.state.totals[lanes] = self.state.gains[lanes] = 0.0
 
+    def use_threads(self, count: int) -> None:
+        for engine in self.engines:
+            engine.forecaster.use_threads(count)
+
     def assign(self, drawn: Ints) -> None:
         """Put each lane with an opponent."""
         self.drawn, self.engine = drawn, self.engines[drawn[0]]

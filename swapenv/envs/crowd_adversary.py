@@ -50,7 +50,7 @@ class CrowdAdversaryEnv(_ShowsCrowd, AdversaryEnv):
 
 @takes_config(CrowdConfig, but=SET_BY_CROWD)
 class CrowdAdversaryVectorEnv(_ShowsCrowd, AdversaryVectorEnv):
-    """`num_envs` of those. Its own arguments are as in `AdversaryVectorEnv`."""
+    """`num_envs` of those. The first three arguments are as in `AdversaryVectorEnv`."""
 
     def __init__(
         self,

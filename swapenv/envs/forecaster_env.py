@@ -129,10 +129,8 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         view = self.adversary_view
-        self._duel.publish_alone(action)
-        seen, earned, terminated, info = self._rivals.playing[0].play(
-            view.observe(), view.step_alone
-        )
+        shown = self._duel.publish_alone(action)
+        seen, earned, terminated, info = self._rivals.playing[0].play(shown, view.step_alone)
         if self.render_mode == "human":
             self.render()
         return self._duel.observe(seen), 0.0 - earned, terminated, False, info

@@ -13,7 +13,6 @@ from swapenv.engine.engine import Engine
 from swapenv.engine.history import Transcript
 from swapenv.engine.ledger import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
-from swapenv.engine.summary import distance
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
 from swapenv.envs.base import metadata
@@ -147,7 +146,7 @@ class GameEnv(PlayersEnv):
     def _distance(self, kind: int) -> float:
         if not self.repeated.rounds:
             return math.nan  # 0 would pass for an equilibrium
-        return float(distance(self.engine.regrets()[kind]))
+        return max(0.0, *self.engine.regrets()[kind].tolist())  # `distance`, for a few numbers
 
     def _start(self, rng: np.random.Generator) -> None:
         self.repeated.reset(self._length, rng)

@@ -95,13 +95,13 @@ class AllAtOnce:
 
     def step(self, action: Any) -> tuple[Any, ...]:
         # Wrappers are for the user's policies. The built-in ones need the bare forecast.
-        seen = self._unwrapped.observations() | {
-            name: self._observations[name] for name in self._given
-        }
+        seen = self._observations
+        if self.env is not self._unwrapped:
+            seen = self._unwrapped.observations() | {name: seen[name] for name in self._given}
         results = self.env.step(self._players.act(seen, self._rng) | {self._player: action})
         self._observations = results[0]
         self._players.update(results[4])
-        return tuple(each[self._player] for each in results)
+        return tuple([each[self._player] for each in results])
 
 
 class InTurn:

@@ -224,6 +224,7 @@ class AdversaryVectorEnv(NativeVectorEnv):
     Args:
         autoreset_mode: an `AutoresetMode`, or its value: "NextStep", "SameStep" or "Disabled".
         max_episode_steps: truncate episodes after this many steps, as `TimeLimit` does.
+        threads: for the forecasters "polygons", "snapped" and "logistic". It changes no result.
 
     The other arguments are those of the single environment.
     """
@@ -234,10 +235,12 @@ class AdversaryVectorEnv(NativeVectorEnv):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        threads: int = 1,
         **arguments: Any,
     ) -> None:
         config = config_for(type(self), arguments)
         view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_LANES))
+        view.use_threads(checks.whole_number(threads, "threads", 1, 1024))
         super().__init__(view, view.action_space(), autoreset_mode, max_episode_steps)
 
     def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None:

@@ -109,6 +109,9 @@ class BatchForecaster(Stateful, ABC):
     def branch(self, parents: Ints) -> None:
         """Make each lane n an independent copy of the lane `parents[n]`."""
 
+    def use_threads(self, count: int) -> None:
+        """Share its lanes out among so many threads, if that pays. No result may change."""
+
     def stored(self) -> Arrays:
         """The first lane's state, for a file. Names and meanings are part of the format."""
         raise NotImplementedError(f"{type(self).__name__} cannot be saved.")
@@ -176,6 +179,9 @@ def check_weights(lanes: int, count: float) -> None:
 
 def stack_lanes(rows: Mapping[int, tuple[Any, Floats]], lanes: int) -> tuple[NDArray[Any], Floats]:
     """Some lanes' ticks or points (s, d) and probabilities (s,), as the arrays of `forecast`."""
+    if lanes == 1:
+        ((support, chances),) = rows.values()
+        return support[None], chances[None]
     widest = max((support for support, _ in rows.values()), key=len)
     width, ticks = len(widest), np.zeros((lanes, *widest.shape), widest.dtype)
     probabilities = np.zeros((lanes, width))

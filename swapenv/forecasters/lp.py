@@ -12,12 +12,15 @@ import numpy as np
 
 from swapenv.core.spaces import Space
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, kernel, summing_kernel
+from swapenv_agents.kernels import Stateful, dot, fill, kernel
 
 # The least gain that is worth a pivot, and the least entry that is safe to pivot on.
 _GAIN_TOLERANCE = 1e-13
 _PIVOT_TOLERANCE = 1e-9
 _PIVOTS_PER_ROW = 50
+_NEGLIGIBLE_SHARE = 1e-14
+# Dividing by less could overflow. Weights add up to about 1.
+_NEGLIGIBLE_WEIGHT = 1e-290
 
 
 def fixed_columns(space: Space, room: int) -> tuple[Floats, Floats]:
@@ -50,25 +53,29 @@ class Programme(Stateful):
         """Drop all candidates."""
         self._count, self._is_warm = self._fixed, False
 
-    def add(self, point: Floats, pressure: Floats) -> None:
-        """Add a candidate, whose `pressure` lies in [-1, 1]^d."""
-        index = self._next_column()
-        _write_point(point, pressure, self._is_simplex, index, self._columns, self._costs)
+    def add(self, ticks: Ints, resolution: int, pressures: Floats) -> int:
+        """Add grid points (m, d), given their P and A (m, d + 1). A column holds P / A.
+
+        Return the place of the first whose A is negligible, or -1.
+        """
+        first = self._make_room(len(ticks))
+        room = self._is_simplex, first, self._columns, self._costs
+        return write_points(ticks, resolution, pressures, *room)
 
     def add_affine(self, constant: float, slopes: Floats) -> None:
         """Add a candidate that scores constant + <slopes, y>, with `slopes` in [-1, 1]^d."""
-        index = self._next_column()
+        index = self._make_room(1)
         write(constant, -slopes, self._is_simplex, index, self._columns, self._costs)
 
     def solve(self) -> tuple[Floats, Floats] | None:
-        """The best shares and the worst outcome, or None if the method has stalled."""
-        columns, costs = self._columns[: self._count], self._costs[: self._count]
-        duals, work = self._scratch
-        if not self._is_warm:
-            start(columns, self._fixed, self._is_simplex, self._basis, self._inverse, work)
-        solution = np.zeros(self._count)
-        self._is_warm = optimise(columns, costs, self._basis, self._inverse, duals, work, solution)
-        return (solution[self._fixed :], duals[:-1].copy()) if self._is_warm else None
+        """The best shares and the worst outcome, or None if the method has stalled.
+
+        The next call overwrites that outcome.
+        """
+        solution, first = np.zeros(self._count), -1 if self._is_warm else self._fixed
+        room = self._basis, self._inverse, self._scratch
+        self._is_warm = solve(self._columns, self._costs, first, self._is_simplex, *room, solution)
+        return (solution[self._fixed :], self._scratch[0, :-1]) if self._is_warm else None
 
     def solve_with_highs(self) -> tuple[Floats, Floats] | None:
         """The same, slowly, from the outcome's side: maximise the candidates' least score."""
@@ -96,31 +103,38 @@ class Programme(Stateful):
         return None
 
     def value(self, shares: Floats) -> float:
-        """The objective at `shares`, worked out afresh, so that it trusts neither solver."""
-        return objective(shares, *self._candidates(), self._is_simplex)
+        """Set negligible `shares` to 0, and work out the objective, trusting neither solver."""
+        return pruned_value(shares, self._columns, self._costs, self._fixed, self._is_simplex)
 
-    def _next_column(self) -> int:
-        if self._count == len(self._costs):
+    def _make_room(self, count: int) -> int:
+        """For so many more columns. Return the first one's place."""
+        self._count += count
+        while self._count > len(self._costs):
             self._columns = np.vstack([self._columns, self._columns])
             self._costs = np.tile(self._costs, 2)
-        self._count += 1
-        return self._count - 1
+        return self._count - count
 
     def _candidates(self) -> tuple[Floats, Floats]:
         return self._columns[self._fixed : self._count], self._costs[self._fixed : self._count]
 
 
 @kernel
-def objective(shares: Floats, columns: Floats, costs: Floats, is_simplex: bool) -> float:
+def pruned_value(
+    shares: Floats, columns: Floats, costs: Floats, first: int, is_simplex: bool
+) -> float:
+    """As `Programme.value`, for the candidates from the column `first` on."""
+    for n in range(len(shares)):
+        if shares[n] < _NEGLIGIBLE_SHARE:
+            shares[n] = 0.0
     taken = -np.inf if is_simplex else 0.0
     for i in range(columns.shape[1] - 1):
         push = 0.0
         for n in range(len(shares)):
-            push += shares[n] * columns[n, i]
+            push += shares[n] * columns[first + n, i]
         taken = max(taken, -push) if is_simplex else taken + max(-push, 0.0)
     total = 0.0
     for n in range(len(shares)):
-        taken += shares[n] * costs[n]
+        taken += shares[n] * costs[first + n]
         total += shares[n]
     return taken / total
 
@@ -138,12 +152,43 @@ def write(
 
 
 @kernel
-def _write_point(
-    point: Floats, pressure: Floats, is_simplex: bool, index: int, columns: Floats, costs: Floats
-) -> None:
-    write(0.0, pressure, is_simplex, index, columns, costs)
-    for i in range(len(point)):
-        costs[index] += pressure[i] * point[i]
+def write_points(
+    ticks: Ints,
+    resolution: int,
+    pressures: Floats,
+    is_simplex: bool,
+    first: int,
+    columns: Floats,
+    costs: Floats,
+) -> int:
+    for n in range(len(ticks)):
+        if pressures[n, -1] < _NEGLIGIBLE_WEIGHT:
+            return n
+        pressure = columns[first + n, :-1]
+        for i in range(len(pressure)):
+            pressure[i] = pressures[n, i] / pressures[n, -1]
+        write(0.0, pressure, is_simplex, first + n, columns, costs)
+        for i in range(len(pressure)):
+            costs[first + n] += pressures[n, i] / pressures[n, -1] * (ticks[n, i] / resolution)
+    return -1
+
+
+@kernel
+def solve(
+    columns: Floats,
+    costs: Floats,
+    first: int,
+    is_simplex: bool,
+    basis: Ints,
+    inverse: Floats,
+    scratch: Floats,
+    solution: Floats,
+) -> bool:
+    """Start from the candidate `first`, or if that is -1, from the last basis."""
+    if first >= 0:
+        start(columns, first, is_simplex, basis, inverse, scratch[1])
+    used = costs[: len(solution)]
+    return optimise(columns, used, basis, inverse, scratch[0], scratch[1], solution)
 
 
 @kernel
@@ -164,7 +209,7 @@ def start(
 ) -> None:
     """Build the basis that puts everything on the candidate `first`."""
     dim = len(basis) - 1
-    inverse[:] = 0.0
+    fill(inverse, 0.0)
     basis[dim], inverse[dim, dim] = first, 1.0
     lowest = 0
     for i in range(dim):
@@ -175,16 +220,9 @@ def start(
         if columns[first, i] < columns[first, lowest]:
             lowest = i
     if is_simplex:
-        direction[:dim], direction[dim], basis[lowest] = -1.0, 0.0, dim
+        fill(direction, -1.0)
+        direction[dim], basis[lowest] = 0.0, dim
         _pivot(lowest, direction, inverse)
-
-
-@summing_kernel
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
 
 
 @kernel
@@ -200,7 +238,7 @@ def optimise(
     """Pivot to the optimum, and return whether it was reached. The inverse's last column is x."""
     rows = len(basis)
     for _ in range(_PIVOTS_PER_ROW * rows):
-        duals[:] = 0.0
+        fill(duals, 0.0)
         for i in range(rows):
             solution[basis[i]] = 1.0  # a mark, as rounding could let a basic column enter again
             for j in range(rows):
@@ -209,7 +247,7 @@ def optimise(
         entering, best_gain = -1, _GAIN_TOLERANCE
         for n in range(len(costs)):
             if solution[n] == 0.0:
-                gain = _dot(duals, columns[n]) - costs[n]
+                gain = dot(duals, columns[n]) - costs[n]
                 if gain > best_gain:
                     entering, best_gain = n, gain
         if entering < 0:
@@ -220,7 +258,7 @@ def optimise(
         # Among rows that block at once, the largest entry makes the most accurate pivot.
         leaving, least, largest = -1, np.inf, 0.0
         for i in range(rows):
-            direction[i] = entry = _dot(inverse[i], columns[entering])
+            direction[i] = entry = dot(inverse[i], columns[entering])
             if entry > _PIVOT_TOLERANCE:
                 ratio = max(inverse[i, -1], 0.0) / entry
                 if ratio < least or (ratio == least and entry > largest):

@@ -205,8 +205,8 @@ def log_total_weight(weights):
     """From the forecaster's own scores, for families too large for the reference to list."""
     if not hasattr(family := weights._family, "ticks"):
         return np.log(weights.weights.sum()) + weights.log_unit
-    sums = family._by_column(weights.scores).cumsum(1)[family._x, family._y]
-    closed = family._walks.weigh(np.exp(family._terms @ sums), np.exp(weights.scores), False)[1]
+    edge_scores, _ = family.edge_scores(weights.scores)
+    closed = family._walks.weigh(np.exp(edge_scores), np.exp(weights.scores), False)[1]
     return np.log(closed.sum())
 
 

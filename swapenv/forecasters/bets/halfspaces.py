@@ -23,7 +23,7 @@ from swapenv.forecasters.base import GridForecaster, Stored, check_weights
 from swapenv.forecasters.bets.factors import fill_factors, thresholds
 from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.guarantee import Visits
-from swapenv.forecasters.minmax import LAST_TOLERANCE, NEGLIGIBLE_SHARE, TOLERANCE
+from swapenv.forecasters.minmax import LAST_TOLERANCE, TOLERANCE
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, branch_rows
 from swapenv_agents.kernels import fast_call, fill, kernel, summing_kernel
@@ -266,10 +266,7 @@ def _mix(own: Scratch, fixed: int, used: int, is_simplex: bool) -> float:
             lp.start(columns, used - 1, is_simplex, own.basis, own.inverse, own.direction)
         fill(solution, 0.0)
         if lp.optimise(columns, costs, own.basis, own.inverse, own.duals, own.direction, solution):
-            for n in range(fixed, used):
-                if solution[n] < NEGLIGIBLE_SHARE:
-                    solution[n] = 0.0
-            return lp.objective(solution[fixed:], columns[fixed:], costs[fixed:], is_simplex)
+            return lp.pruned_value(solution[fixed:], columns, costs, fixed, is_simplex)
     return math.inf
 
 

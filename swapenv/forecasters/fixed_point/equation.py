@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import fill, kernel, summing_kernel
+from swapenv_agents.kernels import assign, dot, fill, kernel
 from swapenv_agents.responses import respond
 
 
@@ -50,21 +50,6 @@ class Equation(NamedTuple):
     play: Floats
     target: Floats
     nearest: Floats
-
-
-@summing_kernel
-def dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
-
-
-@kernel
-def assign(vector: Floats, values: Floats) -> None:
-    """`vector[:] = values`, which numba compiles slowly."""
-    for i in range(len(vector)):
-        vector[i] = values[i]
 
 
 @kernel

@@ -11,15 +11,13 @@ import numpy as np
 
 from swapenv.forecasters.fixed_point.equation import (
     Equation,
-    assign,
-    dot,
     gap_at,
     project,
     residual_at,
     slope_along,
 )
 from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import fill, kernel
+from swapenv_agents.kernels import assign, dot, fill, kernel
 
 _SOLVED = 1e-20  # a squared residual
 _NEWTON_STEPS = 24

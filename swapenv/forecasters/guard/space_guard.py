@@ -175,16 +175,17 @@ class SpaceGuard(Stateful):
         """While the worst outcome adds too much, its own cell joins in: there it adds nothing."""
         cells, programme = self._cells, Programme(self._cells.space)
 
-        def add(ticks: Ints) -> bool:
-            constant, slopes = self._rise(hint, ticks)
-            programme.add_affine(constant / wealth, slopes / wealth)
-            return True
+        def add(new: list[Ints]) -> int:
+            for ticks in new:
+                constant, slopes = self._rise(hint, ticks)
+                programme.add_affine(constant / wealth, slopes / wealth)
+            return -1
 
         def nearest(worst: Floats) -> Ints:
             return cells.ticks(into_space(worst, cells.space.is_simplex))
 
-        support, shares = generate_columns(programme, [cell], add, nearest, room / wealth)
-        return support, shares / shares.sum()
+        tried, shares = generate_columns(programme, [cell], add, nearest, room / wealth)
+        return tried[used := shares > 0], shares[used] / shares[used].sum()
 
 
 @kernel

@@ -2,14 +2,16 @@
 
 import copy
 import functools
-from collections.abc import Callable, Iterable
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from swapenv.core.archive import Arrays
-from swapenv.core.spaces import Grid
+from swapenv.core.spaces import Grid, round_to_grid
 from swapenv.forecasters.base import GridForecaster, Stored, check_weights, stack_lanes
 from swapenv.forecasters.lp import Programme
 from swapenv.forecasters.minmax import generate_columns, into_space
@@ -17,21 +19,20 @@ from swapenv.forecasters.unbiased.events import Family, LowBias
 from swapenv.forecasters.unbiased.experts import Experts
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful
+from swapenv_agents.kernels import Stateful, kernel
 
 # A weight is at least exp(this) of its unit, since subnormal numbers are very slow.
 LEAST_SCORE = -600.0
-# Dividing by less could overflow. Weights add up to about 1.
-_NEGLIGIBLE_WEIGHT = 1e-290
 
 Events = TypeVar("Events", bound=Family)
+Result = TypeVar("Result")
 
 
 class Weights(Protocol):
     nbytes: int  # roughly
 
-    def pressure_at(self, ticks: Ints) -> Floats:
-        """The min-max step's P and A, (d + 1,), in a unit that is the same for all grid points."""
+    def pressures_at(self, points: Sequence[Ints]) -> Floats:
+        """The min-max step's P and A, (m, d + 1), in one unit for all grid points."""
         ...
 
     def update(self, support: Ints, gains: Floats) -> None:
@@ -52,42 +53,46 @@ class ColumnGeneration(Stateful):
     """
 
     def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+        self._grid, self._radius = grid, grid.rounding_radius
         self._programme = Programme(grid.space)
 
     def solve(
-        self, pressure_at: Callable[[Ints], Floats], guesses: Iterable[Ints]
+        self, pressures_at: Callable[[Sequence[Ints]], Floats], guesses: Iterable[Ints]
     ) -> tuple[Ints, Floats]:
         """Return p: its ticks (s, d), and its positive probabilities (s,).
 
         Args:
-            pressure_at: from a grid point's ticks to (P, A), of shape (d + 1,).
+            pressures_at: as in `Weights`.
             guesses: the ticks of the first candidates.
         """
         grid, programme = self._grid, self._programme
         programme.clear()
-        weights: dict[bytes, float] = {}
+        sizes: list[float] = []
 
-        def add(ticks: Ints) -> bool:
-            pressure = pressure_at(ticks)
-            if pressure[-1] < _NEGLIGIBLE_WEIGHT:  # no event that matters holds this point
-                return False
-            weights[ticks.tobytes()] = pressure[-1]
-            programme.add(ticks / grid.resolution, pressure[:-1] / pressure[-1])
-            return True
+        def add(new: list[Ints]) -> int:
+            pressures = pressures_at(new)
+            sizes.extend(pressures[:, -1].tolist())
+            return programme.add(np.array(new), grid.resolution, pressures)
 
-        def nearest(worst: Floats) -> Ints:
-            return grid.nearest(into_space(worst, grid.space.is_simplex))
+        tried, shares = generate_columns(programme, guesses, add, self._answer, self._radius)
+        used = [n for n, share in enumerate(shares.tolist()) if share]
+        if len(used) == 1:
+            return tried.take(used, 0), np.ones(1)
+        chances = np.array([shares.item(n) / sizes[n] for n in used])
+        return tried.take(used, 0), chances / np.add.reduce(chances)
 
-        support, shares = generate_columns(programme, guesses, add, nearest, grid.rounding_radius)
-        if len(support) == 1:
-            return support, np.ones(1)
-        chances = shares / [weights[ticks.tobytes()] for ticks in support]
-        return support, chances / chances.sum()
+    def nearest(self, point: Floats) -> Ints:
+        """`Grid.nearest`, in a third of the time for one point."""
+        grid, ticks = self._grid, np.empty(len(point), np.int64)
+        round_to_grid(point, grid.resolution, grid.space.is_simplex, ticks)
+        return ticks
+
+    def _answer(self, worst: Floats) -> Ints:
+        return self.nearest(into_space(worst, self._grid.space.is_simplex))
 
 
 @dataclass
-class _Lane:
+class LaneState:
     weights: Weights
     mean: Floats  # of the outcomes so far
     support: Ints  # of p_{t-1}
@@ -115,32 +120,35 @@ class UnbiasedForecaster(GridForecaster):
         super().__init__(grid, lanes, LowBias(family, self.experts))
         self.settings |= {"event_count": family.count, "experts": self.experts.name}
         self._new_weights = functools.partial(weigh, family, self.experts, dim)
-        self._search = ColumnGeneration(grid)
+        self._searches = [ColumnGeneration(grid)]  # one for each thread
         self.widest = dim + 1
         if lanes > 1:
             check_weights(lanes, self._new_weights().nbytes / 8)
         self._shared = (family, self.experts)
-        self._lanes: dict[int, _Lane] = {}
+        self._lanes: dict[int, LaneState] = {}
 
     def reset(self, lanes: Ints) -> None:
         space = self.grid.space
         for lane in lanes.tolist():
             nowhere = np.empty((0, space.dim), np.int64)
-            self._lanes[lane] = _Lane(self._new_weights(), space.centre, nowhere)
+            self._lanes[lane] = LaneState(self._new_weights(), space.centre, nowhere)
+
+    def use_threads(self, count: int) -> None:
+        self._searches = [ColumnGeneration(self.grid) for _ in range(min(count, self.lanes))]
 
     def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        rows = {lane: self._distribution(self._lanes[lane]) for lane in lanes.tolist()}
-        return stack_lanes(rows, self.lanes)
+        return stack_lanes(self._for_each(lanes, self._distribution), self.lanes)
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        for lane in lanes.tolist():
-            own = self._lanes[lane]
-            ticks, probabilities = self._distribution(own)
-            gains = self.experts.gains(ticks / self.grid.resolution - outcomes[lane])
-            own.weights.update(ticks, probabilities[:, None] * gains)
-            own.support, own.current = ticks, None
-            own.rounds += 1
-            own.mean += (outcomes[lane] - own.mean) / own.rounds
+        def end_round(lane: int, search: ColumnGeneration) -> None:
+            own, outcome = self._lanes[lane], outcomes[lane]
+            ticks, chances = self._distribution(lane, search)
+            gains = self.experts.gains(ticks, self.grid.resolution, chances, outcome)
+            self._learn(own, ticks, gains)
+            own.support, own.current, own.rounds = ticks, None, own.rounds + 1
+            _move_mean(own.mean, outcome, own.rounds)
+
+        self._for_each(lanes, end_round)
 
     def branch(self, parents: Ints) -> None:
         self._lanes = {
@@ -160,8 +168,34 @@ class UnbiasedForecaster(GridForecaster):
         own.support, own.rounds = stored.ticks("support"), stored.rounds
         own.weights.restore(stored)
 
-    def _distribution(self, own: _Lane) -> tuple[Ints, Floats]:
-        if own.current is None:
-            guesses = [self.grid.nearest(own.mean), *own.support]
-            own.current = self._search.solve(own.weights.pressure_at, guesses)
+    def _for_each(
+        self, lanes: Ints, work: Callable[[int, ColumnGeneration], Result]
+    ) -> dict[int, Result]:
+        listed, threads = lanes.tolist(), len(self._searches)
+        if threads == 1 or len(listed) == 1:
+            return {lane: work(lane, self._searches[0]) for lane in listed}
+
+        def share(n: int) -> dict[int, Result]:
+            return {lane: work(lane, self._searches[n]) for lane in listed[n::threads]}
+
+        # A pool that is kept could not be pickled, and would hang in a forked process.
+        with ThreadPoolExecutor(threads - 1) as pool:
+            others = pool.map(share, range(1, threads))
+            return functools.reduce(operator.or_, others, share(0))
+
+    def _distribution(self, lane: int, search: ColumnGeneration) -> tuple[Ints, Floats]:
+        if (own := self._lanes[lane]).current is None:
+            own.current = self._solve(own, search)
         return own.current
+
+    def _solve(self, own: LaneState, search: ColumnGeneration) -> tuple[Ints, Floats]:
+        return search.solve(own.weights.pressures_at, [search.nearest(own.mean), *own.support])
+
+    def _learn(self, own: LaneState, ticks: Ints, gains: Floats) -> None:
+        own.weights.update(ticks, gains)
+
+
+@kernel
+def _move_mean(mean: Floats, outcome: Floats, rounds: int) -> None:
+    for i in range(len(mean)):
+        mean[i] += (outcome[i] - mean[i]) / rounds

@@ -1,6 +1,7 @@
 """`calibrated` and `cdl`, the paper's rivals: unbiased at every grid point."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,10 +38,10 @@ class CellWeights:
         # Hedge's scores can pass the range of exp. Below that, the unit stays 1.
         self._excesses: dict[bytes, float] = {}
 
-    def pressure_at(self, ticks: Ints) -> Floats:
-        scores = self._scores.get(ticks.tobytes(), self._unseen)
+    def pressures_at(self, points: Sequence[Ints]) -> Floats:
+        scores = np.array([self._scores.get(ticks.tobytes(), self._unseen) for ticks in points])
         logs = scores - max(self._excesses.values(), default=0.0)
-        return self._experts.pressure(np.exp(np.maximum(logs, LEAST_SCORE))[:, None])[:, 0]
+        return self._experts.pressure(np.exp(np.maximum(logs, LEAST_SCORE)).T.copy()).T.copy()
 
     def update(self, support: Ints, gains: Floats) -> None:
         for ticks, gain in zip(support, gains, strict=True):

@@ -21,7 +21,7 @@ from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
 from swapenv.forecasters.unbiased.listed import MAX_LISTED
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import assign, kernel
 from swapenv_agents.responses import MIN_DELTA
 from swapenv_agents.utility import Utility, snap, steps_in_range
 
@@ -121,15 +121,16 @@ def as_table(rows: Ints | Floats, dtype: DTypeLike = np.float64) -> NDArray[Any]
 
 def evaluate(table: NDArray[Any], ticks: Ints) -> NDArray[Any]:
     """slopes @ ticks + constant, (width, n), for a table (width, free + 1, n) of both."""
-    values = table[:, -1].copy()
-    _add_slopes(table, ticks.astype(table.dtype), values)
+    values = np.empty(table.shape[::2], table.dtype)
+    _evaluate(table, ticks.astype(table.dtype), values)
     return values
 
 
 @kernel
-def _add_slopes(table: NDArray[Any], ticks: NDArray[Any], values: NDArray[Any]) -> None:
+def _evaluate(table: NDArray[Any], ticks: NDArray[Any], values: NDArray[Any]) -> None:
     width, columns, count = table.shape
     for j in range(width):
+        assign(values[j], table[j, -1])
         for i in range(columns - 1):
             slopes, sums, tick = table[j, i], values[j], ticks[i]
             for n in range(count):

@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats
+from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel
 
 
@@ -25,13 +25,23 @@ def score_gain(error: float, rate: float, slack: float, penalty: float) -> float
 
 
 @kernel
-def _gains(errors: Floats, rates: Floats, slack: float, penalty: float, gains: Floats) -> None:
-    points, dim = errors.shape
-    for n in range(points):
-        for i in range(dim):
+def _gains(
+    ticks: Ints,
+    resolution: int,
+    chances: Floats,
+    outcome: Floats,
+    rates: Floats,
+    slack: float,
+    penalty: float,
+    gains: Floats,
+) -> None:
+    for n in range(len(ticks)):
+        for i in range(len(outcome)):
+            error = ticks[n, i] / resolution - outcome[i]
             for j in range(len(rates)):
-                gains[n, i, j, 0] = score_gain(errors[n, i], rates[j], slack, penalty)
-                gains[n, i, j, 1] = score_gain(-errors[n, i], rates[j], slack, penalty)
+                at = 2 * (i * len(rates) + j)
+                gains[n, at] = chances[n] * score_gain(error, rates[j], slack, penalty)
+                gains[n, at + 1] = chances[n] * score_gain(-error, rates[j], slack, penalty)
 
 
 @kernel
@@ -59,11 +69,11 @@ class Experts(ABC):
         self.rates, self.slack, self.penalty = self._settings(tests, horizon)
         self.log_count = math.log(tests * len(self.rates))  # ln K
 
-    def gains(self, errors: Floats) -> Floats:
-        """What forecasts with these `errors` g - y, (s, d), add to scores: (s, experts)."""
-        gains = np.empty((*errors.shape, len(self.rates), 2))
-        _gains(errors, self.rates, self.slack, self.penalty, gains)
-        return gains.reshape(len(errors), -1)
+    def gains(self, ticks: Ints, resolution: int, chances: Floats, outcome: Floats) -> Floats:
+        """What each point of a p_t (s, d) adds to the scores of its events: (s, experts)."""
+        gains = np.empty((len(ticks), 2 * len(outcome) * len(self.rates)))
+        _gains(ticks, resolution, chances, outcome, self.rates, self.slack, self.penalty, gains)
+        return gains
 
     def pressure(self, weights: Floats) -> Floats:
         """From `weights` (experts, n) to the min-max step's P and A: (d + 1, n)."""

@@ -10,9 +10,10 @@ import numpy as np
 from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters.custom import import_named
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
-from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
+from swapenv.forecasters.unbiased.algorithm import ColumnGeneration, LaneState, UnbiasedForecaster
+from swapenv.forecasters.unbiased.compiled_search import CompiledSearch
 from swapenv.forecasters.unbiased.events import Blend
-from swapenv.forecasters.unbiased.experts import choose_experts
+from swapenv.forecasters.unbiased.experts import Experts, choose_experts
 from swapenv.forecasters.unbiased.listed import MAX_LISTED, ListedWeights
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.population import AgentsArgument, make_agents
@@ -26,14 +27,15 @@ class KnownEvents:
 
     def __init__(self, grid: Grid, agents: Sequence[Agent], events: Sequence[Event]) -> None:
         self._resolution = grid.resolution
-        self._respond = AgentBatch(agents)
+        self.respond = AgentBatch(agents)
         self._behaviours = {behaviour(agent) for agent in agents if is_built_in(agent)}
         self._events = tuple(events)
-        self.count = int(self._respond.starts[-1]) + len(events)
+        self.is_built_in = not (events or self.respond.others)
+        self.count = int(self.respond.starts[-1]) + len(events)
 
     def membership(self, ticks: Ints) -> Floats:
         point = ticks / self._resolution
-        play: Floats = self._respond(point[None])[0]
+        play: Floats = self.respond(point[None])[0]
         if not self._events:
             return play
         return np.append(play, [self._ask(index, point) for index in range(len(self._events))])
@@ -42,7 +44,7 @@ class KnownEvents:
         if is_built_in(agent):
             is_known = behaviour(agent) in self._behaviours
         else:
-            is_known = any(agent is each for each in self._respond.agents)
+            is_known = any(agent is each for each in self.respond.agents)
         return Blend.whole(play) if is_known else None
 
     def _ask(self, index: int, point: Floats) -> float:
@@ -62,10 +64,35 @@ class KnownEvents:
 
 
 class KnownAgentsForecaster(UnbiasedForecaster):
+    def __init__(
+        self, grid: Grid, horizon: int, lanes: int, family: KnownEvents, algorithm: type[Experts]
+    ) -> None:
+        super().__init__(grid, horizon, lanes, family, algorithm, ListedWeights)
+        self._family, self._compiled = family, None
+        if family.is_built_in and CompiledSearch.suits(grid, family.count):
+            self._compiled = CompiledSearch(grid, family.respond.rules)
+
+    def use_threads(self, count: int) -> None:
+        """Do nothing: its rounds are mostly Python, and may call a user's code."""
+
     def responses(self, ticks: Ints) -> Floats:
-        family = cast(KnownEvents, self._shared[0])
-        rows = [family.membership(point) for point in ticks]
+        rows = [self._family.membership(point) for point in ticks]
         return np.array(rows) if rows else super().responses(ticks)
+
+    def _solve(self, own: LaneState, search: ColumnGeneration) -> tuple[Ints, Floats]:
+        by_event = cast(ListedWeights, own.weights).by_event
+        found = self._compiled and self._compiled.solve(by_event, own.mean, own.support)
+        if not found:
+            found = super()._solve(own, search)
+            if self._compiled:  # whose `_learn` passes the weights' memory of points by
+                cast(ListedWeights, own.weights).keep_only(())
+        return found
+
+    def _learn(self, own: LaneState, ticks: Ints, gains: Floats) -> None:
+        if self._compiled is None:
+            super()._learn(own, ticks, gains)
+        else:
+            cast(ListedWeights, own.weights).learn(*self._compiled.memberships(ticks), gains)
 
 
 def known_agents_forecaster(
@@ -90,7 +117,7 @@ def known_agents_forecaster(
             f"{most:,} on {space}. Pass fewer."
         )
     algorithm = choose_experts(experts)
-    return KnownAgentsForecaster(grid, horizon, lanes, family, algorithm, ListedWeights)
+    return KnownAgentsForecaster(grid, horizon, lanes, family, algorithm)
 
 
 def _events(given: object) -> list[Event]:

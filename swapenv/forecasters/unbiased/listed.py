@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,8 @@ from swapenv.forecasters.base import Stored
 from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE
 from swapenv.forecasters.unbiased.events import ListedFamily
 from swapenv.forecasters.unbiased.experts import Experts, add_pressure
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import fill, kernel, summing_kernel
+from swapenv_agents.arrays import Floats, Ints, aligned_empty
+from swapenv_agents.kernels import assign, fill, kernel, summing_kernel
 
 # The most events times dimensions to list. Each takes up to 32 bytes for every rate.
 MAX_LISTED = 4_000_000
@@ -24,42 +25,71 @@ _DRIFT = 1e20
 
 
 class _Listed(ABC):
-    """`weights` is (blocks, experts, block), in units of exp(`log_unit`)."""
+    """`weights` is (blocks, experts, block), in units of exp(`log_unit`).
+
+    Attributes:
+        by_event: (blocks, d + 1, block), each event's part in the min-max step's P and A.
+    """
+
+    _KIND: ClassVar[type]  # of an event's value
 
     def __init__(self, family: ListedFamily, experts: Experts, dim: int, block: int) -> None:
         self._family, self._experts = family, experts
         self._shape = math.ceil(family.count / block), block
         ones = self._in_blocks(np.ones(family.count))
-        self.weights = np.repeat(ones[:, None], 2 * dim * len(experts.rates), 1)
+        self.weights = aligned_empty(len(ones), 2 * dim * len(experts.rates), block)
+        self.weights[:] = ones[:, None]
         self.log_unit = 0.0
-        self._by_event = np.array([experts.pressure(each) for each in self.weights])
-        self.nbytes = self.weights.nbytes + 2 * self._by_event.nbytes
+        self.by_event = aligned_empty(len(ones), dim + 1, block)
+        _fill_pressures(self.weights, experts.rates, self.by_event)
+        self._scratch = aligned_empty(4, block)
+        self._scratch.fill(0.0)
+        self.nbytes = self.weights.nbytes + 2 * self.by_event.nbytes
         # Most points are asked for again: in this round's update, or as the next round's guesses.
-        self._memberships: dict[bytes, NDArray[Any]] = {}
+        # So their memberships are kept, in the rows that `_rows` gives. The rest are `_spare`.
+        self._memberships = np.zeros((0, *self._shape), self._KIND)
+        self._rows: dict[bytes, int] = {}
+        self._spare: list[int] = []
 
-    def pressure_at(self, ticks: Ints) -> Floats:
-        if (key := ticks.tobytes()) not in self._memberships:
-            self._memberships[key] = self._in_blocks(self._family.membership(ticks))
-        pressure = np.zeros(self._by_event.shape[1])
-        _sum_over_events(self._by_event, self._memberships[key], pressure)
-        return pressure
+    def pressures_at(self, points: Sequence[Ints]) -> Floats:
+        rows = np.array([*map(self._row_of, points)])
+        pressures = np.zeros((len(rows), self.by_event.shape[1]))
+        sum_over_events(self.by_event, self._memberships, rows, self._scratch[0], pressures)
+        return pressures
 
     def update(self, support: Ints, gains: Floats) -> None:
-        keys = [ticks.tobytes() for ticks in support]
-        self._memberships = {key: self._memberships[key] for key in keys}
-        self._learn(np.array(list(self._memberships.values())), gains)
+        self.keep_only(support)
+        self.learn(self._memberships, np.array([*self._rows.values()]), gains)
+
+    def keep_only(self, points: Iterable[Ints]) -> None:
+        """Forget the memberships of all other points."""
+        kept = {key: self._rows.pop(key) for key in map(np.ndarray.tobytes, points)}
+        self._spare += self._rows.values()
+        self._rows = kept
 
     def stored(self) -> Arrays:
         unit = np.array(self.log_unit)
-        return {"weights": self.weights, "log_unit": unit, "pressures": self._by_event}
+        return {"weights": self.weights, "log_unit": unit, "pressures": self.by_event}
 
     def restore(self, stored: Stored) -> None:
         stored.fill("weights", self.weights, 0)
-        stored.fill("pressures", self._by_event)
+        stored.fill("pressures", self.by_event)
         self.log_unit = stored.take("log_unit", ()).item()
 
     @abstractmethod
-    def _learn(self, memberships: NDArray[Any], gains: Floats) -> None: ...
+    def learn(self, memberships: NDArray[Any], rows: Ints, gains: Floats) -> None:
+        """As `update`, for the points whose events are the first `rows` of `memberships`."""
+
+    def _row_of(self, ticks: Ints) -> int:
+        if (row := self._rows.get(key := ticks.tobytes())) is None:
+            values = self._family.membership(ticks)
+            if not self._spare:
+                count = len(self._memberships)
+                self._memberships = np.pad(self._memberships, [(0, count // 2 + 8), (0, 0), (0, 0)])
+                self._spare += range(count, len(self._memberships))
+            row = self._rows[key] = self._spare.pop()
+            self._memberships[row].ravel()[: len(values)] = values
+        return row
 
     def _in_blocks(self, values: NDArray[Any]) -> NDArray[Any]:
         """Padded with events that never happen."""
@@ -70,6 +100,8 @@ class _Listed(ABC):
 
 class ListedWeights(_Listed):
     """For events with any values in [0, 1], in one block."""
+
+    _KIND = np.float64
 
     def __init__(self, family: ListedFamily, experts: Experts, dim: int) -> None:
         super().__init__(family, experts, dim, family.count)
@@ -83,12 +115,12 @@ class ListedWeights(_Listed):
         super().restore(stored)
         stored.fill("scores", self._scores)
 
-    def _learn(self, memberships: Floats, gains: Floats) -> None:
+    def learn(self, memberships: NDArray[Any], rows: Ints, gains: Floats) -> None:
         # A round changes a score by little, so the last total is a unit that cannot overflow.
-        self.log_unit += math.log(self._by_event[0, -1].sum())
-        weights = self.weights[0]
-        _add_gains(memberships, gains, self.log_unit, self._scores, weights)
-        self._by_event = self._experts.pressure(np.exp(weights, out=weights))[None]
+        self.log_unit += math.log(np.add.reduce(self.by_event[0, -1]))
+        _add_gains(memberships, rows, gains, self.log_unit, self._scores, self.weights)
+        np.exp(self.weights, self.weights)
+        _fill_pressures(self.weights, self._experts.rates, self.by_event)
 
 
 class IndicatorWeights(_Listed):
@@ -98,37 +130,60 @@ class IndicatorWeights(_Listed):
     need only that it be at least the true one, and that the total not rise.
     """
 
+    _KIND = np.bool_
+
     def __init__(self, family: ListedFamily, experts: Experts, dim: int) -> None:
         super().__init__(family, experts, dim, min(family.count, _BLOCK))
 
-    def _learn(self, memberships: NDArray[np.bool_], gains: Floats) -> None:
-        if not 1 / _DRIFT < (total := self._by_event[:, -1].sum()) < _DRIFT:
+    def learn(self, memberships: NDArray[Any], rows: Ints, gains: Floats) -> None:
+        if not 1 / _DRIFT < _rough_total(self.by_event) < _DRIFT:
+            total = self.by_event[:, -1].sum()
             # The padding sits on the floor, and must not be lifted into the total.
             self.weights *= self._in_blocks(np.full(self._family.count, 1 / total))[:, None]
             self.log_unit += math.log(total)
-        _multiply(memberships, np.exp(gains), self._experts.rates, self.weights, self._by_event)
+        factors, rates = np.exp(gains), self._experts.rates
+        masks = self._scratch.view(np.int64)
+        _multiply(memberships, rows, factors, rates, masks, self.weights, self.by_event)
 
 
 # BLAS would spread these products over threads, which fight when environments run side by side.
 @summing_kernel
-def _sum_over_events(by_event: Floats, membership: NDArray[Any], sums: Floats) -> None:
+def sum_over_events(
+    by_event: Floats, memberships: NDArray[Any], rows: Ints, values: Floats, sums: Floats
+) -> None:
+    """Add P and A for each of these rows of `memberships` to `sums`. `values` is scratch."""
     for block in range(len(by_event)):
-        values = membership[block]
-        for i in range(len(sums)):
-            total, row = 0.0, by_event[block, i]
-            for event in range(len(row)):
-                total += row[event] * values[event]
-            sums[i] += total
+        for n in range(len(rows)):
+            assign(values, memberships[rows[n], block])
+            for i in range(sums.shape[1]):
+                total, row = 0.0, by_event[block, i]
+                for event in range(len(row)):
+                    total += row[event] * values[event]
+                sums[n, i] += total
+
+
+@summing_kernel
+def _rough_total(by_event: Floats) -> float:
+    total = 0.0
+    for block in range(len(by_event)):
+        for event in range(by_event.shape[2]):
+            total += by_event[block, -1, event]
+    return total
 
 
 @kernel
 def _add_gains(
-    memberships: Floats, gains: Floats, log_unit: float, scores: Floats, log_weights: Floats
+    memberships: Floats,
+    rows: Ints,
+    gains: Floats,
+    log_unit: float,
+    scores: Floats,
+    log_weights: Floats,
 ) -> None:
     for expert in range(len(scores)):
-        row, logs = scores[expert], log_weights[expert]
+        row, logs = scores[expert], log_weights[0, expert]
         for n in range(len(gains)):
-            gain, membership = gains[n, expert], memberships[n, 0]
+            gain, membership = gains[n, expert], memberships[rows[n], 0]
             for event in range(len(row)):
                 row[event] += gain * membership[event]
         for event in range(len(row)):
@@ -136,15 +191,44 @@ def _add_gains(
 
 
 @kernel
-def _multiply(
-    memberships: NDArray[np.bool_], factors: Floats, rates: Floats, weights: Floats, sums: Floats
-) -> None:
+def _fill_pressures(weights: Floats, rates: Floats, sums: Floats) -> None:
+    fill(sums, 0.0)
     for block in range(len(weights)):
-        for expert in range(weights.shape[1]):
-            row = weights[block, expert]
-            for n in range(len(factors)):
-                factor, holds = factors[n, expert], memberships[n, block]
-                for event in range(len(row)):
-                    row[event] = max(row[event] * (factor if holds[event] else 1.0), _LEAST_WEIGHT)
-        fill(sums[block], 0.0)
         add_pressure(weights[block], rates, sums[block])
+
+
+@kernel
+def _multiply(
+    memberships: NDArray[np.bool_],
+    rows: Ints,
+    factors: Floats,
+    rates: Floats,
+    masks: Ints,
+    weights: Floats,
+    sums: Floats,
+) -> None:
+    """Four points at a time, so that a weight is loaded and stored once for them all.
+
+    Vector instructions choose by the sign of a number as wide as a weight, hence the `masks`.
+    """
+    for block in range(len(weights)):
+        for first in range(0, len(rows), 4):
+            for n in range(min(len(rows) - first, 4)):
+                mask, holds = masks[n], memberships[rows[first + n], block]
+                for event in range(len(mask)):
+                    mask[event] = -1 if holds[event] else 0
+            for expert in range(weights.shape[1]):
+                _multiply_row(weights[block, expert], masks, factors[first:, expert])
+        _fill_pressures(weights[block : block + 1], rates, sums[block : block + 1])
+
+
+@kernel
+def _multiply_row(row: Floats, masks: Ints, factors: Floats) -> None:
+    a, in_a = factors[0], masks[0]
+    b, in_b = factors[1] if len(factors) > 1 else 1.0, masks[1]
+    c, in_c = factors[2] if len(factors) > 2 else 1.0, masks[2]
+    d, in_d = factors[3] if len(factors) > 3 else 1.0, masks[3]
+    for event in range(len(row)):
+        weight = row[event] * (a if in_a[event] < 0 else 1.0) * (b if in_b[event] < 0 else 1.0)
+        weight = weight * (c if in_c[event] < 0 else 1.0) * (d if in_d[event] < 0 else 1.0)
+        row[event] = weight if weight > _LEAST_WEIGHT else _LEAST_WEIGHT

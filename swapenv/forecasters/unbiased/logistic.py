@@ -29,7 +29,8 @@ from swapenv.forecasters.unbiased.experts import choose_experts
 from swapenv.forecasters.unbiased.listed import MAX_LISTED, IndicatorWeights, ListedWeights
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.responses import Agent, Logistic, is_built_in, soften
+from swapenv_agents.kernels import kernel
+from swapenv_agents.responses import Agent, Logistic, is_built_in, respond, soften
 
 MIN_ETA = 1e-6
 
@@ -56,14 +57,16 @@ class LogisticEvents:
         profiles[..., -1] *= grid.resolution
         self._table = as_table(profiles)
         self.count = len(profiles) * (buckets or 1)
+        self._first_events = np.arange(0, self.count, buckets or 1)
 
     def membership(self, ticks: Ints) -> NDArray[Any]:
-        chances = soften(evaluate(self._table, ticks).T, self._eta_in_ticks)[:, 0].copy()
+        values = evaluate(self._table, ticks)
+        _fill_chances(values, self._eta_in_ticks, chances := np.empty(values.shape[1]))
         if self._buckets is None:
             return chances
-        inside = np.zeros((len(chances), self._buckets), bool)
-        inside[np.arange(len(chances)), _bucket(chances, self._buckets)] = True
-        return inside.ravel()
+        inside = np.zeros(self.count, bool)
+        inside[self._first_events + _bucket(chances, self._buckets)] = True
+        return inside
 
     def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
         """The probabilities of the agent's snapped utility, or the midpoints of their buckets."""
@@ -84,6 +87,14 @@ class LogisticEvents:
         used = np.unique(buckets)
         midpoints = (used + 0.5) / self._buckets
         return Blend((buckets == used) * midpoints, midpoints)
+
+
+@kernel
+def _fill_chances(values: Floats, eta: float, chances: Floats) -> None:
+    """The first action's, from each column of `values` (actions, profiles), which is used up."""
+    for n in range(len(chances)):
+        respond(values[:, n], eta)
+        chances[n] = values[0, n]
 
 
 def _bucket(chances: Floats, buckets: int) -> Ints:

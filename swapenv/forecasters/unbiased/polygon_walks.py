@@ -15,8 +15,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import fill, kernel
+from swapenv_agents.arrays import Floats, Ints, aligned_empty
+from swapenv_agents.kernels import assign, fill, kernel
 
 Width = tuple[int, ...]
 
@@ -71,6 +71,20 @@ if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     copy_row, add_product = intrinsic(_copy_row), intrinsic(_add_product)  # type: ignore
 
 
+def add_terms(terms: Indices, values: Floats, rows: int) -> Floats:
+    """A sparse product, (rows, m). A term is a row, a row of `values`, and 1 to subtract, or 0."""
+    sums, signs = np.zeros((rows, values.shape[1])), np.ones((2, values.shape[1]))
+    signs[1] = -1.0
+    _add_terms((0,) * values.shape[1], terms, signs, np.ascontiguousarray(values), sums)
+    return sums
+
+
+@kernel
+def _add_terms(width: Width, terms: Indices, signs: Floats, values: Floats, sums: Floats) -> None:
+    for n in range(len(terms)):
+        add_product(sums, terms[n, 0], signs, terms[n, 2], values, terms[n, 1], width)
+
+
 class Walks:
     """Walks on `edges`, each a source and a target. `routes` lists those of each start.
 
@@ -78,8 +92,8 @@ class Walks:
     """
 
     def __init__(self, edges: Ints, routes: Sequence[Indices]) -> None:
-        self._edges = edges.astype(np.uint32)
-        self._routes = np.concatenate(routes)
+        taken = np.concatenate(routes)
+        self._steps: Indices = np.column_stack([taken, edges[taken]]).astype(np.uint32)
         self._offsets = np.cumsum([0, *map(len, routes)])
 
     def weigh(
@@ -91,23 +105,65 @@ class Walks:
             edge_weights, start_weights: of those shapes, for m separate problems.
             logs: whether all weights are logarithms, which is slower but cannot overflow.
         """
-        through = np.full(edge_weights.shape, -math.inf if logs else 0.0)
-        closed = np.array(start_weights, order="C")
+        edges, (points, columns) = len(edge_weights), start_weights.shape
+        room = aligned_empty(4 * edges + 3 * points, columns)
+        weights, through, tape, next_tape = room[: 4 * edges].reshape(4, edges, columns)
+        state, home, closed = room[4 * edges :].reshape(3, points, columns)
+        weights[:], closed[:] = edge_weights, start_weights
+        through.fill(-math.inf if logs else 0.0)
         # A tuple's length is known at compile time, so loops over the problems are unrolled.
-        problems = (0,) * len(closed[0])
-        state, tape = np.empty_like(closed), np.empty_like(through)
-        graph = self._edges, self._routes, self._offsets
-        edge_weights = np.ascontiguousarray(edge_weights)
-        _weigh(logs, problems, *graph, edge_weights, through, closed, state, tape)
-        return through + edge_weights if logs else through * edge_weights, closed
+        problems, graph = (0,) * columns, (self._steps, self._offsets)
+        if logs:
+            _weigh_logs(*graph, weights, through, closed, state, tape)
+        else:
+            _weigh(problems, *graph, weights, through, closed, state, home, tape, next_tape)
+        return (np.add if logs else np.multiply)(through, weights, out=through), closed
 
 
 @kernel
 def _weigh(
-    logs: bool,
-    problems: tuple[int, ...],
-    edges: Indices,
-    routes: Indices,
+    width: Width,
+    steps: Indices,
+    offsets: Ints,
+    weights: Floats,
+    through: Floats,
+    closed: Floats,
+    state: Floats,
+    home: Floats,
+    tape: Floats,
+    next_tape: Floats,
+) -> None:
+    """Fill `through`, but for each edge's own factor, and turn `closed` into the walks' weights.
+
+    Each step waits for the one before. So a start's forward pass, in `state`, shares its loop with
+    the last start's backward pass, in `home`.
+    """
+    back = steps[:0]
+    for start in range(len(state) + 1):
+        route = steps[offsets[start] : offsets[min(start + 1, len(state))]]
+        if start < len(state):
+            fill(state[start:], 0.0)
+            copy_row(state, start, closed, start, width)
+        for n in range(max(len(route), len(back))):
+            if n < len(route):
+                e, source, target = route[n, 0], route[n, 1], route[n, 2]
+                copy_row(next_tape, n, state, source, width)
+                add_product(state, target, weights, e, state, source, width)
+            if n < len(back):
+                m = np.uint64(len(back) - 1 - n)
+                e, source, target = back[m, 0], back[m, 1], back[m, 2]
+                add_product(through, e, tape, m, home, target, width)
+                add_product(home, source, weights, e, home, target, width)
+        if start < len(state):
+            copy_row(closed, start, state, start, width)
+            fill(home[start:], 0.0)
+            fill(home[start], 1.0)
+        back, tape, next_tape = route, next_tape, tape
+
+
+@kernel
+def _weigh_logs(
+    steps: Indices,
     offsets: Ints,
     weights: Floats,
     through: Floats,
@@ -115,35 +171,24 @@ def _weigh(
     state: Floats,
     tape: Floats,
 ) -> None:
-    """Fill `through`, but for each edge's own factor, and turn `closed` into the walks' weights."""
-    zero, one = (-math.inf, 0.0) if logs else (0.0, 1.0)
+    """The same in logarithms, and one pass after the other."""
     for start in range(len(state)):
-        route = routes[offsets[start] : offsets[start + 1]]
+        route = steps[offsets[start] : offsets[start + 1]]
 
-        fill(state[start:], zero)  # the weight of the walks from the start to each point
-        copy_row(state, start, closed, start, problems)
+        fill(state[start:], -math.inf)  # the weight of the walks from the start to each point
+        assign(state[start], closed[start])
         for n in range(len(route)):
-            e = route[n]
-            source, target = edges[e, 0], edges[e, 1]
-            if logs:
-                for j in range(len(problems)):
-                    tape[n, j] = arriving = state[source, j]
-                    state[target, j] = np.logaddexp(state[target, j], weights[e, j] + arriving)
-            else:
-                copy_row(tape, n, state, source, problems)
-                add_product(state, target, weights, e, state, source, problems)
-        copy_row(closed, start, state, start, problems)
+            e, source, target = route[n, 0], route[n, 1], route[n, 2]
+            for j in range(state.shape[1]):
+                tape[n, j] = arriving = state[source, j]
+                state[target, j] = np.logaddexp(state[target, j], weights[e, j] + arriving)
+        assign(closed[start], state[start])
 
-        fill(state[start:], zero)  # the weight of the ways home from each point
-        fill(state[start], one)
+        fill(state[start:], -math.inf)  # the weight of the ways home from each point
+        fill(state[start], 0.0)
         for n in range(len(route) - 1, -1, -1):
-            e = route[n]
-            source, target = edges[e, 0], edges[e, 1]
-            if logs:
-                for j in range(len(problems)):
-                    onward = state[target, j]
-                    through[e, j] = np.logaddexp(through[e, j], tape[n, j] + onward)
-                    state[source, j] = np.logaddexp(state[source, j], weights[e, j] + onward)
-            else:
-                add_product(through, e, tape, n, state, target, problems)
-                add_product(state, source, weights, e, state, target, problems)
+            e, source, target = route[n, 0], route[n, 1], route[n, 2]
+            for j in range(state.shape[1]):
+                onward = state[target, j]
+                through[e, j] = np.logaddexp(through[e, j], tape[n, j] + onward)
+                state[source, j] = np.logaddexp(state[source, j], weights[e, j] + onward)

@@ -8,7 +8,7 @@ below, going down adds the point that is left, and the start adds itself.
 
 import functools
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,13 +20,11 @@ from swapenv.forecasters.unbiased import intervals
 from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
 from swapenv.forecasters.unbiased.events import Blend
 from swapenv.forecasters.unbiased.experts import Experts, OneRateExperts, choose_experts
-from swapenv.forecasters.unbiased.polygon_walks import Indices, Walks
+from swapenv.forecasters.unbiased.polygon_walks import Indices, Walks, add_terms
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.kernels import kernel
 from swapenv_agents.responses import Agent, AgentBatch, Logistic, is_built_in
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 # A round's cost grows like the sixth power of the resolution.
 DEFAULT_POLYGON_CAP = 14
@@ -52,8 +50,9 @@ class Polygons:
         self._numbers[self._x, self._y] = np.arange(len(self.ticks))
         edges = self._sorted_edges()
         self._walks = Walks(edges, self._routes(edges))
-        self._terms = self._edge_terms(edges)
-        self._reverse_terms = self._terms.T
+        self._edge_count, self._terms = len(edges), self._edge_terms(edges)
+        self._reverse_terms = self._terms[:, [1, 0, 2]].copy()
+        self._tops = np.bincount(self._x).cumsum()  # where each column of points ends
         # Each point's height along the normal of every side that a polygon can have.
         steps = np.unique(np.diff(self.ticks[edges, :2], axis=1)[:, 0], axis=0)
         self._heights = (self.ticks[:, :2] @ (steps[:, ::-1] * [1, -1]).T).astype(np.int16)
@@ -74,20 +73,21 @@ class Polygons:
         The results, (n, m), are shares of the total weight of all columns. Each is a difference of
         sums, and so is accurate relative to that total only.
         """
-        sums = self._by_column(scores).cumsum(1)
-        edge_scores = self._terms @ sums[self._x, self._y]
-        # Part of a walk adds or subtracts one run of points in each column, and two in its last.
-        runs = sums.max(1, initial=0) - sums.min(1, initial=0)
-        if runs.sum(0).max() + runs.max() <= _SAFE_EXPONENT:
+        edge_scores, reach = self.edge_scores(scores)
+        if reach <= _SAFE_EXPONENT:
             through, closed = self._walks.weigh(np.exp(edge_scores), np.exp(scores), logs=False)
         else:
             through, closed = self._walks.weigh(edge_scores, scores, logs=True)
             through, closed = np.exp(through - closed.max()), np.exp(closed - closed.max())
         # The answer is the total's derivative in each score: run the steps above in reverse.
-        below = self._by_column(self._reverse_terms @ through)
-        held = below[:, ::-1].cumsum(1)[self._x, -1 - self._y] + closed
-        shares: Floats = held.clip(min=0) / closed.sum()
+        shares = add_terms(self._reverse_terms, through, len(scores))
+        _sum_down(shares, self._tops, closed, closed.sum())
         return shares
+
+    def edge_scores(self, scores: Floats) -> tuple[Floats, float]:
+        """Each edge's, (edges, m), and how far from 0 any part of a walk's can be."""
+        reach = _sum_up(sums := scores.copy(), self._tops)
+        return add_terms(self._terms, sums, self._edge_count), reach
 
     def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend:
         everywhere = AgentBatch([agent])(self.ticks / self._grid.resolution)
@@ -128,10 +128,8 @@ class Polygons:
             routes.append(np.flatnonzero(is_inside & (first >= start)).astype(np.uint32))
         return routes
 
-    def _edge_terms(self, edges: Ints) -> "csr_array":
-        """The matrix (edges, n) from the sums of scores on or below each point to edges' scores."""
-        from scipy.sparse import csr_array  # slow to import
-
+    def _edge_terms(self, edges: Ints) -> Indices:
+        """As `add_terms` takes them, from the sums on or below each point to edges' scores."""
         x, y = self._x.tolist(), self._y.tolist()
         terms = []  # edge, column, height and sign
         for edge, (source, target) in enumerate(edges.tolist()):
@@ -145,9 +143,42 @@ class Polygons:
                 if height >= 0:
                     terms.append((edge, x[left] + across, height, -1 if source == left else 1))
         rows, columns, heights, signs = np.array(terms).T
-        places = (rows, self._numbers[columns, heights])
-        shape = (len(edges), len(self.ticks))
-        return csr_array((signs.astype(np.float64), places), shape)
+        points = self._numbers[columns, heights]
+        return np.column_stack([rows, points, signs < 0])[np.lexsort([points, rows])].astype(
+            np.uint32
+        )
+
+
+@kernel
+def _sum_up(scores: Floats, tops: Ints) -> float:
+    """Replace the scores with their running sums up each column. Return the reach of a walk.
+
+    Part of a walk adds or subtracts one run of points in each column, and two in its last.
+    """
+    reach = longest = 0.0
+    for j in range(scores.shape[1]):
+        bottom, runs = 0, 0.0
+        for top in tops:
+            total = low = high = 0.0
+            for n in range(bottom, top):
+                scores[n, j] = total = total + scores[n, j]
+                low, high = min(low, total), max(high, total)
+            bottom, runs, longest = top, runs + (high - low), max(longest, high - low)
+        reach = max(reach, runs)
+    return reach + longest
+
+
+@kernel
+def _sum_down(shares: Floats, tops: Ints, closed: Floats, whole: float) -> None:
+    """The reverse of `_sum_up`, with the walks that start at each point, as shares of the whole."""
+    for j in range(shares.shape[1]):
+        bottom = 0
+        for top in tops:
+            total = 0.0
+            for n in range(top - 1, bottom - 1, -1):
+                total += shares[n, j]
+                shares[n, j] = max(total + closed[n, j], 0.0) / whole
+            bottom = top
 
 
 @functools.lru_cache(maxsize=4)
@@ -165,13 +196,15 @@ class PolygonWeights:
         self._pressures: Floats | None = None
         self.nbytes = 2 * self.scores.nbytes
 
-    def pressure_at(self, ticks: Ints) -> Floats:
+    def pressures_at(self, points: Sequence[Ints]) -> Floats:
         if self._pressures is None:
-            self._pressures = self._experts.pressure(self._family.weigh(self.scores).T.copy())
-        return self._pressures[:, self._family.number(ticks)]
+            shares = self._family.weigh(self.scores).T.copy()
+            self._pressures = self._experts.pressure(shares).T.copy()
+        return self._pressures.take([*map(self._family.number, points)], 0)
 
     def update(self, support: Ints, gains: Floats) -> None:
-        self.scores[[self._family.number(ticks) for ticks in support]] += gains
+        for ticks, gain in zip(support, gains, strict=True):
+            self.scores[self._family.number(ticks)] += gain
         self._pressures = None
 
     def stored(self) -> Arrays:

@@ -62,7 +62,8 @@ class SnappedEvents:
         self.count = self._table.shape[-1]
 
     def membership(self, ticks: Ints) -> NDArray[np.bool_]:
-        return np.asarray((evaluate(self._table, ticks) >= 0).all(0))
+        values = evaluate(self._table, ticks)
+        return (values[0] if len(values) == 1 else values.min(0)) >= 0
 
     def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
         is_exact = is_built_in(agent) and not isinstance(agent, Logistic)
