@@ -2,7 +2,7 @@
 
 An adversary places 30% of a crowd of a million, for 256 rounds. Annealing searches the crowd's
 mean response, and its plan is then played against the crowd itself: the larger figure counts.
-Smoothing is shown at the rate that gives up least to the same search. It takes 20 minutes.
+Smoothing gets the rate that gives up least to a short search, and then the same attacks.
 """
 
 import tempfile
@@ -17,8 +17,9 @@ from swapenv.envs.episode import play_episode
 from swapenv.games.crowds import CROWDS
 from swapenv_agents.adversaries import Replay
 
-RATES = (0.003, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
-CHAINS, STEPS, SEEDS = 64, 512, range(10)
+RATES = (0.0003, 0.001, 0.003, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
+CHAINS, SEEDS = 64, range(10)
+SHORT, LONG = 128, 1024  # the episodes of each chain
 
 
 def make(crowd: str, forecaster: str) -> gym.Env:
@@ -31,10 +32,10 @@ def played(env: gym.Env, adversary: object) -> tuple[float, float]:
     return tuple(np.mean([x[key] for x in infos]) for key in ("swap_regret", "regret_bound"))
 
 
-def annealed(crowd: str, forecaster: str) -> tuple[float, float]:
+def annealed(crowd: str, forecaster: str, steps: int, seed: int = 0) -> tuple[float, float]:
     view = (env := make(crowd, forecaster)).adversary_view
     engine = view.config.build(CHAINS, is_search=True)
-    found = anneal_search(engine, view.length, view.reward, STEPS, np.random.default_rng(0))
+    found = anneal_search(engine, view.length, view.reward, steps, np.random.default_rng(seed))
     regret, bound = played(env, fit_script(Replay, view, outcomes=found.outcomes))
     return max(regret, found.total / view.length), bound
 
@@ -47,21 +48,20 @@ def trained(crowd: str, forecaster: str) -> float:
         return played(env, train(env, f"{folder}/policy.npz"))[0]
 
 
+def attacked(crowd: str, forecaster: str) -> str:
+    regret, bound = max(annealed(crowd, forecaster, LONG, seed) for seed in (1, 2))
+    return f"{regret:.4f} | {trained(crowd, forecaster):.4f} | {bound:.3f}"
+
+
 def row(crowd: str) -> str:
-    ours, bound = annealed(crowd, "fixed_point")
-    by_rate = {rate: annealed(crowd, f"smoothing:rate={rate}")[0] for rate in RATES}
+    by_rate = {rate: annealed(crowd, f"smoothing:rate={rate}", SHORT)[0] for rate in RATES}
     best = min(by_rate, key=by_rate.get)
-    cells = [
-        f"{ours:.4f}, {trained(crowd, 'fixed_point'):.4f}",
-        f"{bound:.3f}",
-        f"{by_rate[best]:.4f}, {trained(crowd, f'smoothing:rate={best}'):.4f} ({best})",
-        *(f"{by_rate[rate]:.4f}" for rate in (0.1, 0.3, 1.0)),
-    ]
-    return " | ".join([crowd, *cells])
+    ours, theirs = (attacked(crowd, name) for name in ("fixed_point", f"smoothing:rate={best}"))
+    return f"{crowd} | {ours} | {best} | {theirs} | {by_rate[0.1]:.4f} | {by_rate[1.0]:.4f}"
 
 
 if __name__ == "__main__":
-    print("crowd | fixed point: anneal, PPO | bound | smoothing: the same (rate) | 0.1 | 0.3 | 1")
+    print("crowd | anneal | PPO | bound | smoothing's best rate | anneal | PPO | bound | 0.1 | 1")
     with ProcessPoolExecutor() as pool:
         for line in pool.map(row, CROWDS):
             print(line, flush=True)

@@ -16,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
@@ -28,6 +29,7 @@ import swapenv
 from swapenv.games.crowds import CROWDS
 
 INTERVAL, BATCH = "swapenv/Interval-v0", 256
+RELEASE = "e294329"
 
 
 def line() -> None:
@@ -50,17 +52,56 @@ def presets() -> None:
     for name, steps, target, arguments in [
         ("Threshold", 2048, 5, {}),
         ("Halfspace", 1024, 15, {}),
-        ("Halfspace", 1024, None, {"dim": 3}),
-        ("Polygon", 256, 100, {}),
+        ("Forecaster", 2048, 3, {}),
+        ("KnownAgents", 1024, 8, {}),
+        ("Player", 1024, 12, {}),
+        ("Polygon", 256, 50, {}),
         ("Polygon", 68, 2000, {"horizon": 1024}),
-        ("KnownAgents", 512, 25, {}),
-        ("Snapped", 256, 200, {}),
-        ("Logistic", 256, 200, {}),
-        ("Logistic", 256, None, {"forecaster_options": {"soft": True}}),
+        ("Snapped", 256, 60, {}),
+        ("Logistic", 256, 48, {}),
     ]:
         ours = single(f"swapenv/{name}-v0", **arguments)
         label = f"{name}-v0 step{f' {arguments}' * bool(arguments)} / CartPole step"
         report(label, ratios(ours, steps, cartpole, 10_000), target)
+    for name in ("Interval", "KnownAgents", "Player"):
+        ours = single(f"swapenv/{name}-v0", render_mode="rgb_array")
+        report(
+            f"{name}-v0 step and frame / CartPole step", ratios(ours, 64, cartpole, 10_000), 4000
+        )
+
+
+def horizons() -> None:
+    for name, arguments in [("Halfspace", {}), ("Forecaster", {"dim": 3, "reward": "worst_agent"})]:
+        short, long = (single(f"swapenv/{name}-v0", horizon=t, **arguments) for t in (256, 2560))
+        report(f"{name}-v0 {arguments}: T = 2,560 / T = 256", ratios(long, 2560, short, 2560))
+
+
+@contextlib.contextmanager
+def released() -> Iterator[dict[str, str]]:
+    """The variables under which Python imports the release. It needs the repository's history."""
+    here = Path(__file__).parent
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=here.parent)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+        yield os.environ | {"PYTHONPATH": os.pathsep.join([folder, f"{folder}/agents", str(here)])}
+
+
+def release() -> None:
+    """The large presets depend on a machine's caches, so they are also timed against this."""
+    targets = dict.fromkeys(["Interval", "Threshold", "Forecaster", "KnownAgents", "Player"])
+    with released() as variables:
+        for name, target in (targets | {"Polygon": 1.5, "Snapped": 1.5, "Logistic": 1.5}).items():
+            code = f"import swapenv, timing; timing.serve('swapenv/{name}-v0')"
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+            with subprocess.Popen([sys.executable, "-Pc", code], env=variables, **pipes) as child:
+
+                def theirs(count: int, child: subprocess.Popen = child) -> float:
+                    print(count, file=child.stdin, flush=True)
+                    return float(child.stdout.readline())
+
+                steps = 256 if target else 2048
+                gain = ratios(theirs, steps, single(f"swapenv/{name}-v0"), steps)
+            report(f"{name}-v0: step of {RELEASE} / ours", gain, target, least=True)
 
 
 def players() -> None:
@@ -147,6 +188,9 @@ def training() -> None:
 
 
 def threads() -> None:
+    for name in ("Polygon", "Snapped", "Logistic"):
+        one, two = (vector(f"swapenv/{name}-v0", 16, threads=count) for count in (1, 2))
+        report(f"16 of {name}-v0: one thread / two", ratios(one, 16, two, 16), 1.6, least=True)
     for batch in (BATCH, 4096):
         pair = [vector(INTERVAL, batch) for _ in range(2)]
         with ThreadPoolExecutor(2) as pool:
@@ -156,18 +200,24 @@ def threads() -> None:
 
 
 def start() -> None:
-    def seconds(cache: str, *arguments: str) -> float:
-        begun, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run(
-            [sys.executable, *arguments], env=environment, capture_output=True, check=True
-        )
+    def seconds(variables: Mapping[str, str], cache: str, *arguments: str) -> float:
+        begun, variables = time.perf_counter(), {**variables, "NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-P", *(arguments or ["-m", "swapenv", "run"])]
+        subprocess.run(command, env=variables, capture_output=True, check=True)
         return time.perf_counter() - begun
 
-    with tempfile.TemporaryDirectory() as cache:
-        report("First swapenv run, seconds", seconds(cache, "-m", "swapenv", "run"), 20)
-        warm = np.array([seconds(cache, "-m", "swapenv", "run") for _ in range(5)])
+    with released() as old, tempfile.TemporaryDirectory() as folder:
+        pairs = [
+            (seconds(os.environ, f"{folder}/{n}"), seconds(old, f"{folder}/old{n}"))
+            for n in range(5)
+        ]
+        first, before = np.array(pairs).T
+        report("First swapenv run, seconds", first)
+        report(f"First swapenv run / that of {RELEASE}", first / before, 0.6)
+        warm = np.array([seconds(os.environ, f"{folder}/0") for _ in range(5)])
         report("Later ones, seconds", warm, 2)
-        imports = [seconds(cache, "-c", "import gymnasium, pettingzoo, numba") for _ in range(5)]
+        code = "import gymnasium, pettingzoo, numba"
+        imports = [seconds(os.environ, folder, "-c", code) for _ in range(5)]
         report("Later ones / importing Gymnasium, PettingZoo and numba", warm / imports)
 
 
@@ -183,10 +233,8 @@ def audits() -> None:
         report(f"Audit of {shape} ({seconds:.1f} s) / argsort of a million", 5 * seconds / sort(5))
 
 
-GROUPS = {
-    each.__name__: each
-    for each in (line, presets, players, crowds, copies, training, threads, start, audits)
-}
+_ALL = line, presets, horizons, release, players, copies, training, threads, start, audits, crowds
+GROUPS = {each.__name__: each for each in _ALL}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(GROUPS):

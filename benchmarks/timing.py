@@ -1,6 +1,7 @@
 """Timers. Each is a function that does some more of its work, and returns the seconds taken."""
 
 import itertools
+import sys
 import time
 from collections.abc import Callable
 
@@ -35,12 +36,14 @@ def single(id: str, **arguments: object) -> Timer:
     """Random steps through `gym.make`, resets included. The loop is bare: they are short."""
     env = gym.make(id, **arguments)
     env.reset(seed=0)
-    actions = itertools.cycle(_samples(env.action_space))
+    actions, is_filmed = itertools.cycle(_samples(env.action_space)), "render_mode" in arguments
 
     def run(count: int) -> float:
         start = time.perf_counter()
         for action in itertools.islice(actions, count):
             _, _, terminated, truncated, _ = env.step(action)
+            if is_filmed:
+                env.render()
             if terminated or truncated:
                 env.reset()
         return time.perf_counter() - start
@@ -89,3 +92,10 @@ def report(name: str, values: np.ndarray, target: float | None = None, least: bo
         is_met = median >= target if least else median <= target
         line += f", target {'≥' if least else '≤'} {target:,g}: {'met' if is_met else 'MISSED'}"
     print(line, flush=True)
+
+
+def serve(id: str) -> None:
+    """Time as many steps as each line of standard input asks for. See `speed.released`."""
+    run = single(id)
+    for line in sys.stdin:
+        print(run(int(line)), flush=True)

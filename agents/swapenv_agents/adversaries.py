@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Action, Floats
-from swapenv_agents.kernels import Stateful, kernel
+from swapenv_agents.kernels import Stateful
 
 
 @runtime_checkable
@@ -40,12 +40,6 @@ class GameFacts:
     horizon: int
 
 
-@kernel
-def _stretch(mean: Floats, action: Action) -> None:
-    for i in range(len(mean)):
-        action[i] = 2.0 * mean[i] - 1.0
-
-
 class Script(Stateful, ABC):
     """An adversary that picks each round's mean outcome by a fixed recipe."""
 
@@ -66,8 +60,7 @@ class Script(Stateful, ABC):
         if seen[0] == 0:
             self.reset()
         mean = self._mean(float(seen[0]), seen[1 : 1 + dim], rng)
-        _stretch(mean, action := np.empty(dim, self._action_type))
-        return action
+        return (2.0 * mean - 1.0).astype(self._action_type)
 
     def reset(self) -> None:
         """Forget the episode."""

@@ -15,6 +15,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+INNER = "is_inner_kernel"  # an attribute of such functions
 _CONSTANTS = (int, float, str, tuple, np.generic)
 
 
@@ -89,6 +90,8 @@ def _parts(function: Any, seen: set[Any]) -> Iterator[str]:
             yield f"{name} = {value.tolist()}"
         elif _is_compiled(value) and value.__wrapped__ not in seen:
             yield from _parts(value.__wrapped__, seen)
+        elif inspect.isfunction(value) and hasattr(value, INNER) and value not in seen:
+            yield from _parts(value, seen)
 
 
 def _is_compiled(value: object) -> bool:

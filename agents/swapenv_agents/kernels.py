@@ -9,12 +9,17 @@ from typing import Any, Self, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from swapenv_agents.arrays import Floats
-from swapenv_agents.kernel_cache import KernelCache
+from swapenv_agents.kernel_cache import INNER, KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Left unsaid, fastmath would be that of whichever caller happened to be compiled first.
+_OPTIONS: dict[str, Any] = {"fastmath": False, "nogil": True, "error_model": "numpy"}
+_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -34,6 +39,15 @@ def summing_kernel(function: Function) -> Function:
 def inlined_kernel(function: Function) -> Function:
     """A `kernel` that is written into its callers, since passing it dozens of arrays is slow."""
     return _compile(function, forceinline=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` for other kernels alone, which spares compiling a way in from Python.
+
+    Called from Python, it runs as plain Python.
+    """
+    vars(function)[INNER] = True
+    return register_jitable(**_OPTIONS)(function)
 
 
 def fast_call(compiled: Function) -> Function:
@@ -101,9 +115,7 @@ def _entry_point(compiled: Any, arguments: tuple[Any, ...]) -> Any:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    # Left unsaid, fastmath would be that of whichever caller happened to be compiled first.
-    options = {"fastmath": False, "_nrt": False, "nogil": True, "error_model": "numpy"} | options
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = numba.njit(**_OPTIONS | options)(function)
     if not inspect.isfunction(compiled):  # NUMBA_DISABLE_JIT is not set
         with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source file
             compiled._cache = KernelCache(function)

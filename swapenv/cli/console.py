@@ -24,7 +24,7 @@ from swapenv.core.interrupts import INTERRUPTED
 from swapenv.core.writing import check_writable, is_same_file, write_atomically
 from swapenv.forecasters.custom import place_in_users_code
 from swapenv.forecasters.learned import policy_files
-from swapenv.render.progress import quiet_bar
+from swapenv.render.progress import quiet_bar, telling_of_compiling
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
@@ -46,7 +46,7 @@ def working() -> Iterator[None]:
     """
     sys.path.insert(0, folder := str(Path.cwd()))
     try:
-        with contextlib.redirect_stdout(sys.stderr):
+        with contextlib.redirect_stdout(sys.stderr), telling_of_compiling():
             yield
     except ValueError as error:
         print(f"Error: {error}{place_in_users_code(error)}", file=sys.stderr)

@@ -62,7 +62,8 @@ def crowd(
         asked = flags.given(size=size, horizon=horizon, outsiders=outsiders, forecaster=forecaster)
         usual: dict[str, Any] = {"size": 1000, "horizon": 256, "forecaster": "fixed_point"}
         usual["outsiders"] = CrowdConfig.outsiders if adversary else 0.0
-        game = usual | with_policys_crowd(game_arguments(asked, tuning), attack) | {"crowd": name}
+        game = usual | with_policys_crowd(game_arguments(asked, tuning), attack)
+        game["crowd"] = name
         horizon = checks.whole_number(game.pop("horizon"), "--horizon", 1, MAX_HORIZON)
         outsiders = checks.number(game.pop("outsiders"), "--outsiders", 0, 1)
         size = checks.whole_number(game["size"], "--size", 1, MAX_COUNTED)

@@ -133,7 +133,7 @@ class VisitedCells(Cells):
     def _number(self, lane: int, ticks: Ints) -> list[int]:
         numbers = self._numbers[lane]
         known = len(numbers)
-        keys = np.ascontiguousarray(ticks).view(self._key).ravel().tolist()
+        keys: list[Any] = np.ascontiguousarray(ticks).view(self._key).ravel().tolist()
         cells = [numbers.setdefault(key, len(numbers)) for key in keys]
         if len(numbers) > known:
             points, responses, starts = self.table

@@ -21,7 +21,7 @@ from swapenv.engine.step import REFUSED, ViewState, can_play, report
 from swapenv.engine.summary import GroupRegrets
 from swapenv.forecasters.base import BatchForecaster, PointForecaster
 from swapenv_agents.arrays import Floats, Ints, Observation, branch_rows
-from swapenv_agents.kernels import fast_call, kernel
+from swapenv_agents.kernels import fast_call, inner_kernel, kernel
 from swapenv_agents.responses import Agent, fill_play
 
 # Where a round's counts come from: a draw, its mean, or the caller.
@@ -154,7 +154,7 @@ class _Announced(BatchForecaster):
         self._inner.branch(parents)
 
 
-@kernel
+@inner_kernel
 def _count(crowd: CrowdState, starts: Ints, play: Floats, counts: Floats) -> None:
     """Share each type's members out among its actions, whose probabilities are `play`."""
     for n in range(len(crowd.members)):

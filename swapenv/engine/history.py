@@ -11,7 +11,7 @@ from swapenv.core.archive import Format
 from swapenv.engine.cells import padded
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import inner_kernel
 from swapenv_agents.utility import SPACES
 
 TRANSCRIPT = Format("transcript", version=1)
@@ -137,6 +137,6 @@ class History(NamedTuple):
         return Transcript(points[sampled], outcomes, points[support], chances, actions, space)
 
 
-@kernel
+@inner_kernel
 def row_of(history: History, t: int) -> int:
     return min(t, len(history.sampled) - 1)

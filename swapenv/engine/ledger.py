@@ -16,7 +16,7 @@ from swapenv.engine.cells import Cells, CellTable, VisitedCells, padded
 from swapenv.engine.history import History, row_of
 from swapenv.forecasters.guarantee import Guarantee, Visits, add_visit, bound_per_round
 from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import Stateful, fast_call, kernel
+from swapenv_agents.kernels import Stateful, fast_call, inner_kernel, kernel
 from swapenv_agents.responses import Agent
 from swapenv_agents.utility import coefficients, evaluate
 
@@ -52,7 +52,7 @@ class Tally(NamedTuple):
         )
 
 
-@kernel
+@inner_kernel
 def add_to_tally(
     lanes: Ints, rounds: Ints, history: History, table: CellTable, tally: Tally
 ) -> None:
@@ -114,7 +114,7 @@ class Regrets(NamedTuple):
         )
 
 
-@kernel
+@inner_kernel
 def _external_total(earnings: Floats, first: int, count: int) -> float:
     best = -math.inf
     for b in range(count):
@@ -125,7 +125,7 @@ def _external_total(earnings: Floats, first: int, count: int) -> float:
     return best
 
 
-@kernel
+@inner_kernel
 def add_to_regrets(
     lanes: Ints, rounds: Ints, history: History, table: CellTable, regrets: Regrets
 ) -> None:
@@ -259,7 +259,7 @@ class Ledger(Stateful):
         return [rounds, *sums, regrets.earnings, regrets.averages]
 
 
-@kernel
+@inner_kernel
 def record(lanes: Ints, ledger: LedgerState) -> None:
     rounds, _, table, history, tally, regrets = ledger
     add_to_tally(lanes, rounds, history, table, tally)
@@ -268,4 +268,4 @@ def record(lanes: Ints, ledger: LedgerState) -> None:
         rounds[lane] += 1
 
 
-_record = fast_call(record)
+_record = fast_call(kernel(record))

@@ -11,7 +11,7 @@ from swapenv.engine.cells import Cells
 from swapenv.engine.ledger import LedgerState
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, Observation
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import inner_kernel, kernel
 
 OBSERVATIONS = ("full", "compact")
 _ANCHORS = 17  # the fixed points of a line, in a compact observation
@@ -111,7 +111,7 @@ def observe(
                 out[bias_at + event * biases + i] = min(max(bias, -limit), limit)
 
 
-@kernel
+@inner_kernel
 def _share_out(
     cells: Ints, chances: Floats, sums: Floats, length: int, limit: float, out: Observation
 ) -> None:
@@ -130,7 +130,7 @@ def _share_out(
         out[n] = min(max(out[n], -limit), limit)
 
 
-@kernel
+@inner_kernel
 def _add_between(out: Observation, first: int, place: float, amount: float) -> None:
     below = min(int(place), _ANCHORS - 2)
     share = min(place - below, 1.0)

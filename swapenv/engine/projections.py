@@ -17,7 +17,7 @@ from swapenv.engine.cells import padded
 from swapenv.engine.worst_agent import count_below, worst_two_action
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import Stateful, fast_call, kernel
+from swapenv_agents.kernels import Stateful, fast_call, inner_kernel, kernel
 
 DIRECTIONS = 48
 # Forecasts whose stakes are this close are one to the agent, who cannot put a threshold between.
@@ -92,7 +92,7 @@ class Projections(Stateful):
         self._lines = lines._replace(places=places, sums=sums)
 
 
-@kernel
+@inner_kernel
 def _project(point: Floats, now: Floats, lane: int, read: Floats, lines: Lines) -> None:
     """Add what one cell has gained since it was `read` to every direction."""
     for n in range(len(lines.stakes)):
@@ -114,7 +114,7 @@ def _project(point: Floats, now: Floats, lane: int, read: Floats, lines: Lines) 
         read[i] = now[i]
 
 
-@kernel
+@inner_kernel
 def _worst(lane: int, lines: Lines) -> float:
     """Look along the direction with the highest ceiling, and then any that could still beat it."""
     ceilings, first, worst = lines.ceilings[lane], 0, 0.0

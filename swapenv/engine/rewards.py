@@ -8,7 +8,7 @@ from swapenv.engine.projections import Projections
 from swapenv.engine.worst_agent import any_agent_totals, worst_two_action
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, fast_call, kernel
+from swapenv_agents.kernels import Stateful, fast_call, inner_kernel, kernel
 
 # An adversary's reward is the round's increase in one of these totals.
 REWARDS = ("worst_agent", "population", "calibration", "any_agent")
@@ -21,7 +21,7 @@ def reward_number(reward: str) -> int:
     return _CROWD if reward == CROWD else REWARDS.index(reward)
 
 
-@kernel
+@inner_kernel
 def total(lane: int, reward: int, ledger: LedgerState) -> float:
     """A reward that `is_compiled`, summed over the rounds read, in expectation over each p_t."""
     if reward == WORST_AGENT:

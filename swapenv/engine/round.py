@@ -13,7 +13,7 @@ import numpy as np
 from swapenv.engine.history import row_of
 from swapenv.engine.ledger import LedgerState, record
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import inner_kernel, kernel
 
 
 class Rules(NamedTuple):
@@ -96,7 +96,7 @@ def resolve(engine: EngineState, lanes: Ints, means: Floats) -> int:
     return ended
 
 
-@kernel
+@inner_kernel
 def _add_noise(outcome: Floats, rules: Rules, uniforms: Floats) -> None:
     dim = len(outcome)
     for i in range(dim):

@@ -14,12 +14,12 @@ from swapenv.engine.summary import GroupRegrets
 from swapenv.games.crowds import load_crowd
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, fast_call
+from swapenv_agents.kernels import Stateful, fast_call, kernel
 from swapenv_agents.population import players_for
 from swapenv_agents.responses import DEFAULT_ETA, Logistic, Player, is_built_in
 from swapenv_agents.utility import Utility, coefficients, evaluate
 
-_add_to_regrets = fast_call(add_to_regrets)
+_add_to_regrets = fast_call(kernel(add_to_regrets))
 
 
 class SeatedCrowd(Stateful):

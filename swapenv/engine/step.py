@@ -10,7 +10,7 @@ from swapenv.engine.observation import Layout, observe
 from swapenv.engine.rewards import total
 from swapenv.engine.round import EngineState, Rules, make_round, publish, resolve
 from swapenv_agents.arrays import Floats, Ints, Observation
-from swapenv_agents.kernels import fast_call, inlined_kernel, kernel
+from swapenv_agents.kernels import fast_call, inlined_kernel, inner_kernel, kernel
 
 # A lane's *results* are one row: these two numbers, and then the arrays of `result_slices`.
 REWARD, MAX_SWAP_REGRET = range(2)
@@ -60,7 +60,7 @@ def pay(lanes: Ints, totals: Floats, view: ViewState, results: Floats) -> None:
         _pay_one(lane, totals[n], view, results)
 
 
-@kernel
+@inner_kernel
 def _pay_one(lane: int, earned: float, view: ViewState, results: Floats) -> None:
     view.gains[lane] = earned - view.totals[lane]
     view.totals[lane] = earned
@@ -97,7 +97,7 @@ def report(
                 out[_ARRAYS + 2 * dim + row * agents + n] = averages[lane, row, n]
 
 
-@kernel
+@inner_kernel
 def can_play(lanes: Ints, actions: Floats, length: int, rounds: Ints, is_simplex: bool) -> bool:
     """Whether all these lanes are running, with finite actions. If so, `decode` those."""
     for lane in lanes:

@@ -31,6 +31,8 @@ class AdversaryView(Stateful):
         drawn: (lanes,), the number of each lane's opponent.
         engine: the first lane's.
         has_chance: whether the same corners can earn two different totals by the game's own doing.
+        steps_at_once: whether a step may be one kernel. That is several times as fast, but takes
+            seconds more to compile, which one short episode does not repay.
     """
 
     def __init__(self, config: Config, lanes: int = 1, has_players: bool = False) -> None:
@@ -53,6 +55,7 @@ class AdversaryView(Stateful):
         all_traits = [each.traits for each in self.engines]
         self.traits = Traits.of_several(all_traits) if config.is_drawn else engine.traits
         self.has_chance = config.is_drawn or engine.has_chance
+        self.steps_at_once = True
         self.drawn: Ints = np.zeros(lanes, np.int64)
         self._all_groups: list[tuple[int, Ints]] = [(0, self.lanes)]
 
@@ -206,7 +209,7 @@ class AdversaryView(Stateful):
         results: Floats,
     ) -> int:
         view, ended = self.state, REFUSED
-        if engine.why_stopped is None:
+        if self.steps_at_once and engine.why_stopped is None:
             try:
                 ended = engine.step_at_once(lanes, actions, view, observations, results)
             except RuntimeError:

@@ -20,10 +20,10 @@ import math
 import numpy as np
 
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import fill, kernel
+from swapenv_agents.kernels import fill, inner_kernel, kernel
 
 
-@kernel
+@inner_kernel
 def _regret(threshold: float, below: float, below_sum: float, count: float, total: float) -> float:
     """The regret when `below` of `count` rounds, with `below_sum` of the outcomes, play low."""
     raising = below_sum - threshold * below
@@ -31,7 +31,7 @@ def _regret(threshold: float, below: float, below_sum: float, count: float, tota
     return (max(raising, 0.0) + max(lowering, 0.0)) / max(threshold, 1.0 - threshold)
 
 
-@kernel
+@inner_kernel
 def _worse(
     best: tuple[float, float, int], regret: float, threshold: float, cell: int
 ) -> tuple[float, float, int]:

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine
@@ -15,6 +15,11 @@ from swapenv_agents import checks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from swapenv.render.film import Film, Picture
+
+# A kind of picture, and its arguments. Matplotlib is slow to import, so each is imported late.
+Scene: TypeAlias = "tuple[type[Picture], tuple[Any, ...]]"
+
 RENDER_MODES = ("ansi", "human", "rgb_array")
 
 
@@ -24,6 +29,9 @@ def metadata() -> dict[str, Any]:
 
 class BaseEnv(ABC):
     """A base for all environments, single or vector."""
+
+    _film: "Film | None" = None
+    _filmed_length = 0
 
     def __init__(self, config: Config) -> None:
         if config.render_mode is not None:
@@ -45,7 +53,13 @@ class BaseEnv(ABC):
     def _text(self, lane: int) -> str: ...
 
     @abstractmethod
-    def figure(self, lane: int = 0) -> "Figure": ...
+    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene: ...
+
+    def figure(self, lane: int = 0, names: Sequence[str] | None = None) -> "Figure":
+        """The picture of "rgb_array". Its coordinates may have `names`."""
+        kind, scene = self._scene(lane, names)
+        (picture := kind(*scene)).show(*scene)
+        return picture.figure
 
     def render(self) -> Any:
         """Text for "ansi", the same printed for "human", or a picture for "rgb_array"."""
@@ -60,9 +74,12 @@ class BaseEnv(ABC):
             )
             return None
         if self.render_mode == "rgb_array":
-            from swapenv.render.style import pixels  # matplotlib is slow to import
+            from swapenv.render.film import Film
 
-            return pixels(self.figure(lane))
+            kind, scene = self._scene(lane)
+            if self._film is None or self._filmed_length != self.engine.length:
+                self._film, self._filmed_length = Film(kind(*scene)), self.engine.length
+            return self._film.frame(*scene)
         text = self._text(lane)
         if self.render_mode == "ansi":
             return text
@@ -100,11 +117,10 @@ class EnvWithAdversary(BaseEnv):
     def _text(self, lane: int) -> str:
         return describe(self.adversary_view.engine_of(lane), lane)
 
-    def figure(self, lane: int = 0, names: Sequence[str] | None = None) -> "Figure":
-        from swapenv.render.figures import draw_episode
+    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
+        from swapenv.render.episodes import EpisodePicture
 
-        engine = self.adversary_view.engine_of(lane)
-        return draw_episode(engine, engine.curves(lane), names)
+        return EpisodePicture, (self.adversary_view.engine_of(lane), lane, names)
 
 
 class SingleEnvWithAdversary(EnvWithAdversary):

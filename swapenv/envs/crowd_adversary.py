@@ -1,7 +1,7 @@
 """The Gymnasium environment in which the policy places the outsiders of a crowd."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
@@ -9,14 +9,11 @@ from swapenv.engine.config import Config
 from swapenv.engine.crowd import CrowdEngine
 from swapenv.engine.crowd_config import SET_BY_CROWD, CrowdConfig
 from swapenv.envs.arguments import takes_config
-from swapenv.envs.base import EnvWithAdversary
+from swapenv.envs.base import EnvWithAdversary, Scene
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.games.crowds import resource_names
 from swapenv.render.text import describe_crowd
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class _ShowsCrowd(EnvWithAdversary):
@@ -30,11 +27,11 @@ class _ShowsCrowd(EnvWithAdversary):
         engine = self.crowd_engine(lane)
         return describe_crowd(engine, lane, lambda: engine.groups(lane))
 
-    def figure(self, lane: int = 0, names: Sequence[str] | None = None) -> "Figure":
-        from swapenv.render.crowds import draw_crowd  # matplotlib is slow to import
+    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
+        from swapenv.render.crowds import CrowdPicture
 
         names = names or resource_names(vars(self.adversary_view.config)["crowd"])
-        return draw_crowd(self.crowd_engine(lane), lane, names)
+        return CrowdPicture, (self.crowd_engine(lane), lane, names, None)
 
 
 @takes_config(CrowdConfig, but=SET_BY_CROWD)

@@ -2,8 +2,8 @@
 
 import array
 import contextlib
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -14,16 +14,13 @@ from swapenv.engine.history import Transcript
 from swapenv.engine.seats import SeatedCrowd
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
-from swapenv.envs.base import metadata
+from swapenv.envs.base import Scene, metadata
 from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv.games.crowds import resource_names
 from swapenv.render.text import describe_crowd
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.population import MAX_AGENTS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _NEED_AN_ADVERSARY = ("outsiders", "observation", "actions")
 
@@ -160,7 +157,8 @@ class CrowdEnv(PlayersEnv):
     def _text(self, lane: int) -> str:
         return describe_crowd(self.engine, lane, self.seats.groups)
 
-    def figure(self, lane: int = 0) -> "Figure":
-        from swapenv.render.crowds import draw_crowd  # matplotlib is slow to import
+    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
+        from swapenv.render.crowds import CrowdPicture
 
-        return draw_crowd(self.engine, lane, self._names, self.seats.mean_swap_regrets())
+        played = self.seats.mean_swap_regrets()
+        return CrowdPicture, (self.engine, lane, names or self._names, played)

@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -15,7 +15,7 @@ from swapenv.engine.ledger import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
-from swapenv.envs.base import metadata
+from swapenv.envs.base import Scene, metadata
 from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv.forecasters.custom import Factory
 from swapenv.games.builtin import GameArgument, load_game
@@ -24,9 +24,6 @@ from swapenv.render.text import describe_joint
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 from swapenv_agents.population import PlayersArgument, players_for
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MAX_RECALLED = 2**20  # numbers in an observation's history
 _NEED_AN_ADVERSARY = ("split", "noise", "observation", "actions", "reveal", "reward")
@@ -180,7 +177,7 @@ class GameEnv(PlayersEnv):
     def _text(self, lane: int) -> str:
         return describe_joint(self.repeated)
 
-    def figure(self, lane: int = 0) -> "Figure":
-        from swapenv.render.figures import draw_game  # matplotlib is slow to import
+    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
+        from swapenv.render.games import GamePicture
 
-        return draw_game(self.repeated, self.engine.curves(lane))
+        return GamePicture, (self.repeated,)

@@ -7,14 +7,14 @@ import numpy as np
 
 from swapenv.core.spaces import Space
 from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import inner_kernel
 from swapenv_agents.responses import Agent
 
 # Where all actions have the same slopes the bound is met exactly, and rounding must not decide.
 ROUNDING_ALLOWANCE = 1e-9
 
 
-@kernel
+@inner_kernel
 def add_visit(sums: Floats, point: Floats, outcome: Floats, chance: float, radius: float) -> None:
     """Add `chance` times 1, g - y, (|g - y| + h)^2 and |g - y| to a point's `sums`, (1 + 3d,).
 

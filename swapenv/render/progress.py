@@ -1,8 +1,11 @@
-"""A progress bar that stays out of sight unless the work proves long."""
+"""Signs of progress, which stay out of sight unless the work proves long."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Callable, Iterator
+
+from numba.core import event
 
 _QUIET_SECONDS = 0.5
 
@@ -29,3 +32,23 @@ def quiet_bar(task: str, total: int, is_wanted: bool = True) -> Iterator[Callabl
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+class _Compiling(event.Listener):
+    def __init__(self) -> None:
+        self._has_told = sys.stderr is not sys.__stderr__  # a caller who captures it wants none
+
+    def on_start(self, event: object) -> None:
+        if not self._has_told:
+            self._has_told = True
+            print("Compiling, for some seconds. Later runs will not need to.", file=sys.stderr)
+
+    def on_end(self, event: object) -> None:
+        """Do nothing."""
+
+
+@contextlib.contextmanager
+def telling_of_compiling() -> Iterator[None]:
+    """Say so once, if a kernel is not in the cache."""
+    with event.install_listener("numba:compile", _Compiling()):
+        yield

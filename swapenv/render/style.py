@@ -2,16 +2,14 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from swapenv.render.text import printable
 from swapenv_agents.arrays import Floats
 
 INK, ACCENT, MUTED, RED = "#1f5fa8", "#d97a1c", "#8a8f98", "#b3261e"
 _MAX_NAME = 24
+_TOPS = (0.01, 0.02, 0.04, 0.06, 0.1, 0.15, 0.25, 0.4, 0.6)
 
 
 def mark_rounds(axes: Axes, length: int) -> None:
@@ -28,13 +26,15 @@ def label(name: str, most: int = _MAX_NAME) -> str:
 
 
 def ceiling_for(values: Floats) -> float:
-    """A top for the regret axis that the first rounds, where averages are wild, do not set."""
+    """A top for the regret axis that the first rounds, where averages are wild, do not set.
+
+    It moves in steps, so that a video's axis stays still for long.
+    """
     settled = values[len(values) // 8 :]
-    return 1.05 * float(np.clip(settled[np.isfinite(settled)].max(initial=0), 0.01, 1))
+    highest = settled[np.isfinite(settled)].max(initial=0)
+    return 1.05 * next((top for top in _TOPS if top >= highest), 1.0)
 
 
-def pixels(figure: Figure) -> NDArray[np.uint8]:
-    """The figure as (height, width, 3)."""
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()  # type: ignore[no-untyped-call]
-    return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()  # type: ignore[no-untyped-call]
+def most_of(values: Floats, count: int) -> list[int]:
+    """The places of the `count` largest, in their own order."""
+    return sorted(np.argsort(-values, kind="stable")[:count].tolist())

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from support import GUESS, random_utility
+from support import GUESS, random_agents, random_utility
 from swapenv import BestResponse, Logistic, Snapped, Utility
 
 
@@ -101,3 +101,14 @@ def test_act_samples_the_distribution_and_ignores_the_clock():
 def test_bad_input_is_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_built_in_rules_quick_draw_is_the_one_from_its_distribution():
+    rng = np.random.default_rng(0)
+    for agent in random_agents(rng, 10, 3):
+        for seed, seen in enumerate(rng.random((30, 4))):
+            cumulative = agent.distribution(seen[:3]).cumsum()
+            wanted = (cumulative <= np.random.default_rng(seed).random()).sum()
+            assert agent.act(seen, np.random.default_rng(seed)) == wanted
+        with pytest.raises(ValueError, match="finite"):
+            agent.act(np.array([0.5, np.nan, 0.5, 0.0]), rng)

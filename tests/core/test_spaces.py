@@ -32,3 +32,27 @@ def test_rounding_finds_the_nearest_listed_point_within_the_radius(space, q):
 @pytest.mark.parametrize(("horizon", "q"), [(1, 1), (2, 2), (256, 16), (257, 17), (1461, 39)])
 def test_the_default_resolution_is_the_root_of_the_horizon_rounded_up(horizon, q):
     assert Grid.for_horizon(Space("box", 1), horizon).resolution == q
+
+
+@pytest.mark.parametrize("kind", ["box", "simplex"])
+@pytest.mark.parametrize("dim", [2, 3, 9])
+def test_the_compiled_roundings_are_numpys(kind, dim):
+    rng, q = np.random.default_rng(0), 6
+    points = np.vstack([rng.random((200, dim)), rng.integers(1, 5, (200, dim)) / 4])  # with ties
+    points /= points.sum(1, keepdims=True) if kind == "simplex" else 1
+    grid, scaled = Grid(Space(kind, dim), q), q * points
+
+    nearest = (scaled + 0.5).astype(int)
+    if kind == "simplex":
+        nearest = scaled.astype(int)
+        ranks = (nearest - scaled).argsort(1, kind="stable").argsort(1)
+        nearest += ranks < q - nearest.sum(1, keepdims=True)
+        scaled = np.minimum(q * points[:, :-1].cumsum(1), q)
+    assert np.array_equal(grid.nearest(points), nearest)
+
+    floors, parts = np.divmod(scaled, 1)
+    levels = np.pad(-np.sort(-parts), [(0, 0), (1, 1)], constant_values=(1, 0))
+    ticks = floors[:, None] + (parts[:, None] > levels[:, 1:, None])
+    if kind == "simplex":
+        ticks = np.diff(ticks, prepend=0, append=q)
+    assert all(map(np.array_equal, grid.surrounding(points), (ticks, -np.diff(levels))))

@@ -4,6 +4,7 @@ import copy
 import functools
 import inspect
 import pickle
+import threading
 
 import gymnasium as gym
 import numba
@@ -18,6 +19,7 @@ from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.forecasters.bets import halfspaces, thresholds
 from swapenv.forecasters.unbiased import intervals
+from swapenv.forecasters.unbiased.algorithm import ColumnGeneration
 from swapenv_agents import kernels
 
 same = functools.partial(data_equivalence, exact=True)
@@ -310,3 +312,21 @@ def test_after_a_users_forecaster_fails_a_full_reset_mends_the_batch():
 def test_a_bad_argument_is_named(id, arguments, message):
     with pytest.raises(ValueError, match=message):
         gym.make_vec(id, **arguments)
+
+
+@pytest.mark.parametrize("name", ["Polygon", "Snapped", "Logistic", "KnownAgents", "Interval"])
+def test_threads_change_no_result(name):
+    one, three = (gym.make_vec(f"swapenv/{name}-v0", 5, horizon=6, threads=n) for n in (1, 3))
+    assert same(one.reset(seed=0), three.reset(seed=0))
+    assert same(play(one, 14, 0.2), play(pickle.loads(pickle.dumps(three)), 14, 0.2))
+
+
+def test_threads_are_used(monkeypatch):
+    used, solve = set(), ColumnGeneration.solve
+    monkeypatch.setattr(
+        ColumnGeneration, "solve", lambda *given: used.add(threading.get_ident()) or solve(*given)
+    )
+    gym.make_vec("swapenv/Polygon-v0", 4, horizon=6, threads=2).reset(seed=0)
+    assert len(used) == 2
+    with pytest.raises(ValueError, match="threads must be"):
+        gym.make_vec("swapenv/Polygon-v0", 4, threads=0)

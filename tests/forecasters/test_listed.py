@@ -28,10 +28,9 @@ def test_weights_follow_their_scores_as_the_total_drifts(kind, dtype, trend):
     family, experts = Table(rng, dtype), HedgeExperts(1400, 100, 0.1)
     weights, scores = kind(family, experts, 1), np.zeros((2, family.count))
     for _ in range(2000):
-        support = np.array([[0], [rng.integers(1, 5)]])
-        gains = rng.normal(0, 0.02, (2, 2)) + np.array([[trend], [0]])
-        for ticks in support:
-            weights.pressure_at(ticks)
+        support = np.array([0, *1 + rng.permutation(4)[: rng.integers(5)]])[:, None]
+        gains = rng.normal(0, 0.02, (len(support), 2)) + trend * (support == 0)
+        weights.pressures_at(support)
         weights.update(support, gains)
         scores += gains.T @ family.events[support[:, 0]]
 
@@ -39,6 +38,6 @@ def test_weights_follow_their_scores_as_the_total_drifts(kind, dtype, trend):
     assert abs(total) > np.log(np.finfo(float).max)
     assert np.log(weights.weights.sum()) + weights.log_unit == pytest.approx(total, abs=1e-9)
     raised, lowered = experts.rates[0] * np.exp(scores - total) @ family.events.T
-    pressures = np.array([weights.pressure_at(np.array([g])) for g in range(5)])
+    pressures = weights.pressures_at(np.arange(5)[:, None])
     wanted = np.column_stack([raised - lowered, raised + lowered])
     assert pressures / weights.weights.sum() == pytest.approx(wanted, abs=1e-10)

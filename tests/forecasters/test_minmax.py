@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from reference_families import minmax_value
+from support import random_agents
 from swapenv import make_forecaster
 from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters import lp
 from swapenv.forecasters.lp import Programme
 from swapenv.forecasters.unbiased.algorithm import ColumnGeneration
+from swapenv_agents.adversaries import contradict
 
 
 def plain(rng, shape):
@@ -24,6 +26,14 @@ PRESSURES = {
     "rank one": lambda rng, shape: np.outer(plain(rng, shape[0]), plain(rng, shape[1])),
     "many scales": lambda rng, shape: plain(rng, shape) * 10.0 ** rng.integers(-6, 1, shape),
 }
+
+
+def add(programme, point, pressure):
+    assert programme.add(point[None], 1, np.append(pressure, 1.0)[None]) == -1
+
+
+def each(pressure_at):
+    return lambda points: np.array([pressure_at(ticks) for ticks in points], float)
 
 
 def random_points(rng, count, space, q):
@@ -44,8 +54,8 @@ def test_the_compiled_simplex_agrees_with_highs(kind, pressures_of):
         pressures = PRESSURES[pressures_of](rng, points.shape)
         cold, warm = Programme(space), Programme(space)
         for point, pressure in zip(points, pressures, strict=True):
-            cold.add(point, pressure)
-            warm.add(point, pressure)
+            add(cold, point, pressure)
+            add(warm, point, pressure)
             warm.solve()
 
         solutions = [cold.solve_with_highs(), cold.solve(), warm.solve()]
@@ -68,7 +78,7 @@ def test_it_agrees_in_fifty_dimensions(kind):
         points, programme = random_points(rng, 80, space, 32), Programme(space)
         pressures = pressures_of(rng, points.shape) / 50
         for point, pressure in zip(points, pressures, strict=True):
-            programme.add(point, pressure)
+            add(programme, point, pressure)
         values = [
             (pressures * (points - worst)).sum(1).min()
             for _, worst in (programme.solve(), programme.solve_with_highs())
@@ -90,7 +100,7 @@ def random_field(seed, dim, tight):
 
 def check_search(grid, pressure_at):
     start = grid.nearest(np.eye(grid.space.dim)[0])
-    ticks, p = ColumnGeneration(grid).solve(pressure_at, [start])
+    ticks, p = ColumnGeneration(grid).solve(each(pressure_at), [start])
     grid.space.check(ticks / grid.resolution, "The support")
     assert len(np.unique(ticks, axis=0)) == len(p) <= grid.space.dim + 1
     assert p.min() > 0
@@ -126,7 +136,7 @@ def test_a_guess_that_misses_by_a_hair_does_not_stand():
 @pytest.mark.parametrize("size", [0.0, 1.0])
 def test_without_pressure_the_first_guess_stands(size):
     search, guess = ColumnGeneration(Grid(Space("box", 2), 4)), np.array([1, 3])
-    ticks, p = search.solve(lambda _: np.array([0, 0, size]), [guess, guess[::-1]])
+    ticks, p = search.solve(each(lambda _: [0, 0, size]), [guess, guess[::-1]])
     assert (ticks.tolist(), p.tolist()) == ([[1, 3]], [1])
 
 
@@ -146,9 +156,9 @@ def test_highs_takes_over_from_a_failing_simplex(kind, solve, monkeypatch):
 
 
 def test_the_simplex_reports_a_stall(monkeypatch):
-    monkeypatch.setattr(lp, "optimise", lambda *_: False)
+    monkeypatch.setattr(lp, "solve", lambda *_: False)
     programme = Programme(Space("box", 2))
-    programme.add(np.zeros(2), np.ones(2))
+    add(programme, np.zeros(2), np.ones(2))
     assert programme.solve() is None
 
 
@@ -178,3 +188,25 @@ def test_weights_that_underflow_leave_a_distribution():
         sure.update([0, 0])
         assert sure.forecast()[1].sum() == pytest.approx(1)
     assert faint.forecast()[1].tolist() == [1]
+
+
+@pytest.mark.parametrize("stalls", [False, True])
+@pytest.mark.parametrize(("kind", "dim"), [("box", 1), ("box", 12), ("simplex", 2), ("simplex", 7)])
+def test_the_compiled_search_takes_the_same_steps_as_pythons(kind, dim, stalls):
+    agents = random_agents(rng := np.random.default_rng(dim), 2, dim, kind)
+    quick, slow = (
+        make_forecaster("known_agents", 99, dim=dim, space=kind, agents=agents) for _ in "ab"
+    )
+    slow.batch._compiled, compiled = None, quick.batch._compiled
+    found, solve = [], compiled.solve
+    compiled.solve = lambda *given: (
+        found.append(solve(*given)) or (None if stalls and len(found) % 3 else found[-1])
+    )
+    for t in range(200):
+        (points, chances), wanted = quick.forecast(), slow.forecast()
+        assert (points.tolist(), chances.tolist()) == (wanted[0].tolist(), wanted[1].tolist())
+        contrary = contradict(chances @ points - 0.47, kind == "simplex")
+        outcome = contrary if t % 2 else random_points(rng, 1, Space(kind, dim), 5)[0]
+        quick.update(outcome)
+        slow.update(outcome)
+    assert sum(result is None for result in found) < 10

@@ -2,15 +2,20 @@ import copy
 
 import gymnasium as gym
 import numpy as np
+import pettingzoo
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from support import PRESET_IDS, last_info, random_agents, steps
-from swapenv.render import figures, style
+from support import PRESET_IDS, last_info, policy_actions, random_agents, steps
 
 
 def figure_of(env):
-    engine = env.unwrapped.engine
-    return figures.draw_episode(engine, engine.curves())
+    return env.unwrapped.figure()
+
+
+def pixels(figure):
+    (canvas := FigureCanvasAgg(figure)).draw()
+    return np.asarray(canvas.buffer_rgba())[:, :, :3]
 
 
 @pytest.mark.parametrize("id", PRESET_IDS)
@@ -69,7 +74,7 @@ def test_the_picture_holds_the_series_and_each_regret_against_its_bound():
 def test_the_picture_holds_each_coordinate_and_a_planes_map(dim, space, strips, maps):
     env = gym.make("swapenv/KnownAgents-v0", horizon=40, dim=dim, space=space)
     env.reset(seed=0)
-    style.pixels(figure_of(env))  # before any round
+    pixels(figure_of(env))  # before any round
     last_info(env, "drift")
     seen, panels = env.unwrapped.transcript, figure_of(env).axes
     assert len(panels) == strips + maps + 3
@@ -93,3 +98,29 @@ def test_a_crowd_shows_the_agents_with_most_regret():
     most = np.argsort(last_info(env, "contrarian")["expected_swap_regret"])[-4:]
     titles = {axes.get_title("left").partition(":")[0] for axes in figure_of(env).axes[1:]}
     assert titles == {f"agent_{n}" for n in most}
+
+
+@pytest.mark.parametrize(
+    ("id", "arguments"),
+    [
+        ("downstream", {"agents": random_agents(np.random.default_rng(0), 2)}),
+        ("downstream", {"forecaster": "running_mean", "space": "simplex", "dim": 3}),
+        ("game", {}),
+        ("game", {"game": "random", "game_options": {"actions": (9, 2)}}),
+        ("crowd", {"crowd": "braess", "size": 5, "forecaster": "smoothing"}),
+    ],
+)
+def test_a_frame_on_a_kept_backdrop_is_the_figure_drawn_afresh(id, arguments):
+    arguments = arguments | {"max_cycles": 9, "render_mode": "rgb_array"}
+    env, rng = (
+        pettingzoo.make("parallel", f"swapenv/{id}-v0", **arguments),
+        np.random.default_rng(0),
+    )
+    (seen, _), frames = env.reset(seed=0), [env.render()]
+    while env.agents:
+        seen, *_ = env.step(policy_actions(env, seen, rng))
+        frames.append(env.render())
+    afresh = pixels(env.figure()).astype(int)
+    # Only where a line crosses an axis or a legend may the order of drawing show.
+    differing = [(np.abs(frame - afresh).max(2) > 8).sum() for frame in frames[-2:]]
+    assert differing[1] < differing[0] / 4

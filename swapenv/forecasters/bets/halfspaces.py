@@ -26,7 +26,7 @@ from swapenv.forecasters.guarantee import Visits
 from swapenv.forecasters.minmax import LAST_TOLERANCE, TOLERANCE
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import fast_call, fill, kernel, summing_kernel
+from swapenv_agents.kernels import fast_call, fill, inner_kernel, kernel, summing_kernel
 from swapenv_agents.responses import Agent
 from swapenv_agents.utility import evaluate, value_ranges
 
@@ -121,14 +121,14 @@ def advance(state: FlipState, lanes: Ints, outcomes: Floats) -> tuple[Ints, Floa
     return state.support, state.probabilities
 
 
-@kernel
+@inner_kernel
 def _add(sums: Floats, chance: float, outcome: Floats) -> None:
     sums[0] += chance
     for i in range(len(outcome)):
         sums[1 + i] += chance * outcome[i]
 
 
-@kernel
+@inner_kernel
 def _fill_flips(bets: Bets, sums: Floats, cell: int, n: int, flips: Floats) -> None:
     """For each bet of direction n, the chance that its any-set experts flip this cell."""
     total = 0.0
@@ -141,7 +141,7 @@ def _fill_flips(bets: Bets, sums: Floats, cell: int, n: int, flips: Floats) -> N
         flips[j] = towards / (towards + against)
 
 
-@kernel
+@inner_kernel
 def _reweigh(state: FlipState, lane: int, cell: int, chance: float) -> None:
     """Pay the experts who flip one point of p_t. `values` holds the outcome's stakes."""
     bets, weights = state.bets, state.weights[lane]
@@ -231,7 +231,7 @@ def solve(state: FlipState, lanes: Ints) -> None:
             raise RuntimeError("No forecast that meets the min-max condition was found.")
 
 
-@kernel
+@inner_kernel
 def _generate_columns(state: FlipState, lane: int) -> float:
     """Write the best p_t found, and return its value."""
     bets, own = state.bets, state.scratch
@@ -257,7 +257,7 @@ def _generate_columns(state: FlipState, lane: int) -> float:
     return least
 
 
-@kernel
+@inner_kernel
 def _mix(own: Scratch, fixed: int, used: int, is_simplex: bool) -> float:
     """Solve the programme on the first `used` columns, and return its value, worked out afresh."""
     columns, costs, solution = own.columns[:used], own.costs[:used], own.solution[:used]
@@ -270,7 +270,7 @@ def _mix(own: Scratch, fixed: int, used: int, is_simplex: bool) -> float:
     return math.inf
 
 
-@kernel
+@inner_kernel
 def _write_forecast(shares: Floats, own: Scratch, support: Ints, chances: Floats) -> None:
     """A share is in proportion to p(g) A(g). At most d + 1 are positive."""
     used, total = 0, 0.0

@@ -17,7 +17,7 @@ from swapenv.forecasters.fixed_point.equation import (
     slope_along,
 )
 from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import assign, dot, fill, kernel
+from swapenv_agents.kernels import assign, dot, fill, inner_kernel
 
 _SOLVED = 1e-20  # a squared residual
 _NEWTON_STEPS = 24
@@ -50,7 +50,7 @@ class Solver(NamedTuple):
         return cls(_NEWTON_STEPS, *map(np.copy, krylov), *map(np.copy, np.zeros((4, dim))))
 
 
-@kernel
+@inner_kernel
 def solve(equation: Equation, solver: Solver, point: Floats) -> float:
     """Move `point` to a fixed point, or as near as the effort allows. Return its gap."""
     is_solved = _newton(equation, solver, point, math.inf)
@@ -67,7 +67,7 @@ def solve(equation: Equation, solver: Solver, point: Floats) -> float:
     return min(gap, second_gap)
 
 
-@kernel
+@inner_kernel
 def _bisect(equation: Equation, point: Floats) -> None:
     """On a line the projection lies above 0 and below 1, so it crosses the point between them."""
     low, high = 0.0, 1.0
@@ -78,7 +78,7 @@ def _bisect(equation: Equation, point: Floats) -> None:
         low, high = (point[0], high) if equation.nearest[0] > point[0] else (low, point[0])
 
 
-@kernel
+@inner_kernel
 def _sharpen(equation: Equation, solver: Solver, point: Floats) -> None:
     """Follow the solution for agents who barely respond, as they respond ever more sharply."""
     largest = 0.0
@@ -93,7 +93,7 @@ def _sharpen(equation: Equation, solver: Solver, point: Floats) -> None:
     _newton(equation, solver, point, math.inf)
 
 
-@kernel
+@inner_kernel
 def _newton(equation: Equation, solver: Solver, point: Floats, sharpest: float) -> bool:
     """Damped Newton from `point`. Its last `residual_at` is of the point where it ends."""
     residual = residual_at(equation, point, sharpest)
@@ -118,7 +118,7 @@ def _newton(equation: Equation, solver: Solver, point: Floats, sharpest: float) 
     return residual <= _SOLVED
 
 
-@kernel
+@inner_kernel
 def _find_step(equation: Equation, solver: Solver, point: Floats, sharpest: float) -> None:
     """Newton's step, by conjugate residuals, which need no d by d matrix."""
     _, directions, images, remainder, step, _, _ = solver
@@ -150,7 +150,7 @@ def _find_step(equation: Equation, solver: Solver, point: Floats, sharpest: floa
             return
 
 
-@kernel
+@inner_kernel
 def _add(vector: Floats, amount: float, other: Floats) -> None:
     for i in range(len(vector)):
         vector[i] += amount * other[i]

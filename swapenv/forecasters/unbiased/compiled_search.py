@@ -13,7 +13,7 @@ from swapenv.forecasters import lp
 from swapenv.forecasters.minmax import TOLERANCE, clip
 from swapenv.forecasters.unbiased.listed import sum_over_events
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, assign, fast_call, fill, kernel
+from swapenv_agents.kernels import Stateful, assign, fast_call, fill, inner_kernel, kernel
 from swapenv_agents.responses import BuiltInRules, fill_play
 
 
@@ -148,7 +148,7 @@ def _respond(
         fill_play(point, rules, play[n])
 
 
-@kernel
+@inner_kernel
 def _answer(room: Room, worst: Floats, ticks: Ints) -> None:
     total = clip(worst)
     for i in range(len(worst) if room.is_simplex else 0):
@@ -156,7 +156,7 @@ def _answer(room: Room, worst: Floats, ticks: Ints) -> None:
     round_to_grid(worst, room.resolution, room.is_simplex, ticks)
 
 
-@kernel
+@inner_kernel
 def _keep_used(room: Room, shares: Floats) -> int:
     used = 0
     for n in range(len(shares)):
@@ -167,7 +167,7 @@ def _keep_used(room: Room, shares: Floats) -> int:
     return used
 
 
-@kernel
+@inner_kernel
 def _is_new(ticks: Ints, row: int) -> bool:
     for earlier in range(row):
         differences = 0

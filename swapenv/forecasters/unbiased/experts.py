@@ -14,10 +14,10 @@ import numpy as np
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import inner_kernel, kernel
 
 
-@kernel
+@inner_kernel
 def score_gain(error: float, rate: float, slack: float, penalty: float) -> float:
     """What a forecast with the signed `error` s (g_i - y_i) adds to an expert's score."""
     gain = rate * (error - slack)

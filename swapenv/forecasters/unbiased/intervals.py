@@ -16,7 +16,7 @@ from swapenv.forecasters.unbiased.events import Blend, Family, LowBias
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts, score_gain
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import fast_call, kernel
+from swapenv_agents.kernels import fast_call, inner_kernel, kernel
 from swapenv_agents.responses import Agent
 
 # Hedge's weights pass this on a grid that is coarse for its horizon. Adaptive ones never do.
@@ -46,7 +46,7 @@ def mass(membership: Floats) -> Floats:
     return rises
 
 
-@kernel
+@inner_kernel
 def weigh(weights: Floats, low: int, high: int, sides: Floats, fresh: Ints, held: Floats) -> None:
     """For g from `low` to `high`, held[g] sums prod_{i in I} weights[i] over intervals around g.
 
@@ -72,13 +72,13 @@ def weigh(weights: Floats, low: int, high: int, sides: Floats, fresh: Ints, held
             held[g, j] = left[g + 1, j] * (1.0 + right[g + 1, j])
 
 
-@kernel
+@inner_kernel
 def mark_changed(g: int, fresh: Ints) -> None:
     """Tell `weigh` that weights[g] is new."""
     fresh[0], fresh[1] = min(fresh[0], g), max(fresh[1], g + 1)
 
 
-@kernel
+@inner_kernel
 def weigh_scaled(scores: Floats, held: Floats) -> None:
     """`weigh` for weights exp(scores) that would overflow. The largest result is scaled to 1."""
     points, columns = scores.shape
@@ -127,7 +127,7 @@ class LineState(NamedTuple):
     pressure: Floats
 
 
-@kernel
+@inner_kernel
 def _sum_pressure(held: Floats, low: int, high: int, rates: Floats, pressure: Floats) -> bool:
     """Fill `pressure` from `low` to `high`, and return whether it stayed clear of overflow."""
     size = 0.0
@@ -140,7 +140,7 @@ def _sum_pressure(held: Floats, low: int, high: int, rates: Floats, pressure: Fl
     return size < _OVERFLOW
 
 
-@kernel
+@inner_kernel
 def _exp_scaled(scores: Floats, held: Floats) -> None:
     top = -math.inf
     for score in scores.flat:
@@ -150,7 +150,7 @@ def _exp_scaled(scores: Floats, held: Floats) -> None:
             held[g, column] = math.exp(scores[g, column] - top)
 
 
-@kernel
+@inner_kernel
 def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple[int, float]:
     """Return (g, share): p puts `share` on the tick g + 1, and the rest on g.
 
@@ -271,7 +271,7 @@ class IntervalForecaster(GridForecaster):
         state.scores[lanes], state.weights[lanes], state.past[lanes] = 0.0, 1.0, 0.0
         state.fresh[lanes] = 0, len(state.held)
         # Nothing has pressure yet, so every point meets the min-max condition.
-        state.support[lanes] = self.grid.nearest(self.grid.space.centre)[0]
+        state.support[lanes] = (self.grid.resolution + 1) // 2
         state.probabilities[lanes] = 1.0, 0.0
 
     def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:

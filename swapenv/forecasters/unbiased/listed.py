@@ -47,7 +47,7 @@ class _Listed(ABC):
         self.nbytes = self.weights.nbytes + 2 * self.by_event.nbytes
         # Most points are asked for again: in this round's update, or as the next round's guesses.
         # So their memberships are kept, in the rows that `_rows` gives. The rest are `_spare`.
-        self._memberships = np.zeros((0, *self._shape), self._KIND)
+        self._memberships: NDArray[Any] = np.zeros((0, *self._shape), self._KIND)
         self._rows: dict[bytes, int] = {}
         self._spare: list[int] = []
 

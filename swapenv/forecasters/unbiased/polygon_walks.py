@@ -150,7 +150,7 @@ def _weigh(
                 copy_row(next_tape, n, state, source, width)
                 add_product(state, target, weights, e, state, source, width)
             if n < len(back):
-                m = np.uint64(len(back) - 1 - n)
+                m = len(back) - 1 - n
                 e, source, target = back[m, 0], back[m, 1], back[m, 2]
                 add_product(through, e, tape, m, home, target, width)
                 add_product(home, source, weights, e, home, target, width)

@@ -63,7 +63,7 @@ class SnappedEvents:
 
     def membership(self, ticks: Ints) -> NDArray[np.bool_]:
         values = evaluate(self._table, ticks)
-        return (values[0] if len(values) == 1 else values.min(0)) >= 0
+        return np.asarray((values[0] if len(values) == 1 else values.min(0)) >= 0)
 
     def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
         is_exact = is_built_in(agent) and not isinstance(agent, Logistic)

@@ -1,0 +1,95 @@
+"""A repeated game, as a picture."""
+
+import itertools
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from swapenv.engine.ledger import EXTERNAL, SWAP
+from swapenv.engine.repeated import RepeatedGame
+from swapenv.engine.summary import distance
+from swapenv.games.normal_form import NormalForm
+from swapenv.render.film import Picture
+from swapenv.render.style import ACCENT, INK, ceiling_for, label, mark_rounds
+
+_MAX_SQUARES = 1024
+_MAX_LABELS = 12
+_MAX_FIGURES = 8
+
+
+class GamePicture(Picture):
+    """The joint play, beside its distance from equilibrium."""
+
+    def __init__(self, repeated: RepeatedGame) -> None:
+        super().__init__(figure := Figure(figsize=(9.6, 4.8), dpi=100, layout="constrained"))
+        table, self._course = figure.subplots(1, 2, width_ratios=[1, 1.1])
+        self._title = self.moves(figure.suptitle("The game"))
+        self._lay_out_table(table, repeated.form)
+        course = self._course
+        self.moving += course.plot([], color=INK, linewidth=1.8, label="correlated")
+        self.moving += course.plot([], "--", color=ACCENT, linewidth=1.4, label="coarse correlated")
+        course.set_title("Distance from equilibrium", loc="left", fontsize=10)
+        course.legend(frameon=False, loc="upper right")
+        mark_rounds(course, repeated.engine.length)
+        # Fix the layout with the widest labels, so that nothing jumps from frame to frame.
+        course.set_ylim(0, 0.013)
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+
+    def show(self, repeated: RepeatedGame) -> Hashable:
+        title, engine = label(repeated.form.title or "The game", 60), repeated.engine
+        self._title.set_text(
+            f"{title}: round {repeated.rounds:,} of {engine.length:,}, {repeated.samples} samples"
+        )
+        shares = repeated.joint_play().sum(self._hidden).reshape(self._shape)
+        top = shares.max() or 1.0
+        top = top if self._figures else 2.0 ** math.ceil(math.log2(top))
+        self._image.set(data=shares, clim=(0, top))
+        for text, share in zip(self._figures, shares.flat, strict=False):
+            text.set(text=f"{share:.2f}", color="white" if share > 0.6 * top else "black")
+
+        rounds, values = engine.curves().so_far()
+        correlated, coarse = distance(values[:, SWAP]), distance(values[:, EXTERNAL])
+        for line, distances in zip(self._course.lines, (correlated, coarse), strict=True):
+            line.set_data(rounds, distances)
+        ceiling = 1.3 * ceiling_for(correlated)
+        self._course.set_ylim(-0.02 * ceiling, ceiling)
+        return ceiling, None if self._figures else top  # which a colour bar shows
+
+    def _lay_out_table(self, axes: Axes, form: NormalForm) -> None:
+        """Rows are the joint actions of the first half of the players, and columns of the rest."""
+        counts = form.action_counts
+        shown = len(counts)
+        while shown > 2 and math.prod(counts[:shown]) > _MAX_SQUARES:
+            shown -= 1
+        half, self._hidden = shown // 2, tuple(range(shown, len(counts)))
+        self._shape = math.prod(counts[:half]), math.prod(counts[half:shown])
+
+        image = axes.imshow(np.zeros(self._shape), cmap="Blues", vmin=0, vmax=0.01, aspect="auto")
+        self._image, self._figures = self.moves(image), []
+        self.moving += axes.spines.values()  # which the image would cover
+        for axis, part in ((axes.yaxis, slice(half)), (axes.xaxis, slice(half, shown))):
+            _name_axis(axis, form.player_names[part], form.action_names[part])
+        if max(self._shape) <= _MAX_FIGURES:
+            for row, column in np.ndindex(self._shape):
+                self._figures.append(
+                    self.moves(axes.text(column, row, "", ha="center", va="center"))
+                )
+        else:
+            self.figure.colorbar(image)
+        whose = f" of the first {shown} of {len(counts)} players" if shown < len(counts) else ""
+        axes.set_title(f"Joint play{whose}", loc="left", fontsize=10)
+
+
+def _name_axis(axis: Axis, players: Sequence[str], actions: Sequence[Sequence[str]]) -> None:
+    names = [label(", ".join(profile)) for profile in itertools.product(*actions)]
+    ticks = range(0, len(names), math.ceil(len(names) / _MAX_LABELS))
+    names = [names[tick] for tick in ticks]
+    axis.set_ticks(ticks, names)
+    if axis.axis_name == "x" and len(names) * max(map(len, names)) > 36:  # type: ignore[attr-defined]
+        axis.set_tick_params(labelrotation=90)
+    axis.set_label_text(label(", ".join(players), 48))
