@@ -114,6 +114,11 @@ def test_an_example_shows_what_it_claims(path, capsys, tmp_path, monkeypatch):
     assert globals()[path.stem](out), out
 
 
+def shortened(code):
+    """With less training, where the manual asks for more than a test can afford."""
+    return re.sub(r"(steps[= ]|STEPS = )[\d_]{6,}", r"\g<1>512", code)
+
+
 def run_blocks(text, folder):
     """In order. A block with a title is a file to save. Those marked console are only parsed."""
     names = {}
@@ -121,9 +126,9 @@ def run_blocks(text, folder):
         if title:
             (folder / title).write_text(block)
         if language == "python":
-            exec(block, names)
+            exec(shortened(block), names)
         for flags in re.findall(r"^swapenv (.*)", block, re.M) if language == "sh" else []:
-            result = CliRunner().invoke(app, shlex.split(flags))
+            result = CliRunner().invoke(app, shlex.split(shortened(flags)))
             assert result.exit_code == 0, (flags, result.stderr)
 
 
@@ -151,7 +156,7 @@ def test_the_notebook_holds_the_tutorials_code_and_runs(tmp_path, monkeypatch):
     cells = json.loads((DOCS / "tutorial.ipynb").read_text("utf-8"))["cells"]
     code = [cell["source"] for cell in cells if cell["cell_type"] == "code"]
     assert code == re.findall(r"```python\n(.*?)\n```", TUTORIAL.read_text("utf-8"), re.S)
-    exec(re.sub(r"STEPS = .*", "STEPS = 512", "\n".join(code)), {})
+    exec(shortened("\n".join(code)), {})
 
 
 def test_every_link_leads_somewhere():

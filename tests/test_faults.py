@@ -14,6 +14,8 @@ import pytest
 import swapenv
 from support import ROOT
 from swapenv.core.writing import check_writable, write_atomically
+from swapenv.forecasters.fixed_point import forecaster as fixed_point
+from swapenv.forecasters.fixed_point import solver
 from swapenv.forecasters.unbiased import listed, polygon_walks
 from swapenv_agents import kernel_cache
 
@@ -90,6 +92,12 @@ def test_an_index_that_points_at_older_code_is_not_believed(call, tmp_path):
     for path, data in old.items():  # as if the disk had filled up after each index was written
         path.write_bytes(data)
     assert call() == (4321, False)
+
+
+def test_a_kernel_follows_what_its_inner_kernels_read(monkeypatch):
+    before = kernel_cache.fingerprint.__wrapped__(fixed_point._choose.py_func)
+    monkeypatch.setattr(solver, "_HALVINGS", 3)
+    assert kernel_cache.fingerprint.__wrapped__(fixed_point._choose.py_func) != before
 
 
 def test_our_kernels_follow_their_intrinsics_and_least_score(monkeypatch):

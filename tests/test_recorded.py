@@ -154,7 +154,10 @@ def test_a_policy_of_version_3_plays_and_its_checkpoint_resumes(folder, id, tmp_
     played = [step[1] for step in steps(env, stored)]
     assert played == pytest.approx(json.loads((tmp_path / "rewards.json").read_text()))
     np.testing.assert_equal(train(env, path, steps=512).layers, stored.layers)
-    assert not np.array_equal(train(env, path, steps=1024).layers[-1][0], stored.layers[-1][0])
+    further = train(env, path, steps=1024).layers[-1][0]
+    assert id == CROWD or not np.array_equal(further, stored.layers[-1][0])  # it keeps its best
+    with np.load(tmp_path / "policy.checkpoint.npz") as checkpoint:
+        assert len(checkpoint["returns"]) == 2
 
 
 def test_a_forecasters_policy_of_version_1_plays_and_its_checkpoint_resumes(tmp_path):

@@ -3,7 +3,10 @@
 import sys
 
 # Each part is a process. They take about as long, and share few kernels.
-PARTS = [("intervals", "thresholds", "polygons"), ("halfspaces", "guarded")]
+PARTS = [
+    ("intervals", "thresholds", "polygons", "known_agents"),
+    ("halfspaces", "guarded", "fixed_point"),
+]
 
 if __name__ == "__main__":
     import gymnasium as gym

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from numba.core import event
 
 _QUIET_SECONDS = 0.5
+COMPILING = "Compiling, for some seconds. Later runs will not need to."
 
 
 @contextlib.contextmanager
@@ -41,7 +42,7 @@ class _Compiling(event.Listener):
     def on_start(self, event: object) -> None:
         if not self._has_told:
             self._has_told = True
-            print("Compiling, for some seconds. Later runs will not need to.", file=sys.stderr)
+            print(COMPILING, file=sys.stderr)
 
     def on_end(self, event: object) -> None:
         """Do nothing."""

@@ -1,4 +1,6 @@
+import functools
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -8,9 +10,10 @@ import pytest
 from typer.testing import CliRunner
 from vega_datasets import local_data
 
-from support import ADVERSARIES, ROOT, last_info, shared_series
+from support import ADVERSARIES, last_info, shared_series
 from swapenv import __version__
 from swapenv.cli import app
+from swapenv.render.progress import COMPILING
 
 
 @pytest.fixture(autouse=True)
@@ -32,15 +35,27 @@ def report(flags, *more):
     return json.loads(result.stdout)
 
 
-def test_with_no_arguments_it_prints_the_readmes_table():
+def test_with_no_arguments_it_prints_its_table():
     done = subprocess.run(
         [sys.executable, "-X", "utf8", "-m", "swapenv", "run"],
         capture_output=True,
         encoding="utf-8",
     )
-    table = (ROOT / "README.md").read_text("utf-8").split("```text\n")[1].split("```")[0]
-    assert (done.returncode, done.stderr) == (0, "")
-    assert table in done.stdout
+    assert (done.returncode, done.stderr.replace(COMPILING, "").strip()) == (0, "")
+    assert "agent_0   best_response        0.0532     0.0427   0.1567     0.0366" in done.stdout
+
+
+def test_it_says_once_that_it_is_compiling(tmp_path):
+    script = """
+from swapenv.cli.console import working
+from swapenv_agents.kernels import dot, fill
+import numpy as np
+with working():
+    fill(np.zeros(1), dot(np.ones(1), np.ones(1)))
+"""
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    run = functools.partial(subprocess.run, env=variables, capture_output=True, text=True)
+    assert [run([sys.executable, "-c", script]).stderr for _ in "ab"] == [COMPILING + "\n", ""]
 
 
 @pytest.mark.parametrize("source", ["packaged", "shared"])

@@ -60,11 +60,11 @@ def test_the_papers_forecaster_in_the_seat_loses_what_the_adversary_earns_from_i
 
 
 def test_the_seat_publishes_once_a_round(monkeypatch):
-    (env := seat(horizon=20)).reset(seed=0)
+    (env := seat(horizon=20, dim=2)).reset(seed=0)
     published, publish = [], engine._publish
     monkeypatch.setattr(engine, "_publish", lambda *each: published.append(publish(*each)))
     for _ in range(5):
-        env.step([0.3])
+        env.step([0.3, 0.1])
     assert len(published) == 5
 
 

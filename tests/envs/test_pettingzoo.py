@@ -15,7 +15,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo import test as checkers
 
 import reference
-from support import ZOO_IDS, Scatter, policy_actions, random_agents, steps
+from support import ZOO_IDS, Scatter, play_out, policy_actions, random_agents, steps
 from support import play_on as finish
 
 same = functools.partial(data_equivalence, exact=True)
@@ -117,7 +117,7 @@ def test_what_was_returned_is_not_changed_later(make):
 
 def test_a_seed_replays_an_episode_on_a_used_environment(make):
     env = make()
-    first, other, again = (episode(env, seed) for seed in (0, 1, 0))
+    first, other, again = (play_out(env, seed) for seed in (0, 1, 0))
     assert same(first, again)
     assert not same(first, other)
 
@@ -186,8 +186,9 @@ def test_assigning_max_cycles_changes_only_the_length(make, form, length):
     assert len(results) == env.max_cycles == length
     assert results[-1][0]["agent_0"][-1] == 1
     assert env.state() in space
-    ticks = env.unwrapped.transcript.points * make().unwrapped.forecaster_settings["resolution"]
-    assert ticks == pytest.approx(ticks.round())
+    if "crowd" not in env.metadata["name"]:  # whose forecasts lie on no grid
+        ticks = env.unwrapped.transcript.points * make().unwrapped.forecaster_settings["resolution"]
+        assert ticks == pytest.approx(ticks.round())
 
 
 @pytest.mark.parametrize(("length", "played"), [(40, 40), (8, 8), (2, 6)])
@@ -273,9 +274,11 @@ def test_bad_actions_are_named_and_leave_the_episode_as_it_was(make):
     env, clean = make(), make()
     observations, _ = env.reset(seed=0)
     good = policy_actions(env, observations, np.random.default_rng(0))
+    count = env.action_space("agent_1").n
+    allowed = f"from 0 to {count - 1}"
     cases = [
-        (good | {"agent_1": 2}, "agent_1's action must be a whole number from 0 to 1"),
-        (good | {"agent_1": -1}, "from 0 to 1"),
+        (good | {"agent_1": count}, f"agent_1's action must be a whole number {allowed}"),
+        (good | {"agent_1": -1}, allowed),
         (good | {"agent_1": np.nan}, "not nan"),
         (good | {"agent_1": np.zeros(2, int)}, "whole number"),
         (good | {"agent_9": 0}, "Unknown player 'agent_9'"),

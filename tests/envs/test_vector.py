@@ -156,7 +156,7 @@ def test_it_takes_the_arguments_of_the_single_environment():
         inspect.getfullargspec(kind).kwonlydefaults for kind in (AdversaryVectorEnv, AdversaryEnv)
     )
     own = {"num_envs": 1, "autoreset_mode": AutoresetMode.NEXT_STEP, "max_episode_steps": None}
-    assert ours == theirs | own
+    assert ours == theirs | own | {"threads": 1}
 
 
 def test_two_vectors_keep_their_own_modes_and_a_spec_survives_json():

@@ -151,6 +151,7 @@ class UnbiasedForecaster(GridForecaster):
         self._for_each(lanes, end_round)
 
     def branch(self, parents: Ints) -> None:
+        self._searches = [ColumnGeneration(self.grid) for _ in self._searches]
         self._lanes = {
             lane: copy.deepcopy(self._lanes[parent], {id(each): each for each in self._shared})
             for lane, parent in enumerate(parents.tolist())
