@@ -78,10 +78,16 @@ def horizons() -> None:
 
 @contextlib.contextmanager
 def released() -> Iterator[dict[str, str]]:
-    """The variables under which Python imports the release. It needs the repository's history."""
+    """The variables under which Python imports the release. It needs the repository's history.
+
+    Shared cores can differ in speed, so meanwhile all processes keep to one, where they can.
+    """
     here = Path(__file__).parent
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=here.parent)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        if hasattr(os, "sched_setaffinity"):
+            stack.callback(os.sched_setaffinity, 0, cores := os.sched_getaffinity(0))
+            os.sched_setaffinity(0, [min(cores)])
         subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
         yield os.environ | {"PYTHONPATH": os.pathsep.join([folder, f"{folder}/agents", str(here)])}
 
@@ -209,7 +215,7 @@ def start() -> None:
     with released() as old, tempfile.TemporaryDirectory() as folder:
         pairs = [
             (seconds(os.environ, f"{folder}/{n}"), seconds(old, f"{folder}/old{n}"))
-            for n in range(5)
+            for n in range(3)
         ]
         first, before = np.array(pairs).T
         report("First swapenv run, seconds", first)

@@ -7,6 +7,7 @@ says nothing of what is played.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -74,8 +75,9 @@ class RepeatedGame(Stateful):
         engine.set_actions(actions)
         if not engine.play(engine.lanes, outcome[None].copy()):
             self._deal()
-        self._counts[tuple(actions)] += 1
-        return outcome, [self.form.payoffs.item(n, *actions) for n in range(len(actions))]
+        self._counts[joint := tuple(actions)] += 1
+        everyone: tuple[Any, ...] = slice(None), *joint
+        return outcome, self.form.payoffs[everyone].tolist()
 
     def transcript(self) -> Transcript:
         common, dealt = self.engine.transcript(), self._dealt[: self.rounds]

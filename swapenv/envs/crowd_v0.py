@@ -116,7 +116,10 @@ class CrowdEnv(PlayersEnv):
     def _chosen(self, actions: Mapping[str, Any]) -> Ints:
         """The usual actions are checked all at once."""
         if type(actions) is dict and len(actions) == len(self.possible_agents):
-            listed: list[Any] = [*map(actions.get, self.possible_agents)]
+            names = self.possible_agents
+            listed: list[Any] = [
+                *(actions.values() if [*actions] == names else map(actions.get, names))
+            ]
             # Unlike NumPy's, this kind of array refuses what is not a whole number.
             with contextlib.suppress(TypeError, OverflowError):
                 given = np.asarray(array.array("Q", listed))

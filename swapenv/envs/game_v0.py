@@ -13,6 +13,7 @@ from swapenv.engine.engine import Engine
 from swapenv.engine.history import Transcript
 from swapenv.engine.ledger import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
+from swapenv.engine.summary import distance
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
 from swapenv.envs.base import Scene, metadata
@@ -143,7 +144,7 @@ class GameEnv(PlayersEnv):
     def _distance(self, kind: int) -> float:
         if not self.repeated.rounds:
             return math.nan  # 0 would pass for an equilibrium
-        return max(0.0, *self.engine.regrets()[kind].tolist())  # `distance`, for a few numbers
+        return float(distance(self.engine.regrets()[kind]))
 
     def _start(self, rng: np.random.Generator) -> None:
         self.repeated.reset(self._length, rng)
@@ -153,8 +154,10 @@ class GameEnv(PlayersEnv):
     ) -> tuple[dict[str, float], Infos]:
         engine = self.engine
         outcome, payoffs = self.repeated.play(chosen)
-        shared: dict[str, Any] = {"ce_distance": self.ce_distance}
-        shared["cce_distance"], bounds = self.cce_distance, None
+        regrets, bounds = engine.regrets().tolist(), None
+        # As `distance` gives them, which for a few numbers is slower.
+        shared: dict[str, Any] = {"ce_distance": max(0.0, *regrets[SWAP])}
+        shared["cce_distance"] = max(0.0, *regrets[EXTERNAL])
         if not engine.is_running():
             bounds = engine.regret_bounds(engine.lanes)[0]
         if bounds is not None or self.fixed_info:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from swapenv.core.spaces import MAX_DIM
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.kernels import kernel
 from swapenv_agents.utility import Utility
 
 MAX_PLAYERS = 30  # NumPy cannot iterate over more than 32 axes
@@ -76,7 +77,8 @@ class Embedding:
 
     def __init__(self, game: NormalForm) -> None:
         self.dim = sum(game.action_counts)
-        self._scaled = [_unit_range(own) for own in game.payoffs]
+        self._scaled = np.array([_unit_range(own).ravel() for own in game.payoffs])
+        self._counts = np.array(game.action_counts)
         edges = itertools.pairwise(itertools.accumulate(game.action_counts, initial=0))
         self.utilities = [
             Utility(np.eye(stop - start, self.dim, start), np.zeros(stop - start))
@@ -84,11 +86,23 @@ class Embedding:
         ]
 
     def outcome(self, actions: Sequence[int]) -> Floats:
-        blocks = []
-        for n, own in enumerate(self._scaled):
-            against_others: tuple[Any, ...] = (*actions[:n], slice(None), *actions[n + 1 :])
-            blocks.append(own[against_others])
-        return np.concatenate(blocks)
+        outcome = np.empty(self.dim)
+        _fill_outcome(self._scaled, self._counts, np.array(actions), outcome)
+        return outcome
+
+
+@kernel
+def _fill_outcome(scaled: Floats, counts: Ints, actions: Ints, outcome: Floats) -> None:
+    """`scaled` is (players, joint actions), in which the last player's action changes fastest."""
+    played = 0
+    for n in range(len(counts)):
+        played = played * counts[n] + actions[n]
+    place, stride = 0, scaled.shape[1]
+    for n in range(len(counts)):
+        stride //= counts[n]
+        for other in range(counts[n]):
+            outcome[place + other] = scaled[n, played + (other - actions[n]) * stride]
+        place += counts[n]
 
 
 def shape_text(counts: Sequence[int]) -> str:

@@ -29,13 +29,13 @@ from swapenv.forecasters.unbiased.experts import choose_experts
 from swapenv.forecasters.unbiased.listed import MAX_LISTED, IndicatorWeights, ListedWeights
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
-from swapenv_agents.responses import Agent, Logistic, is_built_in, respond, soften
+from swapenv_agents.responses import Agent, Logistic, is_built_in, soften
 
 MIN_ETA = 1e-6
 
 # Ties put probabilities such as 1/2 exactly on a bucket's edge, where rounding must not decide.
 _EDGE_TOLERANCE = 1e-9
+_MOST_TABLED = 2**16
 
 
 def profile_counts(cover: Cover) -> Iterator[int]:
@@ -57,11 +57,21 @@ class LogisticEvents:
         profiles[..., -1] *= grid.resolution
         self._table = as_table(profiles)
         self.count = len(profiles) * (buckets or 1)
+        # With two actions, a chance depends on one whole number, the rival's lead in ticks.
+        sizes = np.abs(profiles[:, 1])
+        reach = (grid.resolution * sizes[:, :-1].sum(1) + sizes[:, -1]).max()
+        is_tabled = cover.max_actions == 2 and reach <= _MOST_TABLED
+        leads = np.arange(-reach, reach + 1) if is_tabled else np.zeros(0)
+        self._by_lead = soften(np.outer(leads, [0.0, 1.0]), self._eta_in_ticks)[:, 0].copy()
         self._first_events = np.arange(0, self.count, buckets or 1)
 
     def membership(self, ticks: Ints) -> NDArray[Any]:
         values = evaluate(self._table, ticks)
-        _fill_chances(values, self._eta_in_ticks, chances := np.empty(values.shape[1]))
+        chances: Floats
+        if len(self._by_lead):
+            chances = self._by_lead.take(values[1].astype(np.int64) + len(self._by_lead) // 2)
+        else:
+            chances = soften(values.T, self._eta_in_ticks)[:, 0].copy()
         if self._buckets is None:
             return chances
         inside = np.zeros(self.count, bool)
@@ -87,14 +97,6 @@ class LogisticEvents:
         used = np.unique(buckets)
         midpoints = (used + 0.5) / self._buckets
         return Blend((buckets == used) * midpoints, midpoints)
-
-
-@kernel
-def _fill_chances(values: Floats, eta: float, chances: Floats) -> None:
-    """The first action's, from each column of `values` (actions, profiles), which is used up."""
-    for n in range(len(chances)):
-        respond(values[:, n], eta)
-        chances[n] = values[0, n]
 
 
 def _bucket(chances: Floats, buckets: int) -> Ints:

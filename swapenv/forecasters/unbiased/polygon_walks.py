@@ -5,7 +5,9 @@ edges. A forward pass weighs the walks from a start, and a backward pass the way
 values go on a tape: recovering them by subtraction would cancel catastrophically.
 """
 
+import functools
 import math
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -21,7 +23,7 @@ from swapenv_agents.kernels import assign, fill, kernel
 Width = tuple[int, ...]
 
 # Unsigned, so that kernels need not allow for negative indices.
-Indices: TypeAlias = NDArray[np.uint32]
+Indices: TypeAlias = NDArray[np.unsignedinteger[Any]]
 
 
 # These two become single vector instructions. Numba would go one number at a time, in case two rows
@@ -85,6 +87,12 @@ def _add_terms(width: Width, terms: Indices, signs: Floats, values: Floats, sums
         add_product(sums, terms[n, 0], signs, terms[n, 2], values, terms[n, 1], width)
 
 
+@functools.lru_cache(maxsize=16)
+def _room(thread: int, rows: int, columns: int) -> Floats:
+    """Kept for each thread, since fresh memory would cost a page fault for every 4 KB."""
+    return aligned_empty(rows, columns)
+
+
 class Walks:
     """Walks on `edges`, each a source and a target. `routes` lists those of each start.
 
@@ -93,7 +101,8 @@ class Walks:
 
     def __init__(self, edges: Ints, routes: Sequence[Indices]) -> None:
         taken = np.concatenate(routes)
-        self._steps: Indices = np.column_stack([taken, edges[taken]]).astype(np.uint32)
+        narrow = np.uint16 if len(edges) < 2**16 else np.uint32  # so as to fit a core's cache
+        self._steps: Indices = np.column_stack([taken, edges[taken]]).astype(narrow)
         self._offsets = np.cumsum([0, *map(len, routes)])
 
     def weigh(
@@ -101,12 +110,14 @@ class Walks:
     ) -> tuple[Floats, Floats]:
         """The weight of the walks over each edge, (edges, m), and from each start, (n, m).
 
+        The thread's next call overwrites both.
+
         Args:
             edge_weights, start_weights: of those shapes, for m separate problems.
             logs: whether all weights are logarithms, which is slower but cannot overflow.
         """
         edges, (points, columns) = len(edge_weights), start_weights.shape
-        room = aligned_empty(4 * edges + 3 * points, columns)
+        room = _room(threading.get_ident(), 4 * edges + 3 * points, columns)
         weights, through, tape, next_tape = room[: 4 * edges].reshape(4, edges, columns)
         state, home, closed = room[4 * edges :].reshape(3, points, columns)
         weights[:], closed[:] = edge_weights, start_weights

@@ -75,7 +75,9 @@ class Polygons:
         """
         edge_scores, reach = self.edge_scores(scores)
         if reach <= _SAFE_EXPONENT:
-            through, closed = self._walks.weigh(np.exp(edge_scores), np.exp(scores), logs=False)
+            through, closed = self._walks.weigh(
+                np.exp(edge_scores, edge_scores), np.exp(scores), False
+            )
         else:
             through, closed = self._walks.weigh(edge_scores, scores, logs=True)
             through, closed = np.exp(through - closed.max()), np.exp(closed - closed.max())

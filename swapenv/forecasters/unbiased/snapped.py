@@ -57,8 +57,11 @@ class SnappedEvents:
 
     def __init__(self, cover: Cover, grid: Grid) -> None:
         self._cover, self._resolution = cover, grid.resolution
+        regions = distinct_regions(*self._candidates(), grid)
+        sizes = np.abs(regions)
+        largest = (grid.resolution * (1 + sizes[..., :-1].sum(-1)) + sizes[..., -1]).max()
         # The budget and the limit on resolution keep every value under 2^30.
-        self._table = as_table(distinct_regions(*self._candidates(), grid), np.int32)
+        self._table = as_table(regions, np.int16 if largest < 2**15 else np.int32)
         self.count = self._table.shape[-1]
 
     def membership(self, ticks: Ints) -> NDArray[np.bool_]:
