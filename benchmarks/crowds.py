@@ -3,6 +3,7 @@
 An adversary places 30% of a crowd of a million, for 256 rounds. Annealing searches the crowd's
 mean response, and its plan is then played against the crowd itself: the larger figure counts.
 Smoothing gets the rate that gives up least to a short search, and then the same attacks.
+It takes about 12 minutes on two cores.
 """
 
 import tempfile

@@ -101,8 +101,8 @@ def recalibrate_sklearn(out):
 
 
 def example(path):
-    """Those that train are slow. test_training.py has the quick check that PPO learns."""
-    trains = "stable_baselines3" in path.read_text("utf-8")
+    """Those that train or search long are slow. test_training.py checks that PPO learns."""
+    trains = "stable_baselines3" in path.read_text("utf-8") or path.stem == "guard_your_model"
     return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * trains)
 
 
