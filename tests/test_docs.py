@@ -102,8 +102,9 @@ def recalibrate_sklearn(out):
 
 def example(path):
     """Those that train or search long are slow. test_training.py checks that PPO learns."""
-    trains = "stable_baselines3" in path.read_text("utf-8") or path.stem == "guard_your_model"
-    return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * trains)
+    trains = "stable_baselines3" in path.read_text("utf-8")
+    searches = path.stem in {"attack_your_forecaster", "guard_your_model"}
+    return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (trains or searches))
 
 
 @pytest.mark.parametrize("path", [*map(example, sorted((ROOT / "examples").glob("*.py")))])

@@ -116,6 +116,7 @@ def test_it_shows_progress_on_a_terminal(progress, monkeypatch, capsys):
     assert (out, "Annealing" in err) == ("", progress)
 
 
+@pytest.mark.slow
 def test_it_plays_in_pettingzoo_and_in_the_commands(tmp_path):
     options = {"adversary": "anneal", "adversary_options": {"tries": 30, "seed": 1}}
     env = pettingzoo.make("parallel", "swapenv/downstream-v0", max_cycles=16, **options)

@@ -45,6 +45,7 @@ def test_with_no_arguments_it_prints_its_table():
     assert "agent_0   best_response        0.0532     0.0427   0.1567     0.0366" in done.stdout
 
 
+@pytest.mark.slow
 def test_it_says_once_that_it_is_compiling(tmp_path):
     script = """
 from swapenv.cli.console import working
@@ -98,6 +99,7 @@ def test_seattles_rain_and_wind_make_a_square():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "env", "covered"),
     [

@@ -75,6 +75,7 @@ def test_training_shows_progress_and_ends_with_a_table_and_three_files(folder):
     assert report(f"train {SMALL} --restart")["resumed_at"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "forecaster"),
     [

@@ -31,6 +31,7 @@ def distance(**arguments):
     return played(max_cycles=4096, **arguments).ce_distance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_best_responders_come_near_correlated_equilibrium(name):
     assert distance(game=name) < 0.04
@@ -52,6 +53,7 @@ def test_nor_do_they_with_a_bad_forecaster_or_as_learners_of_external_regret():
     assert env.cce_distance < 0.01 < 0.1 < env.ce_distance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule", ["blum_mansour", "regret_matching", {"rule": "regret_matching", "form": "inertia"}]
 )

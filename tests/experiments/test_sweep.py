@@ -134,6 +134,7 @@ def test_a_sweep_grows_without_repeating_a_run(folder, in_process):
     assert f"{ours['exponent']:.2f} ±" in out
 
 
+@pytest.mark.slow
 def test_failures_spare_the_other_runs_whose_results_depend_on_no_worker(in_process, monkeypatch):
     names = "troubled:Troubled:fate=fail:at=16,troubled:Troubled:fate=die:at=32"
     flags = "--adversary coins --horizon 16,32,64 --seeds 1"

@@ -159,6 +159,7 @@ def test_a_short_episode_keeps_every_guarantee(family, space, adversary):
     check(Case(family, space, 120, q), adversary)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("game", "adversary"), list(zip(product(OPTIONS, ["simplex", "box"]), cycle(ADVERSARIES)))
 )
@@ -229,6 +230,7 @@ def test_a_preset_at_its_defaults_keeps_its_guarantees(preset, adversary, covere
     assert (info["expected_swap_regret"] <= info["regret_bound"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("space", "adversary"), [("box", "contrarian"), ("simplex", "coins")])
 def test_known_agents_play_1000_rounds_in_50_dimensions(space, adversary):
     rng = np.random.default_rng(0)

@@ -159,6 +159,7 @@ def test_standard_input(pack):
     assert report["file"] == "standard input"
 
 
+@pytest.mark.slow
 def test_ten_classes_are_named_told_apart_and_judged_for_luck():
     luck = check(f"audit {TEN} --outcome label", scored(80, 0.6875, 0.548619), "7 is p7")["luck"]
     assert luck["mean_regret"] == pytest.approx(0.54, abs=0.01)

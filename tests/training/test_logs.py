@@ -129,6 +129,7 @@ def test_several_seeds_share_one_plot_and_one_table(folder):
         assert (result.exit_code, message in result.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_level_with_drawn_opponents_trains_and_its_policy_plays_any_horizon():
     result = report("train --level unknown_line --steps 512 --episodes 2")
     rows = {row["name"]: row for row in result["adversaries"]}
