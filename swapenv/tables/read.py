@@ -126,7 +126,7 @@ def _text(source: str, book: Any, name: str, mark: str) -> str:
     """A line for each row, so that messages give the sheet's own row numbers."""
     writer = csv.writer(text := io.StringIO(), delimiter=SEPARATOR, lineterminator="\n")
     with unpacking(source):
-        sheet = book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
         margin = [""] * (sheet.start[1] if sheet.start else 0)
         for row in sheet.iter_rows():
             is_empty = row.count("") == len(row)

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import shlex
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,12 @@ def run(table, flags, name="games.csv"):
     """The report, and the table that was written."""
     result = invoke(table, f"{flags} --out out.csv --json", name)
     assert result.exit_code == 0, result.stderr
-    return json.loads(result.stdout), pd.read_csv("out.csv", float_precision="round_trip")
+    return json.loads(result.stdout), written()
+
+
+def written(**options):
+    with warnings.catch_warnings(action="ignore"):  # pandas before 3.1 needs float_precision
+        return pd.read_csv("out.csv", float_precision="round_trip", **options)
 
 
 def until(rows, known):
@@ -335,7 +341,7 @@ def test_files_as_people_save_them_give_the_clean_files_forecasts():
         assert run(each, DATED)[1].recalibrated.equals(wanted)
     assert run(text.replace(",\n", ",-9\n"), f"{DATED} --missing -9")[1].recalibrated.equals(wanted)
     invoke(table.to_csv(index=False, sep=";", decimal=","), f"{DATED} --out out.csv")
-    german = pd.read_csv("out.csv", sep=";", decimal=",", float_precision="round_trip")
+    german = written(sep=";", decimal=",")
     assert german.recalibrated.equals(wanted)
 
 

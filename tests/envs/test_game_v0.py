@@ -7,9 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import pettingzoo
-import pyspiel
 import pytest
-from open_spiel.python.egt.utils import game_payoffs_array
 
 import reference_games
 import swapenv
@@ -69,6 +67,7 @@ def test_the_outside_files_play():
 
 
 def open_spiels_incentives(payoffs, joint):
+    pyspiel = pytest.importorskip("pyspiel")
     game = pyspiel.convert_to_turn_based(pyspiel.create_tensor_game(list(payoffs)))
     device = []
     for profile in np.argwhere(joint).tolist():
@@ -187,8 +186,10 @@ def test_the_built_in_games_have_their_known_equilibria():
     assert pure_equilibria("battle_of_the_sexes") == [[0, 0], [1, 1]]
     assert pure_equilibria("prisoners_dilemma") == [[1, 1]]
     assert pure_equilibria("shapley") == pure_equilibria("jordan") == []
+    pyspiel = pytest.importorskip("pyspiel")
+    utils = pytest.importorskip("open_spiel.python.egt.utils")
     for ours, theirs in [("matching_pennies", "matrix_mp"), ("rock_paper_scissors", "matrix_rps")]:
-        array = game_payoffs_array(pyspiel.load_game(theirs))
+        array = utils.game_payoffs_array(pyspiel.load_game(theirs))
         assert np.array_equal(load_game(ours).payoffs, load_game(array).payoffs)
 
 

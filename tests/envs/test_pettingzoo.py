@@ -10,7 +10,6 @@ import gymnasium as gym
 import numpy as np
 import pettingzoo
 import pytest
-import supersuit
 from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo import test as checkers
 
@@ -164,6 +163,7 @@ def test_returns_agree_between_the_forms(make):
 
 
 def test_the_last_regret_survives_supersuits_autoreset(id):
+    supersuit = pytest.importorskip("supersuit")
     plain = pettingzoo.make("parallel", id, max_cycles=4)
     vector = supersuit.pettingzoo_env_to_vec_env_v1(copy.deepcopy(plain))
     plain.reset(seed=0)

@@ -6,7 +6,6 @@ import gymnasium as gym
 import numpy as np
 import pettingzoo
 import pytest
-import supersuit
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
@@ -137,8 +136,9 @@ def test_built_in_players_see_through_wrappers_and_can_be_replaced():
         return game.transcript.actions
 
     bare = actions(lambda game: game)
-    assert np.array_equal(bare, actions(lambda game: supersuit.frame_stack_v1(game, 3)))
     assert bare[:, 2].all()
+    supersuit = pytest.importorskip("supersuit")
+    assert np.array_equal(bare, actions(lambda game: supersuit.frame_stack_v1(game, 3)))
 
 
 def test_player_v0_is_a_seat_of_the_game():
