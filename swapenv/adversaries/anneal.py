@@ -12,9 +12,9 @@ import numpy as np
 
 from swapenv.adversaries.beam import checked_replay
 from swapenv.adversaries.scripts import FORCED, around_centre, play_plans
+from swapenv.core.progress import quiet_bar
 from swapenv.engine.engine import Engine
 from swapenv.engine.view import AdversaryView
-from swapenv.render.progress import quiet_bar
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Script
 from swapenv_agents.arrays import Floats

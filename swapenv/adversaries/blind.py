@@ -11,9 +11,9 @@ import numpy as np
 
 from swapenv.adversaries.scripts import fit_script, forcing
 from swapenv.adversaries.trials import Trials
+from swapenv.core.progress import quiet_bar
 from swapenv.core.spaces import Space
 from swapenv.engine.view import AdversaryView
-from swapenv.render.progress import quiet_bar
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Replay, Script
 from swapenv_agents.arrays import Floats

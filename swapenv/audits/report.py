@@ -11,7 +11,8 @@ from swapenv.audits.audit import Audit
 from swapenv.audits.luck import NOTHING, Luck
 from swapenv.audits.reliability import Reliability
 from swapenv.audits.worst_agent import two_action_agent
-from swapenv.render.text import point_text, printable
+from swapenv.core.text import printable
+from swapenv.render.text import point_text
 from swapenv_agents.arrays import Floats
 
 _CELL = 28  # characters, for each of the two columns of points

@@ -18,7 +18,6 @@ from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.core.source import is_standard_input, short_name, unpacking
 from swapenv.engine.history import load_transcript
-from swapenv.render.text import printable
 from swapenv.tables.forecasts import read_forecasts
 from swapenv_agents import checks
 
@@ -152,7 +151,7 @@ def _print_table(findings: Findings) -> None:
         rounding = (
             f"those nearest to each multiple of 1/{audit.resolution} are pooled at their mean"
         )
-    names = ", ".join(map(printable, findings.names))
+    names = ", ".join(findings.names)
     facts = [
         ("Forecasts", f"{names} in {findings.file}: {audit.rounds:,} on {audit.outcome_space}"),
         ("Rounding", rounding if audit.resolution else "none"),

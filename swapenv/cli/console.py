@@ -21,10 +21,11 @@ from rich.progress import Progress, TextColumn
 from rich.table import Table
 
 from swapenv.core.interrupts import INTERRUPTED
+from swapenv.core.progress import quiet_bar, telling_of_compiling
+from swapenv.core.text import printable, printable_lines, tell
 from swapenv.core.writing import check_writable, is_same_file, write_atomically
 from swapenv.forecasters.custom import place_in_users_code
 from swapenv.forecasters.learned import policy_files
-from swapenv.render.progress import quiet_bar, telling_of_compiling
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
@@ -49,7 +50,7 @@ def working() -> Iterator[None]:
         with contextlib.redirect_stdout(sys.stderr), telling_of_compiling():
             yield
     except ValueError as error:
-        print(f"Error: {error}{place_in_users_code(error)}", file=sys.stderr)
+        tell(f"Error: {error}{place_in_users_code(error)}")
         raise typer.Exit(2) from None
     finally:
         sys.path.remove(folder)
@@ -73,9 +74,9 @@ def progress(task: str, total: int, done: int = 0) -> Iterator[Callable[[int, st
 
     def show(now: int, remark: str) -> None:
         before = int(bar.tasks[0].completed)
-        bar.update(number, completed=now, remark=remark)
+        bar.update(number, completed=now, remark=printable(remark))
         if not console.is_terminal and 10 * now // total > 10 * before // total:
-            print(f"{task} {now / total:4.0%}: {remark}", file=sys.stderr, flush=True)
+            tell(f"{task} {now / total:4.0%}: {remark}")
 
     with bar if console.is_terminal else contextlib.nullcontext():
         yield show
@@ -93,7 +94,7 @@ def needing_extras() -> Iterator[None]:
 def follow(trainer: Any, updates: Iterator[None], restart: bool, remark: Callable[[], str]) -> None:
     """Run the `updates` of either seat's trainer, with a bar, and say how to resume them."""
     if trainer.steps:
-        print(f"Resuming from {trainer.checkpoint_path}, at {trainer.steps:,} steps.")
+        tell(f"Resuming from {trainer.checkpoint_path}, at {trainer.steps:,} steps.")
     try:
         with progress("Training", trainer.goal, trainer.steps) as show:
             for _ in updates:
@@ -101,8 +102,20 @@ def follow(trainer: Any, updates: Iterator[None], restart: bool, remark: Callabl
     except KeyboardInterrupt:
         command = "The same command, without --restart," if restart else "The same command"
         rest = f"{command} resumes from the last update." if trainer.steps else "Nothing was saved."
-        print(f"\nInterrupted. {rest}", file=sys.stderr)
+        tell(f"\nInterrupted. {rest}")
         raise typer.Exit(INTERRUPTED) from None
+
+
+def print_facts(facts: Iterable[tuple[str, str | None]], wrap: bool) -> None:
+    """Each text after its label, on one line unless it may `wrap`."""
+    console = _console()
+    for label, text in facts:
+        if text:
+            line = _shown(f"{label:<12}{printable(text)}", console)
+            if wrap:
+                whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+                line = textwrap.fill(line, console.width, subsequent_indent=" " * 12, **whole)
+            console.print(line, soft_wrap=True)
 
 
 def print_report(
@@ -114,31 +127,25 @@ def print_report(
     wrap_facts: bool = False,
 ) -> None:
     """Labelled facts, a table whose first `left` columns are words, and remarks below it."""
+    print_facts(facts, wrap_facts)
     console = _console()
-    for label, text in facts:
-        if text:
-            line = _encodable(f"{label:<12}{text}", console)
-            if wrap_facts:
-                whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-                line = textwrap.fill(line, console.width, subsequent_indent=" " * 12, **whole)
-            console.print(line, soft_wrap=True)
-
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, heading in enumerate(headings):
         table.add_column(heading, justify="left" if index < left else "right", overflow="fold")
     for row in rows:
-        table.add_row(*(_encodable(cell, console) for cell in row))
+        table.add_row(*(_shown(cell, console) for cell in row))
     console.print()
     if table.row_count:
         # In a file or a pipe, no screen's width calls for folding.
         (console if console.is_terminal else _console(width=_WIDEST)).print(table)
         console.print()
     for remark in remarks:
-        console.print(_encodable(remark, console))
+        console.print(_shown(remark, console))
 
 
-def _encodable(text: str, console: Console) -> str:
+def _shown(text: str, console: Console) -> str:
     """A terminal or a pipe may have an encoding that lacks some of the user's letters."""
+    text = printable_lines(text)
     return text.encode(console.encoding, "backslashreplace").decode(console.encoding)
 
 
@@ -186,10 +193,14 @@ def save_file(path: Path | None, write: Callable[[Path], None]) -> None:
     if path is not None:
         with working():
             write(path)
-            print(f"Saved {path}")
+            tell(f"Saved {path}")
 
 
 def _save_plot(figure: "Figure", path: Path) -> None:
+    from matplotlib.text import Text  # slow to import
+
+    for text in figure.findobj(Text):
+        text.set_text(printable_lines(text.get_text()))
     image = io.BytesIO()
     with warnings.catch_warnings():
         # A user's letters that the font lacks show as boxes, which says it well enough.

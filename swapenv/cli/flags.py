@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 from typer import BadParameter, Option
 
+from swapenv.core.source import is_file
 from swapenv.envs.registration import PRESETS
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.forecasters.spec import Spec, fraction
@@ -41,8 +42,11 @@ def with_options(text: str, flags: dict[str, Any], flag: str) -> Spec:
 
 
 def items(texts: list[str] | None) -> list[str]:
-    """A repeated flag's values, split at the commas that are outside brackets."""
-    return [item.strip() for text in texts or [] for item in re.split(r",(?![^\[]*\])", text)]
+    """A repeated flag's values, split at the commas that are outside brackets and files' names."""
+    found: list[str] = []
+    for text in texts or []:
+        found += [text] if is_file(text) else re.split(r",(?![^\[]*\])", text)
+    return [item.strip() for item in found]
 
 
 def rule(text: str) -> dict[str, Any]:

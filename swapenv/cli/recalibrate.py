@@ -12,14 +12,13 @@ from swapenv.audits.doubts import doubts_of_meaning, doubts_of_order
 from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
+from swapenv.core.progress import quiet_bar
 from swapenv.core.source import short_name
 from swapenv.core.writing import locked
 from swapenv.recalibration.continuity import read_next
 from swapenv.recalibration.scores import Scores, compared
 from swapenv.recalibration.state import State, load_state
 from swapenv.recalibration.table import TableRun
-from swapenv.render.progress import quiet_bar
-from swapenv.render.text import printable
 from swapenv.tables.write import write_rows
 
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz", ".zip", ".npz")
@@ -178,7 +177,7 @@ def _separator(run: TableRun, path: Path) -> str:
 
 def _print_table(report: _Report) -> None:
     rows, acted = len(report.run.rows), report.run.recalibrator.interventions
-    names = ", ".join(map(printable, report.run.stream.names)) or "none"
+    names = ", ".join(report.run.stream.names) or "none"
     counts = f"{report.rounds:,} with outcomes, {rows - report.rounds:,} pending"
     facts = [
         ("Forecasts", f"{names} in {report.file}"),
@@ -189,7 +188,7 @@ def _print_table(report: _Report) -> None:
         ),
         *(("Note", note) for note in report.notes),
     ]
-    scored = [(f"before: {printable(name)}", each) for name, each in report.models.items()]
+    scored = [(f"before: {name}", each) for name, each in report.models.items()]
     scored += [("after", report.after)] if report.after else []
     headings = ["", "Brier score", "log loss", "worst agent's regret"]
     table = [

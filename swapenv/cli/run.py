@@ -1,6 +1,5 @@
 """`swapenv run`: one episode against an adversary or a recorded series."""
 
-import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -71,8 +70,7 @@ def run(
         reading |= given(above=above, below=below)
         thresholds = threshold and np.squeeze(threshold)
         options = given(threshold=thresholds, width=width, tries=tries, transfer=transfer)
-        if not os.path.isfile(name):  # noqa: PTH113 (it never raises)
-            name, options = flags.with_options(name, options, "--adversary")
+        name, options = flags.with_options(name, options, "--adversary")
         console.check_outputs(outcomes or policy_path(name), plot=plot, csv=csv, save=save)
         if outcomes is None:
             refuse(given(column=column) | reading, "needs a file. Add --outcomes FILE")

@@ -158,11 +158,15 @@ def _within_limit(file: IO[bytes]) -> bytes | None:
     return data.getvalue()
 
 
+def is_file(text: str) -> bool:
+    return os.path.isfile(text)  # noqa: PTH113 (it never raises, whatever the text)
+
+
 def is_path(text: str, names: Collection[str]) -> bool:
     """One of `names` wins over a file of that name. Other names hold no dot and no slash."""
     if text in names:
         return False
-    return any(mark in text for mark in "./\\") or os.path.isfile(text)  # noqa: PTH113
+    return any(mark in text for mark in "./\\") or is_file(text)
 
 
 def library(module: str, source: str, kind: str) -> Any:

@@ -15,8 +15,14 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from swapenv.core.text import tell
+
 _PAUSE, _PATIENCE = 0.05, 20  # seconds between tries, and tries before the wait is announced
 _held = set[tuple[int, Path]]()  # by thread, which may take its own lock again
+
+
+class FileInUseError(ValueError):
+    """A file could not be replaced now, but may be later."""
 
 
 def check_writable(path: Path) -> None:
@@ -57,9 +63,22 @@ def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
             os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
         if old:
             _inherit(partial, old)
-        partial.replace(target)
+        _rename(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _rename(partial: Path, target: Path) -> None:
+    """Windows replaces no file that is open. Most readers, such as virus scanners, soon leave."""
+    for _ in range(_PATIENCE):
+        with contextlib.suppress(PermissionError):
+            partial.replace(target)
+            return
+        time.sleep(_PAUSE)
+    raise FileInUseError(
+        f"Cannot replace {target}: another program has it open, or it is protected. Close it "
+        "there, or choose another name, and run this again."
+    )
 
 
 def _inherit(path: Path, old: os.stat_result) -> None:
@@ -108,7 +127,7 @@ def locked(path: Path) -> Iterator[None]:
     try:
         while (descriptor := _take(twin)) is None:
             if (tries := tries + 1) == _PATIENCE:
-                print(f"Waiting for another run that is using {path}.", file=sys.stderr)
+                tell(f"Waiting for another run that is using {path}.")
             time.sleep(_PAUSE)
     except OSError as error:
         raise cannot_write(path, error) from None

@@ -20,6 +20,8 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
 from typing import Any
 
+from swapenv.core.text import tell
+
 _CONNECT_SECONDS, _LEAVE_SECONDS = 10, 3
 
 
@@ -94,7 +96,7 @@ def cluster(address: str) -> Iterator[Executor]:
     was_disabled, log.disabled = log.disabled, True
     try:
         if not client.nthreads():
-            print(f"The scheduler at {address} has no workers yet. Waiting.", file=sys.stderr)
+            tell(f"The scheduler at {address} has no workers yet. Waiting.")
         yield _Cluster(client)
     finally:
         with contextlib.suppress(Exception, asyncio.CancelledError):  # if it is cut off

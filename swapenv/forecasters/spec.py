@@ -1,11 +1,13 @@
 """A forecaster, an adversary or a player as text, "name:key=value". Sweeps store that text."""
 
 import contextlib
-import importlib.util
 import json
 import math
+import re
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
+from swapenv.core.source import is_file
 from swapenv.forecasters.registry import FORECASTERS
 
 
@@ -15,23 +17,35 @@ class Spec(NamedTuple):
 
     @classmethod
     def read(cls, text: str, example: str = "intervals:experts=hedge") -> "Spec":
-        """From "name:key=value:key=value". The name may hold colons, as "module:name" does."""
-        parts, settings = text.strip().split(":"), dict[str, str]()
-        while len(parts) > 1 and "=" in parts[-1]:
-            key, _, value = (each.strip() for each in parts.pop().partition("="))
+        """From "name:key=value:key=value". A name or a value may hold colons, as a path does."""
+        pieces = re.split(r":(?=\s*\w+\s*=)", text.strip())
+        name = _whole_path(pieces.pop(0), pieces)
+        settings: dict[str, str] = {}
+        while pieces:
+            key, _, value = (each.strip() for each in pieces.pop(0).partition("="))
             if not key.isidentifier() or not value or key in settings:
                 raise ValueError(f"Cannot read {text!r}. Give each option once, as in {example}.")
-            settings[key] = value
+            settings[key] = _whole_path(value, pieces)
+        first, colon, _ = name.partition(":")
         # A user's module keeps its name when a forecaster of that name is added.
-        if len(parts) > 1 and parts[0] in FORECASTERS and not importlib.util.find_spec(parts[0]):
+        if colon and first in FORECASTERS and not (is_file(name) or find_spec(first)):
             raise ValueError(f"Cannot read {text!r}. Write options as in {example}.")
-        name = ":".join(parts)
         return cls(name, {key: _value(value, name) for key, value in settings.items()})
 
     def __str__(self) -> str:
         """One spelling for all that mean the same."""
         settings = (f"{key}={_text(self.options[key], self.name)}" for key in sorted(self.options))
         return ":".join([self.name, *settings])
+
+
+def _whole_path(start: str, pieces: list[str]) -> str:
+    """`start`, or the file that it names with the first few `pieces`, which are then taken."""
+    for count in range(len(pieces), 0, -1):
+        path = ":".join([start, *pieces[:count]])
+        if is_file(path):
+            del pieces[:count]
+            return path
+    return start
 
 
 def fraction(text: str) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from swapenv.render.text import printable
+from swapenv.core.text import printable
 from swapenv_agents.arrays import Floats
 
 INK, ACCENT, MUTED, RED = "#1f5fa8", "#d97a1c", "#8a8f98", "#b3261e"

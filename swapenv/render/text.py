@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from swapenv.core.text import printable
 from swapenv.engine.crowd import CrowdEngine
 from swapenv.engine.engine import Engine
 from swapenv.engine.ledger import EXTERNAL, SWAP
@@ -76,11 +77,6 @@ def profile_text(form: NormalForm, actions: Sequence[int]) -> str:
     """A joint action, by its names."""
     named = zip(form.action_names, actions, strict=True)
     return ", ".join(printable(names[action]) or str(action) for names, action in named)
-
-
-def printable(name: str) -> str:
-    """A name from a user's file, on one line, and without codes that would steer a terminal."""
-    return " ".join("".join(each if each.isprintable() else " " for each in name).split())
 
 
 def _title(engine: Engine, lane: int) -> str:

@@ -110,7 +110,7 @@ def test_a_bad_option_is_named(options):
 def test_it_shows_progress_on_a_terminal(progress, monkeypatch, capsys):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("swapenv.render.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("swapenv.core.progress._QUIET_SECONDS", 0)
     make_adversary("anneal", gym.make(INTERVAL, horizon=4), tries=8, progress=progress)
     out, err = capsys.readouterr()
     assert (out, "Annealing" in err) == ("", progress)

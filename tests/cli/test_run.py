@@ -13,7 +13,7 @@ from vega_datasets import local_data
 from support import ADVERSARIES, last_info, shared_series
 from swapenv import __version__
 from swapenv.cli import app
-from swapenv.render.progress import COMPILING
+from swapenv.core.progress import COMPILING
 
 
 @pytest.fixture(autouse=True)
@@ -230,7 +230,7 @@ def test_only_a_long_run_shows_progress(monkeypatch, quiet, shown):
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
     monkeypatch.setenv("FORCE_COLOR", "1")  # for rich before 14
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("swapenv.render.progress._QUIET_SECONDS", quiet)
+    monkeypatch.setattr("swapenv.core.progress._QUIET_SECONDS", quiet)
     result = run("--horizon 200 --json")
     assert ("Playing" in result.stderr) == shown
     assert json.loads(result.stdout)["horizon"] == 200

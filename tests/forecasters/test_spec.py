@@ -1,11 +1,15 @@
 """The one parser of name:key=value, and the commands that use it."""
 
 import json
+import shutil
+import sys
 
+import gymnasium as gym
 import pytest
 from typer.testing import CliRunner
 
-from swapenv.cli import app
+from support import ROOT
+from swapenv.cli import app, flags
 from swapenv.forecasters.spec import Spec
 
 
@@ -62,3 +66,25 @@ def test_options_may_follow_any_name(spelled, flagged):
 )
 def test_a_bad_option_is_named(line, message):
     assert message in report(line)
+
+
+@pytest.mark.parametrize(
+    "path", ["C:/runs/lr=0.1/a.npz", r"C:\runs\lr=0.1\a.npz", "12:30/lr=0.1/a.npz"]
+)
+def test_a_path_may_hold_a_colon_and_then_an_equals_sign(path):
+    assert Spec.read(path) == (path, {})
+    assert Spec.read(f"{path}:transfer=true") == (path, {"transfer": True})
+    wanted = Spec("guarded", {"model": path, "resolution": 8})
+    assert Spec.read(f"guarded:model={path}:resolution=8") == Spec.read(str(wanted)) == wanted
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its files' names hold no colon")
+@pytest.mark.parametrize("folder", ["C:/runs/lr=0.1", "learned:lr=0.1,seed=2"])
+def test_a_file_wins_over_options(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / folder).mkdir(parents=True)
+    path = shutil.copy(ROOT / "tests" / "recorded" / "v1" / "seat" / "policy.npz", folder)
+    assert gym.make("swapenv/Interval-v0", forecaster=path).unwrapped.horizon == 4
+    assert Spec.read(f"{path}:resolution=2") == (path, {"resolution": 2})
+    assert Spec.read(f"guarded:model={path}") == ("guarded", {"model": path})
+    assert flags.items([path, "a,b"]) == [path, "a", "b"]

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 
 from numba.core import event
 
+from swapenv.core.text import tell
+
 _QUIET_SECONDS = 0.5
 COMPILING = "Compiling, for some seconds. Later runs will not need to."
 
@@ -35,6 +37,20 @@ def quiet_bar(task: str, total: int, is_wanted: bool = True) -> Iterator[Callabl
             bar.stop()
 
 
+@contextlib.contextmanager
+def long_wait(message: str) -> Iterator[None]:
+    """For work that cannot count its steps: a spinner in a terminal, and elsewhere one line."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with console.status(message):
+            yield
+    else:
+        tell(message)
+        yield
+
+
 class _Compiling(event.Listener):
     def __init__(self) -> None:
         self._has_told = sys.stderr is not sys.__stderr__  # a caller who captures it wants none
@@ -42,7 +58,7 @@ class _Compiling(event.Listener):
     def on_start(self, event: object) -> None:
         if not self._has_told:
             self._has_told = True
-            print(COMPILING, file=sys.stderr)
+            tell(COMPILING)
 
     def on_end(self, event: object) -> None:
         """Do nothing."""
