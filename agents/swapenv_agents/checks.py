@@ -1,11 +1,12 @@
 """Checks on what users pass in. Each failure is a ValueError that names cause and remedy."""
 
 import contextlib
+import contextvars
 import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ SUM_TOLERANCE = 1e-5
 SHARES_TOLERANCE = 0.02 + RANGE_TOLERANCE
 # Of any one part of a game: its history, its tables, or its forecaster's weights.
 MAX_BYTES = 2**31
+_copies = contextvars.ContextVar("copies", default=1)
 
 
 def choice(value: object, names: Collection[str], what: str) -> str:
@@ -86,11 +88,34 @@ def number(value: object, what: str, low: float, high: float = math.inf) -> floa
 
 def memory(count: float, what: str, remedy: str) -> None:
     """Refuse to make room for too great a `count` of numbers, of 8 bytes each."""
-    if (size := 8 * count) > MAX_BYTES:
+    copies = _copies.get()
+    size = 8 * count * copies
+    if size > MAX_BYTES:
+        times = f" {copies:,} times over" if copies > 1 else ""
         raise ValueError(
-            f"{what} would take {size / 2**30:,.1f} GiB, over the limit of "
+            f"{what}{times} would take {size / 2**30:,.1f} GiB, over the limit of "
             f"{MAX_BYTES / 2**30:g} GiB. {remedy}."
         )
+
+
+@contextlib.contextmanager
+def memory_for(copies: int) -> Iterator[None]:
+    """Inside, `memory` allows for so many copies of whatever is built."""
+    token = _copies.set(copies)
+    try:
+        yield
+    finally:
+        _copies.reset(token)
+
+
+def generator(value: object, what: str) -> np.random.Generator:
+    """Return `value` if it is one of NumPy's generators."""
+    if isinstance(value, np.random.Generator):
+        return value
+    raise ValueError(
+        f"{what} takes one generator, such as np.random.default_rng(0), not {reprlib.repr(value)}. "
+        "To seed several environments apart, give reset a list of seeds."
+    )
 
 
 def finite_array(value: object, what: str) -> Floats:

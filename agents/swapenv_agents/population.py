@@ -88,12 +88,21 @@ def make_players(agents: AgentsArgument, space: OutcomeSpace) -> list[Player]:
     if len(agents) > MAX_AGENTS:
         raise ValueError(f"There are {len(agents):,} agents, over the limit of {MAX_AGENTS:,}.")
     result = []
+    pairs = 0
     for index, agent in enumerate(agents):
         try:
             result.append(checked_player(agent, space))
         except ValueError as error:
             raise ValueError(f"agents[{index}]: {error}") from None
+        pairs += result[-1].utility.action_count ** 2
+        check_swaps(pairs)
     return result
+
+
+def check_swaps(pairs: int) -> None:
+    """Refuse players who have so many `pairs` of actions in all, before their sums are made."""
+    what = f"The sums for {pairs:,} pairs of the players' actions"
+    checks.memory(2 * pairs, what, "Have fewer players, or fewer actions")
 
 
 def players_for(

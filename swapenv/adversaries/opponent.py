@@ -1,7 +1,6 @@
 """Where an adversary is called, whether an environment hosts it or a loop plays it."""
 
 import copy
-import warnings
 import weakref
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -76,8 +75,7 @@ class Borrowed:
 
     def act(self, observation: Any, rng: np.random.Generator) -> Any:
         if self._complaint:  # only now, since the episode might have been abandoned
-            warnings.warn(self._complaint, stacklevel=6)
-            self._complaint = None
+            raise ValueError(self._complaint)
         return self._playing.act(observation, rng)
 
     def update(self, outcome: Any) -> None:
@@ -102,8 +100,8 @@ class Borrowed:
             self._playing = copy.deepcopy(self.original)
         except Exception as error:  # each library refuses in its own way
             self._complaint = (
-                f"Two running episodes share one {type(self.original).__name__} and all that it "
-                f"remembers, as copy.deepcopy failed: {error}. Give each environment its own."
+                f"Two running episodes would share one {type(self.original).__name__} and its "
+                f"memory, as copy.deepcopy failed: {error}. Give each environment its own."
             )
 
 

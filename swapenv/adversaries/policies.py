@@ -130,9 +130,9 @@ def _shipped(view: AdversaryView, name: str) -> Network:
     elif view.traits.is_seated or is_compact:
         reason = f"none is for {view.space}"
     remedy = "Make one with swapenv train, and pass its path."
-    if not is_compact and any(
-        not contrast(x.environment, actual, ["space", "dim"]) for x in compact
-    ):
+    if_compact = actual | {"observation": "compact"}
+    has_grid = "resolution" in view.traits.settings
+    if has_grid and any(not differences(each.environment, if_compact) for each in compact):
         remedy += " Or pass observation='compact', for which one fits any horizon and forecaster."
     if name == "trained":
         with contextlib.suppress(ValueError):

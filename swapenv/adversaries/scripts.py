@@ -1,7 +1,6 @@
 """Scripts that are told the facts of a game, and many contrarians who play at once."""
 
 import itertools
-import warnings
 from typing import Any, cast
 
 import numpy as np
@@ -27,10 +26,9 @@ def fit_script(kind: type[Script], view: AdversaryView, **options: Any) -> Scrip
     if isinstance(script, Replay):
         script.check_length(view.length)
         if not script.is_binary and view.engine.reveal == "sample":
-            warnings.warn(
-                "The series holds values between 0 and 1, which this environment will take as "
-                "chances and sample from. To replay them as they are, make it with reveal='mean'.",
-                stacklevel=4,
+            raise ValueError(
+                "The series holds values between 0 and 1, which this environment would take as "
+                "chances, and so replay another series. Make it with reveal='mean'."
             )
     return script
 
@@ -40,6 +38,7 @@ def play_contrarians(view: AdversaryView, count: int) -> tuple[Floats, Engine]:
     default = cast(Contrarian, fit_script(Contrarian, view)).thresholds
     thresholds = np.vstack([default, around_centre(view.engine, count - 1)])
     engine = view.config.build(count, is_search=True)
+    engine.keep_visits(view.length)
     play_plans(engine, np.broadcast_to(thresholds, (view.length, *thresholds.shape)))
     return thresholds, engine
 
@@ -48,6 +47,7 @@ def play_moving_contrarians(view: AdversaryView) -> tuple[Floats, Engine]:
     """The outcomes (rounds, lanes, d) of each of `moving_plans`, and its finished episode."""
     plans = moving_plans(view.space, view.length)
     engine, outcomes = view.config.build(plans.shape[1], is_search=True), np.empty(plans.shape)
+    engine.keep_visits(view.length)
     play_plans(engine, plans, outcomes)
     return outcomes, engine
 

@@ -69,6 +69,11 @@ def crowd(
         size = checks.whole_number(game["size"], "--size", 1, MAX_COUNTED)
         adversary, forecaster = adversary or (attack if outsiders else None), game["forecaster"]
         rules = [*map(flags.rule, flags.items(player or ["logistic"]))]
+        if len(rules) > size:
+            raise ValueError(
+                f"--player gives {len(rules):,} rules to a crowd of {size:,}. Give fewer, or "
+                "raise --size."
+            )
         console.spare_forecaster(forecaster, game["forecaster_options"], csv=csv, save=save)
 
         env: CrowdEnv | CrowdAdversaryEnv
@@ -87,7 +92,7 @@ def crowd(
             options = ({"seed": seed} if attack in SEEDED else {}) | options
             placer = make_adversary(attack, env, **options)
             play_episode(env, placer, seed, console.rounds_with_progress)
-            engine = env.crowd_engine()
+            engine, _ = env.crowd_engine()
             groups = engine.groups()
         report = {  # docs/commands.md describes the fields
             "crowd": name,
@@ -122,8 +127,6 @@ def crowd(
             remarks.append(
                 "Players are only counted, so no regret has the noise of their own draws."
             )
-        elif any(each.rule != "logistic" for each in groups):
-            remarks.append("The expected regret is that of the type's logistic response.")
         console.print_report(facts, GROUP_HEADINGS, [*map(group_row, groups)], remarks, left=2)
     console.save_file(save, lambda path: env.transcript.save(path))
     console.save_outputs(plot, lambda: env.figure(), csv, lambda: report["groups"])

@@ -13,12 +13,13 @@ from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse
 from swapenv.core.spaces import MAX_HORIZON
+from swapenv.core.text import printable
 from swapenv.engine.summary import agent_name
 from swapenv.envs.episode import play_game
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.games.builtin import NAMES, load_game
 from swapenv.games.normal_form import shape_text
-from swapenv.render.text import HEADINGS, counted, printable, profile_text, row, verdict
+from swapenv.render.text import HEADINGS, counted, profile_text, row, verdict
 from swapenv_agents import checks
 from swapenv_agents.learners import Learner
 from swapenv_agents.population import RULES
@@ -142,7 +143,7 @@ def _scale_notes(env: GameEnv) -> list[str]:
         if shares[is_hidden := scaled < _FAR_BELOW / resolution].sum() >= _OFTEN:
             usual = np.where(is_hidden, shares, 0).argmax()
             notes.append(
-                f"The scale of {printable(name) or agent_name(n)}'s payoffs hides its best action: "
+                f"The scale of {name or agent_name(n)}'s payoffs hides its best action: "
                 f"its gap of {gaps[usual]:.3g} to the next best is {scaled[usual]:.2g} of its "
                 f"payoffs' range, far below the forecasts' step of 1/{resolution}. Its regret and "
                 "the distances hide that gap too. Cap the extreme payoffs, or raise --resolution."
@@ -154,7 +155,7 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
     form, rounds = env.game, env.max_cycles
     played = f"{counted(rounds, 'round')}, {report['samples']} samples"
     facts = [
-        ("Game", f"{printable(form.title) or report['game']}, {shape_text(form.action_counts)}"),
+        ("Game", f"{form.title or report['game']}, {shape_text(form.action_counts)}"),
         ("Forecaster", f"{report['forecaster']}, {env.engine.traits.summary}"),
         ("Played", f"{played}, seed {report['seed']}"),
         *(("Note", note) for note in report["notes"]),
@@ -171,14 +172,16 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
         "Averages per round. Regrets and distances are on payoffs scaled to [0, 1].",
     ]
     learners = sum(isinstance(policy, Learner) for policy in env.policies.values())
-    if learners < len(agents):
+    if report["samples"] == "public" and "resolution" in report["forecaster_settings"]:
+        remarks.append(
+            "A public sample allows no bound. --forecaster fixed_point --player logistic has one."
+        )
+    elif learners < len(agents):
         remarks.append(verdict(agents, "This forecaster promises these players no bound."))
     if report["forecaster"] == "fixed_point" and any(x.rule != "logistic" for x in agents):
         remarks.append("It covers only logistic players, as in --player logistic.")
     if learners:
         remarks.append("Learners ignore the forecast, so it promises them nothing.")
-    if report["samples"] == "public" and "resolution" in report["forecaster_settings"]:
-        remarks.append("With a public sample, the regret as played can be far above the expected.")
     console.print_report(facts, ("player", "rule", "payoff", *HEADINGS[2:]), rows, remarks, left=2)
 
 

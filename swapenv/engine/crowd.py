@@ -14,11 +14,11 @@ from swapenv.engine.binomial import Stream, binomial, start_stream
 from swapenv.engine.cells import OneCell, padded
 from swapenv.engine.engine import Engine
 from swapenv.engine.history import row_of
-from swapenv.engine.ledger import LedgerState
+from swapenv.engine.ledger import EXPECTED_SWAP, LedgerState
 from swapenv.engine.rewards import CROWD
 from swapenv.engine.round import EngineState, Rules, publish, resolve
 from swapenv.engine.step import REFUSED, ViewState, can_play, report
-from swapenv.engine.summary import GroupRegrets
+from swapenv.engine.summary import BOUND, GroupRegrets
 from swapenv.forecasters.base import BatchForecaster, PointForecaster
 from swapenv_agents.arrays import Floats, Ints, Observation, branch_rows
 from swapenv_agents.kernels import fast_call, inner_kernel, kernel
@@ -81,6 +81,11 @@ class CrowdEngine(Engine):
             np.zeros(lanes),
             np.zeros(1, np.uint64),
         )
+        starts = self.cells.table.starts
+        for n, agent in enumerate(agents):
+            self.ledger.own_effects[n] = _own_effect(agent, uses[n], (1 - outsiders) / size)
+            if members[n] == 0:  # so nothing is earned, and nothing regretted
+                self.ledger.state.regrets.coefficients[starts[n] : starts[n + 1]] = 0
 
     @property
     def size(self) -> int:
@@ -91,12 +96,20 @@ class CrowdEngine(Engine):
         return self.ledger.state.regrets.shares
 
     def groups(self, lane: int = 0) -> list[GroupRegrets]:
-        """One for each type, after at least one round."""
+        """One for each type that has players, after at least one round."""
         regrets, (bounds,) = self.regrets(lane), self.regret_bounds(np.array([lane]))
         return [
             GroupRegrets.of(n, agent.rule, int(self.crowd.members[n]), regrets[:, n], bounds[n])
             for n, agent in enumerate(self.agents)
+            if self.crowd.members[n]
         ]
+
+    def mean_curves(self, lane: int = 0) -> tuple[list[int], Floats]:
+        """Some rounds (m,), and there the players' mean expected swap regret and bound, (m, 2)."""
+        rounds, values = self.curves(lane).so_far()
+        is_present = self.shares > 0
+        by_type = values[:, [EXPECTED_SWAP, BOUND]][:, :, is_present]
+        return rounds, by_type @ self.shares[is_present]
 
     def mean_payoffs(self, lane: int = 0) -> Floats:
         """In each round so far, (t,), as a view."""
@@ -128,6 +141,16 @@ class CrowdEngine(Engine):
         super()._make_room(length, rows)
         payoffs = padded(self.crowd.payoffs, 0, len(self.history.sampled))
         self.crowd = self.crowd._replace(payoffs=payoffs)
+
+
+def _own_effect(agent: Agent, uses: Floats, weight: float) -> float:
+    """The most that a player's own draws add to its swap regret per round. See docs/proofs.md.
+
+    Args:
+        uses: (k, d), by which each action moves the outcome, times the player's `weight`.
+    """
+    reaches = np.ptp(agent.utility.slopes @ uses.T, axis=1)
+    return float(weight * (1 - 1 / len(uses)) * np.sort(reaches)[-2:].sum())
 
 
 class _Announced(BatchForecaster):

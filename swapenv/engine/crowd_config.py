@@ -59,13 +59,19 @@ class CrowdConfig(Config):
                 )
             agents.append(player)
         source = MEAN if is_search else DRAWN
-        return self.build_for(agents, crowd.counts(self.size), crowd.uses, lanes, source)
+        return self.build_for(agents, agents, crowd.counts(self.size), crowd.uses, lanes, source)
 
     def build_for(
-        self, agents: Sequence[Agent], members: Ints, uses: Floats, lanes: int, source: int
+        self,
+        agents: Sequence[Agent],
+        served: Sequence[Agent],
+        members: Ints,
+        uses: Floats,
+        lanes: int,
+        source: int,
     ) -> CrowdEngine:
-        """The arguments are those of the engine."""
-        batch = self.build_forecaster(lanes, agents, (members / self.size).tolist())
+        """The forecaster is told of those `served`, one for each agent. See `CrowdEngine`."""
+        batch = self.build_forecaster(lanes, served, (members / self.size).tolist())
         engine = CrowdEngine(batch, agents, members, uses, self.outsiders, source)
         engine.check_room(1 if source == MEAN else int(self.horizon))
         return engine

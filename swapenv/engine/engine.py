@@ -14,7 +14,7 @@ from swapenv.engine.ledger import Ledger
 from swapenv.engine.rewards import Totals
 from swapenv.engine.round import EngineState, Rules, fork, make_round, pick, publish, resolve
 from swapenv.engine.step import REFUSED, ViewState, compiled_step, report, seated_step
-from swapenv.engine.summary import AgentRegrets, Curves, agent_regrets
+from swapenv.engine.summary import USERS_RULE, AgentRegrets, Curves, agent_regrets
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.guarantee import split_sums
 from swapenv_agents import checks
@@ -174,6 +174,9 @@ class Engine(Stateful):
     def agent_regrets(self, lane: int = 0) -> list[AgentRegrets]:
         return agent_regrets(self.ledger, lane)
 
+    def rule_name(self, agent: int) -> str:
+        return self.ledger.rule_names[agent]
+
     def totals(self, lanes: Ints, reward: str) -> Floats:
         """What an adversary with one of the `REWARDS` has earned so far, (n,)."""
         return self.rewards.of(lanes, reward)
@@ -201,6 +204,16 @@ class Engine(Stateful):
         return self.why_stopped is None and self.ledger.state.rounds.item(lane) < self.rules.length
 
     # Playing
+
+    def judge_as_played(self, agents: Sequence[int]) -> None:
+        """Their rules say nothing of these agents' regret, so they get no bound or expectation."""
+        self.ledger.state.regrets.responds[list(agents)] = 0
+
+    def hand_over(self, agents: Sequence[int]) -> None:
+        """The user plays in these agents' places. The forecaster serves them as before."""
+        self.judge_as_played(agents)
+        for agent in agents:
+            self.ledger.rule_names[agent] = USERS_RULE
 
     def check_running(self, lanes: Ints) -> None:
         if self.why_stopped is not None:
@@ -240,9 +253,14 @@ class Engine(Stateful):
             rng.random(out=self.rules.uniforms[lane, drawn:length])
 
     def start_search(self, length: int, count: int = 1) -> None:
-        """Start the first `count` lanes. No chance is drawn, and no past round is kept."""
+        """Start the first `count` lanes. No chance is drawn, and no past round need be kept."""
         self._make_room(length, rows=1)
         self._start(self.lanes[:count])
+
+    def keep_visits(self, length: int) -> None:
+        """Let a search give its `visits`. Off a grid, those are the whole history."""
+        if self.history.is_off_grid:
+            self._make_room(length, rows=length)
 
     def branch(self, parents: Ints) -> None:
         """In a search, make each lane n a copy of the lane `parents[n]`."""

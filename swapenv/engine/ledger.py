@@ -81,11 +81,11 @@ class Regrets(NamedTuple):
     """Two accounts for each agent: of what was played, and of its rule's play on all of p_t.
 
     What was played is a player's action, or else the rule's distribution at the sampled forecast.
-    A learner plays the same on all of p_t, so its two accounts agree.
 
     Attributes:
         coefficients: (actions, 1 + d), every action's intercept and slopes.
-        responds: (agents,), 0 for a learner, and otherwise 1.
+        responds: (agents,), 1 for those whose rule stands for their play. For the others, such
+            as learners, both accounts are of what was played, and there is no bound.
         shares: (agents,), of a crowd, if they are its types.
         payoffs: (lanes, actions), their utilities in the last round.
         earnings: (lanes, 2, actions, the most actions of one agent).
@@ -182,11 +182,18 @@ class LedgerState(NamedTuple):
 
 
 class Ledger(Stateful):
-    """Reads a history one round at a time. A second ledger can retrace it at its own pace."""
+    """Reads a history one round at a time. A second ledger can retrace it at its own pace.
+
+    Attributes:
+        rule_names: what to call each agent's way of playing.
+        own_effects: (agents,), what a bound gains where a player's action moves the outcome.
+    """
 
     def __init__(self, cells: Cells, history: History, guarantee: Guarantee | None) -> None:
         self.cells = cells
         self.guarantee = guarantee
+        self.rule_names = [getattr(each, "rule", type(each).__name__) for each in cells.agents]
+        self.own_effects = np.zeros(len(cells.agents))
         rounds = np.zeros(len(cells.table.points), np.int64)
         self.state = LedgerState(
             rounds, rounds.copy(), cells.table, history, Tally.empty(cells), Regrets.empty(cells)
@@ -241,9 +248,10 @@ class Ledger(Stateful):
             allowances = history.allowances[min(rounds, len(history.sampled)) - 1, lanes]
             visits = Visits.off_grid(cells.space, allowances, rounds)
         for n, agent in enumerate(cells.agents):
-            if isinstance(agent, Agent):  # a forecast promises nothing to those who ignore it
+            if isinstance(agent, Agent) and self.state.regrets.responds[n]:
                 play = responses[:, :, starts[n] : starts[n + 1]]
                 bounds[:, n] = bound_per_round(guarantee, agent, play, visits)
+        bounds += self.own_effects
         return bounds
 
     def _recall(self, lanes: Ints, rows: Ints) -> None:

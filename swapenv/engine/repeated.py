@@ -2,8 +2,8 @@
 
 The outcome depends on the players' actions, and so on their forecasts. The guarantee for a player
 needs its own block of the outcome to be independent of its own forecast. So each gets a private
-sample of p_t. With one public sample, every guarantee in expectation over p_t still holds, but it
-says nothing of what is played.
+sample of p_t. With one public sample, an expectation over p_t says nothing of what is played, so
+none is given, and no bound. A forecaster with no grid publishes one point, and so keeps its bound.
 """
 
 from dataclasses import replace
@@ -31,6 +31,8 @@ class RepeatedGame(Stateful):
     ) -> None:
         self.form, self.engine = form, engine
         self.samples = checks.choice(samples, SAMPLES, "samples")
+        if samples == "public" and not engine.history.is_off_grid:
+            engine.judge_as_played(range(len(engine.agents)))
         self._embedding = embedding
         self._dealt = np.zeros((0, len(form.payoffs)), np.int64)  # each round's cell, by player
         self._counts = np.zeros(form.action_counts, np.int64)  # of the joint actions played

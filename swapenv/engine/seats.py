@@ -9,23 +9,21 @@ from swapenv.engine.cells import OneCell, padded
 from swapenv.engine.crowd import GIVEN
 from swapenv.engine.crowd_config import CrowdConfig
 from swapenv.engine.history import History, Transcript
-from swapenv.engine.ledger import EXPECTED_SWAP, SWAP, Regrets, add_to_regrets
-from swapenv.engine.summary import GroupRegrets
+from swapenv.engine.ledger import EXPECTED_SWAP, EXTERNAL, SWAP, Regrets, add_to_regrets
+from swapenv.engine.summary import USERS_RULE, GroupRegrets
 from swapenv.games.crowds import load_crowd
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import Stateful, fast_call, kernel
-from swapenv_agents.population import players_for
-from swapenv_agents.responses import DEFAULT_ETA, Logistic, Player, is_built_in
+from swapenv_agents.population import check_swaps, players_for
+from swapenv_agents.responses import Agent, Logistic, Player, behaviour, is_built_in, responder
 from swapenv_agents.utility import Utility, coefficients, evaluate
 
 _add_to_regrets = fast_call(kernel(add_to_regrets))
 
 
 class SeatedCrowd(Stateful):
-    """The engine holds only the types' logistic responses, so a round's history stays small.
-
-    A type has one such response for each eta among its players, or else one with the default eta.
+    """The engine holds one response for all players of a type and rule, so it stays small.
 
     Attributes:
         players: in the order of their `types`, (size,).
@@ -33,15 +31,21 @@ class SeatedCrowd(Stateful):
 
     def __init__(self, config: CrowdConfig) -> None:
         crowd = load_crowd(config.crowd)
+        check_swaps(config.size * crowd.uses.shape[1] ** 2)
         self.types: Ints = np.arange(len(crowd.utilities)).repeat(crowd.counts(config.size))
         self.players = _players(config, crowd.utilities, self.types.tolist())
-        self._is_covered = np.array([type(player) is Logistic for player in self.players])
+        self._rule_names = [player.rule for player in self.players]
+        # Whether a player's response to the forecast stands for its play.
+        self._responds = np.array([isinstance(player, Agent) for player in self.players])
 
-        served, self._responses = np.unique(self._types_and_etas(), axis=0, return_inverse=True)
-        self._responses, kinds = self._responses.ravel(), served[:, 0].astype(int)
-        agents = [Logistic(crowd.utilities[int(kind)], eta) for kind, eta in served]
-        members = np.bincount(self._responses)
-        self.engine = config.build_for(agents, members, crowd.uses[kinds], 1, GIVEN)
+        self._responses = _response_numbers(self.types.tolist(), self.players)
+        _, firsts, members = np.unique(self._responses, return_index=True, return_counts=True)
+        kinds = self.types[firsts]
+        agents = [responder(self.players[n]) for n in firsts]
+        served = agents
+        if config.forecaster == "fixed_point":
+            served = _logistic_in_place(kinds.tolist(), agents)
+        self.engine = config.build_for(agents, served, members, crowd.uses[kinds], 1, GIVEN)
 
         self._coefficients = coefficients(crowd.utilities)
         self.action_count = count = crowd.uses.shape[1]
@@ -49,7 +53,7 @@ class SeatedCrowd(Stateful):
         self._table, self._regrets = cells.table, Regrets.empty(cells)
         self._round = History.empty(1, 1, crowd.space.dim, config.size, has_grid=False)
         self._actions = np.zeros((0, config.size), np.min_scalar_type(-count))
-        self._mean_swap_regrets = np.zeros(0)
+        self._mean_regrets = np.zeros((0, 2))  # after each round: as played, and expected
         self.make_room(int(config.horizon))
 
     def make_room(self, length: int) -> None:
@@ -60,7 +64,13 @@ class SeatedCrowd(Stateful):
             "Lower the size or max_cycles",
         )
         self._actions = padded(self._actions, 0, length)
-        self._mean_swap_regrets = padded(self._mean_swap_regrets, 0, length)
+        self._mean_regrets = padded(self._mean_regrets, 0, length)
+
+    def hand_over(self, players: list[int]) -> None:
+        """As `Engine.hand_over`."""
+        for n in players:
+            self._responds[n] = False
+            self._rule_names[n] = USERS_RULE
 
     def reset(self, length: int, rng: np.random.Generator) -> None:
         self._regrets.earnings.fill(0)
@@ -77,7 +87,10 @@ class SeatedCrowd(Stateful):
         self._actions[t] = self._round.actions[0, 0] = actions
         self._round.outcomes[0] = outcomes
         _add_to_regrets(engine.lanes, np.array([t]), self._round, self._table, self._regrets)
-        self._mean_swap_regrets[t] = self._regrets.averages[0, SWAP].sum() / len(actions)
+        regrets = self.regrets()
+        of_rules = engine.regrets()[EXPECTED_SWAP].take(self._responses)
+        regrets[EXPECTED_SWAP] = np.where(self._responds, of_rules, regrets[SWAP])
+        self._mean_regrets[t] = regrets[:EXTERNAL].sum(1) / len(actions)
         return outcomes[0], self._regrets.payoffs[0, self._table.starts[:-1] + actions]
 
     def values(self, forecast: Floats) -> Floats:
@@ -86,25 +99,27 @@ class SeatedCrowd(Stateful):
         return np.minimum(np.maximum(values, 0), 1).reshape(-1, self.action_count)
 
     def regrets(self) -> Floats:
-        """As `Engine.regrets`, for each player. The expected one is of its type's response."""
-        regrets: Floats = self._regrets.averages[0].copy()
-        regrets[EXPECTED_SWAP] = self.engine.regrets()[EXPECTED_SWAP, self._responses]
+        """As `Engine.regrets`, for each player."""
+        regrets: Floats = self._regrets.averages[0]
         return regrets
 
     def regret_bounds(self) -> Floats:
         (bounds,) = self.engine.regret_bounds(self.engine.lanes)
-        return np.where(self._is_covered, bounds[self._responses], np.inf)
+        return np.where(self._responds, bounds[self._responses], np.inf)
 
-    def mean_swap_regrets(self) -> Floats:
-        """Over the players, as it stood after each round so far, (t,)."""
-        return self._mean_swap_regrets[: self.engine.rounds()]
+    def mean_curves(self) -> tuple[list[int], Floats]:
+        """As `CrowdEngine.mean_curves`, and in a third column, the mean swap regret as played."""
+        rounds, of_rules = self.engine.mean_curves()
+        played, expected = self._mean_regrets[np.array(rounds, int) - 1].T
+        bounds = of_rules[:, 1] if self._responds.all() else np.full(len(rounds), np.inf)
+        return rounds, np.column_stack([expected, bounds, played])
 
     def groups(self) -> list[GroupRegrets]:
         """The means over the players who have the same type and rule."""
-        members: dict[tuple[int, int, str], list[int]] = {}
+        members: dict[tuple[Hashable, int, str], list[int]] = {}
         for n, player in enumerate(self.players):
-            key = self._responses.item(n), self.types.item(n), player.rule
-            members.setdefault(key, []).append(n)
+            response = self._responses.item(n) if is_built_in(player) else type(player)
+            members.setdefault((response, self.types.item(n), self._rule_names[n]), []).append(n)
         regrets, bounds = self.regrets(), self.regret_bounds()
         return [
             GroupRegrets.of(kind, rule, len(own), regrets[:, own].mean(1), bounds[own].max())
@@ -115,16 +130,29 @@ class SeatedCrowd(Stateful):
         actions = self._actions[: self.engine.rounds()].copy()
         return replace(self.engine.transcript(), actions=actions)
 
-    def _types_and_etas(self) -> list[tuple[int, float]]:
-        """Those of the response that stands for each player."""
-        seats, first = list(zip(self.types.tolist(), self.players, strict=True)), dict[int, float]()
-        for kind, player in seats:
-            if type(player) is Logistic:
-                first.setdefault(kind, player.eta)
-        return [
-            (kind, player.eta if type(player) is Logistic else first.get(kind, DEFAULT_ETA))
-            for kind, player in seats
-        ]
+
+def _response_numbers(types: list[int], players: Sequence[Player]) -> Ints:
+    """Players of one type who respond alike get one number. Learners are counted together."""
+    numbers: dict[Hashable, int] = {}
+    found = []
+    for kind, player in zip(types, players, strict=True):
+        response: Hashable = None
+        if isinstance(player, Agent):
+            response = (player.rule, behaviour(player)) if is_built_in(player) else id(player)
+        found.append(numbers.setdefault((kind, response), len(numbers)))
+    return np.array(found)
+
+
+def _logistic_in_place(types: list[int], agents: list[Agent]) -> list[Agent]:
+    """The fixed point can serve only logistic players, so a type's first stands in for the rest."""
+    firsts: dict[int, Agent] = {}
+    for kind, agent in zip(types, agents, strict=True):
+        if type(agent) is Logistic:
+            firsts.setdefault(kind, agent)
+    return [
+        agent if type(agent) is Logistic else firsts.get(kind, agent)
+        for kind, agent in zip(types, agents, strict=True)
+    ]
 
 
 def _players(config: CrowdConfig, utilities: Sequence[Utility], types: list[int]) -> list[Player]:

@@ -20,15 +20,15 @@ class Snapshot:
     def restore(self, view: AdversaryView) -> None:
         """In place, since environments hold on to their view and its engine."""
         twin = _copy_of(self.view)
-        if len(view.engines) > 1:
-            view.assign(twin.drawn)
+        if len(view.opponents) > 1:
+            view.assign(view.lanes, twin.drawn)
         vars(view.engine).update(vars(twin.engine))
         view.state = twin.state
 
 
 def _copy_of(view: AdversaryView) -> AdversaryView:
     twin: AdversaryView = _with_own_arrays(view, {})
-    twin.engines = []  # the opponents that were not drawn hold nothing of this episode
+    vars(twin).pop("placement", None)  # the opponents that were not drawn hold nothing of it
     twin.engine.detach()
     return twin
 

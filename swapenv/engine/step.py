@@ -36,6 +36,11 @@ class ViewState(NamedTuple):
     gains: Floats
     units: Floats
 
+    def cut_to(self, rows: slice) -> "ViewState":
+        """With views of these lanes alone."""
+        simplex, layout, reward, pays, totals, gains, units = self
+        return ViewState(simplex, layout, reward, pays, totals[rows], gains[rows], units[rows])
+
 
 def result_slices(dim: int, agents: int) -> dict[str, slice]:
     """Where each array of the info lies among the results."""

@@ -10,6 +10,7 @@ from swapenv.engine.ledger import EXPECTED_SWAP, EXTERNAL, SWAP, Ledger
 from swapenv_agents.arrays import Floats
 
 BOUND = 3  # the row of `Curves` after the three regrets
+USERS_RULE = "your_policy"  # in place of a rule's name, in a seat that the user plays
 
 
 def finite_or_none(bound: float) -> float | None:
@@ -52,13 +53,13 @@ def agent_regrets(ledger: Ledger, lane: int) -> list[AgentRegrets]:
     return [
         AgentRegrets(
             name=agent_name(n),
-            rule=agent.rule,
+            rule=rule,
             swap_regret=float(averages[SWAP, n]),
             expected_swap_regret=float(averages[EXPECTED_SWAP, n]),
             regret_bound=float(bounds[n]),
             external_regret=float(averages[EXTERNAL, n]),
         )
-        for n, agent in enumerate(ledger.cells.agents)
+        for n, rule in enumerate(ledger.rule_names)
     ]
 
 
@@ -74,6 +75,8 @@ class Curves:
         if history.is_off_grid:  # the follower would overwrite the leader's forecast
             cells = OneCell(cells.space, cells.agents, len(ledger.state.rounds))
         self._follower = Ledger(cells, history, ledger.guarantee)
+        self._follower.state.regrets.responds[:] = ledger.state.regrets.responds
+        self._follower.own_effects = ledger.own_effects
         self._stride = max(1, length // self._CHECKPOINTS)
         self._rounds: list[int] = []
         self._rows: list[Floats] = []

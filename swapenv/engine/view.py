@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from swapenv.core.spaces import decode
 from swapenv.engine import step
@@ -13,6 +14,7 @@ from swapenv.engine.actions import AtCorners, Corners, action_array, action_spac
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine, Traits
 from swapenv.engine.observation import Observer, observe
+from swapenv.engine.placement import Placement
 from swapenv.engine.rewards import CROWD, reward_name, reward_number
 from swapenv.engine.step import MAX_SWAP_REGRET, REFUSED, REWARD, ViewState
 from swapenv_agents.adversaries import Adversary
@@ -25,7 +27,7 @@ _observe, _pay = fast_call(observe), fast_call(step.pay)
 class AdversaryView(Stateful):
     """A batch of episodes, for all the environments that have an adversary.
 
-    Each of the `opponents` has an engine, with room for every lane. A reset draws one for a lane.
+    A reset draws one of the `opponents` for a lane, and the `placement` finds it an engine.
 
     Attributes:
         drawn: (lanes,), the number of each lane's opponent.
@@ -38,26 +40,28 @@ class AdversaryView(Stateful):
     def __init__(self, config: Config, lanes: int = 1, has_players: bool = False) -> None:
         self.config, self.fixed_info = config, config.fixed_info
         first, *others = config.opponents()
-        self.engine = engine = first.config.build(lanes, has_players)
-        self.space, self.agents, self.lanes = engine.space, engine.agents, engine.lanes
+        self.placement = Placement(lanes, 1 + len(others), has_players)
+        self.engine = engine = self.placement.add_opponent(first.config)
+        self.space, self.agents = engine.space, engine.agents
+        self.lanes: Ints = np.arange(lanes, dtype=np.int64)
         has_grid = bool(engine.forecaster.grid)
         self.reward = engine.own_reward or reward_name(config.reward, engine.space, has_grid)
         self.length = int(config.horizon)  # of the next episode
         self.corners = Corners.if_asked(config.actions, self.space)
         self.observer = Observer(engine.cells, self.length, config.observation)
 
-        self.opponents, self.engines = [first], [engine]
+        self.opponents = [first]
         for each in others:  # who all serve the first one's agents
             shared = replace(each.config, agents=list(self.agents), reward=self.reward)
             self.opponents.append(each._replace(config=shared))
-            self.engines.append(shared.build(lanes, has_players))
+            self.placement.add_opponent(shared)
         self._check_observations()
         all_traits = [each.traits for each in self.engines]
         self.traits = Traits.of_several(all_traits) if config.is_drawn else engine.traits
         self.has_chance = config.is_drawn or engine.has_chance
         self.steps_at_once = True
         self.drawn: Ints = np.zeros(lanes, np.int64)
-        self._all_groups: list[tuple[int, Ints]] = [(0, self.lanes)]
+        self.assign(self.lanes, self.lanes % len(self.opponents))
 
         self.result_slices = step.result_slices(self.space.dim, len(self.agents))
         self.result_numbers = {"max_swap_regret": MAX_SWAP_REGRET}
@@ -65,6 +69,7 @@ class AdversaryView(Stateful):
         if self.reward == CROWD:
             self.result_numbers["mean_payoff"], width = width, width + 1
         self._results_shape = lanes, width
+        self._observations_shape = lanes, self.observer.shape[1]
         reward, pays = reward_number(self.reward), engine.rewards.is_compiled(self.reward)
         totals, gains, units = np.zeros(lanes), np.zeros(lanes), np.ones(lanes)
         self.state = ViewState(
@@ -76,13 +81,14 @@ class AdversaryView(Stateful):
         """What each adversary has earned so far, (lanes,)."""
         return self.state.totals / self.state.units
 
-    def engine_of(self, lane: int) -> Engine:
-        return self.engines[self.drawn.item(lane)]
+    @property
+    def engines(self) -> list[Engine]:
+        return self.placement.engines
 
     def rounds_of(self, lanes: Ints) -> Ints:
         rounds = np.zeros_like(self.lanes)
-        for n, own in self._groups(lanes):
-            rounds[own] = self.engines[n].rounds_of(own)
+        for group in self.placement.groups(lanes):
+            rounds[group.lanes] = group.engine.rounds_of(group.slots)
         return rounds[lanes]
 
     def action_space(self) -> spaces.Space[Any]:
@@ -100,67 +106,62 @@ class AdversaryView(Stateful):
     ) -> None:
         """Start episodes. `picked` may have an opponent for each of these lanes, or None."""
         if len(lanes) < len(self.lanes):
-            for n, _ in self._all_groups:
-                if why := self.engines[n].why_stopped:
+            for group in self.placement.groups(self.lanes):
+                if why := group.engine.why_stopped:
                     raise RuntimeError(f"{why}. Reset all the environments, not only some.")
-        if len(self.engines) > 1:
+        if len(self.opponents) > 1:
             # Draw even for a lane that has picked, so that the rest of its chance stays the same.
-            drawn = self.drawn.copy()
-            drawn[lanes] = [rng.integers(len(self.engines)) for rng in rngs]
-            for lane, number in zip(lanes, picked, strict=False):
-                drawn[lane] = drawn[lane] if number is None else number
-            self.assign(drawn)
+            drawn = np.array([rng.integers(len(self.opponents)) for rng in rngs])
+            for n, number in enumerate(picked):
+                if number is not None:
+                    drawn[n] = number
+            self.assign(lanes, drawn)
         rng_of = dict(zip(lanes.tolist(), rngs, strict=True))
-        for n, own in self._groups(lanes):
-            self.engines[n].reset(own, self.length, [rng_of[lane] for lane in own.tolist()])
-            self.state.units[own] = self.opponents[n].unit
+        for engine, own, slots, _ in self.placement.groups(lanes):
+            engine.reset(slots, self.length, [rng_of[lane] for lane in own.tolist()])
+            self.state.units[own] = self.opponents[self.drawn[own[0]]].unit
         self.state.totals[lanes] = self.state.gains[lanes] = 0.0
 
     def use_threads(self, count: int) -> None:
+        self.placement.threads = count
         for engine in self.engines:
             engine.forecaster.use_threads(count)
 
-    def assign(self, drawn: Ints) -> None:
-        """Put each lane with an opponent."""
-        self.drawn, self.engine = drawn, self.engines[drawn[0]]
-        self._all_groups = self._sorted(self.lanes)
+    def assign(self, lanes: Ints, opponents: Ints) -> None:
+        """Put each of these lanes with an opponent."""
+        self.placement.assign(lanes, opponents)
+        self.drawn[lanes] = opponents
+        self.engine, _ = self.placement.locate(0)
 
     def check_running(self, lanes: Ints) -> None:
-        for n, own in self._groups(lanes):
-            self.engines[n].check_running(own)
+        for group in self.placement.groups(lanes):
+            group.engine.check_running(group.slots)
 
     def observe(self) -> Observation:
         """The observation of a batch of one."""
-        observations = np.zeros(self.observer.shape, np.float32)
-        self._observe(self.engine, self.lanes, observations)
+        observations = np.zeros(self._observations_shape, np.float32)
+        self._observe(self.engine, self.lanes, self.state, observations)
         observation: Observation = observations[0]
         return observation
 
     def observations(self, lanes: Ints) -> Observation:
         """A row for each of these lanes."""
-        observations = np.zeros(self.observer.shape, np.float32)
-        for n, own in self._groups(lanes):
-            self._observe(self.engines[n], own, observations)
-        return observations[lanes]
+        observations = self._blank_by_slot(self.observer.shape[1], np.float32)
+        state = self._state_by_slot()
+        for engine, _, slots, rows in self.placement.groups(lanes):
+            self._observe(engine, slots, state.cut_to(rows), observations[rows])
+        return observations[self.placement.places[lanes]]
 
     def step(self, lanes: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
         """Play a round in `lanes`, and use up the `action_array`.
 
         Return observations and results, with zeros for other lanes, and how many episodes ended.
         """
-        observations = np.zeros(self.observer.shape, np.float32)
+        if len(self.opponents) > 1:
+            return self._step_apart(lanes, actions)
+        observations = np.zeros(self._observations_shape, np.float32)
         results = np.zeros(self._results_shape)
-        if len(self._all_groups) == 1:
-            ended = self._play(self.engine, lanes, actions, observations, results)
-            return observations, results, ended
-        # No lane may play unless all can.
-        if any(self.engines[n].why_stopped for n, _ in self._all_groups):
-            self.check_running(self.lanes)
-        if not np.isfinite(actions).all():
-            check_finite(actions, lanes)
-        ended = 0
-        for n, own in self._groups(lanes):
-            ended += self._play(self.engines[n], own, actions, observations, results)
+        ended = self._play(self.engine, lanes, actions, self.state, observations, results)
         return observations, results, ended
 
     def step_alone(self, action: object) -> tuple[Observation, float, bool, dict[str, Any]]:
@@ -168,9 +169,10 @@ class AdversaryView(Stateful):
         if self.corners:
             action = self.corners.action(action)
         actions = action_array(action, (self.space.dim,))[None]
-        observations = np.zeros(self.observer.shape, np.float32)
+        observations = np.zeros(self._observations_shape, np.float32)
         results = np.zeros(self._results_shape)
-        has_ended = self._play(self.engine, self.lanes, actions, observations, results) > 0
+        ended = self._play(self.engine, self.lanes, actions, self.state, observations, results)
+        has_ended = ended > 0
         own = results[0]
         return observations[0], own.item(REWARD), has_ended, self._info(own, has_ended)
 
@@ -190,25 +192,58 @@ class AdversaryView(Stateful):
         results: dict[str, Floats] = {"regret_bound": bounds}
         if has_worst := self.observer.by_cell or self.reward == "worst_agent":
             results["two_action_regret"] = np.zeros(len(self.lanes))
-        for n, own in self._groups(lanes):
-            engine = self.engines[n]
-            rounds = engine.rounds_of(own)
-            if len(over := own[rounds == engine.length]):
-                results["regret_bound"][over] = engine.regret_bounds(over)
+        for engine, own, slots, _ in self.placement.groups(lanes):
+            rounds = engine.rounds_of(slots)
+            is_over = rounds == engine.length
+            if is_over.any():
+                results["regret_bound"][own[is_over]] = engine.regret_bounds(slots[is_over])
             if has_worst:
-                totals = engine.totals(own, "worst_agent")
+                totals = engine.totals(slots, "worst_agent")
                 results["two_action_regret"][own] = totals / np.maximum(rounds, 1)
         return {key: rows[lanes] for key, rows in results.items()}
+
+    def _step_apart(self, lanes: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
+        """`step` in several engines, each on its own rows of arrays that are ordered by slot."""
+        # No lane may play unless all can.
+        if any(group.engine.why_stopped for group in self.placement.groups(self.lanes)):
+            self.check_running(self.lanes)
+        if not np.isfinite(actions).all():
+            check_finite(actions, lanes)
+
+        places = self.placement.places
+        moves = self._blank_by_slot(self.space.dim, np.float64)
+        moves[places] = actions
+        state = self._state_by_slot()
+        seen = self._blank_by_slot(self.observer.shape[1], np.float32)
+        results = self._blank_by_slot(self._results_shape[1], np.float64)
+        ended = 0
+        for engine, _, slots, rows in self.placement.groups(lanes):
+            own = state.cut_to(rows)
+            ended += self._play(engine, slots, moves[rows], own, seen[rows], results[rows])
+        self.state.totals[:] = state.totals[places]
+        self.state.gains[:] = state.gains[places]
+        return seen.take(places, 0), results.take(places, 0), ended
+
+    def _blank_by_slot(self, width: int, dtype: type) -> NDArray[Any]:
+        return np.zeros((len(self.engines) * self.placement.size, width), dtype)
+
+    def _state_by_slot(self) -> ViewState:
+        state = self.state
+        by_slot = np.ones((3, len(self.engines) * self.placement.size))
+        by_slot[:, self.placement.places] = state.totals, state.gains, state.units
+        return state._replace(totals=by_slot[0], gains=by_slot[1], units=by_slot[2])
 
     def _play(
         self,
         engine: Engine,
         lanes: Ints,
         actions: Floats,
+        view: ViewState,
         observations: Observation,
         results: Floats,
     ) -> int:
-        view, ended = self.state, REFUSED
+        """The `lanes` are the engine's own, and every array has a row for each that it has."""
+        ended = REFUSED
         if self.steps_at_once and engine.why_stopped is None:
             try:
                 ended = engine.step_at_once(lanes, actions, view, observations, results)
@@ -222,32 +257,23 @@ class AdversaryView(Stateful):
             engine.report(lanes, view, observations, results)
         if not view.pays:
             _pay(lanes, engine.totals(lanes, self.reward), view, results)
-            self._observe(engine, lanes, observations)
+            self._observe(engine, lanes, view, observations)
         return ended
 
-    def _observe(self, engine: Engine, lanes: Ints, observations: Observation) -> None:
-        view = self.state
-        _observe(lanes, engine.length, view.layout, view.gains, engine.ledger.state, observations)
-
-    def _groups(self, lanes: Ints) -> list[tuple[int, Ints]]:
-        """Each opponent that some of these lanes face, by number, with those lanes."""
-        if len(self._all_groups) == 1:
-            return [(self._all_groups[0][0], lanes)]
-        return self._all_groups if len(lanes) == len(self.lanes) else self._sorted(lanes)
-
-    def _sorted(self, lanes: Ints) -> list[tuple[int, Ints]]:
-        drawn = self.drawn[lanes]
-        return [(n, lanes[drawn == n]) for n in np.unique(drawn).tolist()]
+    def _observe(self, engine: Engine, lanes: Ints, view: ViewState, seen: Observation) -> None:
+        _observe(lanes, engine.length, view.layout, view.gains, engine.ledger.state, seen)
 
     def _check_observations(self) -> None:
         for each, engine in zip(self.opponents[1:], self.engines[1:], strict=True):
             observer = Observer(engine.cells, self.length, self.config.observation)
             if (observer.slices, observer.layout) != (self.observer.slices, self.observer.layout):
                 cure = "Pass observation='compact', which is the same for all."
+                if observer.is_compact or observer.by_cell != self.observer.by_cell:
+                    cure = "Leave out the one that has no grid."
                 raise ValueError(
                     f"The forecasters {self.opponents[0].name} and {each.name} would give "
                     f"observations of {self.observer.shape[1]} and {observer.shape[1]} numbers. "
-                    f"{'Give all of them a grid.' if observer.is_compact else cure}"
+                    f"{cure}"
                 )
 
     def _info(self, own: Floats, is_last: bool) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pettingzoo import AECEnv
-from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.conversions import aec_to_parallel_wrapper, parallel_to_aec_wrapper
 from pettingzoo.utils.env_logger import EnvLogger
 
 
@@ -81,3 +81,34 @@ class TurnByTurn(CheckedTurns, parallel_to_aec_wrapper[str, Any, Any]):
         del self.terminations[name], self.truncations[name], self.infos[name]
         del self.rewards[name], self._cumulative_rewards[name]
         self.agent_selection = self.agents[0] if self.agents else name
+
+
+def in_parallel(env: AECEnv[str, Any, Any], player: str) -> Any:
+    """The Parallel form of a `TurnByTurn`, with any wrappers around it, for one player's use."""
+    return env.env if type(env) is TurnByTurn else _WholeRounds(env, player)
+
+
+class _WholeRounds(aec_to_parallel_wrapper[str, Any, Any]):
+    """PettingZoo's converter adds up every player's reward in every turn. This adds up one."""
+
+    def __init__(self, env: AECEnv[str, Any, Any], player: str) -> None:
+        super().__init__(env)  # type: ignore[no-untyped-call]
+        self._player = player
+
+    def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
+        env = self.aec_env
+        earned = 0.0
+        for name in self.agents:
+            env.last()  # which a wrapper may count on
+            env.step(actions[name])
+            earned += env.rewards[self._player]
+        observations = {name: env.observe(name) for name in self.agents}
+        rewards = dict(env.rewards) | {self._player: earned}
+        terminations = dict(env.terminations)
+        truncations = dict(env.truncations)
+        infos = dict(env.infos)
+        if terminations[self._player] or truncations[self._player]:
+            for _ in self.agents:
+                env.step(None)
+            self.agents = []
+        return observations, rewards, terminations, truncations, infos

@@ -72,6 +72,13 @@ def checked_max_cycles(value: object) -> int:
 
 
 def _refuse(unknown: Mapping[str, Any], known: list[str], environment: str) -> None:
+    if "autoreset_mode" in unknown:
+        raise ValueError(
+            "autoreset_mode is for the native vector. With vectorization_mode='sync' or 'async', "
+            "pass vector_kwargs={'autoreset_mode': ...}."
+        )
+    if "threads" in unknown:
+        raise ValueError("threads is for the native vector of an adversary's preset. Leave it out.")
     if "horizon" in unknown:
         raise ValueError("PettingZoo's name for the horizon is max_cycles. Pass that instead.")
     if "agents" in unknown:

@@ -115,12 +115,12 @@ class EnvWithAdversary(BaseEnv):
         return checks.whole_number(number, "opponent", 0, len(self.opponents) - 1)
 
     def _text(self, lane: int) -> str:
-        return describe(self.adversary_view.engine_of(lane), lane)
+        return describe(*self.adversary_view.placement.locate(lane))
 
     def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
         from swapenv.render.episodes import EpisodePicture
 
-        return EpisodePicture, (self.adversary_view.engine_of(lane), lane, names)
+        return EpisodePicture, (*self.adversary_view.placement.locate(lane), names)
 
 
 class SingleEnvWithAdversary(EnvWithAdversary):

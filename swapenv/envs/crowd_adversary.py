@@ -17,21 +17,21 @@ from swapenv.render.text import describe_crowd
 
 
 class _ShowsCrowd(EnvWithAdversary):
-    def crowd_engine(self, lane: int = 0) -> CrowdEngine:
-        """For the package's own use."""
-        engine = self.adversary_view.engine_of(lane)
+    def crowd_engine(self, lane: int = 0) -> tuple[CrowdEngine, int]:
+        """For the package's own use: a lane's engine, and its slot there."""
+        engine, slot = self.adversary_view.placement.locate(lane)
         assert isinstance(engine, CrowdEngine)
-        return engine
+        return engine, slot
 
     def _text(self, lane: int) -> str:
-        engine = self.crowd_engine(lane)
-        return describe_crowd(engine, lane, lambda: engine.groups(lane))
+        engine, slot = self.crowd_engine(lane)
+        return describe_crowd(engine, slot, lambda: engine.groups(slot))
 
     def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
         from swapenv.render.crowds import CrowdPicture
 
         names = names or resource_names(vars(self.adversary_view.config)["crowd"])
-        return CrowdPicture, (self.crowd_engine(lane), lane, names, None)
+        return CrowdPicture, (*self.crowd_engine(lane), names, None)
 
 
 @takes_config(CrowdConfig, but=SET_BY_CROWD)

@@ -107,7 +107,12 @@ class CrowdEnv(PlayersEnv):
         values = self.seats.values(forecast := engine.sample())
         rows = np.full((len(values), dim + values.shape[1] + 1), engine.rounds() / engine.length)
         rows[:, :dim], rows[:, dim:-1] = forecast, values
-        return self._by_name(rows.take(self.seats.types, 0))
+        # Rows of one array would each keep the whole crowd's alive, in a replay buffer.
+        copiers = [row.copy for row in rows]
+        return self._by_name([copiers[kind]() for kind in self.seats.types.tolist()])
+
+    def _hand_over(self, players: list[int]) -> None:
+        self.seats.hand_over(players)
 
     def _set_length(self, length: int) -> None:
         self.seats.make_room(max(length, self.engine.rounds() + 1))
@@ -163,5 +168,4 @@ class CrowdEnv(PlayersEnv):
     def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
         from swapenv.render.crowds import CrowdPicture
 
-        played = self.seats.mean_swap_regrets()
-        return CrowdPicture, (self.engine, lane, names or self._names, played)
+        return CrowdPicture, (self.engine, lane, names or self._names, self.seats)

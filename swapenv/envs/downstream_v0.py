@@ -89,6 +89,10 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             return checks.finite_array(action_array(action, (self.adversary_view.space.dim,)), WHAT)
         return super().check_action(name, action)
 
+    def _hand_over(self, players: list[int]) -> None:
+        for engine in self.adversary_view.engines:
+            engine.hand_over(players)
+
     def _set_length(self, length: int) -> None:
         if self._opponent and isinstance(self._opponent.adversary, Replay):
             self._opponent.adversary.check_length(length)

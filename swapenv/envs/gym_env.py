@@ -10,6 +10,7 @@ from swapenv.engine.snapshot import Snapshot
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import config_for, takes_config
 from swapenv.envs.base import SingleEnvWithAdversary, metadata
+from swapenv.envs.levels import OwnThreshold
 from swapenv_agents.arrays import Observation
 
 
@@ -54,7 +55,7 @@ class GymEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
 
 
 @takes_config()
-class AdversaryEnv(GymEnv):
+class AdversaryEnv(OwnThreshold, GymEnv):
     """Choose the outcomes that a forecaster must predict, and earn the regret that they cause.
 
     docs/environments.md describes the arguments, the observation, the rewards and the info.

@@ -3,9 +3,13 @@
 docs/benchmark.md gives the method. benchmarks/attacks.py and unknown.py measure the references.
 """
 
+import copy
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from gymnasium.envs.registration import EnvSpec, registry
+
+from swapenv.engine.config import Config
 from swapenv_agents import checks
 
 
@@ -77,6 +81,31 @@ class Levels(Mapping[str, Level]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+class OwnThreshold:
+    """For an environment. Its spec has a level's `reward_threshold` only if it plays that game."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec and spec.id in registry and _is_another_game(spec):
+            spec = copy.copy(spec)
+            spec.reward_threshold = None
+        self._spec = spec
+
+
+def _is_another_game(spec: EnvSpec) -> bool:
+    usual = Config().game_arguments() | registry[spec.id].kwargs
+    del usual["observation"]  # which changes no reward
+    if spec.kwargs.get("split") == "test":  # for which a pool's threshold was set
+        del usual["split"]
+    return any(repr(spec.kwargs[key]) != repr(usual[key]) for key in usual.keys() & spec.kwargs)
 
 
 _UNKNOWN: dict[str, Any] = {"noise": 0.02, "observation": "compact", "reward": "worst_agent"}

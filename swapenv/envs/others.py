@@ -44,6 +44,11 @@ class Players:
     def update(self, infos: Mapping[str, Mapping[str, Any]]) -> None:
         self._actions = None
         for name, policy in self._policies.items():
+            if "outcome" not in infos[name]:
+                raise RuntimeError(
+                    f"A wrapper has dropped the outcome from the info of {name}, whose policy "
+                    "must be told it. Let the wrapper pass infos on."
+                )
             policy.update(infos[name]["outcome"])
 
     def _draw(self, observations: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import copy
 import reprlib
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +11,6 @@ from gymnasium import spaces
 from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
-from swapenv.engine.ledger import EXTERNAL, SWAP
 from swapenv.engine.summary import agent_name
 from swapenv.engine.view import with_dtypes
 from swapenv.envs.arguments import checked_max_cycles
@@ -58,7 +57,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
 
     @np_random.setter
     def np_random(self, rng: np.random.Generator) -> None:
-        self._rng = rng
+        self._rng = checks.generator(rng, "np_random")
 
     @property
     def player_observation_slices(self) -> dict[str, slice]:
@@ -116,6 +115,13 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
             return int(action)
         return checks.discrete_action(action, f"{name}'s action", self._action_counts[name] - 1)
 
+    def hand_over(self, names: Collection[str]) -> None:
+        """For the package's own use: these players' built-in policies will not be playing."""
+        self._hand_over([n for n, name in enumerate(self._action_counts) if name in names])
+
+    def _hand_over(self, players: list[int]) -> None:
+        self.engine.hand_over(players)
+
     def _chosen(self, actions: Mapping[str, Any]) -> Any:
         """The players' checked actions, in order."""
         self._check_names(actions)
@@ -172,11 +178,15 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         return infos
 
     def _regret_infos(self, outcome: Floats) -> Infos:
-        averages = self.engine.regrets().tolist()
-        rows = zip(self._action_counts, averages[SWAP], averages[EXTERNAL], strict=True)
+        rows = zip(self._action_counts, *self.engine.regrets().tolist(), strict=True)
         return {
-            name: {"swap_regret": swap, "external_regret": external, "outcome": outcome.copy()}
-            for name, swap, external in rows
+            name: {
+                "outcome": outcome.copy(),
+                "swap_regret": swap,
+                "expected_swap_regret": expected,
+                "external_regret": external,
+            }
+            for name, swap, expected, external in rows
         }
 
     def _check_names(self, actions: object) -> None:

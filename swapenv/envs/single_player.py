@@ -7,12 +7,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils.conversions import aec_to_parallel
+from pettingzoo.utils.wrappers import MultiEpisodeEnv, MultiEpisodeParallelEnv
 
 from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.history import Transcript
 from swapenv.engine.round import fork
 from swapenv.engine.view import AdversaryView
+from swapenv.envs.aec import in_parallel
 from swapenv.envs.base import metadata
 from swapenv.envs.duel_v0 import FORECASTER, DuelEnv
 from swapenv.envs.game_v0 import GameEnv
@@ -24,7 +25,8 @@ from swapenv_agents import checks
 class SinglePlayerEnv(gymnasium.Env[Any, Any]):
     """One seat of a PettingZoo environment, as a Gymnasium environment.
 
-    You are `player`, with its spaces, reward and info. The others follow fixed policies.
+    You are `player`, with its spaces, reward and info. The others follow fixed policies. No proof
+    covers a seat that you play, so its `regret_bound` is inf.
 
     Args:
         env: swapenv/game-v0, crowd-v0, downstream-v0 or duel-v0, in any form. The view takes it
@@ -47,6 +49,7 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
                 f"or duel-v0, not {reprlib.repr(env)}. "
                 "Pass pettingzoo.make('parallel', 'swapenv/game-v0')."
             )
+        _check_one_episode(env)
         self._unwrapped = inner
         self.player = checks.choice(player, env.possible_agents, "player")
         others = [name for name in env.possible_agents if name != player]
@@ -60,7 +63,8 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
             self._table = InTurn(env, player, self._given[rival])
         else:
             self._given = borrow_all(policies)
-            parallel = aec_to_parallel(env) if isinstance(env, AECEnv) else env
+            parallel = in_parallel(env, player) if isinstance(env, AECEnv) else env
+            inner.hand_over({player, *policies})
             self._table = AllAtOnce(parallel, player, self._given)
         self.parallel_env: Any = self._table.env
         self.observation_space = env.observation_space(player)
@@ -105,6 +109,16 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
         if not isinstance(self._unwrapped, DuelEnv):
             raise AttributeError("seat_in_duel")
         return self._unwrapped.adversary_view, self.player == FORECASTER
+
+
+def _check_one_episode(env: Any) -> None:
+    while env is not None:
+        if isinstance(env, MultiEpisodeEnv | MultiEpisodeParallelEnv):
+            raise ValueError(
+                f"{type(env).__name__} resets the game unseen, so the other players would carry "
+                "one episode into the next. Leave it out, and raise max_cycles for a longer game."
+            )
+        env = vars(env).get("env", vars(env).get("aec_env"))
 
 
 class PlayerEnv(SinglePlayerEnv):

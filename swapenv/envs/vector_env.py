@@ -20,6 +20,7 @@ from swapenv.engine.step import REWARD
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import config_for, takes_config
 from swapenv.envs.base import EnvWithAdversary, metadata
+from swapenv.envs.levels import OwnThreshold
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, Observation
 
@@ -69,19 +70,42 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
 
     @np_random.setter
     def np_random(self, value: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed = value, _ASSIGNED
+        self._np_random, self._np_random_seed = checks.generator(value, "np_random"), _ASSIGNED
         self._rngs.clear()
 
     @property
     def transcripts(self) -> tuple[Transcript, ...]:
         """A copy of each environment's episode so far."""
-        view = self.adversary_view
-        return tuple(view.engine_of(lane).transcript(lane) for lane in range(self.num_envs))
+        located = map(self.adversary_view.placement.locate, range(self.num_envs))
+        return tuple(engine.transcript(slot) for engine, slot in located)
+
+    @property
+    def forecaster_settings(self) -> dict[str, Any]:
+        """Those that all the environments share, which are none if each draws its forecaster."""
+        return dict(self.adversary_view.traits.settings)
 
     @property
     def opponent(self) -> Ints:
         """Which of the `opponents` each environment's episode has."""
         return self.adversary_view.drawn.copy()
+
+    def attribute_of(self, lane: int, name: str) -> Any:
+        """For the package's own use: the attribute `name` of one environment by itself."""
+        engine, slot = self.adversary_view.placement.locate(lane)
+        match name:
+            case "transcript":
+                return engine.transcript(slot)
+            case "forecaster_settings":
+                return dict(engine.traits.settings)
+            case "opponent":
+                return self.opponent.item(lane)
+            case "np_random":
+                return self._rng_of(lane)
+            case "np_random_seed":
+                return getattr(self._rng_of(lane).bit_generator.seed_seq, "entropy", _ASSIGNED)
+            case "observation_space" | "action_space":
+                return getattr(self, f"single_{name}")
+        return getattr(self, name)
 
     def reset(
         self,
@@ -147,11 +171,13 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         return tuple(map(self._render, range(self.num_envs)))
 
     def _restart(self, lanes: Ints, picked: Picked = ()) -> None:
-        is_assigned = self._np_random_seed == _ASSIGNED
-        for lane in lanes.tolist():
-            if lane not in self._rngs:
-                self._rngs[lane] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
-        self._start(lanes, [self._rngs[lane] for lane in lanes.tolist()], picked)
+        self._start(lanes, [self._rng_of(lane) for lane in lanes.tolist()], picked)
+
+    def _rng_of(self, lane: int) -> np.random.Generator:
+        if lane not in self._rngs:
+            is_assigned = self._np_random_seed == _ASSIGNED
+            self._rngs[lane] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
+        return self._rngs[lane]
 
     @abstractmethod
     def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None: ...
@@ -218,7 +244,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
 
 
 @takes_config()
-class AdversaryVectorEnv(NativeVectorEnv):
+class AdversaryVectorEnv(OwnThreshold, NativeVectorEnv):
     """`num_envs` games that give the results of a `SyncVectorEnv`, seed for seed.
 
     Args:

@@ -3,7 +3,6 @@
 import decimal
 import itertools
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -166,12 +165,11 @@ def _players_first(given: Any, array: NDArray[Any]) -> NDArray[Any]:
     if not may_be_first or (may_be_last and _holds_pairs(given)):
         return moved
     if may_be_last and _is_typed_out(given) and not np.array_equal(array, moved):
-        warnings.warn(
+        raise ValueError(
             "These payoffs read two ways: with the players first, as one table for each, or with "
             "the players last, as one table with all their payoffs in each cell, as a textbook "
-            "prints pairs. They were read with the players first. To choose that, pass "
-            "np.array(payoffs). For the other, pass np.moveaxis(payoffs, -1, 0).",
-            stacklevel=5,
+            "prints pairs. For the first, pass np.array(payoffs). For the second, pass "
+            "np.moveaxis(payoffs, -1, 0)."
         )
     return array
 

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from swapenv.engine.crowd import CrowdEngine
-from swapenv.engine.ledger import EXPECTED_SWAP
-from swapenv.engine.summary import BOUND
+from swapenv.engine.seats import SeatedCrowd
 from swapenv.render.film import Picture
 from swapenv.render.style import ACCENT, INK, MUTED, RED, ceiling_for, label, mark_rounds, most_of
 from swapenv_agents.arrays import Floats, Ints
@@ -21,11 +20,11 @@ class CrowdPicture(Picture):
 
     Args:
         names: of the resources.
-        played: (t,), the players' mean swap regret after each round, where each has an account.
+        seats: the players, where each has an account.
     """
 
     def __init__(
-        self, engine: CrowdEngine, lane: int, names: Sequence[str], played: Floats | None
+        self, engine: CrowdEngine, lane: int, names: Sequence[str], seats: SeatedCrowd | None
     ) -> None:
         super().__init__(figure := Figure(figsize=(9.6, 6.4), dpi=100))
         margins = {"left": 0.08, "right": 0.97, "top": 0.93, "bottom": 0.08}
@@ -44,7 +43,7 @@ class CrowdPicture(Picture):
         self._regret = regret = figure.add_subplot(layout[1, 0])
         self.moving += regret.plot([], color=INK, linewidth=1.8, label="expected")
         self.moving += regret.plot([], "--", color=RED, label="bound")
-        if played is not None:
+        if seats is not None:
             self.moving += regret.plot([], color=MUTED, linewidth=1, label="as played")
         _finish(regret, engine.length)
         self._payoff = payoff = figure.add_subplot(layout[1, 1], ylim=(0, 1))
@@ -54,7 +53,7 @@ class CrowdPicture(Picture):
         _finish(payoff, engine.length)
 
     def show(
-        self, engine: CrowdEngine, lane: int, names: Sequence[str], played: Floats | None
+        self, engine: CrowdEngine, lane: int, names: Sequence[str], seats: SeatedCrowd | None
     ) -> Hashable:
         seen, count = engine.transcript(lane), len(self._strips)
         rounds, busiest = np.arange(1, len(seen) + 1), most_of(seen.outcomes.sum(0), count)
@@ -67,13 +66,10 @@ class CrowdPicture(Picture):
         self._title.set_text(title)
         payoffs = engine.mean_payoffs(lane)
         _set_lines(self._payoff, rounds, payoffs, payoffs.cumsum() / rounds)
-        return *busiest, self._show_regret(engine, lane, played)
+        return *busiest, self._show_regret(engine, lane, seats)
 
-    def _show_regret(self, engine: CrowdEngine, lane: int, played: Floats | None) -> Hashable:
-        (rounds, values), shares = engine.curves(lane).so_far(), engine.shares
-        means = values[:, [EXPECTED_SWAP, BOUND]][:, :, shares > 0] @ shares[shares > 0]
-        if played is not None:
-            means = np.column_stack([means, played[np.array(rounds, int) - 1]])
+    def _show_regret(self, engine: CrowdEngine, lane: int, seats: SeatedCrowd | None) -> Hashable:
+        rounds, means = engine.mean_curves(lane) if seats is None else seats.mean_curves()
         _set_lines(self._regret, rounds, *means.T)
         ceiling = 1.3 * ceiling_for(means)
         title = "Mean swap regret per round" + ", with no bound" * bool(np.isinf(means).any())

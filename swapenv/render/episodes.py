@@ -66,7 +66,7 @@ class EpisodePicture(Picture):
             bound = latest[2, n]
             remark = f"bound {bound:.3g}, off the scale" if np.isfinite(bound) else "no bound"
             panel.texts[0].set_text(remark if bound > ceiling else "")
-            panel.set_title(f"{agent_name(n)}: {engine.agents[n].rule}", loc="left", fontsize=10)
+            panel.set_title(f"{agent_name(n)}: {engine.rule_name(n)}", loc="left", fontsize=10)
             panel.set_ylim(-0.02 * ceiling, ceiling)
         return ceiling, *shown
 

@@ -78,8 +78,9 @@ def test_replay_keeps_the_recorded_values():
 
 def test_replay_says_when_it_would_be_resampled_or_has_run_out():
     env = gym.make("swapenv/Interval-v0", horizon=2)
-    with pytest.warns(UserWarning, match="reveal='mean'"):
-        adversary = make_adversary("replay", env, outcomes=[0.2, 0.4])
+    with pytest.raises(ValueError, match="reveal='mean'"):
+        make_adversary("replay", env, outcomes=[0.2, 0.4])
+    adversary = make_adversary("replay", env, outcomes=[0, 1])
     for _ in range(2):  # it rewinds by itself
         last_info(env, adversary)
     with pytest.raises(RuntimeError, match="longer series"):

@@ -36,7 +36,6 @@ def test_it_shows_herding_and_settling_and_saves_them():
 
 def test_it_says_what_its_regrets_mean():
     mixed = invoke("crowd braess --horizon 4 --size 5 --player logistic,hedge").stdout
-    assert "that of the type's logistic response" in mixed
     assert [line.split()[1:3] for line in mixed.splitlines() if line.startswith("type_")] == [
         ["logistic", "3"],
         ["hedge", "2"],
@@ -74,3 +73,19 @@ def test_a_policy_brings_its_game():
 def test_bad_input_is_named(line, message):
     assert (result := invoke(line)).exit_code == 2
     assert message in result.stderr
+
+
+def test_best_responders_have_their_own_rules_figure_on_both_sides_of_the_limit():
+    flags = "crowd el_farol --player best_response --horizon 16 --json --size"
+    seated, counted = (json.loads(invoke(f"{flags} {n}").stdout) for n in (100, 10_001))
+    assert (seated["counted"], counted["counted"]) == (False, True)
+    (few,), (many,) = seated["groups"], counted["groups"]
+    assert few["expected_swap_regret"] == pytest.approx(many["expected_swap_regret"])
+    assert few["expected_swap_regret"] == pytest.approx(few["swap_regret"])
+    assert few["swap_regret"] > 0.3
+    assert few["regret_bound"] is many["regret_bound"] is None
+
+
+def test_a_rule_that_no_player_would_get_is_refused():
+    flags = "crowd minority --size 2 --horizon 4 --player hedge,logistic,best_response"
+    assert "3 rules to a crowd of 2" in invoke(flags).stderr

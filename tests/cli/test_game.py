@@ -49,13 +49,14 @@ def test_the_table_shows_the_jsons_figures():
     text, report = game(flags).stdout, json.loads(game(flags + " --json").stdout)
     assert f"correlated equilibrium {report['ce_distance']:.4f}" in text
     assert f"{report['joint_play'][0][1]:.1%}  heads, tails" in text
-    assert "With a public sample" in text
+    assert "A public sample allows no bound" in text
+    assert "under its bound" not in text
 
 
 def test_a_files_odd_names_are_shown_safely_and_a_guess_is_noted(folder):
     result = game("odd.nfg --horizon 20 --plot out.png")
     assert result.exit_code == 0
-    assert "[b]Café $\\x$ [2J, 2 x 1" in result.stdout
+    assert "[b]Café $\\x$\\x1b[2J, 2 x 1" in result.stdout
     assert "up hill, only" in result.stdout
     assert "read as cp1252" in result.stdout
     assert (folder / "out.png").read_bytes().startswith(b"\x89PNG")

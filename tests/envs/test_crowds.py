@@ -37,14 +37,15 @@ def test_a_seated_crowd_plays_by_the_definitions(space):
     types = list(env.types.values())
     assert types == [0] * 5 + [1] * 3 + [2] * 2
     assert seen.outcomes == pytest.approx(crowd.uses[types, seen.actions].mean(1))
-    etas = [32, 32, 90, 32, 32, 32, 32, 90, 32, 32]
     for n, (name, kind) in enumerate(env.types.items()):
         utility, info = crowd.utilities[kind], results[-1][4][name]
         values, played = utility(seen.outcomes), np.eye(4)[seen.actions[:, n]]
         assert [each[1][name] for each in results] == pytest.approx((values * played).sum(1))
         assert info["swap_regret"] == pytest.approx(reference.swap_regret(played, values))
         assert info["external_regret"] == pytest.approx(reference.external_regret(played, values))
-        response = Logistic(utility, etas[n]).distribution(seen.forecasts)
+        response = (
+            played if rules[n] == "hedge" else env.policies[name].distribution(seen.forecasts)
+        )
         assert info["expected_swap_regret"] == pytest.approx(
             reference.swap_regret(response, values)
         )
@@ -261,3 +262,61 @@ WIDE = Utility([[0.0, 0.0], [0.5, 0.5]], [0.5, 0.0])
 def test_bad_input_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("crowd", [*CROWDS, mixed_crowd()], ids=str)
+def test_the_bound_gains_at_least_what_a_players_own_draw_can_add(crowd):
+    """By the definition: the best swap's gain from the outcome's following the player's action."""
+    env, rng = seated(crowd=crowd, size=10), np.random.default_rng(0)
+    crowd = CROWDS.get(crowd, crowd)
+    for n, (utility, uses) in enumerate(zip(crowd.utilities, crowd.uses, strict=True)):
+        added = []
+        for chances in rng.dirichlet(np.ones(len(uses)), 200):
+            moves = (uses - chances @ uses) / 10
+            gains = [
+                ((utility.slopes - v) @ move).max()
+                for v, move in zip(utility.slopes, moves, strict=True)
+            ]
+            added.append(chances @ gains)
+        assert max(added) <= env.engine.ledger.own_effects[n] < 5 * max(added)
+
+
+def test_the_bound_covers_five_players_whose_own_draws_cause_their_regret():
+    env = seated(crowd="minority", size=5, max_cycles=2048)
+    infos = play_out(env)[-1][4].values()
+    played, bound = (np.mean([x[key] for x in infos]) for key in ("swap_regret", "regret_bound"))
+    assert bound - 1 / 5 < 0.06  # the bound of a crowd too large for one player to move
+    assert 0.19 < played < bound
+
+
+def test_a_type_with_no_players_has_no_regret():
+    crowd = Crowd([Utility([[0.0], [0.0]], [0.5, 0.5]), GUESS], [[0.0], [1.0]], [0.999, 0.001])
+    for size, is_present in [(10, False), (1000, True)]:
+        env = gym.make(ADVERSARY, crowd=crowd, size=size, outsiders=1.0, render_mode="ansi")
+        info = last_info(env, "contrarian")
+        assert (info["max_swap_regret"] > 0.05) == info["swap_regret"].any() == is_present
+        assert ("type_1" in env.render()) == is_present
+
+
+@pytest.mark.parametrize("players", ["logistic", "best_response", ["logistic", "hedge"] * 5])
+def test_the_picture_has_the_players_own_regrets_and_only_a_bound_that_applies(players):
+    env = seated(size=10, players=players, max_cycles=16)
+    infos = play_out(env)[-1][4].values()
+    (axes,) = (x for x in env.figure().axes if x.get_title("left").startswith("Mean swap"))
+    keys = {"expected": "expected_swap_regret", "bound": "regret_bound", "as played": "swap_regret"}
+    drawn = {keys[line.get_label()]: line.get_ydata()[-1] for line in axes.lines}
+    assert drawn == pytest.approx({key: np.mean([x[key] for x in infos]) for key in keys.values()})
+    assert np.isfinite(drawn["regret_bound"]) == (players == "logistic")
+
+
+def test_a_forecaster_that_can_serve_best_responders_is_told_of_them():
+    game = {"forecaster": "known_agents", "players": "best_response", "size": 4}
+    play_out(env := seated(max_cycles=1, **game))
+    assert [type(each) for each in env.engine.agents] == [BestResponse]
+    rules = [{"rule": "logistic", "eta": 8}, "hedge"]
+    assert seated(size=2, players=rules).forecaster_settings["type_count"] == 1
+
+
+def test_an_observation_keeps_no_other_players_alive():
+    observations, _ = seated(size=3).reset(seed=0)
+    assert all(each.flags.owndata for each in observations.values())

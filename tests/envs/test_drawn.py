@@ -242,3 +242,64 @@ def test_the_strongest_policy_plays_another_horizon_and_forecaster():
     env = gym.make(INTERVAL, horizon=257, forecaster="cdl:resolution=17", observation="compact")
     script = Evaluator(env.unwrapped.adversary_view, 0).best_contrarian(400)
     assert 257 * last_info(env, "strongest")["two_action_regret"] > script.total_reward
+
+
+@pytest.mark.parametrize("game", ["line", "plane"])
+def test_a_large_vector_equals_its_environments_however_unevenly_opponents_are_picked(game):
+    count, arguments = 80, SHARED | GAMES[game] | {"horizon": 3}
+    native = gym.make_vec(INTERVAL, count, **arguments)
+    placement, rng = native.adversary_view.placement, np.random.default_rng(0)
+    assert placement.size < count
+    single = gym.make(INTERVAL, **arguments).unwrapped
+    seeds, picks, moves = np.zeros(count, int), [None] * count, [[] for _ in range(count)]
+    for turn, pick in enumerate([None, 1, 0, 1, None]):
+        mask = rng.random(count) < (0.9 if turn else 1)
+        mask |= [len(each) == 3 for each in moves]
+        native.reset(seed=100 * turn, options={"opponent": pick, "reset_mask": mask})
+        for n in np.flatnonzero(mask):
+            seeds[n], picks[n], moves[n] = 100 * turn + n, pick, []
+        actions = rng.uniform(-1, 1, native.action_space.shape)
+        seen, rewards, _, _, infos = native.step(actions)
+        for n, transcript in enumerate(native.transcripts):
+            moves[n].append(actions[n])
+            if n % 4 == 0 or not mask[n]:
+                *_, last = play(single, moves[n], seeds.item(n), opponent=picks[n])
+                assert (seen[n].tolist(), rewards[n]) == (last[0].tolist(), last[1])
+                assert all(np.array_equal(infos[key][n], x) for key, x in last[4].items())
+                assert np.array_equal(transcript.forecasts, single.transcript.forecasts)
+        assert len(placement.engines) <= len(native.opponents) + 2
+    assert len(placement.engines) > len(native.opponents)
+
+
+def test_a_pool_has_about_the_room_of_one_opponent_and_the_same_limit():
+    envs = gym.make_vec("swapenv/UnknownLine-v0", 2048, horizon=2)
+    envs.reset(seed=0)
+    assert sum(len(each.lanes) for each in envs.adversary_view.engines) < 1.5 * 2048
+    assert envs.forecaster_settings == {}
+    with pytest.raises(ValueError, match="over the limit of 2 GiB"):
+        gym.make_vec("swapenv/UnknownLine-v0", 2048, horizon=20_000)
+
+
+def test_the_advice_to_observe_compactly_is_given_only_where_it_works():
+    def attack(id, **arguments):
+        return make_adversary("strongest", gym.make(id, **arguments))
+
+    games = [(INTERVAL, {"horizon": 9}), ("swapenv/Forecaster-v0", {"horizon": 9})]
+    for id, arguments in games:
+        with pytest.raises(ValueError, match="observation='compact'"):
+            attack(id, **arguments)
+        last_info(gym.make(id, observation="compact", **arguments))
+        attack(id, observation="compact", **arguments)
+    for id, arguments in [
+        ("swapenv/CrowdAdversary-v0", {}),
+        ("swapenv/CrowdAdversary-v0", {"forecaster": "intervals"}),
+        (INTERVAL, {"forecaster": "smoothing"}),
+        (
+            "swapenv/Polygon-v0",
+            {"agents": [{"rule": "logistic", "slopes": [[0, 0]], "intercepts": [1]}]},
+        ),
+        (INTERVAL, {"forecaster": ["intervals", "smoothing"]}),
+    ]:
+        with pytest.raises(ValueError, match=r"No strongest policy|no grid") as caught:
+            attack(id, **arguments)
+        assert "compact" not in str(caught.value)

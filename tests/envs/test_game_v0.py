@@ -35,14 +35,15 @@ def test_best_responders_come_near_correlated_equilibrium(name):
     assert distance(game=name) < 0.04
 
 
-def test_with_a_public_sample_they_do_not_though_every_bound_holds():
+def test_with_a_public_sample_they_do_not_and_have_no_bound():
     envs = [
         played(seed, game="matching_pennies", samples="public", max_cycles=4096)
         for seed in range(5)
     ]
     assert np.mean([env.ce_distance for env in envs]) > 0.1
     figures = [each for env in envs for each in env.engine.agent_regrets()]
-    assert all(each.expected_swap_regret <= each.regret_bound < 0.2 for each in figures)
+    assert all(each.expected_swap_regret == each.swap_regret for each in figures)
+    assert {each.regret_bound for each in figures} == {np.inf}
 
 
 def test_nor_do_they_with_a_bad_forecaster_or_as_learners_of_external_regret():
@@ -300,9 +301,9 @@ def test_a_textbooks_table_is_read_as_meant_where_its_form_tells(table):
         np.arange(81).reshape(3, 3, 3, 3).tolist(),
     ],
 )
-def test_a_table_that_reads_two_ways_gets_a_warning_and_an_array_none(table):
-    with pytest.warns(UserWarning, match=r"players first.*players last.*np\.array.*np\.moveaxis"):
-        assert np.array_equal(load_game(table).payoffs, table)
+def test_a_table_that_reads_two_ways_is_refused_and_an_array_is_not(table):
+    with pytest.raises(ValueError, match=r"players first.*players last.*np\.array.*np\.moveaxis"):
+        load_game(table)
     for chosen in (np.array(table), [*map(np.array, table)], np.moveaxis(table, -1, 0)):
         assert np.array_equal(load_game(chosen).payoffs, chosen)
 

@@ -96,3 +96,21 @@ def test_the_levels_are_a_mapping_that_no_user_can_spoil():
     assert LEVELS["naive"] == {"id": "swapenv/Naive-v0"}
     for twin in (copy.deepcopy(LEVELS["long"]), pickle.loads(pickle.dumps(LEVELS["long"]))):
         assert (twin, twin.references) == (LEVELS["long"], LEVELS["long"].references)
+
+
+@pytest.mark.parametrize(
+    ("level", "arguments", "applies"),
+    [
+        ("interval", {"actions": "corners", "observation": "compact", "horizon": 256}, True),
+        ("unknown_line", {"split": "test"}, True),
+        ("unknown_line", {"split": "transfer"}, False),
+        ("interval", {"horizon": 1024}, False),
+        ("interval", {"forecaster": "running_mean"}, False),
+        ("naive", {"reward": "calibration"}, False),
+    ],
+)
+def test_a_spec_has_a_threshold_only_for_the_levels_own_game(level, arguments, applies):
+    level = LEVELS[level]
+    for env in (gym.make(**level, **arguments), gym.make_vec(**level, **arguments)):
+        assert env.spec.reward_threshold == (level.reward_threshold if applies else None)
+    assert gym.spec(level["id"]).reward_threshold == level.reward_threshold

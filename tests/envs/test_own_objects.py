@@ -98,14 +98,14 @@ def test_one_episode_at_a_time_plays_the_object_itself(make):
     assert shared.told == 13
 
 
-def test_an_object_that_cannot_be_copied_is_not_shared_in_silence():
+def test_an_object_that_cannot_be_copied_is_not_shared():
     (shared := Counter()).lock = threading.Lock()
     first, second = seat(shared), seat(shared)
     first.reset(seed=0)
     last_info(second)
     first.reset(seed=0)
     second.reset(seed=0)
-    with pytest.warns(UserWarning, match="Two running episodes share one Counter"):
+    with pytest.raises(ValueError, match="Two running episodes would share one Counter"):
         outcome(first)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 import pettingzoo
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from pettingzoo.utils import wrappers
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
-from support import GUESS
+from support import GUESS, last_info, play_out
 from swapenv import BlumMansour, SinglePlayerEnv
 
 SEATS = {
@@ -155,3 +156,77 @@ def test_player_v0_is_a_seat_of_the_game():
     ]:
         with pytest.raises(ValueError, match=message):
             gym.make("swapenv/Player-v0", **arguments)
+
+
+@pytest.mark.parametrize("name", ["game", "downstream", "crowd"])
+def test_every_player_with_a_bound_has_its_expected_regret_beside_it(name):
+    env = pettingzoo.make("parallel", f"swapenv/{name}-v0", max_cycles=32)
+    infos = play_out(env)[-1][4].values()
+    assert all(info["expected_swap_regret"] <= info["regret_bound"] < np.inf for info in infos)
+    assert any(info["expected_swap_regret"] != info["swap_regret"] for info in infos)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("game", {"game": "jordan"}),
+        ("downstream", {}),
+        ("downstream", {"forecaster": ["intervals", "thresholds"], "observation": "compact"}),
+        ("crowd", {"size": 3}),
+    ],
+)
+def test_a_seat_that_the_user_plays_has_no_bound_and_no_rules_name(name, arguments):
+    arguments = arguments | {"max_cycles": 12, "render_mode": "ansi"}
+    game = pettingzoo.make("parallel", f"swapenv/{name}-v0", **arguments)
+    env = SinglePlayerEnv(game, "agent_0", {"agent_1": Stubborn()})
+    for seed in range(3):
+        info = last_info(env, seed=seed)
+        assert info["regret_bound"] == np.inf
+        assert info["expected_swap_regret"] == info["swap_regret"]
+        rows = [line.split() for line in env.render().splitlines() if line[:4] in ("agen", "type")]
+        bounds = {(row[1] == "your_policy", row[-2] == "none") for row in rows[1:]}
+        assert bounds == {(True, True), (False, False)}
+    if name == "downstream":
+        first, _, last = game.figure().axes[-3:]
+        assert first.get_title("left") == "agent_0: your_policy"
+        assert [np.isinf(x.lines[2].get_ydata()).all() for x in (first, last)] == [True, False]
+
+
+def test_player_v0_has_no_bound():
+    assert last_info(gym.make("swapenv/Player-v0", horizon=4))["regret_bound"] == np.inf
+
+
+def test_a_wrapped_aec_crowd_plays_as_the_parallel_one_and_reads_the_rewards_once_a_turn():
+    class Counting(wrappers.BaseWrapper):
+        reads = 0
+
+        @property
+        def rewards(self):
+            self.reads += 1
+            return self.env.rewards
+
+    def crowd(form):
+        return pettingzoo.make(form, "swapenv/crowd-v0", size=30, max_cycles=12)
+
+    wanted = episode(SinglePlayerEnv(crowd("parallel"), "agent_7"))
+    bare, counting = SinglePlayerEnv(crowd("aec"), "agent_7"), Counting(crowd("aec"))
+    assert bare.parallel_env is bare.parallel_env.unwrapped
+    for env in (bare, SinglePlayerEnv(counting, "agent_7")):
+        assert data_equivalence(episode(env), wanted, exact=True)
+    assert counting.reads < 2 * 30 * 12
+
+
+def test_a_wrapper_that_resets_unseen_or_drops_the_outcome_is_named():
+    for form, wrapper in [
+        ("parallel", wrappers.MultiEpisodeParallelEnv),
+        ("aec", wrappers.MultiEpisodeEnv),
+    ]:
+        with pytest.raises(ValueError, match=f"{wrapper.__name__} resets the game"):
+            SinglePlayerEnv(wrapper(pettingzoo.make(form, "swapenv/game-v0"), 2))
+
+    class Quiet(wrappers.BaseParallelWrapper):
+        def step(self, actions):
+            return *self.env.step(actions)[:4], {name: {} for name in actions}
+
+    with pytest.raises(RuntimeError, match="wrapper has dropped the outcome"):
+        episode(SinglePlayerEnv(Quiet(pettingzoo.make("parallel", "swapenv/game-v0"))))

@@ -9,6 +9,7 @@ import threading
 import gymnasium as gym
 import numba
 import numpy as np
+import pettingzoo
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
@@ -139,7 +140,8 @@ def test_pinned_kernels_are_always_given_the_same_types(game, monkeypatch):
     envs = pickle.loads(pickle.dumps(envs))
     play(envs, 5, 0.2)
     envs.step(np.zeros(envs.action_space.shape))
-    envs.adversary_view.engine_of(1).curves(1).so_far()
+    playing, slot = envs.adversary_view.placement.locate(1)
+    playing.curves(slot).so_far()
     names = {name for name, _ in seen}
     assert names >= {
         "step",
@@ -330,3 +332,19 @@ def test_threads_are_used(monkeypatch):
     assert len(used) == 2
     with pytest.raises(ValueError, match="threads must be"):
         gym.make_vec("swapenv/Polygon-v0", 4, threads=0)
+
+
+def test_np_random_takes_one_generator():
+    rngs = np.random.default_rng(0), np.random.default_rng(1)
+    for env in (gym.make_vec(INTERVAL, 2), pettingzoo.make("parallel", "swapenv/game-v0")):
+        with pytest.raises(ValueError, match="np_random takes one generator"):
+            env.np_random = rngs
+        env.reset()
+
+
+def test_the_advice_for_a_sync_vector_works():
+    arguments = {"id": INTERVAL, "num_envs": 2, "vectorization_mode": "sync"}
+    with pytest.raises(ValueError, match="vector_kwargs"):
+        gym.make_vec(**arguments, autoreset_mode="SameStep")
+    envs = gym.make_vec(**arguments, vector_kwargs={"autoreset_mode": "SameStep"})
+    assert envs.metadata["autoreset_mode"].value == "SameStep"
