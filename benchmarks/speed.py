@@ -233,7 +233,7 @@ def audits() -> None:
     for shape in ((10**6, 1), (200, 2), (500, 2), (100, 20)):
         forecasts = rng.random(shape)
         outcomes = rng.random(shape) < forecasts
-        work = timer(lambda _, f=forecasts, y=outcomes: swapenv.audit(f, y), [None])
+        work = timer(lambda _, f=forecasts, y=outcomes: swapenv.audit(f, y, pool=False), [None])
         sort = timer(np.argsort, [rng.random(10**6)])
         seconds = work(1)
         report(f"Audit of {shape} ({seconds:.1f} s) / argsort of a million", 5 * seconds / sort(5))

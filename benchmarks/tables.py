@@ -38,7 +38,7 @@ def write(folder: Path, rows: int) -> None:
 
 def audited(path: Path) -> None:
     read = read_forecasts(path, ["p"], ["y"])
-    audit(read.forecasts, read.outcomes, pool="auto", luck=True)
+    audit(read.forecasts, read.outcomes, luck=True)
 
 
 def sorted_series(path: Path) -> None:

@@ -22,6 +22,7 @@ from swapenv.adversaries.blind import default_steps
 from swapenv.adversaries.scripts import FORCED, spread_plans
 from swapenv.adversaries.trials import best_plan, mean_returns
 from swapenv.engine.pools import POOLS, SPLITS
+from swapenv.envs.episode import play_episode
 from swapenv.experiments.benchmark import LevelScore, play_level
 from swapenv.training import train
 
@@ -60,7 +61,8 @@ def script(level, split):
 
 def recording(env, seed, count=81):
     """Of so many episodes of the strongest policy, the moves that do best when replayed."""
-    envs, strongest = gym.make_vec(env.spec.id, count), swapenv.make_adversary("strongest", env)
+    envs = gym.make_vec(env.spec.id, count, **env.spec.kwargs)
+    strongest = swapenv.make_adversary("strongest", env)
     (seen, _), moves = envs.reset(seed=seed), []
     for _ in range(envs.horizon):
         moves.append(np.sign(strongest.act(seen)))
@@ -68,6 +70,18 @@ def recording(env, seed, count=81):
     plans, view = FORCED * np.array(moves), env.unwrapped.adversary_view
     best = best_plan(view, plans, 1, np.random.default_rng(seed))
     return swapenv.make_adversary("replay", env, outcomes=plans[:, best] > 0)
+
+
+def against_one(name, episodes=256):
+    """What a recording earns against one opponent on a plane, as a share of its policy's total."""
+    env = gym.make("swapenv/UnknownPlane-v0", forecaster=name).unwrapped
+    totals = []
+    for adversary in (recording(env, SEEDS[0]), swapenv.make_adversary("strongest", env)):
+        totals.append(0.0)
+        for seed in range(1000, 1000 + episodes):  # which played no part in choosing it
+            play_episode(env, adversary, seed)
+            totals[-1] += env.adversary_view.returns.item()
+    return f"{name}: a recording earns {totals[0] / totals[1]:.2f} of strongest"
 
 
 def bound(level):
@@ -140,5 +154,6 @@ if __name__ == "__main__":
             methods = (*METHODS, "patient", "recording", *OTHER_SCRIPTS)
             work = [pool.submit(row, folder, x, method) for x in POOLS for method in methods]
             work += [pool.submit(bound, x) for x in POOLS]
+            work += [pool.submit(against_one, f"halfspaces:resolution={q}") for q in (11, 13)]
         for job in work:
             print(job.result(), flush=True)

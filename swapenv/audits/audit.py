@@ -61,7 +61,7 @@ def audit(
     *,
     space: str | None = None,
     resolution: int | None = None,
-    pool: bool | Literal["auto"] = False,
+    pool: bool | Literal["auto"] = "auto",
     expected: bool = False,
     luck: bool = False,
     seed: int = 0,
@@ -72,11 +72,11 @@ def audit(
         forecasts, outcomes: (T, d), or (T,), in [0, 1]. Or a transcript alone. Masked rows are
             left out, and two data frames' columns are paired by name.
         space: "box" or "simplex". By default the transcript's, or the box.
-        resolution: first round the forecasts to multiples of 1 / this. Forecasts that never repeat
-            need it to mean much. Without it, they are pooled only if too many to solve for.
+        resolution: first round the forecasts to multiples of 1 / this.
         pool: replace forecasts that round alike with their mean, which adds no bias of its own.
-            Without a `resolution`, take one that suits the data. "auto" pools as the command
-            does: only forecasts that seldom repeat, and only without a `resolution`.
+            Without a `resolution`, take one that suits the data. "auto" pools only forecasts that
+            seldom repeat, and only without a `resolution`. False takes them as they are, unless
+            they are too many to solve for.
         expected: for a transcript, average each round over its p_t, rather than take the sample.
         luck, seed: also simulate what chance alone would cost, as the command does.
     """
@@ -110,7 +110,7 @@ def audit_rounds(
     if is_sparse(table):
         notes.append(
             "Few forecasts repeat, so even a perfect forecaster would show much regret and "
-            'calibration error. Pool them: pass pool="auto", and no resolution.'
+            "calibration error. The defaults pool them."
         )
 
     is_chosen = resolution is not None
@@ -139,8 +139,8 @@ def _rounding(
     space, table = rounds.space, rounds.table
     if pool == "auto" and (pool := resolution is None and is_sparse(table)):
         notes.append(
-            f"Few of the {len(table):,} distinct forecasts repeat, so they were pooled "
-            '(pool="auto"). --resolution chooses plain rounding, or exact.'
+            f"Few of the {len(table):,} distinct forecasts repeat, so they were pooled. To take "
+            "them as they are, pass pool=False, or --resolution exact."
         )
     if resolution is not None:
         resolution = checks.whole_number(resolution, "resolution", 1, MAX_RESOLUTION)

@@ -78,9 +78,9 @@ def paired(forecasts: Any, outcomes: Any, notes: list[str]) -> tuple[Floats, Flo
     if order := _column_order(forecasts, outcomes, notes):
         results = results[:, order]
     if are_shuffled(*(getattr(each, "index", None) for each in (forecasts, outcomes))):
-        notes.append(
-            "The rows are paired by place, though both have one index in different orders. To pair "
-            "them by it, pass outcomes.loc[forecasts.index]."
+        raise ValueError(
+            "The forecasts and the outcomes have one index in different orders. To pair them by "
+            "it, pass outcomes.loc[forecasts.index]. To pair them by place, outcomes.to_numpy()."
         )
     masks = [each.mask for each in (forecasts, outcomes) if np.ma.is_masked(each)]
     if masks:
@@ -109,7 +109,10 @@ def _column_order(forecasts: Any, outcomes: Any, notes: list[str]) -> list[int] 
             notes.append("The columns are in different orders, so they are paired by name.")
             return [right.index(name) for name in left]
     if any(name in theirs and theirs[n] != name for n, name in enumerate(ours)):
-        notes.append("The columns are paired by place, though a name stands in different places.")
+        raise ValueError(
+            "A column's name stands in different places in the forecasts and the outcomes. Give "
+            "both the same names, or to pair them by place, pass outcomes.to_numpy()."
+        )
     return None
 
 

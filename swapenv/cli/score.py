@@ -1,6 +1,5 @@
 """`swapenv score`: a policy's total reward on each level of the benchmark."""
 
-import functools
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,7 +15,7 @@ from swapenv.engine.view import AdversaryView
 from swapenv.envs.levels import LEVELS, References
 from swapenv.experiments.benchmark import Entrant, LevelScore
 from swapenv.experiments.statistics import CONFIDENCE
-from swapenv.render.text import counted, printable
+from swapenv.render.text import counted
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
@@ -57,8 +56,8 @@ def score(
         numbers = range(seed, seed + checks.whole_number(seeds, "--seeds", 1, _MAX_COUNT))
         asked = [checks.choice(name, LEVELS, "level") for name in flags.items(level)]
         notes: list[str] = []
-        entrant = Entrant(policy, actions, functools.partial(_vet, notes))
-        names = _playable(entrant, [*dict.fromkeys(asked)], numbers, notes)
+        entrant = Entrant(policy, actions, _vet)
+        names = _playable(entrant, [*dict.fromkeys(asked)], split, numbers, notes)
         console.check_outputs(None, csv=csv)
         for path in (path for name in names for path in entrant.files(name, numbers)):
             console.check_outputs(Path(path), csv=csv)
@@ -82,15 +81,16 @@ def score(
     console.save_file(csv, lambda path: write_table(path, [*map(_flat, rows)]))
 
 
-def _vet(notes: list[str], policy: Any, view: AdversaryView) -> None:
+def _vet(policy: Any, view: AdversaryView) -> None:
     if hasattr(policy, "get_vec_normalize_env"):
         from swapenv.training.normalizer import check_scoring  # which needs Stable-Baselines3
 
-        if (note := check_scoring(policy, view)) and note not in notes:
-            notes.append(note)
+        check_scoring(policy, view)
 
 
-def _playable(entrant: Entrant, asked: list[str], seeds: range, notes: list[str]) -> list[str]:
+def _playable(
+    entrant: Entrant, asked: list[str], split: str, seeds: range, notes: list[str]
+) -> list[str]:
     """The levels to play. It notes those that are left out because no seed has a policy."""
     names, reasons = [], {}
     for name in asked or LEVELS:
@@ -100,6 +100,8 @@ def _playable(entrant: Entrant, asked: list[str], seeds: range, notes: list[str]
                 entrant.check(name, seed)
             except ValueError as error:
                 errors.append(str(error))
+            else:
+                entrant.check_held_out(name, split, seed)
         if not errors:
             names.append(name)
         elif asked or len(errors) < len(seeds):
@@ -125,7 +127,6 @@ def _print_table(facts: list[tuple[str, Any]], scores: list[LevelScore]) -> None
             "An interval has no width where every seed played alike. To judge a method, train a "
             "policy for each seed."
         )
-    facts = [(label, printable(text)) for label, text in facts]
     console.print_report(facts, _HEADINGS, map(_row, scores), remarks, left=1, wrap_facts=True)
     if pools := [each for each in scores if each.level in POOLS]:
         remarks = [

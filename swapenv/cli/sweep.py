@@ -2,18 +2,17 @@
 
 import os
 import re
-import sys
 from dataclasses import asdict
 from pathlib import Path
 
 from typer import Context, Exit
 
-from swapenv.adversaries.registry import policy_path
 from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.core.interrupts import INTERRUPTED
 from swapenv.core.spaces import Space
+from swapenv.core.text import tell
 from swapenv.core.writing import locked
 from swapenv.experiments.executors import LocalProcesses, SchedulerLostError, cluster
 from swapenv.experiments.plans import BEST, MAX_RUNS, grid_of_runs, paper_runs
@@ -145,7 +144,7 @@ def _play(job: Sweep, workers: int, scheduler: str | None) -> None:
     else:
         return
     kept = f"{len(job.results):,} of {total:,} runs are stored"
-    print(f"{cause}. {kept}, and the same command resumes from there.", file=sys.stderr)
+    tell(f"{cause}. {kept}, and the same command resumes from there.")
     raise Exit(status)
 
 
@@ -171,13 +170,6 @@ def _rate_rows(rates: list[Rate]) -> list[dict[str, object]]:
 def _print_table(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> None:
     counts = f"{len(job.results) - resumed:,} played, {resumed:,} found in {folder}"
     facts = [("Runs", f"{counts}, {len(job.failures):,} FAILED" if job.failures else counts)]
-    names = (
-        Spec.read(text).name for run in job.results for text in (run.forecaster, run.adversary)
-    )
-    if resumed and (own := sorted({name for name in names if ":" in name or policy_path(name)})):
-        facts.append(
-            ("Note", f"Runs are found by name. If {', '.join(own)} changed, use a new --out.")
-        )
     remarks = [
         "Regret is the worst agent's expected swap regret per round, a mean over seeds.",
         "It, the strongest adversary and the resolution q are at T, the longest horizon played.",
@@ -196,7 +188,11 @@ def _print_table(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> N
         remarks.append(f"An agent ended OVER its bound in {len(over):,} run(s), as in {over[0]}.")
     if job.failures:
         remarks.append("The rates leave out the failed runs. The same command tries those again.")
-    console.print_report(facts, _HEADINGS, map(_row, rates), remarks if rates else [], left=4)
+    forecasters = [rate for rate in rates if rate.measure != "own_regret"]
+    console.print_report(facts, _HEADINGS, map(_row, forecasters), remarks if rates else [], left=4)
+    if learners := [rate for rate in rates if rate.measure == "own_regret"]:
+        remark = "A learner serves one agent, so this regret is that agent's, and not the worst's."
+        console.print_report([], ("learner", *_HEADINGS[1:]), map(_row, learners), [remark], left=4)
 
 
 def _is_over(measured: dict[str, list[float]]) -> bool:
@@ -228,6 +224,6 @@ def _print_failures(job: Sweep) -> None:
         by_cause.setdefault(error, []).append(str(run))
     for error, (first, *others) in list(by_cause.items())[:_MAX_CAUSES]:
         more = f" and {len(others):,} more" if others else ""
-        print(f"Failed: {first}{more}: {error}", file=sys.stderr)
+        tell(f"Failed: {first}{more}: {error}")
     if len(by_cause) > _MAX_CAUSES:
-        print("More runs failed for other causes. --json lists them all.", file=sys.stderr)
+        tell("More runs failed for other causes. --json lists them all.")

@@ -6,11 +6,13 @@ import os
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from swapenv.adversaries.policies import read_policy
 from swapenv.adversaries.registry import (
     ADVERSARIES,
     SEEDED,
@@ -19,6 +21,8 @@ from swapenv.adversaries.registry import (
     check_name,
     policy_path,
 )
+from swapenv.core.source import is_file
+from swapenv.engine.config import Config
 from swapenv.engine.pools import POOLS
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import make_adversary, play_episode
@@ -30,6 +34,7 @@ from swapenv_agents.adversaries import Adversary
 
 # Users train with small seeds. The episodes' seeds come from a stream that is apart from those.
 _EPISODES = 1
+_POOLED = [name for splits in POOLS.values() for names in splits.values() for name in names]
 
 
 @dataclass(frozen=True)
@@ -94,11 +99,10 @@ class Entrant:
     """
 
     def __init__(self, text: str, actions: str, vet: Callable[[Any, AdversaryView], None]) -> None:
-        is_file = os.path.isfile(text)  # noqa: PTH113 (it never raises)
-        self._name, self._options = (text, {}) if is_file else Spec.read(text, "beam:width=64")
+        self._name, self._options = Spec.read(text, "beam:width=64")
         self._actions, self._vet, self._function = actions, vet, None
         parts = self._name.replace(":", ".").split(".")
-        if ":" in self._name and not is_file and all(map(str.isidentifier, parts)):
+        if ":" in self._name and not is_file(self._name) and all(map(str.isidentifier, parts)):
             self._function = _checked_function(self._name, self._options)
         elif self._name.endswith((".py", ".zip")):
             raise ValueError(
@@ -118,6 +122,12 @@ class Entrant:
         if self._function is None:
             view = self._make(level).unwrapped.adversary_view
             check_fit(self._filled(level, seed), view, self._options)
+
+    def check_held_out(self, level: str, split: str, seed: int) -> None:
+        """Refuse a file that says that it was trained against one of the split's opponents."""
+        if level in POOLS and split != "train":
+            for path in self.files(level, [seed]):
+                _check_held_out(Path(path), level, split)
 
     def score(self, level: str, split: str, seed: int, episodes: int) -> list[float]:
         """`play_level` with this seed's policy, which has met the train split at most."""
@@ -163,6 +173,32 @@ def _level_env(level: str, split: str, actions: str = "continuous") -> Any:
     """Only a pool has splits."""
     split = split if level in POOLS else "train"
     return gymnasium.make(**LEVELS[level], actions=actions, split=split).unwrapped
+
+
+def _check_held_out(path: Path, level: str, split: str) -> None:
+    trained = read_policy(path).environment
+    met = trained["forecaster"].split(", ")
+    if trained["forecaster"] in POOLS:
+        met = list(POOLS[trained["forecaster"]].get(trained.get("split", "train"), ()))
+    held_out = {_identity(name, trained, {}): name for name in POOLS[level][split]}
+    for name in met:
+        if found := held_out.get(_identity(name, trained, trained["forecaster_options"])):
+            raise ValueError(
+                f"The policy {path} was trained against {found}, which the {split} split holds "
+                "out. Train it on the train split."
+            )
+
+
+def _identity(forecaster: str, game: dict[str, Any], shared: dict[str, Any]) -> tuple[Any, ...]:
+    """What makes a built-in forecaster one of a pool's, however it was spelled."""
+    name = forecaster.partition(":")[0]
+    if not any(name == each.partition(":")[0] for each in _POOLED):
+        return (forecaster,)
+    options = shared | Spec.read(forecaster).options
+    options = {key: options[key] for key in options.keys() & {"resolution", "experts"}}
+    size = {key: game[key] for key in ("horizon", "space", "dim")}
+    settings = Config(forecaster=name, forecaster_options=options, **size).build(1).traits.settings
+    return name, settings["resolution"], settings.get("experts")
 
 
 def _checked_function(name: str, options: dict[str, Any]) -> Callable[..., Any]:

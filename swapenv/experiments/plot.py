@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from swapenv.core.spaces import Space
+from swapenv.core.text import printable
 from swapenv.experiments.rates import Rate
-from swapenv.render.text import printable
 
 _PALETTE = colormaps["tab10"]
 _MARKERS = "osD^v"
@@ -51,6 +51,8 @@ def draw_rates(rates: Sequence[Rate]) -> Figure:
 
 
 def _title(rate: Rate) -> str:
+    if rate.measure == "own_regret":
+        return f"One agent who learns for itself, on {Space(rate.space, rate.dim)}"
     agents = "any actions" if rate.measure == "worst_regret" else "two actions"
     return f"Worst agent, {agents}, on {Space(rate.space, rate.dim)}"
 
@@ -60,7 +62,6 @@ def _draw(axes: Axes, rate: Rate, index: int) -> None:
     label = printable(rate.forecaster)
     if len(label) > _MAX_NAME:
         label = f"{label[: _MAX_NAME // 2]}…{label[-_MAX_NAME // 2 :]}"
-    label += " (its own agent)" if rate.measure == "own_regret" else ""
     if rate.exponent is not None:
         label += f": {rate.exponent:z.2f}"
     if rate.interval is not None:

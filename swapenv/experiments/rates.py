@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from swapenv.core.spaces import Space
-from swapenv.experiments.runs import BLUM_MANSOUR, Run, serves_own_agents
+from swapenv.experiments.runs import BLUM_MANSOUR, Run
 from swapenv.forecasters.registry import declaration_of
 from swapenv.forecasters.spec import Spec
 
 _NOTHING = 1e-12  # a regret that is only rounding
 
-# Whose regret a rate is of, by the measure that it reads.
-AGENTS = {"two_action_regret": "2 actions", "own_regret": "its own", "worst_regret": "any"}
+# Whose regret a rate is of, by the measure that it reads. A learner serves its own agent alone.
+AGENTS = {"two_action_regret": "2 actions", "worst_regret": "any", "own_regret": "agent_0"}
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,13 @@ def rates(results: Iterable[tuple[Run, Mapping[str, Any]]]) -> list[Rate]:
     for run, measured in results:
         name = Spec.read(run.forecaster).name
         resolution = measured.get("forecaster_settings", {}).get("resolution")
-        for measure in (
-            ("own_regret",) if serves_own_agents(name) else ("two_action_regret", "worst_regret")
-        ):
+        measures = ["two_action_regret", "worst_regret"]
+        for measure in ["own_regret"] if name == BLUM_MANSOUR else measures:
             if measured[measure] is not None:
                 series = samples[run.forecaster, run.space, run.dim, measure]
                 series[run.horizon][resolution, run.adversary].append(measured[measure])
     found = [_rate(series, *key) for key, series in samples.items()]
-    return sorted(found, key=lambda rate: (rate.space, rate.dim, rate.measure == "worst_regret"))
+    return sorted(found, key=lambda rate: (rate.space, rate.dim, [*AGENTS].index(rate.measure)))
 
 
 # Regrets by resolution and adversary, with one for each seed.

@@ -1,5 +1,6 @@
 """One run of a sweep: how a worker plays it, and the small file that holds its measures."""
 
+import functools
 import hashlib
 import json
 import os
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.adversaries.registry import SEEDED, fit_adversary
+from swapenv.adversaries.registry import SEEDED, fit_adversary, policy_path
 from swapenv.adversaries.scripts import play_contrarians, play_moving_contrarians
 from swapenv.audits.reliability import Reliability
 from swapenv.audits.worst_agent import probed_two_action, worst_swaps
@@ -23,7 +24,8 @@ from swapenv.engine.summary import finite_or_none
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.forecasters.registry import declaration_of, needs_agents
+from swapenv.forecasters.learned import is_policy
+from swapenv.forecasters.sources import file_digest, sources_of
 from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -38,12 +40,15 @@ MEASURES = ("own_regret", "two_action_regret", "worst_regret", "l1_calibration",
 # Lists, named as in the last info.
 BY_AGENT = ("swap_regret", "expected_swap_regret", "external_regret", "regret_bound")
 
-RUN = Format("run", version=1)
+RUN = Format("run", version=2)
+# Version 1 chose the contrarians against these by another measure.
+_MISJUDGED = ("known_agents", "guarded", "fixed_point", "smoothing")
+_imported: dict[str, str] = {}  # in a worker, each forecaster's sources as it first met them
 
 
 @dataclass(frozen=True)
 class Run:
-    """All that a run's result depends on. The first two are the text of a `Spec`."""
+    """With its `sources`, all that a result depends on. The first two are the text of a `Spec`."""
 
     forecaster: str
     adversary: str
@@ -55,6 +60,23 @@ class Run:
     def __str__(self) -> str:
         where = f"{self.space} of dim {self.dim}, T = {self.horizon:,}, seed {self.seed}"
         return f"{self.forecaster} against {self.adversary} ({where})"
+
+
+def sources(forecaster: str, adversary: str) -> str:
+    """A digest of the user's code and files that a run of these two uses, or "" if it uses none."""
+    return sources_of(*Spec.read(forecaster)) + file_digest(policy_path(Spec.read(adversary).name))
+
+
+def check_sources(run: Run, wanted: str) -> None:
+    """In a worker, which may have other files, or have imported a module before it was edited."""
+    name, options = Spec.read(run.forecaster)
+    own = "" if is_policy(name) else sources_of(name, options)
+    is_stale = _imported.setdefault(run.forecaster, own) != own
+    if is_stale or sources(run.forecaster, run.adversary) != wanted:
+        raise RuntimeError(
+            "Its worker has another version of your code or files than the sweep began with. On a "
+            "cluster, copy them to each worker and restart it."
+        )
 
 
 def play(run: Run) -> dict[str, Any]:
@@ -79,7 +101,7 @@ def play(run: Run) -> dict[str, Any]:
 
     engine = view.engine
     measured: dict[str, Any] = dict.fromkeys(MEASURES)
-    measured["own_regret"] = _own_regret(engine, 0, forecaster.name)
+    measured["own_regret"] = _own_regret(engine, 0)
     if forecaster.name != BLUM_MANSOUR:  # whose forecasts are only a way to state its mix
         table = Reliability.of(*engine.visits())
         measured["two_action_regret"] = probed_two_action(view.space, table)
@@ -91,11 +113,6 @@ def play(run: Run) -> dict[str, Any]:
         "threshold": threshold,
         "forecaster_settings": env.forecaster_settings,
     }
-
-
-def serves_own_agents(forecaster: str) -> bool:
-    """Whether it serves only the agents that it knows, and so is judged by one of them."""
-    return forecaster == BLUM_MANSOUR or needs_agents(forecaster)
 
 
 def make_env(run: Run) -> AdversaryEnv:
@@ -115,15 +132,13 @@ def threshold_count(view: AdversaryView, options: dict[str, Any]) -> int:
 
 
 def _most_harmed(engine: Engine, forecaster: str) -> int:
-    if serves_own_agents(forecaster):
-        return int(np.argmax([_own_regret(engine, lane, forecaster) for lane in engine.lanes]))
-    return int(np.argmax([_two_action_regret(engine, lane) for lane in engine.lanes]))
+    regret = _own_regret if forecaster == BLUM_MANSOUR else _two_action_regret
+    return int(np.argmax([regret(engine, lane) for lane in engine.lanes]))
 
 
-def _own_regret(engine: Engine, lane: int, forecaster: str) -> float:
-    """That of the default agent by whom the forecaster is judged."""
-    rule = declared.judged_by if (declared := declaration_of(forecaster)) else "best_response"
-    return engine.regrets(lane).item(EXPECTED_SWAP, [x.rule for x in engine.agents].index(rule))
+def _own_regret(engine: Engine, lane: int) -> float:
+    """That of agent_0."""
+    return engine.regrets(lane).item(EXPECTED_SWAP, 0)
 
 
 def _two_action_regret(engine: Engine, lane: int) -> float:
@@ -154,6 +169,11 @@ class SeatedLearner:
 class Store:
     def __init__(self, folder: Path) -> None:
         self._folder = folder / "runs"
+        self._sources = functools.cache(sources)
+
+    def sources(self, run: Run) -> str:
+        """As they were when this store first met the run's forecaster and adversary."""
+        return self._sources(run.forecaster, run.adversary)
 
     def make_folder(self) -> None:
         try:
@@ -176,12 +196,26 @@ class Store:
         numbers = [*(measured.get(name, "") for name in MEASURES), *(x for xs in lists for x in xs)]
         if not all(each is None or type(each) in (int, float) for each in numbers):
             raise RUN.damaged(path, "one of its figures is missing, or is not a number")
-        return measured
+        return _upgraded(run, measured) if record["version"] == 1 else measured
 
     def put(self, run: Run, measured: dict[str, Any]) -> None:
-        RUN.write_json(self._path(run), {"run": asdict(run), "figures": measured})
+        RUN.write_json(
+            self._path(run), {"run": asdict(run), "sources": self.sources(run), "figures": measured}
+        )
 
     def _path(self, run: Run) -> Path:
         # Stored sweeps are found by this name, so it is part of the format.
-        key = json.dumps([run.forecaster, run.adversary, run.space, run.dim, run.horizon, run.seed])
-        return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"
+        key = [run.forecaster, run.adversary, run.space, run.dim, run.horizon, run.seed]
+        if self.sources(run):
+            key.append(self.sources(run))
+        digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()
+        return self._folder / f"{digest[:20]}.json"
+
+
+def _upgraded(run: Run, measured: dict[str, Any]) -> dict[str, Any] | None:
+    """The measures of a run of version 1, or None if it must be played again."""
+    is_chosen = Spec.read(run.adversary).name in (BEST_CONTRARIAN, MOVING_CONTRARIAN)
+    if is_chosen and Spec.read(run.forecaster).name in _MISJUDGED:
+        return None
+    # Under fixed_point, that was another agent's.
+    return measured | {"own_regret": next(iter(measured["expected_swap_regret"]), None)}

@@ -1,4 +1,4 @@
-"""Summaries of scores over seeds and opponents, as Agarwal et al. (2021) advise."""
+"""Summaries of scores over seeds and opponents."""
 
 import numpy as np
 from scipy.special import stdtrit
@@ -6,28 +6,39 @@ from scipy.special import stdtrit
 from swapenv_agents.arrays import Floats
 
 CONFIDENCE = 0.95
-_RESAMPLES = 2000
+_RESAMPLES = 500
 
 
 def student_interval(values: Floats) -> tuple[float, float]:
     """For the mean of two or more values."""
     count = len(values)
-    reach = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / count**0.5
-    return float(values.mean() - reach), float(values.mean() + reach)
+    return _around(values.mean(), values.std(ddof=1) / count**0.5, count)
 
 
 def interquartile_mean(matrix: Floats) -> float:
     """The mean of all the entries but the lowest and the highest quarter."""
-    ordered, cut = np.sort(matrix, axis=None), matrix.size // 4
-    return float(ordered[cut : matrix.size - cut].mean())
+    return _middle_means(matrix.reshape(1, -1)).item()
 
 
 def bootstrap_interval(matrix: Floats) -> tuple[float, float]:
-    """For the `interquartile_mean` of (seeds, opponents), resampling each column by itself."""
-    rng, (seeds, opponents) = np.random.default_rng(0), matrix.shape
-    means = [
-        interquartile_mean(matrix[rng.integers(seeds, size=matrix.shape), np.arange(opponents)])
-        for _ in range(_RESAMPLES)
-    ]
-    low, high = np.quantile(means, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
-    return float(low), float(high)
+    """For the `interquartile_mean` of (seeds, opponents), with two or more seeds.
+
+    One policy plays a whole row, so rows are resampled whole. With so few of them the bootstrap's
+    percentiles are too close together, so it gives only the standard error, for Student's interval.
+    """
+    seeds = len(matrix)
+    resamples = np.random.default_rng(0).integers(seeds, size=(_RESAMPLES, seeds))
+    spread = _middle_means(matrix[resamples].reshape(_RESAMPLES, -1)).std()
+    error = spread * (seeds / (seeds - 1)) ** 0.5  # resamples vary less than new seeds would
+    return _around(interquartile_mean(matrix), error, seeds)
+
+
+def _middle_means(rows: Floats) -> Floats:
+    count = rows.shape[1]
+    means: Floats = np.sort(rows)[:, count // 4 : count - count // 4].mean(1)
+    return means
+
+
+def _around(estimate: float, standard_error: float, count: int) -> tuple[float, float]:
+    reach = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * standard_error
+    return float(estimate - reach), float(estimate + reach)

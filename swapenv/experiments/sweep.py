@@ -19,11 +19,13 @@ from swapenv.experiments.runs import (
     MOVING_CONTRARIAN,
     Run,
     Store,
+    check_sources,
     make_env,
     play,
     threshold_count,
 )
 from swapenv.forecasters.custom import place_in_users_code
+from swapenv.forecasters.learned import is_policy
 from swapenv.forecasters.spec import Spec
 
 
@@ -65,7 +67,7 @@ class Sweep:
         """Yield each missing run as it ends. By then it is stored, unless it failed."""
         # The dearest go first, so that no worker is left with one at the end.
         runs = sorted(self.missing, key=lambda r: ("_contrarian" not in r.adversary, -r.horizon))
-        pending = {executor.submit(_attempt, run): run for run in runs}
+        pending = {executor.submit(_attempt, run, self._store.sources(run)): run for run in runs}
         for future in as_completed(pending):
             run = pending[future]
             try:
@@ -82,9 +84,10 @@ class Sweep:
             yield run
 
 
-def _attempt(run: Run) -> dict[str, Any] | str:
+def _attempt(run: Run, sources: str) -> dict[str, Any] | str:
     """The measures, or why it failed, as text: a user's exception may not survive pickling."""
     try:
+        check_sources(run, sources)
         return play(run)
     except (Exception, SystemExit) as error:
         return _describe(error)
@@ -107,7 +110,7 @@ def check_fits(runs: Iterable[Run]) -> None:
         by_game.setdefault(replace(run, adversary="", seed=0), {}).setdefault(run.adversary, run)
     for game, by_adversary in by_game.items():
         forecaster, view = Spec.read(game.forecaster), None
-        is_users = ":" in forecaster.name
+        is_users = ":" in forecaster.name and not is_policy(forecaster.name)
         if is_users:
             grid = {key: x for key, x in forecaster.options.items() if key == "resolution"}
             game = replace(game, forecaster=str(Spec("running_mean", grid)))

@@ -40,7 +40,6 @@ class Declaration:
         space: the kind that it needs, if any. The least of that kind is its default.
         preset: it has the id swapenv/<preset>-v0, which may set `preset_dim` and `preset_reward`.
         needs_agents: whether it takes the environment's agents, as its option `agents`.
-        judged_by: if so, the rule of the default agent whose regret a sweep reports.
         rate: regret falls like T to this power, but for logarithms, given the number of actions.
         rate_for_any: the same for all numbers of actions at once. Either may depend on the space.
         finest: the highest resolution that a search for its best one tries, as more is too slow.
@@ -53,7 +52,6 @@ class Declaration:
     preset_dim: int | str | None = None
     preset_reward: str | None = None
     needs_agents: bool = False
-    judged_by: str = "best_response"
     rate: float | Callable[[Space], float] | None = None
     rate_for_any: float | Callable[[Space], float] | None = None
     finest: int = MAX_RESOLUTION

@@ -6,14 +6,15 @@ regret is a maximum of linear functions of x, so the best table solves one linea
 docs/proofs.md has the derivation.
 """
 
+import contextlib
 import functools
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from swapenv.core.archive import Arrays
+from swapenv.core.progress import long_wait
 from swapenv.core.spaces import MAX_HORIZON, Grid, Space
 from swapenv.forecasters.base import GridForecaster, Stored
 from swapenv.forecasters.declaration import Declaration, Resolution
@@ -25,7 +26,10 @@ from swapenv_agents.responses import Agent, BestResponse
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-MAX_SIZE = 2**16  # leaves times the resolution
+# Of leaves times the resolution. A fine grid costs more than its size says, so short games, which
+# can have one, have a lower limit. No game within these took much over a minute.
+MAX_SIZE, MAX_SHORT_SIZE = 2**16, 2**15
+SHORT_HORIZON, MAX_RESOLUTION = 11, 4096
 
 
 class TwoActionSwaps(NamedTuple):
@@ -59,27 +63,51 @@ def game_value(horizon: int, resolution: int | None = None) -> float:
     The regret is the expected swap regret of the worst-served agent with two actions.
 
     Args:
-        horizon: the number of rounds, T. 2^T times the resolution may be 65,536 at most.
-        resolution: the grid's steps; by default the square root of `horizon`, rounded up.
+        horizon: the number of rounds, T, up to 16.
+        resolution: the grid's steps; by default the square root of `horizon`, rounded up. A game
+            that would take much over a minute is refused, with the finest grid that is allowed.
     """
     horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
     return _solution(horizon, Grid.for_horizon(Space("box", 1), horizon, resolution).resolution)[0]
 
 
-def is_solvable(horizon: int, resolution: int) -> bool:
-    return horizon < MAX_SIZE.bit_length() and resolution << horizon <= MAX_SIZE
+def finest_grid(horizon: int) -> int:
+    """The highest resolution at which the game is solved. It is 0 for a game that is too long."""
+    size = MAX_SHORT_SIZE if horizon <= SHORT_HORIZON else MAX_SIZE
+    return min(size >> horizon, MAX_RESOLUTION)
+
+
+def is_quick(horizon: int, resolution: int) -> bool:
+    """Whether the game is solved in a few seconds."""
+    return resolution <= finest_grid(horizon) and 2**horizon * resolution**1.5 <= 2**15
+
+
+def _too_large(horizon: int, q: int) -> ValueError:
+    finest = finest_grid(horizon)
+    longest = sum(q <= finest_grid(rounds) for rounds in range(1, MAX_SIZE.bit_length()))
+    cures = []
+    if longest:
+        cures.append(f"This grid allows {longest} rounds.")
+    if finest:
+        cures.append(f"This horizon allows a resolution of {finest:,}.")
+    return ValueError(
+        f"The game is too large to solve at the horizon {horizon:,} and the resolution {q:,}. "
+        + (" ".join(cures) or "Lower both, as to 12 and 16.")
+    )
 
 
 @functools.lru_cache(maxsize=16)
 def _solution(horizon: int, q: int) -> tuple[float, Floats]:
     """The value, and the table (2^T, q). History 1 is empty, and an outcome y takes h to 2h + y."""
-    if not is_solvable(horizon, q):
-        longest = (MAX_SIZE // q).bit_length() - 1
-        raise ValueError(
-            f"The game is too large to solve at the horizon {horizon:,} and the resolution {q:,}: "
-            f"2^horizon times the resolution may be {MAX_SIZE:,} at most. That allows "
-            f"{max(longest, 0)} rounds on this grid."
-        )
+    if q > finest_grid(horizon):
+        raise _too_large(horizon, q)
+    waiting = long_wait("Solving the game, which may take a minute.")
+    with contextlib.nullcontext() if is_quick(horizon, q) else waiting:
+        table = _best_table(horizon, q)
+    return worst_leaf(table), table
+
+
+def _best_table(horizon: int, q: int) -> Floats:
     from scipy import optimize, sparse  # slow to import
 
     gains, constants = _gains(horizon, q)
@@ -105,8 +133,7 @@ def _solution(horizon: int, q: int) -> tuple[float, Floats]:
     if result.x is None or not result.success:
         raise RuntimeError(f"The solver failed on the game's programme: {result.message}")
     table = (spread @ result.x[:-1] + offsets).reshape(-1, q)
-    table = np.maximum.accumulate(table.clip(0, 1), axis=1)  # the solver has a tolerance
-    return worst_leaf(table), table
+    return np.maximum.accumulate(table.clip(0, 1), axis=1)  # the solver has a tolerance
 
 
 def worst_leaf(table: Floats) -> float:
@@ -152,15 +179,18 @@ class OptimalForecaster(GridForecaster):
     """
 
     is_batched = True
+    guarantee: "Strategy"
 
     def __init__(
         self, space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
     ) -> None:
         grid = Grid.for_horizon(space, horizon, resolution)
-        value, table = _solution(horizon, grid.resolution)
-        super().__init__(grid, lanes, WithinValue(value, horizon))
+        # A file may hold a table up to this size. Any other is refused when it is first needed.
+        if grid.resolution > MAX_SIZE >> horizon:
+            raise _too_large(horizon, grid.resolution)
+        super().__init__(grid, lanes, Strategy(horizon, grid.resolution))
         self.widest, self.spans_grid = grid.size, True
-        self._table, self._ticks = table.copy(), grid.listed()
+        self._ticks = grid.listed()
         self._rounds = np.zeros(lanes, np.int64)  # since it last started afresh
         self._outcomes = np.zeros((lanes, horizon))
 
@@ -170,13 +200,14 @@ class OptimalForecaster(GridForecaster):
     def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
         rounds, outcomes = self._rounds[lanes], self._outcomes[lanes]
         horizon, below = outcomes.shape[1], np.ones((self.lanes, self.widest))
+        table = self.guarantee.table
         bits = outcomes.astype(np.int64) @ (1 << np.arange(horizon)[::-1])
-        below[lanes, :-1] = self._table[((1 << horizon) + bits) >> horizon - rounds]
+        below[lanes, :-1] = table[((1 << horizon) + bits) >> horizon - rounds]
         for lane in lanes[(outcomes % 1).any(1)]:
             chances = np.ones(1)
             for outcome in self._outcomes[lane, : self._rounds[lane]]:
                 chances = np.outer(chances, [1 - outcome, outcome]).ravel()
-            below[lane, :-1] = chances @ self._table[len(chances) : 2 * len(chances)]
+            below[lane, :-1] = chances @ table[len(chances) : 2 * len(chances)]
         ticks = np.broadcast_to(self._ticks, (self.lanes, *self._ticks.shape))
         return ticks, np.diff(below, prepend=0).clip(0)
 
@@ -190,26 +221,39 @@ class OptimalForecaster(GridForecaster):
 
     def stored(self) -> Arrays:
         # Many tables are best, and another version of the solver may find another.
-        return {"outcomes": self._outcomes[0], "table": self._table}
+        return {"outcomes": self._outcomes[0], "table": self.guarantee.table}
 
     def restore(self, stored: Stored) -> None:
         horizon = self._outcomes.shape[1]
         self._rounds[0] = stored.rounds % horizon
         stored.fill("outcomes", self._outcomes[0], 0, np.arange(horizon) < self._rounds[0])
-        stored.fill("table", self._table, 0, 1)
-        if (np.diff(self._table) < 0).any():
+        table = stored.take("table", (2**horizon, self.grid.resolution), 0, 1)
+        if (np.diff(table) < 0).any():
             raise stored.damaged("its table does not hold distributions")
-        self.guarantee = WithinValue(worst_leaf(self._table), horizon)
+        self.guarantee.solution = worst_leaf(table), table
 
 
-@dataclass(frozen=True)
-class WithinValue:
-    """It holds for a part of an episode too, since an adversary can keep any gain to the end."""
+class Strategy:
+    """A table, and its worst case. It is solved for only if no file has given one."""
 
-    value: float
-    horizon: int
+    def __init__(self, horizon: int, resolution: int) -> None:
+        self.horizon = horizon
+        self.resolution = resolution
+
+    @functools.cached_property
+    def solution(self) -> tuple[float, Floats]:
+        return _solution(self.horizon, self.resolution)
+
+    @property
+    def value(self) -> float:
+        return self.solution[0]
+
+    @property
+    def table(self) -> Floats:
+        return self.solution[1]
 
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
+        """It holds for a part of an episode too, since an adversary can keep a gain to the end."""
         if type(agent) is not BestResponse or agent.utility.action_count > 2:
             return None
         return np.full(len(play), self.value * math.ceil(visits.rounds / self.horizon))

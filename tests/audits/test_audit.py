@@ -58,7 +58,7 @@ def test_the_worst_agent_is_the_all_pairs_programmes_and_suffers_its_regret(spac
     cases = [data(seed, space, dim, distinct=1 + seed % 20) for seed in range(24)]
     played = [episode(space, dim, "running_mean", name, 30)[1] for name in ("contrarian", "drift")]
     for forecasts, outcomes in [*cases, *((each.forecasts, each.outcomes) for each in played)]:
-        report = audit(forecasts, outcomes, space=space)
+        report = audit(forecasts, outcomes, space=space, pool=False)
         expected = reference.worst_regret(forecasts, outcomes, space)
         assert report.worst_regret == pytest.approx(expected, abs=1e-8)
         replayed = suffered(report.worst_utility, forecasts, outcomes)
@@ -106,7 +106,7 @@ chances = st.integers(0, 10).map(lambda n: n / 10) | st.integers(0, 10**6).map(l
 @given(st.lists(st.tuples(chances, st.sampled_from([0, 1]) | chances), min_size=1, max_size=30))
 def test_theorems_10_and_11(rounds):
     forecasts, outcomes = np.array(rounds, float).T[:, :, None]
-    report = audit(forecasts, outcomes)
+    report = audit(forecasts, outcomes, pool=False)
     l1, l2 = (reference.calibration(forecasts, outcomes, power) for power in (1, 2))
     # Theorem 10 has the constant 4.
     assert l2 - ROUNDING <= report.worst_regret <= 2 * l1 + ROUNDING
@@ -119,7 +119,7 @@ def test_a_million_forecasts_on_a_line():
     honest, timid = (rng.random(10**6) < p for p in (forecasts, 2 * forecasts - 0.5))
     assert audit(forecasts, honest, resolution=20).worst_regret < 0.002
     assert audit(forecasts, timid, resolution=20).worst_regret > 0.04
-    unrounded = audit(forecasts, honest)
+    unrounded = audit(forecasts, honest, pool=False)
     assert unrounded.worst_regret == pytest.approx(0.25, abs=0.005)
     assert "Few forecasts repeat" in unrounded.notes[0]
     assert unrounded.resolution is None
@@ -130,7 +130,7 @@ def test_many_distinct_forecasts_still_replay(space, dim, count):
     rng = np.random.default_rng(0)
     forecasts = draw(rng, count, space, dim)
     outcomes = 1.0 * (rng.random(forecasts.shape) < forecasts)
-    report = audit(forecasts, outcomes)
+    report = audit(forecasts, outcomes, pool=False)
     assert (len(report.reliability), report.resolution) == (count, None)
     replayed = suffered(report.worst_utility, forecasts, outcomes)
     assert 0.999 <= replayed / report.worst_regret <= 1 + ROUNDING
@@ -140,7 +140,7 @@ def test_a_cluster_too_tight_to_split_does_not_cost_the_other_forecasts_their_re
     rng = np.random.default_rng(0)
     forecasts = np.r_[np.arange(100) * 1e-9, rng.integers(1, 10, 300) / 10][:, None]
     outcomes = 1.0 * (rng.random(forecasts.shape) < forecasts**2)
-    report = audit(forecasts, outcomes)
+    report = audit(forecasts, outcomes, pool=False)
     assert suffered(report.worst_utility, forecasts, outcomes) >= 0.999 * report.worst_regret
 
 
@@ -164,7 +164,7 @@ def test_pooling_adds_no_bias_where_rounding_does():
 
 def test_too_many_forecasts_above_a_line_are_pooled_with_a_note_or_refused():
     forecasts, outcomes = np.random.default_rng(0).random((2, 3000, 2))
-    report = audit(forecasts, outcomes)
+    report = audit(forecasts, outcomes, pool=False)
     assert (report.resolution, report.pooled) == (5, True)
     assert "3,000 distinct forecasts are too many" in report.notes[0]
     with pytest.raises(ValueError, match="over the limit of 500"):
@@ -208,9 +208,13 @@ def test_data_frames_are_paired_by_their_columns_names(before, prefix):
     assert "paired by name" in report.notes[0]
 
 
-def test_series_with_one_index_in_two_orders_get_a_note():
+def test_series_with_one_index_in_two_orders_are_refused():
     forecasts, outcomes = pd.Series([0.2, 0.8], ["a", "b"]), pd.Series([1, 0], ["b", "a"])
-    assert "outcomes.loc[forecasts.index]" in audit(forecasts, outcomes).notes[0]
+    with pytest.raises(ValueError, match=r"outcomes\.loc\[forecasts\.index\]"):
+        audit(forecasts, outcomes)
+    assert audit(forecasts, outcomes.to_numpy()).brier_score == pytest.approx(0.64)
+    with pytest.raises(ValueError, match="stands in different places"):
+        audit(pd.DataFrame({"a": [0.1], "b": [0.2]}), pd.DataFrame({"b": [0], "c": [1]}))
     assert audit(forecasts, outcomes.loc[forecasts.index]).notes == []
 
 
@@ -243,3 +247,12 @@ def test_a_float32_slip_past_either_end_is_rounding():
 def test_bad_input(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         audit(*arguments, **options)
+
+
+def test_by_default_a_perfect_forecaster_shows_little_regret():
+    rng = np.random.default_rng(0)
+    chances = rng.random(2000)
+    outcomes = rng.random(2000) < chances
+    assert audit(chances, outcomes).worst_regret == pytest.approx(0.008, abs=0.001)
+    assert audit(chances, outcomes, pool=False).worst_regret == pytest.approx(0.254, abs=0.001)
+    assert audit(1 - chances, outcomes).worst_regret > 0.4

@@ -93,9 +93,9 @@ def test_where_luck_cannot_be_judged_a_note_says_why():
 
 def test_the_library_gives_the_commands_figures_when_asked(tmp_path):
     rows = coins(12, 2000, low=0, high=1)
-    plain, auto = audit(*rows.T), audit(*rows.T, pool="auto", luck=True, seed=3)
+    plain, auto = audit(*rows.T, pool=False), audit(*rows.T, luck=True, seed=3)
     assert (plain.worst_regret, plain.luck) == (pytest.approx(0.244637, abs=5e-7), None)
-    assert 'pool="auto"' in plain.notes[0]
+    assert "The defaults pool them" in plain.notes[0]
     assert auto.worst_regret == pytest.approx(0.007130, abs=5e-7)
     assert plain.brier_score == auto.brier_score == pytest.approx(0.162036, abs=5e-7)
     printed = from_command(tmp_path, rows, "--seed=3")

@@ -102,7 +102,7 @@ def test_it_names_who_is_hurt_and_tells_bias_from_luck(folder):
     )
     assert (folder / "r.png").read_bytes().startswith(b"\x89PNG")
     exact = json.loads(command(f"audit {COLUMNS} --resolution exact --json").stdout)
-    assert exact["worst_regret"] == audit(forecasts, outcomes).worst_regret
+    assert exact["worst_regret"] == audit(forecasts, outcomes, pool=False).worst_regret
 
 
 def test_calibrated_forecasts_hurt_nobody(folder):

@@ -172,7 +172,7 @@ def reloaded(env, seed, scales=True, form="bare"):
     ("options", "status", "is_named"),
     [
         ("", 2, True),
-        (":form=plain", 0, True),
+        (":form=plain", 2, True),
         (":form=whole", 0, False),
         (":scales=false", 0, False),
     ],
@@ -209,3 +209,28 @@ def test_another_split_solves_nothing_and_the_table_names_the_worst_opponent():
     assert re.search(r"\nunknown_line +1\.[12]\d +none +[\d.]+ +no ", out)
     assert re.search(r"\nunknown_line +\w+:\S*resolution=\d+ ", out)
     assert "for the test split alone" in out
+
+
+@pytest.mark.parametrize(
+    ("trained", "split", "is_refused"),
+    [
+        ({"split": "test"}, "test", True),
+        ({"split": "transfer"}, "transfer", True),
+        ({"forecaster": "intervals:resolution=12"}, "test", True),
+        ({"forecaster": "intervals", "horizon": 144}, "test", True),
+        ({"forecaster": ["cdl", "thresholds:resolution=20"]}, "test", True),
+        ({"forecaster": ["cdl", "running_mean"]}, "transfer", True),
+        ({"forecaster": "intervals:resolution=13"}, "test", False),
+        ({"split": "test"}, "train", False),
+        ({}, "test", False),
+    ],
+)
+def test_a_policy_is_not_scored_on_opponents_that_it_was_trained_against(
+    trained, split, is_refused, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("swapenv.experiments.benchmark.Entrant.score", lambda *_: [1.0] * 5)
+    path = tmp_path / "a.npz"
+    save_random_policy(path, "swapenv/UnknownLine-v0", **{"horizon": 256} | trained)
+    result = CliRunner().invoke(app, ["score", str(path), "--split", split, "--seeds", "1"])
+    assert result.exit_code == 2 * is_refused, result.output
+    assert (f"the {split} split holds out" in result.stderr) == is_refused

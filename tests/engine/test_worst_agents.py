@@ -24,7 +24,7 @@ def test_any_agent_returns_the_expected_audits_worst_regret(forecaster, space, a
     for t, (_, reward, *_, info) in enumerate(steps(env, adversary), 1):
         earned += reward
         if t in (1, 2, 13, 30):
-            report = swapenv.audit(env.unwrapped.transcript, expected=True)
+            report = swapenv.audit(env.unwrapped.transcript, expected=True, pool=False)
             assert earned == pytest.approx(t * report.worst_regret)
         assert earned >= t * info["two_action_regret"] - 1e-9
 

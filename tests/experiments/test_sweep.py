@@ -1,9 +1,11 @@
 """`swapenv sweep`: its runs, its folder, its executors and its rates."""
 
 import csv
+import importlib
 import json
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -26,8 +28,9 @@ from swapenv.adversaries.scripts import play_contrarians, play_moving_contrarian
 from swapenv.cli import app
 from swapenv.experiments import executors
 from swapenv.experiments.plans import paper_runs
+from swapenv.experiments.plot import draw_rates
 from swapenv.experiments.rates import fit, rates
-from swapenv.experiments.runs import Run, Store, play
+from swapenv.experiments.runs import Run, Store, check_sources, play, sources
 from swapenv.forecasters.spec import Spec
 
 command = sys.modules["swapenv.cli.sweep"]
@@ -263,7 +266,7 @@ def test_a_scheduler_that_is_not_there(monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "Upgrade swapenv"),
+        ('"version": 2', '"version": 3', "Upgrade swapenv"),
         ('"seed": 0', '"seed": 1', "another run"),
         ('"own_regret"', '"regret"', "missing, or is not a number"),
         ("}}", "", "not JSON"),
@@ -405,3 +408,88 @@ def test_the_papers_plan_covers_three_dimensions_and_its_shortest_runs_play():
             play(Run(forecaster, "best_contrarian:thresholds=2", "box", dim, 4, 0))["own_regret"]
             >= 0
         )
+
+
+@pytest.mark.usefixtures("in_process")
+def test_every_forecaster_is_judged_by_the_worst_agent_and_a_learner_apart():
+    names = ["fixed_point", "intervals", "guarded", "known_agents"]
+    flags = f"--forecaster {','.join(names)},blum_mansour --horizon 32 --seeds 1"
+    flags += " --adversary best_contrarian:thresholds=8"
+    report = sweep(flags)
+    found = {(rate["forecaster"], rate["measure"]): rate["regrets"][0] for rate in report["rates"]}
+    wanted = {(name, x) for name in names for x in ("two_action_regret", "worst_regret")}
+    assert found.keys() == wanted | {("blum_mansour", "own_regret")}
+    assert found["fixed_point", "two_action_regret"] > 0.9 > found["intervals", "worst_regret"]
+    assert all(run["own_regret"] == run["expected_swap_regret"][0] for run in report["runs"])
+    text = CliRunner().invoke(app, ["sweep", *flags.split()]).stdout
+    assert text.index("known_agents") < text.index("learner") < text.index("blum_mansour")
+    titles = [axes.get_title("left") for axes in draw_rates(rates(stored(report))).axes]
+    assert [title.startswith("Worst agent") for title in titles] == [True, True, False]
+
+
+def stored(report):
+    return [(Run(*list(run.values())[:6]), run) for run in report["runs"]]
+
+
+@pytest.mark.parametrize("name", ["smoothing:rate=0.002", "fixed_point"])
+def test_off_a_grid_the_best_contrarian_is_the_best_over_the_whole_episode(name):
+    view = gym.make("swapenv/Interval-v0", forecaster=name, horizon=24).unwrapped.adversary_view
+    thresholds, _ = play_contrarians(view, 12)
+    runs = (Run(name, f"contrarian:threshold={x}", "box", 1, 24, 0) for x in thresholds[:, 0])
+    each = [play(run)["two_action_regret"] for run in runs]
+    best = play(Run(name, "best_contrarian:thresholds=12", "box", 1, 24, 0))
+    assert min(each) < max(each) == best["two_action_regret"]
+
+
+CONSTANT = """
+import {helper}
+
+class Constant:
+    def forecast(self):
+        return [[{level} * {helper}.SCALE]], [1.0]
+
+    def update(self, outcome):
+        pass
+"""
+
+
+@pytest.mark.usefixtures("in_process")
+def test_runs_are_reused_only_while_their_code_and_files_are_the_same(folder, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def run(level, scale, remark=""):
+        Path("edited.py").write_text(CONSTANT.format(helper="scales", level=level) + remark)
+        Path("scales.py").write_text(f"SCALE = {scale}")
+        for name in ("edited", "scales"):  # as in a new process
+            monkeypatch.delitem(sys.modules, name, raising=False)
+        monkeypatch.setattr("swapenv.experiments.runs._imported", {})
+        importlib.invalidate_caches()
+        report = sweep(
+            "--forecaster edited:Constant --adversary coins:mean=1 --horizon 4 --seeds 1"
+        )
+        return report["resumed"], report["runs"][0]["two_action_regret"]
+
+    assert [run(0, 1), run(1, 1), run(1, 0)] == [(0, 1), (0, 0), (0, 1)]
+    assert [run(1, 1, "# a comment"), run(0, 1)] == [(1, 0), (1, 1)]
+
+    recorded = ROOT / "tests" / "recorded"
+    for flag, files in {
+        "--adversary": [POLICY, POLICY, recorded / "v2" / "policy.npz"],
+        "--adversary coins --forecaster": [recorded / "v1" / "seat" / "policy.npz"] * 2,
+    }.items():
+        resumed = []
+        for file in files:
+            shutil.copy(file, "policy.npz")
+            own = "--forecaster intervals" * (flag == "--adversary")
+            resumed.append(sweep(f"{own} {flag} policy.npz --horizon 4 --seeds 1")["resumed"])
+        assert resumed == [0, 1, 0][: len(files)]
+
+
+def test_a_worker_with_other_code_fails_its_run(monkeypatch):
+    run = Run("support:Scatter", "coins", "box", 1, 4, 0)
+    check_sources(run, wanted := sources(run.forecaster, run.adversary))
+    with pytest.raises(RuntimeError, match="another version of your code"):
+        check_sources(run, "edited")
+    monkeypatch.setattr("swapenv.experiments.runs._imported", {run.forecaster: "before the edit"})
+    with pytest.raises(RuntimeError, match="another version of your code"):
+        check_sources(run, wanted)

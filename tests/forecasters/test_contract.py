@@ -104,4 +104,4 @@ def test_it_serves_players_and_sweeps(name):
     assert len(play_out(env)) == length
     figures = play(Run(name, "contrarian", "box", env.unwrapped.engine.space.dim, length, 0))
     assert figures["two_action_regret"] > 0
-    assert figures["own_regret"] == figures["expected_swap_regret"][name == "fixed_point"]
+    assert figures["own_regret"] == figures["expected_swap_regret"][0]

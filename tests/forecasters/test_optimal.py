@@ -9,8 +9,9 @@ import pytest
 import reference
 import reference_value
 from forecasters.test_saving import rewrite
-from support import threshold_utility
+from support import GUESS, threshold_utility
 from swapenv import BestResponse, exploit, game_value, load_forecaster, make_forecaster
+from swapenv.forecasters import optimal
 from swapenv.forecasters.optimal import TwoActionSwaps
 
 
@@ -108,7 +109,10 @@ def test_a_saved_one_keeps_its_own_table_and_that_tables_bound(tmp_path):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: game_value(14, 8), "65,536 at most. That allows 13 rounds"),
+        (lambda: game_value(14, 8), "grid allows 13 rounds. This horizon allows a resolution of 4"),
+        (lambda: game_value(8, 256), "allows a resolution of 128"),
+        (lambda: game_value(1, 32_768), "allows a resolution of 4,096"),
+        (lambda: make_forecaster("optimal", 10, resolution=64).forecast(), "resolution of 32"),
         (lambda: game_value(10**7), "too large to solve"),
         (lambda: gym.make("swapenv/Interval-v0", forecaster="optimal"), "too large to solve"),
         (lambda: game_value(0), "horizon must be"),
@@ -118,3 +122,23 @@ def test_a_saved_one_keeps_its_own_table_and_that_tables_bound(tmp_path):
 def test_a_bad_size_is_refused_at_once(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_stored_table_opens_without_solving_even_if_its_game_is_now_too_slow(
+    tmp_path, monkeypatch
+):
+    (saved := make_forecaster("optimal", 4, resolution=3)).update([1])
+    saved.save(tmp_path / "optimal.npz")
+    monkeypatch.setattr(optimal, "_solution", None)
+    monkeypatch.setattr(optimal, "MAX_SHORT_SIZE", 1)
+    loaded = load_forecaster(tmp_path / "optimal.npz")
+    np.testing.assert_equal(loaded.forecast(), saved.forecast())
+    assert loaded.regret_bound(BestResponse(GUESS)) == saved.regret_bound(BestResponse(GUESS))
+
+
+def test_only_a_slow_game_says_that_it_is_being_solved(monkeypatch, capsys):
+    optimal._solution.__wrapped__(3, 2)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(optimal, "is_quick", lambda *size: False)
+    optimal._solution.__wrapped__(3, 2)
+    assert "Solving the game" in capsys.readouterr().err

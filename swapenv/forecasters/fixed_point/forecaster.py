@@ -265,5 +265,4 @@ FIXED_POINT = Declaration(
     FixedPoint,
     "The logistic agents that it is given, even if the outcome depends on the forecast",
     needs_agents=True,
-    judged_by="logistic",
 )
