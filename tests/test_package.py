@@ -124,6 +124,8 @@ def test_no_module_reaches_into_anothers_private_names():
         "_exit",
         "_cache",
         "_last_obs",
+        "_total_timesteps",
+        "_current_progress_remaining",
         "_last_original_obs",
     }
     for path in SOURCES:

@@ -19,8 +19,10 @@ from support import AEC_IDS, GYM_IDS, PRESET_IDS, ROOT, ZOO_IDS, play_out, steps
 from swapenv.cli import app
 from swapenv.core.spaces import Space
 from swapenv.engine.pools import POOLS
+from swapenv.experiments.runs import Run, Store, play
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.training import train
+from swapenv.training.checkpoint import read_checkpoint
 from swapenv_agents.population import default_agents
 
 RECORDED = ROOT / "tests" / "recorded"
@@ -74,9 +76,27 @@ CASES = {
     "history": ("swapenv/game-v0", {"history": 2}),
     "learners": ("swapenv/game-v0", {"game": "random", "players": ["blum_mansour", "logistic"]}),
 }
+# Since these were first recorded, players' infos have gained `expected_swap_regret`,
+GAINED = ["swapenv/downstream-v0", "swapenv/game-v0", "fixed_point", "history", "learners"]
+GAINED += ["swapenv/Player-v0"]
+# and these have a corrected `regret_bound`. The first records still hold for all the rest.
+CORRECTED = ["swapenv/Player-v0", "swapenv/crowd-v0", "minority", "braess", "fashion"]
+CASES |= {f"{name}, second record": CASES[name] for name in GAINED + CORRECTED}
+ANY = 123456.0  # stands for a number that is not compared
 
 
-def episode(id, arguments, seed=0):
+def as_first_recorded(value, name):
+    if not isinstance(value, dict):
+        return value
+    value = {key: as_first_recorded(each, name) for key, each in value.items()}
+    if name in GAINED:
+        value.pop("expected_swap_regret", None)
+    if name in CORRECTED and "regret_bound" in value:
+        value["regret_bound"] = np.full_like(value["regret_bound"], ANY)
+    return value
+
+
+def episode(id, arguments, seed=0, name=None):
     """Every number of each step's reward and info, and of the last observation."""
     if id in GYM_IDS:
         results = list(steps(gym.make(id, horizon=ROUNDS, **arguments), seed=seed))
@@ -84,7 +104,8 @@ def episode(id, arguments, seed=0):
         results = turns(pettingzoo.make("aec", id, max_cycles=ROUNDS, **arguments), seed)
     else:
         results = play_out(pettingzoo.make("parallel", id, max_cycles=ROUNDS, **arguments), seed)
-    return flat([[(reward, info) for _, reward, _, _, info in results], results[-1][0]])
+    rounds = [(reward, as_first_recorded(info, name)) for _, reward, _, _, info in results]
+    return flat([rounds, results[-1][0]])
 
 
 def flat(value):
@@ -98,7 +119,9 @@ def flat(value):
 @pytest.mark.parametrize("name", CASES)
 def test_an_episode_is_as_recorded(name):
     recorded = json.loads(EPISODES.read_text())[name]
-    assert episode(*CASES[name]) == pytest.approx(recorded, abs=1e-6)
+    played = episode(*CASES[name], name=name)
+    played = [old if new == ANY else new for new, old in zip(played, recorded, strict=True)]
+    assert played == pytest.approx(recorded, abs=1e-6)
 
 
 def test_another_seed_is_noticed():
@@ -126,6 +149,33 @@ def test_a_sweep_of_version_1_opens():
     flags = "sweep --forecaster intervals:experts=hedge --adversary coins --horizon 8,16 --seeds 1"
     report = json.loads(CliRunner().invoke(app, [*flags.split(), "--json"]).stdout)
     assert (report["resumed"], len(report["runs"]), len(report["rates"])) == (2, 2, 2)
+
+
+def test_runs_of_version_1_are_reused_unless_their_attack_was_chosen_wrongly():
+    store = Store(RECORDED / "v1" / "sweep-fixed-point")
+    coins = store.get(Run("fixed_point", "coins", "box", 1, 8, 0))
+    fresh = play(Run("fixed_point", "coins", "box", 1, 8, 0))
+    assert coins.keys() == fresh.keys()
+    assert all(coins[key] == pytest.approx(fresh[key]) for key in fresh)
+    assert len(list((RECORDED / "v1" / "sweep-fixed-point" / "runs").iterdir())) == 2
+    assert store.get(Run("fixed_point", "best_contrarian", "box", 1, 8, 0)) is None
+
+
+def test_a_sweep_of_version_2_opens(tmp_path, monkeypatch):
+    shutil.copytree(RECORDED / "v2", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    flags = "sweep --forecaster intervals --adversary coins,policy.npz --horizon 4 --seeds 1 --json"
+    report = json.loads(CliRunner().invoke(app, flags.split()).stdout)
+    assert (report["resumed"], len(report["runs"])) == (2, 2)
+
+
+def test_a_checkpoint_of_version_4_resumes(tmp_path):
+    shutil.copytree(RECORDED / "v4", tmp_path, dirs_exist_ok=True)
+    env, path = gym.make("swapenv/Interval-v0", horizon=4), tmp_path / "policy.npz"
+    stored = swapenv.make_adversary(path, env).layers
+    np.testing.assert_equal(train(env, path, steps=512).layers, stored)
+    train(env, path, steps=2560)
+    assert read_checkpoint(tmp_path / "policy.checkpoint.npz").steps == [512, 1536, 2560]
 
 
 @pytest.mark.usefixtures("stored")

@@ -1,7 +1,6 @@
 """`swapenv train`: PPO against a forecaster, and then a table of what it can force."""
 
 import math
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, cast
@@ -15,6 +14,7 @@ from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, switch
 from swapenv.cli.presets import game_arguments, game_fields, make_crowd_env, make_env
 from swapenv.cli.train_forecaster import train_forecaster
+from swapenv.core.text import tell
 from swapenv.engine.rewards import CROWD, REWARDS
 from swapenv.engine.summary import agent_name, finite_or_none
 from swapenv.envs.gym_env import AdversaryEnv
@@ -125,11 +125,7 @@ def train(
             )
         if crowd is not None:
             notes.append(f"To watch it, run swapenv crowd {crowd} --adversary {out}.")
-        if resumed := trainer.steps:
-            notes.append(
-                f"It resumed at {resumed:,} steps, with that run's rollouts of "
-                f"{trainer.rollout:,}. --restart starts afresh."
-            )
+        resumed = trainer.steps
         updates = trainer.updates(tensorboard_log=tensorboard)
         console.follow(trainer, updates, restart, lambda: f"total reward {trainer.returns[-1]:.2f}")
         evaluator, scores = Evaluator(view, seed, episodes), []
@@ -137,7 +133,7 @@ def train(
             for score in evaluator.table(trainer.policy().network, trainer.effort):
                 scores.append(score)
                 show(len(scores), score.name)
-        curve_steps = range(trainer.rollout, trainer.steps + 1, trainer.rollout)
+        curve_steps = trainer.curve_steps
         report = game_fields(env, seed) | {  # docs/commands.md describes the fields
             "dim": view.space.dim,
             "reward": view.reward,
@@ -149,7 +145,7 @@ def train(
             "checkpoint": trainer.checkpoint_path,
             "plot": plot,
             "notes": notes + evaluator.notes,
-            "curve_steps": list(curve_steps),
+            "curve_steps": curve_steps,
             "curve_returns": trainer.returns,
             "adversaries": scores,
         }
@@ -158,7 +154,7 @@ def train(
         print_json(report)
     else:
         _print_table(report, view.traits.summary)
-    print(f"Saved {out}", file=sys.stderr)
+    tell(f"Saved {out}")
     title = f"PPO against {view.config.forecaster}: {env.horizon:,} rounds, {view.reward} reward"
     totals = {score.name: score.total_reward for score in scores}
     curve = curve_steps, trainer.returns, totals, title

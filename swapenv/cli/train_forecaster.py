@@ -2,7 +2,6 @@
 
 import functools
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from typer import Context
 from swapenv.adversaries.anneal import default_tries
 from swapenv.cli import console
 from swapenv.cli.exploit import method_of, value_of
+from swapenv.core.text import tell
 from swapenv.envs.forecaster_env import ForecasterEnv
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.experiments.exploit import Exploit, exploit
@@ -61,7 +61,7 @@ def train_forecaster(
         value = found["trained"].value
 
     curve_steps = list(range(trainer.rollout, trainer.steps + 1, trainer.rollout))
-    fields = ("regret", "exact", "method", "tries")
+    fields = ("regret", "exact", "method", "tries", "exact_over")
     rows = [{"name": x} | {key: getattr(found[x], key) for key in fields} for x in found]
     if as_json:  # docs/commands.md describes the fields
         report = {"seat": "forecaster", **shared, "resolution": q, "seed": seed, "value": value}
@@ -78,7 +78,7 @@ def train_forecaster(
         table = [(name, method_of(each), f"{each.regret:.4f}") for name, each in found.items()]
         remark = "The total expected swap regret of the worst-served agent with two actions."
         console.print_report(facts, ("forecaster", "method", "worst case"), table, [remark], left=2)
-    print(f"Saved {out}", file=sys.stderr)
+    tell(f"Saved {out}")
     points = [
         {"steps": n, "worst_regret": x} for n, x in zip(curve_steps, trainer.worst, strict=True)
     ]

@@ -7,35 +7,43 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from swapenv.adversaries.policies import check_environment, least_version
-from swapenv.core.archive import Arrays, Format
+from swapenv.adversaries.policies import check_environment
+from swapenv.core.archive import Arrays, Checked, Format
 from swapenv.training.recipe import Recipe
 from swapenv_agents.network import Network, Singles
 
-CHECKPOINT = Format("checkpoint", 3)
+CHECKPOINT = Format("checkpoint", 4)
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")  # Adam's state for one parameter
 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """`returns` is the mean return of each rollout so far, and `tensors` the model's state."""
+    """A run after an update.
+
+    Attributes:
+        sources: the digest of the user's code and files, or None if the file is from before those.
+        returns: the mean return of each rollout so far, and
+        steps: how many had been taken by its end.
+        tensors: the model's state.
+    """
 
     environment: dict[str, Any]
+    sources: str | None
     seed: int
     recipe: Recipe
     returns: list[float]
+    steps: list[int]
     tensors: Arrays
 
-    @property
-    def steps(self) -> range:
-        """How many had been taken at each of the `returns`."""
-        rollout = self.recipe.envs * self.environment["horizon"]
-        return range(rollout, rollout * len(self.returns) + 1, rollout)
-
     def write(self, path: Path) -> None:
-        header = {"environment": self.environment, "seed": self.seed, "recipe": asdict(self.recipe)}
-        arrays = {"returns": np.array(self.returns), **self.tensors}
-        replace(CHECKPOINT, version=least_version(self.environment, 2)).write(path, header, arrays)
+        header = {
+            "environment": self.environment,
+            "sources": self.sources,
+            "seed": self.seed,
+            "recipe": asdict(self.recipe),
+        }
+        curve = {"returns": np.array(self.returns), "steps": np.array(self.steps)}
+        CHECKPOINT.write(path, header, curve | self.tensors)
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
@@ -53,7 +61,13 @@ def read_checkpoint(path: Path) -> Checkpoint:
         raise CHECKPOINT.damaged(path, "it has no list of returns")
     returns = arrays.pop("returns").tolist()
     seed = CHECKPOINT.field(path, header, "seed", int)
-    return Checkpoint(environment, seed, recipe, returns, arrays)
+    if header["version"] < 4:  # whose rollouts all have one size
+        sources = None
+        steps = recipe.envs * environment["horizon"] * np.arange(1, len(returns) + 1)
+    else:
+        sources = CHECKPOINT.field(path, header, "sources", str)
+        steps = Checked(CHECKPOINT, path, arrays).whole("steps", (len(returns),), 1, 2**62)
+    return Checkpoint(environment, sources, seed, recipe, returns, steps.tolist(), arrays)
 
 
 def tensors_of(policy: Any) -> Arrays:

@@ -23,7 +23,14 @@ from swapenv.forecasters.learned import ForecasterPolicy
 from swapenv.training.checkpoint import restore, tensors_of
 from swapenv.training.export import describe_seat
 from swapenv.training.logs import logger_for
-from swapenv.training.runs import beside, can_resume, check_same_run, one_thread, seed_of
+from swapenv.training.runs import (
+    beside,
+    can_resume,
+    check_same_run,
+    one_thread,
+    putting_off,
+    seed_of,
+)
 from swapenv.training.steps_network import StepsNetwork
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -82,14 +89,16 @@ class ForecasterTrainer:
         """Train to the goal. Yield whenever an update is saved."""
         with contextlib.closing(logger_for(tensorboard_log)) as logger:
             if self.worst:  # the last run may have stopped between its two files
-                self.policy().write(self.path)
+                with putting_off(is_last=self.steps == self.goal):
+                    self.policy().write(self.path)
             while self.steps < self.goal:
                 update = len(self.worst)
                 rng = np.random.default_rng(seed_of(self.seed, update + 1))
                 with one_thread():
                     shares = (update + np.arange(_DESCENTS) / _DESCENTS) / self._planned
                     self.worst.append([self._descend(share, rng) for share in shares][-1])
-                self._save()
+                with putting_off(is_last=self.steps == self.goal):
+                    self._save()
                 logger.record("train/worst_regret", self.worst[-1])
                 logger.dump(self.steps)
                 yield

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import gymnasium
+from gymnasium.wrappers import NormalizeReward, TimeLimit
 from stable_baselines3.common.callbacks import BaseCallback
 
 from swapenv.forecasters.registry import make_forecaster
@@ -12,6 +14,13 @@ from swapenv.training.descent import ForecasterTrainer
 from swapenv.training.export import seat_of
 from swapenv.training.ppo import Trainer
 from swapenv.training.runs import locked_run
+
+_CHANGING = (
+    gymnasium.ObservationWrapper,
+    gymnasium.ActionWrapper,
+    gymnasium.RewardWrapper,
+    NormalizeReward,
+)
 
 
 def train(
@@ -32,7 +41,8 @@ def train(
     the environment's `adversary`, and return a `Forecaster`.
 
     Args:
-        env: from `gymnasium.make`. Its arguments are copied; its wrappers are not.
+        env: from `gymnasium.make`. Its arguments are copied. Its wrappers cannot be, so any that
+            changes observations, actions or rewards is refused.
         steps: the most to take in all: by default 1,000,000 against a fast forecaster such as
             "intervals", and 250,000 against the others. If fast ones are drawn, it is 4,000,000
             on a line, and 1,500,000 above one.
@@ -42,6 +52,7 @@ def train(
         tensorboard_log: a folder for the return, PPO's losses, and each agent's regrets and bound.
     """
     view, is_forecaster = seat_of(env, "train")
+    _check_unchanged(env, view.length)
     if view.traits.is_seated and not is_forecaster:
         raise ValueError(
             "train attacks a fixed forecaster. Give yours to swapenv/Interval-v0 as forecaster."
@@ -57,3 +68,17 @@ def train(
         for _ in trainer.updates(callback, tensorboard_log):
             pass
     return view.seat(trainer.policy().network)
+
+
+def _check_unchanged(env: Any, horizon: int) -> None:
+    """Training plays new copies of the bare game, so a wrapper's work would be lost unseen."""
+    while isinstance(env, gymnasium.Wrapper):
+        inner = env.env
+        is_cut = isinstance(env, TimeLimit) and vars(env)["_max_episode_steps"] < horizon
+        is_reshaped = env.observation_space != inner.observation_space
+        if is_cut or is_reshaped or isinstance(env, _CHANGING):
+            raise ValueError(
+                f"train plays the bare game, and so would ignore {type(env).__name__}. Pass "
+                "env.unwrapped, or train a model of Stable-Baselines3 on the wrapped environment."
+            )
+        env = inner

@@ -29,6 +29,7 @@ from swapenv.engine.view import AdversaryView
 from swapenv.envs.duel_v0 import DuelEnv
 from swapenv.forecasters.learned import ForecasterPolicy
 from swapenv.forecasters.standalone import plain
+from swapenv.training.corner_policy import CornerPolicy
 from swapenv.training.features import Landmarks, Scaling
 from swapenv.training.normalizer import normalizer_of
 from swapenv.training.vec_env import SB3VecEnv
@@ -181,7 +182,7 @@ def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> 
     layers = [(_array(each.weight), _array(each.bias)) for each in modules[::2]]
     if isinstance(features, Landmarks):
         layers[:1] = _with_landmarks(features, *layers[0])
-    if isinstance(model.action_space, spaces.MultiBinary):  # play the likelier value of each bit
+    if isinstance(policy, CornerPolicy):  # play the likelier value of each coordinate
         layers[-1] = _DECISIVE * layers[-1][0], _DECISIVE * layers[-1][1]
     return Network(shift, scale, limit, layers, _ACTIVATIONS[policy.activation_fn], squash)
 
@@ -210,7 +211,7 @@ def _with_landmarks(
 def _actor(model: BaseAlgorithm) -> tuple[Any, list[Any], float | None]:
     """What makes the deterministic action: features, layers, and the `Network`'s squash."""
     policy: Any = model.policy
-    if type(policy) is ActorCriticPolicy:
+    if type(policy) in (ActorCriticPolicy, CornerPolicy):
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
         return policy.pi_features_extractor, modules, NO_LIMIT if policy.squash_output else None
     if type(policy) is TD3Policy:

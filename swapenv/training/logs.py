@@ -17,8 +17,8 @@ _LOGGED = ("swap_regret", "expected_swap_regret", "external_regret", "regret_bou
 class RegretCallback(BaseCallback):
     """Logs each agent's regrets and bound, as means over the episodes since the last log.
 
-    The keys are such as "agent_0/swap_regret". All are per round. A bound of inf is left out, so
-    where only some opponents have a bound, the mean is theirs.
+    The keys are such as "agent_0/swap_regret". All are per round. If any of those episodes has no
+    bound, the log has none.
     """
 
     def _on_step(self) -> bool:
@@ -30,23 +30,36 @@ class RegretCallback(BaseCallback):
                     "RegretCallback found no swap_regret in the info. It needs a swapenv "
                     "environment, and wrappers that pass the info on."
                 )
-            for key in (key for key in _LOGGED if key in info):
-                is_own = np.ndim(info[key]) == 0  # a player is told of itself alone
-                for n, value in enumerate(np.atleast_1d(info[key]).tolist()):
-                    if np.isfinite(value):
-                        who = "player" if is_own else agent_name(n)
-                        self.logger.record_mean(f"{who}/{key}", value)
+            figures = {key: info[key] for key in _LOGGED if key in info}
+            if np.ndim(info["swap_regret"]) == 0:  # a player is told of itself alone
+                self._record("player", figures)
+            else:
+                for n in range(len(info["swap_regret"])):
+                    self._record(agent_name(n), {key: x[n] for key, x in figures.items()})
         return True
+
+    def _record(self, who: str, figures: dict[str, float]) -> None:
+        logger = self.logger
+        for key, value in figures.items():
+            if np.isfinite(value):
+                logger.record_mean(f"{who}/{key}", float(value))
+        # The mean bound of some episodes would not apply to the mean regret of all.
+        bound = f"{who}/regret_bound"
+        if logger.name_to_count.get(bound) != logger.name_to_count[f"{who}/swap_regret"]:
+            for entries in (logger.name_to_value, logger.name_to_count, logger.name_to_excluded):
+                entries.pop(bound, None)
 
 
 class OneRun(CallbackList):
-    """Makes many calls of `learn` look like one to the callbacks. Call `finish` after the last.
+    """Makes many calls of `learn` look like one to the callbacks, which ends at `goal` steps.
+
+    Call `finish` after the last.
 
     Attributes:
         is_stopped: whether one of them has asked to stop.
     """
 
-    def __init__(self, callback: object) -> None:
+    def __init__(self, callback: object, goal: int) -> None:
         given: Any = [] if callback is None else callback
         callbacks = list(given) if isinstance(given, list | tuple) else [given]
         if not all(isinstance(each, BaseCallback) for each in callbacks):
@@ -55,6 +68,7 @@ class OneRun(CallbackList):
                 f"{reprlib.repr(callback)}."
             )
         super().__init__(callbacks)
+        self._goal = goal
         self.is_stopped = self._has_started = False
 
     def finish(self) -> None:
@@ -65,7 +79,14 @@ class OneRun(CallbackList):
         if not self._has_started:
             super()._init_callback()
 
+    def update_locals(self, locals_: dict[str, Any]) -> None:
+        super().update_locals(locals_ | {"total_timesteps": self._goal})
+
     def _on_training_start(self) -> None:
+        self.locals = self.locals | {"total_timesteps": self._goal}
+        # Callbacks that follow a schedule read these, since the library offers them no other way.
+        self.model._total_timesteps = self._goal
+        self.model._current_progress_remaining = 1 - self.model.num_timesteps / self._goal
         if not self._has_started:
             self._has_started = True
             super()._on_training_start()

@@ -38,19 +38,16 @@ def normalizer_of(model: BaseAlgorithm, env: Any, view: AdversaryView) -> VecNor
     return normalizer
 
 
-def check_scoring(model: BaseAlgorithm, view: AdversaryView) -> str | None:
-    """Refuse a model that would play without its normalizer. Where that is unsure, give a note."""
-    own, was_normalized = _around(model.get_env()), _was_normalized(model, view)
-    if not was_normalized or (own and not _is_anothers(own, model, view)):
-        return None
-    cure = (
-        "A saved model does not keep its VecNormalize. Load that too, as in "
-        "PPO.load(path, env=VecNormalize.load(its_path, venv)), or return a function that makes "
-        "the observations as they were in training."
-    )
-    if model._last_obs is None:
-        return f"The model may have been trained on other observations than it is scored on. {cure}"
-    raise ValueError(f"The model was trained on other observations than the level's. {cure}")
+def check_scoring(model: BaseAlgorithm, view: AdversaryView) -> None:
+    """Refuse a model that would play without its normalizer."""
+    own = _around(model.get_env())
+    if _was_normalized(model, view) and (not own or _is_anothers(own, model, view)):
+        raise ValueError(
+            "The model was trained on other observations than the level's, or under a "
+            "VecNormalize, which a saved model does not keep. Load that too, as in PPO.load(path, "
+            "env=VecNormalize.load(its_path, venv)), or return a function that makes the "
+            "observations as they were in training."
+        )
 
 
 def _around(env: Any) -> VecNormalize | None:

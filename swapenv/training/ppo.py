@@ -3,10 +3,8 @@
 import contextlib
 import math
 import os
-import re
-import warnings
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +21,19 @@ from swapenv.engine.view import AdversaryView
 from swapenv.envs.crowd_adversary import vector_for
 from swapenv.envs.episode import play_episode
 from swapenv.forecasters.learned import policy_files
+from swapenv.forecasters.sources import sources_of
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of
 from swapenv.training.logs import OneRun, RegretCallback, logger_for
 from swapenv.training.recipe import Recipe, imitate_search
-from swapenv.training.runs import beside, can_resume, check_same_run, one_thread, seed_of
+from swapenv.training.runs import (
+    beside,
+    can_resume,
+    check_same_run,
+    one_thread,
+    putting_off,
+    seed_of,
+)
 from swapenv_agents import checks
 from swapenv_agents.network import Network
 
@@ -39,6 +45,7 @@ class Trainer:
 
     Attributes:
         returns: the mean return of each rollout so far, exploration included.
+        curve_steps: how many steps had been taken at the end of each.
         rollout: the steps of one update.
         goal: the steps that the run will have taken at its end.
         effort: that, as a share of the default.
@@ -67,16 +74,24 @@ class Trainer:
         self._has_chance = view.has_chance
         self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
         self._environment = describe_game(view)
+        self._sources = "".join(
+            sources_of(each.config.forecaster, each.config.forecaster_options, view.agents)
+            for each in view.opponents
+        )
         if view.length != view.config.horizon:
             raise ValueError(
                 "max_cycles was assigned after the environment was made. Make it anew."
             )
 
         stored = None if restart else self._stored()
-        self.recipe = stored.recipe if stored else Recipe.for_budget(view, steps, self.search_tries)
+        if stored:
+            self.recipe = stored.recipe.extended(view, steps)
+        else:
+            self.recipe = Recipe.for_budget(view, steps, self.search_tries)
         self.returns = stored.returns if stored else []
+        self.curve_steps = stored.steps if stored else []
         self.rollout = self.recipe.envs * view.length
-        self.goal = max(steps - steps % self.rollout, self.steps)
+        self.goal = self.steps + max(steps - self.steps, 0) // self.rollout * self.rollout
         self.effort = self.goal / default_steps(view)
         with one_thread():
             self._model, self._games = self.recipe.model(view, seed_of(self.seed, 0))
@@ -88,19 +103,16 @@ class Trainer:
         self._best = Best(network_of(self._model), -math.inf)
         if stored and self.recipe.plays_corners:
             self._best = Best.read(self._best.network, stored.tensors, self.checkpoint_path)
-            # A larger budget would otherwise be spent at the last, lowest rate of the first.
-            cooldown = max(self.recipe.cooldown, self.goal // self.rollout)
-            self.recipe = replace(self.recipe, cooldown=cooldown)
 
     @property
     def steps(self) -> int:
-        return len(self.returns) * self.rollout
+        return self.curve_steps[-1] if self.curve_steps else 0
 
     def updates(
         self, callback: object = None, tensorboard_log: str | os.PathLike[str] | None = None
     ) -> Iterator[None]:
         """Train to the goal, or until a callback stops it. Yield whenever an update is saved."""
-        callbacks = OneRun(callback)
+        callbacks = OneRun(callback, self.goal)
         if tensorboard_log is not None:
             callbacks.callbacks.append(RegretCallback())
         with contextlib.closing(logger_for(tensorboard_log)) as logger:
@@ -114,7 +126,8 @@ class Trainer:
 
     def _begin(self) -> None:
         if self.returns:  # the last run may have stopped between its two files
-            write_policy(self.path, self.policy())
+            with putting_off(is_last=self.steps == self.goal):
+                write_policy(self.path, self.policy())
         elif self.search_tries:
             with one_thread():
                 imitate_search(
@@ -125,7 +138,8 @@ class Trainer:
     def _update(self, callbacks: OneRun) -> bool:
         """Learn from one rollout, and save. Return False if a callback cut it short."""
         model: Any = self._model
-        self._games.share, rate = self.recipe.schedule(update := len(self.returns))
+        update = len(self.returns)
+        self._games.share, rate = self.recipe.schedule(self.steps // self.rollout)
         model.lr_schedule, model.num_timesteps = ConstantSchedule(rate), self.steps
         with one_thread():
             model.set_random_seed(seed_of(self.seed, update + 1))
@@ -134,12 +148,23 @@ class Trainer:
         if callbacks.is_stopped:
             return False
         self.returns.append(float(self._games.returns.mean()))
+        self.curve_steps.append(self.steps + self.rollout)
         self._keep_best(network_of(model))
-        tensors = tensors_of(model.policy) | self._best.tensors()
-        state = Checkpoint(self._environment, self.seed, self.recipe, self.returns, tensors)
-        state.write(self.checkpoint_path)
-        write_policy(self.path, self.policy())
+        with putting_off(is_last=self.steps == self.goal):
+            self._checkpoint().write(self.checkpoint_path)
+            write_policy(self.path, self.policy())
         return True
+
+    def _checkpoint(self) -> Checkpoint:
+        return Checkpoint(
+            environment=self._environment,
+            sources=self._sources,
+            seed=self.seed,
+            recipe=self.recipe,
+            returns=self.returns,
+            steps=self.curve_steps,
+            tensors=tensors_of(self._model.policy) | self._best.tensors(),
+        )
 
     def policy(self) -> Policy:
         training = {"algorithm": "PPO", "steps": self.steps, "seed": self.seed}
@@ -170,13 +195,9 @@ class Trainer:
         mismatch = differences(stored.environment, self._environment, whole=True)
         theirs = {"seed": stored.seed, "search_tries": stored.recipe.search_tries}
         mismatch += contrast(theirs, vars(self), list(theirs))
+        if not mismatch and stored.sources not in (None, self._sources):
+            mismatch.append("your forecaster's or agents' code or files have changed since")
         check_same_run(self.path, mismatch, self._is_its_own)
-        if re.search("<lambda>|<locals>", name := self._environment["forecaster"]):
-            warnings.warn(
-                f"Resuming from {self.checkpoint_path}, though the name {name} cannot show that "
-                "the forecaster is the same. If it is another, pass restart=True.",
-                stacklevel=4,
-            )
         return stored
 
     def _is_its_own(self, path: Path) -> bool:

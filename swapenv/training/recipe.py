@@ -1,19 +1,18 @@
 """How PPO is set up: its tuned settings, the rewards that it learns from, and its start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import torch
-from gymnasium import spaces
-from gymnasium.vector import VectorActionWrapper, VectorWrapper
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import VectorWrapper
 from stable_baselines3 import PPO
 
 from swapenv.adversaries.anneal import anneal
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.crowd_adversary import env_for, vector_for
 from swapenv.envs.vector_env import AdversaryVectorEnv
+from swapenv.training.corner_policy import CornerPolicy
 from swapenv.training.features import Landmarks, Scaling, landmarks, scaling
 from swapenv.training.vec_env import SB3VecEnv
 from swapenv_agents.arrays import Floats
@@ -115,6 +114,16 @@ class Recipe:
             search_tries=search_tries,
         )
 
+    def extended(self, view: AdversaryView, steps: int) -> Self:
+        """For a stored run that goes on to `steps`. A far larger budget gets its own rollouts."""
+        if not self.plays_corners or steps < 2 * view.length:
+            return self
+        fresh = self.for_budget(view, steps, self.search_tries)
+        if fresh.envs >= 2 * self.envs:
+            return fresh
+        # A larger budget would otherwise be spent at the last, lowest rate of the first.
+        return replace(self, cooldown=max(self.cooldown, steps // (self.envs * view.length)))
+
     def schedule(self, update: int) -> tuple[float, float]:
         """The share of the warm-up's reward, and the learning rate."""
         share = 1 - update / self.warmup if update < self.warmup else 0.0
@@ -134,14 +143,15 @@ class Recipe:
         if self.plays_corners:
             features = scaling(view) | {"marks": landmarks(view)}
             network = {"features_extractor_class": Landmarks, "features_extractor_kwargs": features}
+            network["numbered"] = view.space.kind if view.corners else None
         else:
             network = {
                 "features_extractor_class": Scaling,
                 "features_extractor_kwargs": scaling(view),
             }
-        model = (_BitsPPO if self.plays_corners else PPO)(
-            "MlpPolicy",
-            SB3VecEnv(Bits(games) if self.plays_corners else games),
+        model = PPO(
+            CornerPolicy if self.plays_corners else "MlpPolicy",
+            SB3VecEnv(games),
             n_steps=view.length,
             batch_size=self.batch_size,
             n_epochs=self.epochs,
@@ -155,30 +165,6 @@ class Recipe:
         return model, games
 
 
-class Bits(VectorActionWrapper):
-    """The policy names each coordinate of the outcome, 0 or 1.
-
-    On the box, an outcome is then the policy's doing and not a coin's. It can be sure of one
-    round while it explores in another, which Gaussian noise of one size does not allow.
-    """
-
-    def __init__(self, envs: Warmup) -> None:
-        super().__init__(envs)
-        self.single_action_space = spaces.MultiBinary(spaces.flatdim(envs.single_action_space))
-        self.action_space = batch_space(self.single_action_space, envs.num_envs)
-
-    def actions(self, actions: Any) -> Any:
-        return 2.0 * actions - 1.0
-
-
-class _BitsPPO(PPO):
-    """Its `predict` gives the environment's own actions, which a user's `EvalCallback` needs."""
-
-    def predict(self, *arguments: Any, **options: Any) -> tuple[Any, Any]:
-        bits, state = super().predict(*arguments, **options)
-        return 2.0 * bits - 1.0, state
-
-
 def imitate_search(model: PPO, view: AdversaryView, tries: int, seed: int) -> None:
     """Anneal, and fit the model's policy to the outcomes that were found."""
     env = env_for(view.config)
@@ -188,10 +174,11 @@ def imitate_search(model: PPO, view: AdversaryView, tries: int, seed: int) -> No
         actions.append(script.act(observations[-1], rng))
         observations.append(env.step(actions[-1])[0])
 
-    seen, bits = torch.tensor(np.array(observations[:-1])), torch.tensor(np.array(actions) > 0)
+    seen = torch.tensor(np.array(observations[:-1]))
+    signs = torch.where(torch.tensor(np.array(actions)) > 0, 1.0, -1.0)
     optimizer = torch.optim.Adam(model.policy.parameters(), _LEARNING_RATE)
     for _ in range(_MOST_STEPS):
-        log_chances = model.policy.get_distribution(seen).log_prob(bits.float())
+        log_chances = model.policy.get_distribution(seen).log_prob(signs)
         if log_chances.min().exp() >= _LEAST_CHANCE:
             return
         optimizer.zero_grad()

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from swapenv.core.writing import check_writable, locked
+from swapenv.core.writing import FileInUseError, check_writable, locked
 
 _RESTART = "Choose another name, or restart (restart=True, or --restart) to replace it."
 
@@ -44,6 +44,11 @@ def locked_run(policy: Path) -> contextlib.AbstractContextManager[None]:
     check_writable(policy)
     check_writable(checkpoint)
     return locked(checkpoint)
+
+
+def putting_off(is_last: bool) -> contextlib.AbstractContextManager[None]:
+    """Around a save. While another program keeps the file open on Windows, a later one will do."""
+    return contextlib.nullcontext() if is_last else contextlib.suppress(FileInUseError)
 
 
 def beside(policy: Path, ending: str) -> Path:

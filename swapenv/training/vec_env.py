@@ -32,7 +32,8 @@ class SB3VecEnv(VecEnv):
                 "Stable-Baselines3 resets in the step that ends an episode. "
                 "Give gymnasium.make_vec the argument autoreset_mode='SameStep'."
             )
-        self.vector_env, self._has_fixed_info = envs, batch.fixed_info
+        self.vector_env = envs
+        self._batch = batch
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata |= {"render_fps": envs.metadata["render_fps"]}
 
@@ -71,14 +72,8 @@ class SB3VecEnv(VecEnv):
         return self.vector_env.render() or ()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """Each environment's own `transcript`, or else the attribute that they all share."""
-        host: Any = self.vector_env.unwrapped
-        if attr_name == "transcript":
-            transcripts = host.transcripts
-            return [transcripts[index] for index in self._get_indices(indices)]
-        if attr_name in ("observation_space", "action_space"):
-            host = self
-        return [getattr(host, attr_name) for _ in self._get_indices(indices)]
+        """What each environment would have by itself."""
+        return [self._batch.attribute_of(n, attr_name) for n in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise NotImplementedError(_NO_PARTS.format(f"set {attr_name} on"))
@@ -97,7 +92,7 @@ class SB3VecEnv(VecEnv):
 
     def _typed(self, infos: list[dict[str, Any]]) -> list[dict[str, Any]]:
         """With the types that a single environment gives."""
-        return [*map(with_dtypes, infos)] if self._has_fixed_info else infos
+        return [*map(with_dtypes, infos)] if self._batch.fixed_info else infos
 
 
 _NO_PARTS = "There are no separate environments to {}. Use the batch, at the attribute vector_env."

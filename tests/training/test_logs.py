@@ -9,6 +9,7 @@ import pytest
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback, EvalCallback
+from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.monitor import Monitor
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -18,7 +19,7 @@ from cli.test_train import report, swapenv
 from support import ROOT, steps
 from swapenv import LEVELS, make_adversary
 from swapenv.cli import app
-from swapenv.training import RegretCallback, SB3VecEnv, train
+from swapenv.training import RegretCallback, SB3VecEnv, export_policy, train
 from swapenv.training.checkpoint import read_checkpoint
 from swapenv.training.curve import draw_curves
 from swapenv.training.ppo import Trainer
@@ -155,3 +156,54 @@ def test_the_example_with_memory_differs_from_the_recipe_by_its_memory_alone(lev
     assert features(seen).numpy() == pytest.approx(wanted.numpy(), abs=1e-4)
     assert budget // run.rollout == run.goal // run.rollout
     assert unit == round(run._games._scale)
+
+
+@pytest.mark.filterwarnings("ignore:Training and eval env are not of the same type")
+@pytest.mark.parametrize(
+    "arguments",
+    [{}, {"actions": "corners", "dim": 2}, {"actions": "corners", "space": "simplex", "dim": 3}],
+)
+def test_a_model_that_a_callback_saves_earns_the_same_once_loaded(arguments):
+    def game():
+        return Monitor(gym.make(INTERVAL, horizon=8, forecaster="running_mean", **arguments))
+
+    judge = EvalCallback(game(), eval_freq=8, n_eval_episodes=1, best_model_save_path=".")
+    train(game(), "a.npz", steps=1536, callback=judge)
+    loaded = PPO.load("best_model.zip", device="cpu")
+    seen, _ = game().reset(seed=0)
+    assert loaded.predict(seen)[0] in game().action_space
+    assert np.isfinite(judge.best_mean_reward)
+    if "space" not in arguments:  # where no chance enters
+        again, _ = evaluate_policy(loaded, game(), 4)
+        assert again == pytest.approx(judge.best_mean_reward)
+    if not arguments:
+        export_policy(PPO.load("best_model.zip", game(), device="cpu"), "best.npz")
+        rewards = [step[1] for step in steps(game(), make_adversary("best.npz", game()))]
+        assert sum(rewards) == pytest.approx(judge.best_mean_reward, abs=1e-5)
+
+
+def test_a_callback_is_told_the_whole_runs_length():
+    class Told(BaseCallback):
+        def _on_training_start(self):
+            self.totals, self.left = {self.locals["total_timesteps"]}, []
+
+        def _on_step(self):
+            self.totals.add(self.locals["total_timesteps"])
+            return True
+
+        def _on_rollout_start(self):
+            self.left.append(self.model._current_progress_remaining)
+
+    train(gym.make(INTERVAL, horizon=4), "a.npz", steps=2048, callback=(told := Told()))
+    assert (told.totals, told.left) == ({2048}, [1, 0.75, 0.5, 0.25])
+
+
+def test_the_log_has_no_bound_if_some_episode_had_none():
+    names = ["intervals", "running_mean"]
+    envs = gym.make_vec(INTERVAL, 2, autoreset_mode="SameStep", horizon=2, forecaster=names)
+    model = PPO("MlpPolicy", SB3VecEnv(envs), n_steps=16, batch_size=32, n_epochs=1, seed=0)
+    model.set_logger(Logger(None, []))
+    model.learn(32, [watcher := Watcher(), RegretCallback()], log_interval=None)
+    assert {np.isinf(info["regret_bound"][0]) for info in watcher.last_infos} == {True, False}
+    assert "agent_0/swap_regret" in model.logger.name_to_value
+    assert "agent_0/regret_bound" not in model.logger.name_to_value

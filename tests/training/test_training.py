@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -14,6 +15,7 @@ from support import Scatter, steps
 from swapenv import make_adversary
 from swapenv.adversaries.policies import read_policy
 from swapenv.training import SB3VecEnv, export_policy, train
+from swapenv.training.checkpoint import read_checkpoint
 from swapenv.training.export import network_of
 from swapenv.training.ppo import Trainer
 from training.test_vec_env import INTERVAL, same
@@ -157,9 +159,10 @@ def test_a_finished_run_can_go_on_but_is_never_lost(tmp_path):
     assert (path.read_bytes(), checkpoint.read_bytes()) == kept
 
     for edit, message in [
-        (lambda header, arrays: header.update(version=4), "Upgrade swapenv"),
+        (lambda header, arrays: header.update(version=5), "Upgrade swapenv"),
         (lambda header, arrays: header["recipe"].update(envs=0), "recipe"),
         (lambda header, arrays: header["recipe"].update(envs=10**6), "recipe"),
+        (lambda header, arrays: arrays.pop("steps"), "it has no steps"),
         (lambda header, arrays: arrays.pop("returns"), "no list of returns"),
         (lambda header, arrays: arrays.pop("action_net.bias.step"), "bias.step is missing"),
         (lambda header, arrays: arrays.pop("best.weights_1"), "best.weights_1 is missing"),
@@ -203,7 +206,8 @@ def test_forecasters_that_differ_do_not_share_a_checkpoint_unnoticed(tmp_path):
     with pytest.raises(ValueError, match=r"Scatter\(seed=1\)', not .*Scatter\(seed=2\)"):
         run(functools.partial(Scatter, seed=2), "a")
     run(lambda: Scatter(1, "box", 1), "b")
-    with pytest.warns(UserWarning, match="cannot show that the forecaster is the same"):
+    run(lambda: Scatter(1, "box", 1), "b")
+    with pytest.raises(ValueError, match="code or files have changed"):
         run(lambda: Scatter(1, "box", 2), "b")
 
 
@@ -221,3 +225,53 @@ def test_the_warmup_pays_for_the_mean_regret_and_reports_the_true_return(reward,
         paid = run._model.rollout_buffer.rewards.sum(0)
         assert paid == pytest.approx(share * mean + (1 - share) * true, rel=1e-4)
         assert run.returns[-1] == pytest.approx(true.mean())
+
+
+def test_after_a_trial_a_far_larger_budget_gets_a_fresh_runs_recipe(tmp_path):
+    view, path = naive().unwrapped.adversary_view, tmp_path / "a.npz"
+    trial = train(naive(), path, steps=1024)
+    resumed, fresh = (Trainer(view, x, 70_000, 0, False) for x in (path, tmp_path / "b.npz"))
+    assert resumed.recipe == fresh.recipe
+    assert resumed.rollout == 1152
+    assert 70_000 - 1152 < resumed.goal <= 70_000
+    assert same(resumed.policy().network.layers, trial.layers)
+
+    next(resumed.updates())
+    assert read_checkpoint(resumed.checkpoint_path).steps == [512, 1024, 2176]
+    again = Trainer(view, path, 70_000, 0, False)
+    assert (again.steps, again.goal, again.recipe) == (2176, resumed.goal, resumed.recipe)
+
+
+def test_a_run_survives_a_policy_that_another_program_has_open(tmp_path, monkeypatch):
+    """As Windows does, which refuses to replace it."""
+    rename, path, held = Path.replace, tmp_path / "a.npz", [True]
+
+    def replace(source, target):
+        if target == path and held[0]:
+            raise PermissionError(13, "Access is denied")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr("swapenv.core.writing._PAUSE", 0)
+    with pytest.raises(ValueError, match="another program has it open"):
+        train(naive(), path, steps=1024)
+    run = Trainer(naive().unwrapped.adversary_view, path, 2048, 0, False)
+    assert run.steps == 1024  # it went on to the end, and lost nothing
+    for _ in run.updates():
+        held[0] = False
+    assert read_policy(path).training["steps"] == 2048
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: gym.wrappers.TransformReward(env, abs),
+        lambda env: gym.wrappers.FrameStackObservation(env, 2),
+        gym.wrappers.NormalizeObservation,
+        lambda env: gym.wrappers.TimeLimit(env, 15),
+    ],
+)
+def test_a_wrapper_that_training_would_ignore_is_refused(wrap, tmp_path):
+    env = gym.wrappers.RecordEpisodeStatistics(wrap(naive()))
+    with pytest.raises(ValueError, match=f"would ignore {type(env.env).__name__}"):
+        train(env, tmp_path / "a.npz", steps=32)

@@ -125,3 +125,19 @@ def test_the_adapter_takes_wrappers_and_answers_for_each_environment():
 def test_the_adapter_refuses_what_it_cannot_adapt(make, message):
     with pytest.raises(ValueError, match=message):
         SB3VecEnv(make())
+
+
+@pytest.mark.parametrize(
+    ("id", "arguments"),
+    [("swapenv/UnknownLine-v0", {}), ("swapenv/Forecaster-v0", {"adversary": ["coins", "drift"]})],
+)
+def test_get_attr_gives_each_environment_its_own(id, arguments):
+    ours, theirs = adapter(id, 8, **arguments), dummy(id, 8, **arguments)
+    for envs in (ours, theirs):
+        envs.seed(0)
+        envs.reset()
+    for name in ("opponent", "opponents", "forecaster_settings", "np_random_seed", "horizon"):
+        assert ours.get_attr(name) == theirs.get_attr(name), name
+        assert ours.get_attr(name, [2]) == theirs.get_attr(name, [2]), name
+    assert len(set(ours.get_attr("opponent"))) > 1
+    assert ours.get_attr("np_random")[3].random() == theirs.get_attr("np_random")[3].random()
