@@ -177,6 +177,7 @@ def page(id):
         f"This page shows the defaults. {role['more']}",
         *("## Spaces", spaces(env), role["action"], observation(env)),
         *("## Reward", reward),
+        *([words["advice"]] if "advice" in words else []),
         *("## Info", "Regrets in the info are averages per round.", infos(id)),
         *("## Arguments", arguments(id, env)),
     ]

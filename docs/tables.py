@@ -54,6 +54,8 @@ def limits():
         "Resolution of halfspaces on a plane": halfspaces.MAX_RESOLUTIONS[2],
         "Resolution of halfspaces above a plane": halfspaces.MAX_RESOLUTIONS[3],
         "2 to the horizon, times the resolution, for the game's value": optimal.MAX_SIZE,
+        f"The same, up to {optimal.SHORT_HORIZON} rounds": optimal.MAX_SHORT_SIZE,
+        "Resolution, for the game's value": optimal.MAX_RESOLUTION,
         "Grid points, for an action that is a distribution": seated.MAX_POINTS,
         "Listed events times dimension": listed.MAX_LISTED,
         "Agents, or the players of `crowd-v0`": population.MAX_AGENTS,

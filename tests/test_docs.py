@@ -22,7 +22,8 @@ from swapenv_agents.population import RULES
 
 DOCS = ROOT / "docs"
 TUTORIAL = DOCS / "tutorial.md"
-PAGES = [ROOT / name for name in ("README.md", "CONTRIBUTING.md", "benchmarks/README.md")]
+PAGES = [ROOT / name for name in ("README.md", "CHANGELOG.md", "CONTRIBUTING.md")]
+PAGES += [ROOT / "benchmarks" / "README.md"]
 PAGES += sorted(DOCS.rglob("*.md"))
 
 
