@@ -89,7 +89,7 @@ def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) ->
         raise POLICY.damaged(path, f"it takes {wanted} inputs, and its environment gives {found}")
     if mismatch and not (fits and transfer):
         remedy = (
-            "or ask for a transfer (transfer=True, or --transfer)"
+            f"or ask for a transfer (transfer=True, --transfer, or in a list, {path}:transfer=true)"
             if fits
             else "as its observations or actions do not fit this one"
         )
@@ -133,7 +133,7 @@ def _shipped(view: AdversaryView, name: str) -> Network:
     if_compact = actual | {"observation": "compact"}
     has_grid = "resolution" in view.traits.settings
     if has_grid and any(not differences(each.environment, if_compact) for each in compact):
-        remedy += " Or pass observation='compact', for which one fits any horizon and forecaster."
+        remedy += " Or, in Python, pass observation='compact', for which one fits any such game."
     if name == "trained":
         with contextlib.suppress(ValueError):
             strongest(view)

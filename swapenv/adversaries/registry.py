@@ -12,7 +12,7 @@ from swapenv.adversaries.anneal import anneal, anneal_size
 from swapenv.adversaries.beam import beam, beam_lanes, exhaustive, exhaustive_width
 from swapenv.adversaries.blind import blind, blind_generations
 from swapenv.adversaries.policies import policy_from_file, strongest, trained
-from swapenv.adversaries.scripts import fit_script
+from swapenv.adversaries.scripts import check_replay, fit_script
 from swapenv.core.source import is_path
 from swapenv.engine.view import AdversaryView
 from swapenv.forecasters.spec import Spec
@@ -65,7 +65,7 @@ def adversary_argument(
     if options:
         raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
     if isinstance(adversary, Replay):
-        adversary.check_length(view.length)
+        check_replay(adversary, view)
     return adversary
 
 

@@ -24,13 +24,19 @@ def fit_script(kind: type[Script], view: AdversaryView, **options: Any) -> Scrip
     facts = GameFacts(view.space.dim, view.space.is_simplex, view.traits.resolution, view.length)
     script = kind(facts, **options)
     if isinstance(script, Replay):
-        script.check_length(view.length)
-        if not script.is_binary and view.engine.reveal == "sample":
-            raise ValueError(
-                "The series holds values between 0 and 1, which this environment would take as "
-                "chances, and so replay another series. Make it with reveal='mean'."
-            )
+        check_replay(script, view)
     return script
+
+
+def check_replay(replay: Replay, view: AdversaryView) -> None:
+    """Refuse a series that this game would not play as it stands."""
+    replay.check_length(view.length)
+    if not replay.is_binary and (view.engine.reveal == "sample" or view.corners):
+        raise ValueError(
+            "The series holds values between 0 and 1, which this environment would take as "
+            "chances, and so replay another series. Make it with reveal='mean', and with "
+            "continuous actions."
+        )
 
 
 def play_contrarians(view: AdversaryView, count: int) -> tuple[Floats, Engine]:

@@ -58,6 +58,8 @@ def crowd(
             )
         attack, options = flags.with_options(adversary or "contrarian", {}, "--adversary")
         options |= flags.given(transfer=transfer)
+        if adversary is None:
+            flags.refuse(options, "is for a policy's file. Name one with --adversary")
         console.check_outputs(policy_path(attack), plot=plot, csv=csv, save=save)
         asked = flags.given(size=size, horizon=horizon, outsiders=outsiders, forecaster=forecaster)
         usual: dict[str, Any] = {"size": 1000, "horizon": 256, "forecaster": "fixed_point"}

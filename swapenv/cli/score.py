@@ -58,6 +58,8 @@ def score(
         notes: list[str] = []
         entrant = Entrant(policy, actions, _vet)
         names = _playable(entrant, [*dict.fromkeys(asked)], split, numbers, notes)
+        if split != "test" and not POOLS.keys() & names:
+            raise ValueError(f"--split is for the levels {' and '.join(POOLS)}. Leave it out.")
         console.check_outputs(None, csv=csv)
         for path in (path for name in names for path in entrant.files(name, numbers)):
             console.check_outputs(Path(path), csv=csv)

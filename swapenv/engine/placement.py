@@ -7,12 +7,15 @@ than its usual share, and an opponent who is drawn more often than that gets fur
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine
+from swapenv.forecasters.learned import is_policy, policy_of
+from swapenv.forecasters.registry import declaration_of
 from swapenv_agents import checks
 from swapenv_agents.arrays import Ints
 
@@ -56,8 +59,10 @@ class Placement:
     def add_opponent(self, config: Config) -> Engine:
         """Return its first engine. Call `assign` once all have been added."""
         self._owners.append(len(self._configs))
-        self._configs.append(config)
         self.engines.append(self._build(config))
+        if self.size < len(self.places):  # so it may need more, by when a file may have changed
+            config = _with_policies_read(config)
+        self._configs.append(config)
         return self.engines[-1]
 
     def assign(self, lanes: Ints, opponents: Ints) -> None:
@@ -117,3 +122,13 @@ class Placement:
             engine = config.build(self.size, self._has_players)
         engine.forecaster.use_threads(self.threads)
         return engine
+
+
+def _with_policies_read(config: Config) -> Config:
+    if is_policy(config.forecaster):
+        policy: Any = policy_of(config.forecaster)
+        return replace(config, forecaster=policy)
+    options = dict(config.forecaster_options or {})
+    if declaration_of(config.forecaster) and is_policy(options.get("model")):
+        options["model"] = policy_of(options["model"])
+    return replace(config, forecaster_options=options)

@@ -54,8 +54,8 @@ def reward_name(reward: object, space: Space, has_grid: bool = True) -> str:
         )
     if name == "any_agent" and not space.is_line:
         raise ValueError(
-            f"The any_agent reward needs a line, not {space}. Use worst_agent, population or "
-            "calibration."
+            f"The any_agent reward needs a line, not {space}. Use population, or with a "
+            "forecaster that has a grid, worst_agent or calibration."
         )
     return name
 

@@ -15,7 +15,12 @@ from swapenv.adversaries.registry import adversary_argument
 from swapenv.envs.crowd_v0 import CrowdEnv
 from swapenv.envs.duel_v0 import FORECASTER, DuelEnv
 from swapenv.envs.parallel import PlayersEnv
-from swapenv.forecasters.registry import ForecasterName, make_forecaster, needs_agents
+from swapenv.forecasters.registry import (
+    ForecasterName,
+    declaration_of,
+    make_forecaster,
+    needs_agents,
+)
 from swapenv.forecasters.spec import Spec
 from swapenv_agents.learners import Learner
 from swapenv_agents.responses import Agent, is_built_in
@@ -157,6 +162,10 @@ class InSeat:
         self._size = duel.duel.actions.size
         options: dict[str, Any]
         name, options = Spec.read(forecaster) if isinstance(forecaster, str) else (forecaster, {})
+        if (declared := declaration_of(name)) and "resolution" not in declared.options:
+            raise ValueError(
+                f"A duel's forecasts lie on a grid, and {name} has none. Name another."
+            )
         own = view.traits.resolution
         if (asked := options.setdefault("resolution", own)) != own:
             raise ValueError(f"The duel has the resolution {own}, not {asked}. Set it there.")

@@ -24,8 +24,7 @@ from swapenv.engine.summary import finite_or_none
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.forecasters.learned import is_policy
-from swapenv.forecasters.sources import file_digest, sources_of
+from swapenv.forecasters.sources import POLICY_FILE, Sources
 from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -43,7 +42,7 @@ BY_AGENT = ("swap_regret", "expected_swap_regret", "external_regret", "regret_bo
 RUN = Format("run", version=2)
 # Version 1 chose the contrarians against these by another measure.
 _MISJUDGED = ("known_agents", "guarded", "fixed_point", "smoothing")
-_imported: dict[str, str] = {}  # in a worker, each forecaster's sources as it first met them
+_imported: dict[str, str | None] = {}  # in a worker, each module's digest as it first met it
 
 
 @dataclass(frozen=True)
@@ -62,21 +61,25 @@ class Run:
         return f"{self.forecaster} against {self.adversary} ({where})"
 
 
-def sources(forecaster: str, adversary: str) -> str:
-    """A digest of the user's code and files that a run of these two uses, or "" if it uses none."""
-    return sources_of(*Spec.read(forecaster)) + file_digest(policy_path(Spec.read(adversary).name))
+def sources(forecaster: str, adversary: str) -> Sources:
+    """The user's code and files that a run of these two uses."""
+    found = Sources()
+    found.add(*Spec.read(forecaster))
+    if path := policy_path(Spec.read(adversary).name):
+        found.add_file(path)
+    return found
 
 
-def check_sources(run: Run, wanted: str) -> None:
+def check_sources(run: Run, wanted: Sources) -> None:
     """In a worker, which may have other files, or have imported a module before it was edited."""
-    name, options = Spec.read(run.forecaster)
-    own = "" if is_policy(name) else sources_of(name, options)
-    is_stale = _imported.setdefault(run.forecaster, own) != own
-    if is_stale or sources(run.forecaster, run.adversary) != wanted:
-        raise RuntimeError(
-            "Its worker has another version of your code or files than the sweep began with. On a "
-            "cluster, copy them to each worker and restart it."
-        )
+    found = sources(run.forecaster, run.adversary).fixed
+    for name, digest in wanted.fixed.items():
+        is_stale = name != POLICY_FILE and _imported.setdefault(name, found.get(name)) != digest
+        if is_stale or found.get(name) != digest:
+            raise RuntimeError(
+                f"Its worker has another version of {name}. Run the sweep again. On a cluster, "
+                "first copy your files to each worker, and restart it."
+            )
 
 
 def play(run: Run) -> dict[str, Any]:
@@ -171,7 +174,7 @@ class Store:
         self._folder = folder / "runs"
         self._sources = functools.cache(sources)
 
-    def sources(self, run: Run) -> str:
+    def sources(self, run: Run) -> Sources:
         """As they were when this store first met the run's forecaster and adversary."""
         return self._sources(run.forecaster, run.adversary)
 
@@ -200,14 +203,15 @@ class Store:
 
     def put(self, run: Run, measured: dict[str, Any]) -> None:
         RUN.write_json(
-            self._path(run), {"run": asdict(run), "sources": self.sources(run), "figures": measured}
+            self._path(run),
+            {"run": asdict(run), "sources": self.sources(run).digest(), "figures": measured},
         )
 
     def _path(self, run: Run) -> Path:
         # Stored sweeps are found by this name, so it is part of the format.
         key = [run.forecaster, run.adversary, run.space, run.dim, run.horizon, run.seed]
-        if self.sources(run):
-            key.append(self.sources(run))
+        if used := self.sources(run).digest():
+            key.append(used)
         digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()
         return self._folder / f"{digest[:20]}.json"
 

@@ -26,6 +26,7 @@ from swapenv.experiments.runs import (
 )
 from swapenv.forecasters.custom import place_in_users_code
 from swapenv.forecasters.learned import is_policy
+from swapenv.forecasters.sources import Sources
 from swapenv.forecasters.spec import Spec
 
 
@@ -84,7 +85,7 @@ class Sweep:
             yield run
 
 
-def _attempt(run: Run, sources: str) -> dict[str, Any] | str:
+def _attempt(run: Run, sources: Sources) -> dict[str, Any] | str:
     """The measures, or why it failed, as text: a user's exception may not survive pickling."""
     try:
         check_sources(run, sources)

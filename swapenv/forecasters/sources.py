@@ -1,7 +1,9 @@
 """Digests of the user's code and files, so that no result is reused once those have changed.
 
-A module counts as a whole, with the user's other modules that it imports. A script or a notebook
-also holds the calls that run it, so there only a definition counts, and what that refers to.
+A function or a class counts as it stands in memory, with all that it refers to. Its module counts
+too, as a whole and with the user's other modules that it imports. A script or a notebook does not,
+since it also holds the calls that run it.
+
 Checkpoints hold these digests, so a change in how they are made needs a new version of that format.
 """
 
@@ -13,10 +15,12 @@ import hashlib
 import inspect
 import itertools
 import os
+import random
 import site
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -25,97 +29,173 @@ import numpy as np
 
 from swapenv.core.source import is_file
 from swapenv.forecasters.custom import import_named
-from swapenv.forecasters.learned import is_policy
+from swapenv.forecasters.learned import is_policy, policy_files
 from swapenv.forecasters.registry import declaration_of
+
+POLICY_FILE = "a policy's file"
 
 _OURS = ("swapenv", "swapenv_agents")
 _LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
-def sources_of(
-    forecaster: object, options: Mapping[str, Any] | None = None, agents: Iterable[object] = ()
-) -> str:
-    """A digest of what the user has put into a forecaster and its agents, or "" if nothing."""
-    options = options or {}
-    named = [forecaster]
-    if declaration_of(forecaster):
-        named = [options.get("model"), *(options.get("events") or ())]
-    parts = [file_digest(each) for each in (forecaster, *options.values())]
-    code = [*named, *options.values(), *map(type, agents)]
-    for each in named:
-        if isinstance(each, str) and ":" in each and not is_policy(each):
-            code.append(import_named(each, "forecaster"))
-            parts += _module_parts(sys.modules.get(each.partition(":")[0]))
-    for each in filter(callable, code):
-        if _is_users(inspect.getmodule(each)) or isinstance(each, functools.partial):
-            parts += _parts(each, {})
-        else:  # a package that the user has installed may change too
-            parts += _module_parts(inspect.getmodule(each))
-    text = "".join(parts)
-    return text and hashlib.sha256(text.encode(errors="replace")).hexdigest()
+@dataclass
+class Sources:
+    """Digests, each under the name of what it is a digest of.
+
+    Attributes:
+        fixed: of modules and policies' files, which playing never changes.
+        values: of what is in memory, and of other files. Playing may change some, such as a log.
+    """
+
+    fixed: dict[str, str] = field(default_factory=dict)
+    values: dict[str, str] = field(default_factory=dict)
+
+    def add(
+        self, forecaster: object, options: Mapping[str, Any] | None, agents: Iterable[object] = ()
+    ) -> None:
+        """Take in all that the user has put into a forecaster and its agents."""
+        options = options or {}
+        for path in policy_files(forecaster, options):
+            self.add_file(path)
+        for name, value in options.items():
+            if isinstance(value, str | os.PathLike) and is_file(os.fspath(value)):
+                _extend(self.values, f"the file of the option {name}", _file_digest(Path(value)))
+
+        named = [forecaster]
+        if declaration_of(forecaster):
+            named = [options.get("model"), *(options.get("events") or ())]
+        code = [*named, *options.values(), *dict.fromkeys(map(type, agents))]
+        for each in named:
+            if isinstance(each, str) and ":" in each and not is_policy(each):
+                code.append(import_named(each, "forecaster"))
+                self._add_module(sys.modules.get(each.partition(":")[0]))
+        for each in filter(callable, code):
+            module = inspect.getmodule(each)
+            self._add_module(module)  # even that of a package that the user has installed
+            if not _is_ours(module):
+                self._add_values(each)
+
+    def add_file(self, path: Path) -> None:
+        if is_file(str(path)):
+            _extend(self.fixed, POLICY_FILE, _file_digest(path))
+
+    def digest(self) -> str:
+        """One for all, or "" if the user has supplied nothing."""
+        everything = self.fixed | self.values
+        return _digest(everything.items()) if everything else ""
+
+    def forget_state(self, later: "Sources") -> None:
+        """Drop the values that playing has changed by the time of `later`: those are its state."""
+        self.values = dict(x for x in self.values.items() if x in later.values.items())
+
+    def _add_values(self, code: object) -> None:
+        named: list[tuple[str, Any]] = [("the forecaster's factory", code)]
+        defined: set[int] = set()
+        for name, value in named:  # which grows
+            texts = []
+            for each in _walk(value):
+                texts.append(_text_of(each))
+                if isinstance(each, ModuleType) and _is_users(each):
+                    self._add_module(each)
+                elif _is_definition(each) and id(each) not in defined:
+                    defined.add(id(each))
+                    named += _members(each)
+            _extend(self.values, name, _digest(texts))
+
+    def _add_module(self, module: ModuleType | None) -> None:
+        if module is None or not (file := _file_of(module)):
+            return
+        name = f"the module {module.__name__} or its imports"
+        if name not in self.fixed:
+            self.fixed[name] = _digest(_module_texts(Path(file), _is_users(module)))
 
 
-def file_digest(name: object) -> str:
-    """That of the file's bytes, or "" if `name` is not that of a file."""
-    if not isinstance(name, str | os.PathLike) or not is_file(os.fspath(name)):
-        return ""
-    with Path(name).open("rb") as file:
+def _extend(digests: dict[str, str], name: str, digest: str) -> None:
+    """Two things may have one name."""
+    digests[name] = _digest([digests[name], digest]) if name in digests else digest
+
+
+def _digest(parts: Iterable[object]) -> str:
+    return hashlib.sha256(ascii(list(parts)).encode()).hexdigest()
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _parts(value: Any, seen: dict[int, object]) -> Iterator[str]:
-    """Texts of which one differs if `value` would behave differently."""
+def _walk(value: object) -> Iterator[Any]:
+    """`value`, and all that it is made of, down to plain values, definitions and modules."""
+    waiting = [value]
+    seen = {}  # by id. Holding each keeps its id its own
+    while waiting:
+        each = waiting.pop()
+        yield each
+        if id(each) not in seen:
+            seen[id(each)] = each
+            waiting += _contents(each)
+
+
+def _text_of(value: Any) -> str:
     if isinstance(value, _PLAIN):
-        yield repr(value)
-    elif isinstance(value, np.ndarray) and value.dtype != object:
-        yield hashlib.sha256(value.tobytes()).hexdigest()
-    elif id(value) not in seen:
-        seen[id(value)] = value  # which keeps it alive, and so its id its own
-        if isinstance(value, ModuleType) and _is_users(value):
-            yield from _module_parts(value)
-        for each in _contents(value):
-            yield from _parts(each, seen)
+        return repr(value)
+    if _is_definition(value):
+        return str(value.__qualname__)
+    return type(value).__qualname__
 
 
 def _contents(value: Any) -> list[Any]:
-    """What `value` is made of. Of a library's code and objects, only the names count."""
+    if isinstance(value, (*_PLAIN, *_GENERATORS, ModuleType)) or _is_definition(value):
+        return []
     if isinstance(value, dict):
-        return list(value.items())
+        return [list(value.items())]
     if isinstance(value, list | tuple):
-        return list(value)
+        return [len(value), *value]
     if isinstance(value, set | frozenset):
-        return sorted(repr(each) for each in value if isinstance(each, _PLAIN))
-    if isinstance(value, functools.partial):
-        return [value.func, value.args, value.keywords]
+        return [sorted(map(_text_of, value))]
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return [value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()]
     if isinstance(value, CodeType):
         return [value.co_code, value.co_names, value.co_consts]
     if isinstance(value, property):
         return [value.fget]
-    if inspect.ismethod(value) or isinstance(value, staticmethod | classmethod):
-        return [value.__func__]
-    if inspect.isfunction(value) or inspect.isclass(value):
-        return [value.__qualname__, _definition(value)]
-    is_users = _is_users(inspect.getmodule(type(value)))
-    return [type(value), getattr(value, "__dict__" if is_users else "__wrapped__", None)]
+    if isinstance(value, functools.cached_property):
+        return [value.func]
+    if isinstance(value, np.ufunc):
+        return [value.__name__]
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    with contextlib.suppress(Exception):  # an open file or a lock, say, of which the type will do
+        if hasattr(value, "__wrapped__"):
+            return [value.__wrapped__]
+        if hasattr(value, "tolist"):  # a tensor or a series
+            return [value.tolist()]
+        stored = value.__reduce_ex__(2)  # what pickle would keep of it
+        return [type(value), stored if isinstance(stored, str) else stored[:3]]
+    return []
 
 
-def _definition(value: Any) -> Any:
-    """What a function or a class is made of."""
-    module = inspect.getmodule(value)
+def _is_definition(value: object) -> bool:
+    return inspect.isfunction(value) or inspect.isclass(value)
+
+
+def _members(value: Any) -> list[tuple[str, Any]]:
+    """By name, what a function or a class refers to. Nothing, unless it is the user's."""
+    module, name = inspect.getmodule(value), value.__qualname__
     if not _is_users(module):
-        return None
-    # A lambda, or what a function has made, is not told apart by its module and its name.
-    if not _is_script(module) and "<" not in value.__qualname__:
-        return module
+        return []
     if inspect.isclass(value):
-        members = vars(value).items()
-        return value.__bases__, [x for x in members if callable(x[1]) or not x[0].endswith("__")]
-    used = [value.__globals__.get(name) for name in _globals_in(value.__code__)]
-    for cell in value.__closure__ or ():
+        own = {key: x for key, x in vars(value).items() if callable(x) or not key.endswith("__")}
+        members = [(f"{name}.{key}", each) for key, each in own.items()]
+        return [(name, (module, value.__bases__, list(own))), *members]
+    members = [(f"{name}()", (module, value.__code__, value.__defaults__, value.__kwdefaults__))]
+    members += [(key, value.__globals__.get(key)) for key in _globals_in(value.__code__)]
+    for key, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # it has no value yet
-            used.append(cell.cell_contents)
-    return value.__code__, value.__defaults__, value.__kwdefaults__, used
+            members.append((key, cell.cell_contents))
+    return members
 
 
 def _globals_in(code: CodeType) -> Iterator[str]:
@@ -130,32 +210,33 @@ def _is_script(module: ModuleType | None) -> bool:
     return module is None or module.__name__ == "__main__"
 
 
+def _is_ours(module: ModuleType | None) -> bool:
+    return module is not None and module.__name__.partition(".")[0] in _OURS
+
+
 def _is_users(module: ModuleType | None) -> bool:
-    if _is_script(module):
-        return True
     file = _file_of(module)
-    return bool(file) and not file.startswith(_LIBRARIES)
+    return _is_script(module) or (bool(file) and not file.startswith(_LIBRARIES))
 
 
-def _file_of(module: Any) -> str:
+def _file_of(module: ModuleType | None) -> str:
     """Its source, or "" for a script, for one that is compiled, and for one of ours."""
-    if _is_script(module) or module.__name__.partition(".")[0] in _OURS:
-        return ""
     file = getattr(module, "__file__", None) or ""
-    return file if file.endswith(".py") and is_file(file) else ""
+    has_source = file.endswith(".py") and is_file(file)
+    return file if has_source and not (_is_script(module) or _is_ours(module)) else ""
 
 
-def _module_parts(module: ModuleType | None) -> Iterator[str]:
+def _module_texts(first: Path, follows_imports: bool) -> Iterator[str]:
     """A module's code, without comments, and that of all the user's that it imports."""
     roots = [Path(each) for each in sys.path if not str(each).startswith(_LIBRARIES)]
-    paths = [Path(file).resolve() for file in [_file_of(module)] if file]
+    paths = [first.resolve()]
     for path in paths:  # which grows
         try:
             tree = ast.parse(path.read_bytes())
         except SyntaxError:  # so it is not in use
             continue
         yield ast.unparse(tree)
-        if _is_users(module):
+        if follows_imports:
             paths += dict.fromkeys(x for x in _imported_files(tree, path, roots) if x not in paths)
 
 

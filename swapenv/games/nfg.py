@@ -19,6 +19,7 @@ import numpy as np
 
 from swapenv.core.source import decompressed, read_bytes, readings
 from swapenv.core.spaces import MAX_DIM
+from swapenv.core.text import printable
 from swapenv.games.normal_form import MAX_PAYOFFS, MAX_PLAYERS, NormalForm, check_size
 from swapenv_agents.arrays import Floats
 
@@ -127,8 +128,8 @@ def read_nfg(path: Path, encoding: str | None = None) -> NormalForm:
         )
     if guess:
         warnings.warn(
-            f"{path} is not UTF-8, so it was read as {guess}. If its names look wrong, give its "
-            "encoding.",
+            f"{printable(str(path))} is not UTF-8, so it was read as {guess}. If its names look "
+            "wrong, give its encoding.",
             stacklevel=3,
         )
     return NormalForm(payoffs.reshape(*counts[::-1], -1).T, title, players, actions, comment)

@@ -21,14 +21,14 @@ class Checkpoint:
     """A run after an update.
 
     Attributes:
-        sources: the digest of the user's code and files, or None if the file is from before those.
+        sources: digests of the user's code and files, by name.
         returns: the mean return of each rollout so far, and
         steps: how many had been taken by its end.
         tensors: the model's state.
     """
 
     environment: dict[str, Any]
-    sources: str | None
+    sources: dict[str, str]
     seed: int
     recipe: Recipe
     returns: list[float]
@@ -62,10 +62,10 @@ def read_checkpoint(path: Path) -> Checkpoint:
     returns = arrays.pop("returns").tolist()
     seed = CHECKPOINT.field(path, header, "seed", int)
     if header["version"] < 4:  # whose rollouts all have one size
-        sources = None
+        sources = {}
         steps = recipe.envs * environment["horizon"] * np.arange(1, len(returns) + 1)
     else:
-        sources = CHECKPOINT.field(path, header, "sources", str)
+        sources = CHECKPOINT.field(path, header, "sources", dict)
         steps = Checked(CHECKPOINT, path, arrays).whole("steps", (len(returns),), 1, 2**62)
     return Checkpoint(environment, sources, seed, recipe, returns, steps.tolist(), arrays)
 

@@ -5,22 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import gymnasium
-from gymnasium.wrappers import NormalizeReward, TimeLimit
 from stable_baselines3.common.callbacks import BaseCallback
 
 from swapenv.forecasters.registry import make_forecaster
 from swapenv.training.descent import ForecasterTrainer
-from swapenv.training.export import seat_of
+from swapenv.training.export import changing_wrappers, seat_of
 from swapenv.training.ppo import Trainer
 from swapenv.training.runs import locked_run
-
-_CHANGING = (
-    gymnasium.ObservationWrapper,
-    gymnasium.ActionWrapper,
-    gymnasium.RewardWrapper,
-    NormalizeReward,
-)
 
 
 def train(
@@ -42,7 +33,7 @@ def train(
 
     Args:
         env: from `gymnasium.make`. Its arguments are copied. Its wrappers cannot be, so any that
-            changes observations, actions or rewards is refused.
+            may change observations, actions, rewards or steps is refused.
         steps: the most to take in all: by default 1,000,000 against a fast forecaster such as
             "intervals", and 250,000 against the others. If fast ones are drawn, it is 4,000,000
             on a line, and 1,500,000 above one.
@@ -72,13 +63,11 @@ def train(
 
 def _check_unchanged(env: Any, horizon: int) -> None:
     """Training plays new copies of the bare game, so a wrapper's work would be lost unseen."""
-    while isinstance(env, gymnasium.Wrapper):
-        inner = env.env
-        is_cut = isinstance(env, TimeLimit) and vars(env)["_max_episode_steps"] < horizon
-        is_reshaped = env.observation_space != inner.observation_space
-        if is_cut or is_reshaped or isinstance(env, _CHANGING):
-            raise ValueError(
-                f"train plays the bare game, and so would ignore {type(env).__name__}. Pass "
-                "env.unwrapped, or train a model of Stable-Baselines3 on the wrapped environment."
-            )
-        env = inner
+    names = list(changing_wrappers(env))
+    if (getattr(getattr(env, "spec", None), "max_episode_steps", None) or horizon) < horizon:
+        names.append("TimeLimit")
+    if names:
+        raise ValueError(
+            f"train plays the bare game, and so would ignore {names[0]}. Pass env.unwrapped, or "
+            "train a model of Stable-Baselines3 on the wrapped environment."
+        )

@@ -40,16 +40,16 @@ _ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
 _FAINT = 2.0**-20  # so small a signal passes through tanh unchanged, in float32
 _DECISIVE = 2.0**20
 
-# The libraries' classes that leave observations, actions and the course of steps alone. The
-# statistics of a VecNormalize are exported.
+# The libraries' classes that leave observations, actions, rewards and the course of steps alone.
 _LIBRARIES = ("gymnasium", "stable_baselines3")
-_HARMLESS = (
-    *("Env", "Wrapper", "VectorEnv", "VectorWrapper", "VecEnv", "VecEnvWrapper", "VecNormalize"),
+_WATCHING = (
+    *("Env", "Wrapper", "VectorEnv", "VectorWrapper", "VecEnv", "VecEnvWrapper"),
     *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "VecCheckNan"),
     *("Monitor", "VecMonitor", "RecordEpisodeStatistics", "DictInfoToList"),
     *("RecordVideo", "VecVideoRecorder", "RenderCollection", "HumanRendering"),
-    *("RewardWrapper", "VectorRewardWrapper", "NormalizeReward"),
 )
+# A policy needs no rewards, and the statistics of a VecNormalize are exported.
+_HARMLESS = (*_WATCHING, "RewardWrapper", "VectorRewardWrapper", "NormalizeReward", "VecNormalize")
 _METHODS = ("reset", "step", "step_async", "step_wait")
 
 
@@ -241,6 +241,7 @@ class _Suspects:
 
     trusted: frozenset[str]
     only: str | None = None
+    known: tuple[str, ...] = _HARMLESS
 
     def __instancecheck__(self, wrapper: object) -> bool:
         kinds = type(wrapper).__mro__
@@ -249,7 +250,7 @@ class _Suspects:
         return not all(self._is_harmless(kind) for kind in kinds if vars(kind).keys() & _METHODS)
 
     def _is_harmless(self, kind: type) -> bool:
-        is_known = kind.__module__.partition(".")[0] in _LIBRARIES and kind.__name__ in _HARMLESS
+        is_known = kind.__module__.partition(".")[0] in _LIBRARIES and kind.__name__ in self.known
         return is_known or kind.__qualname__ in self.trusted
 
 
@@ -264,6 +265,11 @@ def check_wrappers(envs: Iterable[Any], harmless: Iterable[type]) -> None:
             "actions or steps cannot be exported. Train without it; to scale observations, use "
             f"VecNormalize. If it changes none of them, pass harmless=[{name}]."
         )
+
+
+def changing_wrappers(env: Any) -> Iterator[str]:
+    """The names of those around `env` that may do more than watch."""
+    return _names(env, _Suspects(frozenset(), known=_WATCHING))
 
 
 def _names(env: Any, suspects: Any) -> Iterator[str]:

@@ -21,7 +21,7 @@ from swapenv.engine.view import AdversaryView
 from swapenv.envs.crowd_adversary import vector_for
 from swapenv.envs.episode import play_episode
 from swapenv.forecasters.learned import policy_files
-from swapenv.forecasters.sources import sources_of
+from swapenv.forecasters.sources import Sources
 from swapenv.training.checkpoint import Best, Checkpoint, read_checkpoint, restore, tensors_of
 from swapenv.training.export import network_of
 from swapenv.training.logs import OneRun, RegretCallback, logger_for
@@ -36,6 +36,8 @@ from swapenv.training.runs import (
 )
 from swapenv_agents import checks
 from swapenv_agents.network import Network
+
+_TRIAL = 0.05  # a run that took no more than this share of the budget
 
 
 class Trainer:
@@ -74,10 +76,9 @@ class Trainer:
         self._has_chance = view.has_chance
         self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
         self._environment = describe_game(view)
-        self._sources = "".join(
-            sources_of(each.config.forecaster, each.config.forecaster_options, view.agents)
-            for each in view.opponents
-        )
+        self._view = view
+        self._sources = _sources_of(view)
+        self._has_played = False
         if view.length != view.config.horizon:
             raise ValueError(
                 "max_cycles was assigned after the environment was made. Make it anew."
@@ -85,7 +86,10 @@ class Trainer:
 
         stored = None if restart else self._stored()
         if stored:
-            self.recipe = stored.recipe.extended(view, steps)
+            self.recipe = stored.recipe.extended(view, stored.steps[-1], steps)
+            # A trial's noisy updates can cost the run more than its few steps would save.
+            if self.recipe.envs != stored.recipe.envs and stored.steps[-1] <= _TRIAL * steps:
+                stored = None
         else:
             self.recipe = Recipe.for_budget(view, steps, self.search_tries)
         self.returns = stored.returns if stored else []
@@ -150,6 +154,9 @@ class Trainer:
         self.returns.append(float(self._games.returns.mean()))
         self.curve_steps.append(self.steps + self.rollout)
         self._keep_best(network_of(model))
+        if not self._has_played:
+            self._sources.forget_state(_sources_of(self._view))
+            self._has_played = True
         with putting_off(is_last=self.steps == self.goal):
             self._checkpoint().write(self.checkpoint_path)
             write_policy(self.path, self.policy())
@@ -158,7 +165,7 @@ class Trainer:
     def _checkpoint(self) -> Checkpoint:
         return Checkpoint(
             environment=self._environment,
-            sources=self._sources,
+            sources=self._sources.fixed | self._sources.values,
             seed=self.seed,
             recipe=self.recipe,
             returns=self.returns,
@@ -195,8 +202,10 @@ class Trainer:
         mismatch = differences(stored.environment, self._environment, whole=True)
         theirs = {"seed": stored.seed, "search_tries": stored.recipe.search_tries}
         mismatch += contrast(theirs, vars(self), list(theirs))
-        if not mismatch and stored.sources not in (None, self._sources):
-            mismatch.append("your forecaster's or agents' code or files have changed since")
+        digests = self._sources.fixed | self._sources.values
+        changed = [name for name, digest in stored.sources.items() if digests.get(name) != digest]
+        if changed and not mismatch:
+            mismatch.append(f"{changed[0]} has changed since, in your forecaster or your agents")
         check_same_run(self.path, mismatch, self._is_its_own)
         return stored
 
@@ -204,3 +213,10 @@ class Trainer:
         found = read_policy(path)
         is_alike = not differences(found.environment, self._environment, whole=True)
         return is_alike and found.training.get("seed") == self.seed
+
+
+def _sources_of(view: AdversaryView) -> Sources:
+    sources = Sources()
+    for each in view.opponents:
+        sources.add(each.config.forecaster, each.config.forecaster_options, view.agents)
+    return sources

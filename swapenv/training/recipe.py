@@ -114,12 +114,12 @@ class Recipe:
             search_tries=search_tries,
         )
 
-    def extended(self, view: AdversaryView, steps: int) -> Self:
-        """For a stored run that goes on to `steps`. A far larger budget gets its own rollouts."""
+    def extended(self, view: AdversaryView, done: int, steps: int) -> Self:
+        """For a run that goes on from `done` to `steps`. A far larger budget gets its rollouts."""
         if not self.plays_corners or steps < 2 * view.length:
             return self
         fresh = self.for_budget(view, steps, self.search_tries)
-        if fresh.envs >= 2 * self.envs:
+        if fresh.envs >= 2 * self.envs and steps - done >= _UPDATES // 4 * fresh.envs * view.length:
             return fresh
         # A larger budget would otherwise be spent at the last, lowest rate of the first.
         return replace(self, cooldown=max(self.cooldown, steps // (self.envs * view.length)))

@@ -80,7 +80,12 @@ def test_replay_says_when_it_would_be_resampled_or_has_run_out():
     env = gym.make("swapenv/Interval-v0", horizon=2)
     with pytest.raises(ValueError, match="reveal='mean'"):
         make_adversary("replay", env, outcomes=[0.2, 0.4])
-    adversary = make_adversary("replay", env, outcomes=[0, 1])
+    exact, series = {"horizon": 2, "reveal": "mean"}, {"outcomes": [0.2, 0.4]}
+    with pytest.raises(ValueError, match="continuous actions"):
+        make_adversary("replay", gym.make(env.spec.id, actions="corners", **exact), **series)
+    adversary = make_adversary("replay", gym.make(env.spec.id, **exact), **series)
+    with pytest.raises(ValueError, match="reveal='mean'"):
+        gym.make("swapenv/Forecaster-v0", horizon=2, adversary=adversary)
     for _ in range(2):  # it rewinds by itself
         last_info(env, adversary)
     with pytest.raises(RuntimeError, match="longer series"):

@@ -89,3 +89,4 @@ def test_best_responders_have_their_own_rules_figure_on_both_sides_of_the_limit(
 def test_a_rule_that_no_player_would_get_is_refused():
     flags = "crowd minority --size 2 --horizon 4 --player hedge,logistic,best_response"
     assert "3 rules to a crowd of 2" in invoke(flags).stderr
+    assert "--transfer is for a policy" in invoke("crowd minority --transfer").stderr

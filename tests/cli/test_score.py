@@ -234,3 +234,8 @@ def test_a_policy_is_not_scored_on_opponents_that_it_was_trained_against(
     result = CliRunner().invoke(app, ["score", str(path), "--split", split, "--seeds", "1"])
     assert result.exit_code == 2 * is_refused, result.output
     assert (f"the {split} split holds out" in result.stderr) == is_refused
+
+
+def test_a_split_that_no_level_has_is_refused():
+    result = CliRunner().invoke(app, ["score", "coins", "--level", "short", "--split", "transfer"])
+    assert "--split is for the levels" in result.stderr

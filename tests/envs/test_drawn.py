@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import shutil
 
 import gymnasium as gym
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from scipy import stats
 
-from support import Fixed, last_info, play_out, steps
+from support import ROOT, Fixed, last_info, play_out, steps
 from swapenv import LEVELS, make_adversary
 from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.experiments.scores import Evaluator
@@ -303,3 +304,14 @@ def test_the_advice_to_observe_compactly_is_given_only_where_it_works():
         with pytest.raises(ValueError, match=r"No strongest policy|no grid") as caught:
             attack(id, **arguments)
         assert "compact" not in str(caught.value)
+
+
+def test_a_forecasters_file_is_not_read_again_for_further_engines(tmp_path):
+    shutil.copy(ROOT / "tests" / "recorded" / "v1" / "seat" / "policy.npz", tmp_path / "a.npz")
+    names = [tmp_path / "a.npz", f"guarded:model={tmp_path / 'a.npz'}"]
+    envs = gym.make_vec(INTERVAL, 100, horizon=4, forecaster=names, observation="compact")
+    (tmp_path / "a.npz").unlink()
+    for opponent in (0, 1):
+        seen, _ = envs.reset(seed=0, options={"opponent": opponent})
+        assert (seen == seen[0]).all()
+    assert len(envs.adversary_view.engines) == 3

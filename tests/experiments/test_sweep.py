@@ -485,11 +485,15 @@ def test_runs_are_reused_only_while_their_code_and_files_are_the_same(folder, mo
         assert resumed == [0, 1, 0][: len(files)]
 
 
-def test_a_worker_with_other_code_fails_its_run(monkeypatch):
-    run = Run("support:Scatter", "coins", "box", 1, 4, 0)
-    check_sources(run, wanted := sources(run.forecaster, run.adversary))
-    with pytest.raises(RuntimeError, match="another version of your code"):
-        check_sources(run, "edited")
-    monkeypatch.setattr("swapenv.experiments.runs._imported", {run.forecaster: "before the edit"})
-    with pytest.raises(RuntimeError, match="another version of your code"):
+def test_a_worker_with_other_code_fails_its_run_but_a_log_may_grow(monkeypatch):
+    Path("log").touch()
+    run = Run("support:Scatter:log=log", "coins", "box", 1, 4, 0)
+    wanted = sources(run.forecaster, run.adversary)
+    Path("log").write_text("grown")
+    check_sources(run, wanted)
+    edited = dict.fromkeys(wanted.fixed, "another digest")
+    with pytest.raises(RuntimeError, match="another version of the module support"):
+        check_sources(run, replace(wanted, fixed=edited))
+    monkeypatch.setattr("swapenv.experiments.runs._imported", edited)
+    with pytest.raises(RuntimeError, match="another version of the module support"):
         check_sources(run, wanted)

@@ -9,7 +9,7 @@ import pytest
 
 from support import GUESS, ROOT, Scatter
 from swapenv import BestResponse
-from swapenv.forecasters.sources import sources_of
+from swapenv.forecasters.sources import Sources
 
 SCRIPT = """
 import dataclasses
@@ -32,6 +32,11 @@ class Mine(Base):
         self.steps = 1  # named as a global is
         self.level = max(blend(self.start, outcome @ WEIGHTS), SETTINGS.floor)
 """
+
+
+def sources_of(forecaster, options=None, agents=()):
+    (found := Sources()).add(forecaster, options, agents)
+    return found.digest()
 
 
 def in_a_script(text, monkeypatch):
@@ -57,6 +62,36 @@ def test_in_a_script_only_what_the_forecaster_uses_counts(old, new, counts, monk
     assert old in SCRIPT
     before = in_a_script(SCRIPT, monkeypatch)
     assert (in_a_script(SCRIPT.replace(old, new), monkeypatch) != before) == counts
+
+
+@pytest.mark.parametrize(
+    ("form", "old", "new"),
+    [
+        *(("argparse.Namespace(rate={})", 1, 2), ("pathlib.Path('{}')", "a", "b")),
+        *(("torch.tensor([{}.], requires_grad=True)", 1, 2), ("pd.Series([{}])", 1, 2)),
+        *(("range({})", 1, 2), ("Slotted({})", 1, 2), ("Slotted({}).make", 1, 2)),
+        *(("np.{}", "minimum", "maximum"), ("math.{}", "sin", "cos"), ("[{}]", "1, 25", "12, 5")),
+        *(("functools.cached_property(lambda: {})", 1, 2), ("functools.cache(lambda: {})", 1, 2)),
+        ("functools.reduce(lambda x, _: [x], range(3000), {})", 1, 2),
+        ("[threading.Lock(), sys.stdout, np.random.default_rng(), {{'a', 'b'}}, {}]", 1, 2),
+    ],
+)
+def test_a_value_of_any_kind_counts_and_is_the_same_when_made_again(form, old, new, monkeypatch):
+    script = "import argparse, dataclasses, functools, math, pathlib, sys, threading, torch\n"
+    script += "import numpy as np, pandas as pd\n@dataclasses.dataclass(slots=True)\n"
+    script += "class Slotted:\n    x: int\n    def make(self): pass\ndef Mine(): return VALUE\n"
+    first, again, edited = (
+        in_a_script(f"{script}VALUE = {form.format(x)}", monkeypatch) for x in (old, old, new)
+    )
+    assert first == again != edited
+
+
+def test_code_that_was_imported_before_an_edit_is_not_taken_for_the_edit(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "reloaded_later.py").write_text("def make(): return 1")
+    module = importlib.import_module("reloaded_later")
+    (tmp_path / "reloaded_later.py").write_text("def make(): return 200")
+    assert sources_of(module.make) != sources_of(importlib.reload(module).make)
 
 
 @pytest.mark.parametrize(

@@ -207,7 +207,7 @@ def test_forecasters_that_differ_do_not_share_a_checkpoint_unnoticed(tmp_path):
         run(functools.partial(Scatter, seed=2), "a")
     run(lambda: Scatter(1, "box", 1), "b")
     run(lambda: Scatter(1, "box", 1), "b")
-    with pytest.raises(ValueError, match="code or files have changed"):
+    with pytest.raises(ValueError, match=r"<lambda>\(\) has changed since"):
         run(lambda: Scatter(1, "box", 2), "b")
 
 
@@ -227,19 +227,23 @@ def test_the_warmup_pays_for_the_mean_regret_and_reports_the_true_return(reward,
         assert run.returns[-1] == pytest.approx(true.mean())
 
 
-def test_after_a_trial_a_far_larger_budget_gets_a_fresh_runs_recipe(tmp_path):
+def test_a_far_larger_budget_gets_a_fresh_runs_recipe_and_leaves_a_mere_trial_behind(tmp_path):
     view, path = naive().unwrapped.adversary_view, tmp_path / "a.npz"
-    trial = train(naive(), path, steps=1024)
+    first = train(naive(), path, steps=3584)
     resumed, fresh = (Trainer(view, x, 70_000, 0, False) for x in (path, tmp_path / "b.npz"))
     assert resumed.recipe == fresh.recipe
     assert resumed.rollout == 1152
     assert 70_000 - 1152 < resumed.goal <= 70_000
-    assert same(resumed.policy().network.layers, trial.layers)
+    assert same(resumed.policy().network.layers, first.layers)
+
+    anew, fresh = (Trainer(view, x, 10**6, 0, False) for x in (path, tmp_path / "b.npz"))
+    assert (anew.steps, anew.goal, anew.recipe) == (0, fresh.goal, fresh.recipe)
+    assert same(anew.policy().network.layers, fresh.policy().network.layers)
 
     next(resumed.updates())
-    assert read_checkpoint(resumed.checkpoint_path).steps == [512, 1024, 2176]
+    assert read_checkpoint(resumed.checkpoint_path).steps[-3:] == [3072, 3584, 4736]
     again = Trainer(view, path, 70_000, 0, False)
-    assert (again.steps, again.goal, again.recipe) == (2176, resumed.goal, resumed.recipe)
+    assert (again.steps, again.goal, again.recipe) == (4736, resumed.goal, resumed.recipe)
 
 
 def test_a_run_survives_a_policy_that_another_program_has_open(tmp_path, monkeypatch):
@@ -269,9 +273,41 @@ def test_a_run_survives_a_policy_that_another_program_has_open(tmp_path, monkeyp
         lambda env: gym.wrappers.FrameStackObservation(env, 2),
         gym.wrappers.NormalizeObservation,
         lambda env: gym.wrappers.TimeLimit(env, 15),
+        lambda env: gym.wrappers.MaxAndSkipObservation(env, 4),
+        type("Own", (gym.Wrapper,), {"step": lambda self, action: None}),
     ],
 )
 def test_a_wrapper_that_training_would_ignore_is_refused(wrap, tmp_path):
     env = gym.wrappers.RecordEpisodeStatistics(wrap(naive()))
     with pytest.raises(ValueError, match=f"would ignore {type(env.env).__name__}"):
         train(env, tmp_path / "a.npz", steps=32)
+    envs = gym.wrappers.vector.TransformReward(gym.make_vec(INTERVAL, 2), abs)
+    with pytest.raises(ValueError, match="would ignore TransformReward"):
+        train(envs, tmp_path / "a.npz", steps=32)
+
+
+class Logging(Scatter):
+    made = 0
+    scale = 1
+
+    def __init__(self, log):
+        super().__init__(1, "box")
+        Logging.made += 1
+        with log.open("a") as file:
+            file.write("x")
+
+
+def test_what_a_forecaster_itself_changes_is_no_edit(tmp_path, monkeypatch):
+    options = {"log": tmp_path / "log"}
+    env = gym.make(INTERVAL, horizon=2, forecaster=Logging, forecaster_options=options)
+    for budget in (4, 8, 12):
+        train(env, tmp_path / "a.npz", steps=budget)
+        assert read_policy(tmp_path / "a.npz").training["steps"] == budget
+    monkeypatch.setattr(Logging, "scale", 2)
+    with pytest.raises(ValueError, match=r"Logging\.scale has changed"):
+        train(env, tmp_path / "a.npz", steps=16)
+
+
+def test_a_slightly_larger_budget_is_spent_in_the_rollouts_that_fit_it(tmp_path):
+    train(naive(8), tmp_path / "a.npz", steps=64)
+    assert Trainer(naive(8).unwrapped.adversary_view, tmp_path / "a.npz", 200, 0, False).goal == 192
