@@ -7,18 +7,14 @@ since it also holds the calls that run it.
 Checkpoints hold these digests, so a change in how they are made needs a new version of that format.
 """
 
-import ast
 import contextlib
 import dis
 import functools
 import hashlib
 import inspect
-import itertools
 import os
 import random
-import site
 import sys
-import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,6 +23,7 @@ from typing import Any
 
 import numpy as np
 
+from swapenv.core.modules import file_of, is_ours, is_users, module_texts
 from swapenv.core.source import is_file
 from swapenv.forecasters.custom import import_named
 from swapenv.forecasters.learned import is_policy, policy_files
@@ -34,8 +31,6 @@ from swapenv.forecasters.registry import declaration_of
 
 POLICY_FILE = "a policy's file"
 
-_OURS = ("swapenv", "swapenv_agents")
-_LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
@@ -74,7 +69,7 @@ class Sources:
         for each in filter(callable, code):
             module = inspect.getmodule(each)
             self._add_module(module)  # even that of a package that the user has installed
-            if not _is_ours(module):
+            if not is_ours(module):
                 self._add_values(each)
 
     def add_file(self, path: Path) -> None:
@@ -97,7 +92,7 @@ class Sources:
             texts = []
             for each in _walk(value):
                 texts.append(_text_of(each))
-                if isinstance(each, ModuleType) and _is_users(each):
+                if isinstance(each, ModuleType) and is_users(each):
                     self._add_module(each)
                 elif _is_definition(each) and id(each) not in defined:
                     defined.add(id(each))
@@ -105,11 +100,11 @@ class Sources:
             _extend(self.values, name, _digest(texts))
 
     def _add_module(self, module: ModuleType | None) -> None:
-        if module is None or not (file := _file_of(module)):
+        if module is None or not (file := file_of(module)):
             return
         name = f"the module {module.__name__} or its imports"
         if name not in self.fixed:
-            self.fixed[name] = _digest(_module_texts(Path(file), _is_users(module)))
+            self.fixed[name] = _digest(module_texts(Path(file), is_users(module)))
 
 
 def _extend(digests: dict[str, str], name: str, digest: str) -> None:
@@ -184,7 +179,7 @@ def _is_definition(value: object) -> bool:
 def _members(value: Any) -> list[tuple[str, Any]]:
     """By name, what a function or a class refers to. Nothing, unless it is the user's."""
     module, name = inspect.getmodule(value), value.__qualname__
-    if not _is_users(module):
+    if not is_users(module):
         return []
     if inspect.isclass(value):
         own = {key: x for key, x in vars(value).items() if callable(x) or not key.endswith("__")}
@@ -204,55 +199,3 @@ def _globals_in(code: CodeType) -> Iterator[str]:
             yield instruction.argval
         elif isinstance(instruction.argval, CodeType):
             yield from _globals_in(instruction.argval)
-
-
-def _is_script(module: ModuleType | None) -> bool:
-    return module is None or module.__name__ == "__main__"
-
-
-def _is_ours(module: ModuleType | None) -> bool:
-    return module is not None and module.__name__.partition(".")[0] in _OURS
-
-
-def _is_users(module: ModuleType | None) -> bool:
-    file = _file_of(module)
-    return _is_script(module) or (bool(file) and not file.startswith(_LIBRARIES))
-
-
-def _file_of(module: ModuleType | None) -> str:
-    """Its source, or "" for a script, for one that is compiled, and for one of ours."""
-    file = getattr(module, "__file__", None) or ""
-    has_source = file.endswith(".py") and is_file(file)
-    return file if has_source and not (_is_script(module) or _is_ours(module)) else ""
-
-
-def _module_texts(first: Path, follows_imports: bool) -> Iterator[str]:
-    """A module's code, without comments, and that of all the user's that it imports."""
-    roots = [Path(each) for each in sys.path if not str(each).startswith(_LIBRARIES)]
-    paths = [first.resolve()]
-    for path in paths:  # which grows
-        try:
-            tree = ast.parse(path.read_bytes())
-        except SyntaxError:  # so it is not in use
-            continue
-        yield ast.unparse(tree)
-        if follows_imports:
-            paths += dict.fromkeys(x for x in _imported_files(tree, path, roots) if x not in paths)
-
-
-def _imported_files(tree: ast.Module, path: Path, roots: list[Path]) -> Iterator[Path]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            folders = roots
-            names = [each.name for each in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            folders = [path.parents[node.level - 1]] if node.level else roots
-            names = [f"{node.module or ''}.{each.name}" for each in node.names]
-            names.append(node.module or "__init__")
-        else:
-            continue
-        for folder, name in itertools.product(folders, names):
-            if name.partition(".")[0] not in _OURS:
-                stem = folder.joinpath(*name.split("."))
-                files = stem.with_suffix(".py"), stem / "__init__.py"
-                yield from (each.resolve() for each in files if each.is_file())
