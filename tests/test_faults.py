@@ -185,6 +185,7 @@ RUN = [sys.executable, "-m", "swapenv", "run", "--horizon", "8", "--csv", "t.csv
 
 @posix
 @pytest.mark.parametrize("flags", [[], ["--json"]])
+@pytest.mark.sample(2)
 def test_files_are_saved_though_nobody_reads_the_output(tmp_path, flags):
     reader, writer = os.pipe()
     os.close(reader)
@@ -197,6 +198,7 @@ def test_files_are_saved_though_nobody_reads_the_output(tmp_path, flags):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full")
+@pytest.mark.slow
 def test_output_that_is_lost_is_an_error_once_the_files_are_saved(tmp_path):
     with open("/dev/full", "w") as full:  # noqa: PTH123
         done = subprocess.run(RUN, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, text=True)

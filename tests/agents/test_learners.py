@@ -61,6 +61,7 @@ def direct(actions):
 @pytest.mark.parametrize("name", PROMISES)
 @pytest.mark.parametrize("hostile", [spiteful, cyclic])
 @pytest.mark.parametrize("draw", [True, False])
+@pytest.mark.sample(2)
 def test_the_promised_regret_falls_and_keeps_its_bound(name, hostile, draw):
     regret, bound = PROMISES[name]
     mixes, payoffs = face(LEARNERS[name](direct(3)), hostile, 4096, draw)

@@ -43,6 +43,7 @@ def test_it_says_what_its_regrets_mean():
     assert "only counted" in invoke("crowd braess --horizon 4 --size 10001").stdout
 
 
+@pytest.mark.slow
 def test_a_policy_brings_its_game():
     game = "--horizon 4 --outsiders 0.6 --forecaster smoothing:rate=0.5"
     trained = report(f"train --crowd minority {game} --steps 512 --episodes 1")

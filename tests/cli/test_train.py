@@ -177,6 +177,7 @@ def test_ctrl_c_leaves_whole_files_and_a_way_on(folder):
     assert report(f"{flags} --steps 512")["resumed_at"] >= steps
 
 
+@pytest.mark.slow
 def test_without_the_extra_policies_play_and_training_says_how_to_install(folder):
     code = """
         import sys

@@ -81,6 +81,7 @@ def test_the_strongest_policy_solves_held_out_opponents_and_its_own_recording_do
     assert max(replayed, level.references.blind) <= 0.85 * ours
 
 
+@pytest.mark.slow
 def test_blind_search_solves_a_puzzle_as_its_reference_says():
     env = gym.make(**LEVELS["interval"])
     total = sum(step[1] for step in steps(env, make_adversary("blind", env, seed=1)))

@@ -178,6 +178,7 @@ def test_the_last_regret_survives_supersuits_autoreset(id):
 
 @pytest.mark.parametrize("form", ["parallel", "aec"])
 @pytest.mark.parametrize("length", [3, 500])
+@pytest.mark.sample(2)
 def test_assigning_max_cycles_changes_only_the_length(make, form, length):
     env = make(form)
     space = env.state_space

@@ -70,6 +70,7 @@ def play(envs, count, stray_resets=0.0, seed=0):
 
 @every_game
 @every_mode
+@pytest.mark.sample(3)
 def test_it_equals_a_sync_vector_over_three_episodes(game, mode):
     ours, theirs = native(game, mode), sync(game, mode)
     assert (type(ours), type(theirs)) == (AdversaryVectorEnv, SyncVectorEnv)
@@ -83,6 +84,7 @@ def test_it_equals_a_sync_vector_over_three_episodes(game, mode):
 
 @every_game
 @every_mode
+@pytest.mark.sample(3)
 def test_it_equals_a_sync_vector_when_resets_put_the_games_out_of_step(game, mode):
     ours, theirs = native(game, mode), sync(game, mode)
     results = []

@@ -456,6 +456,7 @@ class Constant:
 @pytest.mark.usefixtures("in_process")
 def test_runs_are_reused_only_while_their_code_and_files_are_the_same(folder, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(command.console, "save_outputs", lambda *_: None)  # which would draw
 
     def run(level, scale, remark=""):
         Path("edited.py").write_text(CONSTANT.format(helper="scales", level=level) + remark)

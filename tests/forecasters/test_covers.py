@@ -67,6 +67,7 @@ SMALL = [
 
 
 @pytest.mark.parametrize(("dim", "space", "q", "delta", "k"), SMALL)
+@pytest.mark.sample(2)
 def test_snapped_events_are_those_of_every_tuple_once_each(dim, space, q, delta, k, monkeypatch):
     wanted = in_order(listed.snapped_events(dim, space, q, delta, k))
     family = family_of("snapped", dim, space, q, delta=delta, max_actions=k, max_events=10**6)

@@ -96,6 +96,7 @@ def rounds(forecaster, proof, count=200):
 @pytest.mark.parametrize("effort", [None, 1, 0])
 @pytest.mark.parametrize("rate", [0.1, 1.0])
 @pytest.mark.parametrize(("space", "dim"), SPACES)
+@pytest.mark.sample(3)
 def test_the_inequality_holds_in_every_round_and_gives_the_bound(space, dim, rate, effort):
     forecaster, proof = game(space, dim, rate=rate)
     if effort is not None:

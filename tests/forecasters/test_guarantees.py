@@ -35,6 +35,7 @@ def population(each=200):
     ("adversary", "horizon", "resolution"),
     [*((each, 1024, None) for each in ADVERSARIES), ("contrarian", 3000, 6), ("coins", 3000, 6)],
 )
+@pytest.mark.sample(3)
 def test_weights_biases_and_regrets_keep_their_guarantees(experts, adversary, horizon, resolution):
     options, agents = {"experts": experts, "resolution": resolution}, population()
     env = gym.make(

@@ -104,6 +104,7 @@ def on_grid(kind, dim, q):
         (ArcsinePartition(Space("simplex", 3)), 0, 80, 1),
     ],
 )
+@pytest.mark.sample(2)
 def test_the_listed_bettors_wealth_is_the_guards_and_stays_in_budget(
     cells, models, rounds, waiting
 ):

@@ -106,6 +106,7 @@ def worst_value(env, adversary, literal):
     ("horizon", "resolution", "space", "reveal"),
     [(300, None, "box", "sample"), (200, None, "simplex", "mean"), (1200, 3, "box", "mean")],
 )
+@pytest.mark.sample(3)
 def test_every_round_meets_the_min_max_condition(
     experts, adversary, horizon, resolution, space, reveal
 ):

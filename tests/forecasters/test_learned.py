@@ -156,6 +156,7 @@ def test_past_its_horizon_it_starts_afresh(path):
     np.testing.assert_equal(given[:9], given[9:])
 
 
+@pytest.mark.slow
 def test_ours_beats_thresholds_under_the_same_attack_and_plays_the_simplex_alike():
     ours, theirs = (swapenv.exploit(x, 32, tries=1500) for x in ("learned", "thresholds"))
     assert ours.regret < 0.9 * theirs.regret

@@ -45,6 +45,7 @@ def random_points(rng, count, space, q):
 
 @pytest.mark.parametrize("kind", ["box", "simplex"])
 @pytest.mark.parametrize("pressures_of", PRESSURES)
+@pytest.mark.sample(2)
 def test_the_compiled_simplex_agrees_with_highs(kind, pressures_of):
     """1,400 problems in all. Each is solved cold, and warm with its candidates added one by one."""
     rng = np.random.default_rng(0)

@@ -69,6 +69,7 @@ def test_weights_match_brute_force_on_random_scores(space, q, scale):
         ("hedge", "contrarian", 1, 1500, True),
     ],
 )
+@pytest.mark.sample(2)
 def test_weights_match_brute_force_late_in_an_episode(
     space, q, experts, adversary, horizon, rounds, logs, used_logs
 ):

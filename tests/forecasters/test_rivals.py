@@ -46,6 +46,7 @@ def follow(env, space, dim, experts="adaptive"):
 
 @pytest.mark.parametrize("adversary", ADVERSARIES)
 @pytest.mark.parametrize(("space", "dim"), SPACES)
+@pytest.mark.sample(3)
 def test_calibrated_meets_the_condition_and_bounds_every_agent(space, dim, adversary):
     agents = random_agents(np.random.default_rng(0), 10, dim, space)
     info = last_info(env := make("calibrated", 400, space, dim, agents), adversary)

@@ -154,6 +154,7 @@ def check(case, adversary):
 @pytest.mark.parametrize("adversary", ADVERSARIES)
 @pytest.mark.parametrize("space", ["box", "simplex"])
 @pytest.mark.parametrize("family", OPTIONS)
+@pytest.mark.sample(2)
 def test_a_short_episode_keeps_every_guarantee(family, space, adversary):
     q = 10 if family != "polygons" else 3 if space == "box" else 4
     check(Case(family, space, 120, q), adversary)

@@ -159,6 +159,7 @@ def test_every_two_action_bound_is_under_three_root_t():
         assert 1.5 < 16 * info["regret_bound"].max() <= 3
 
 
+@pytest.mark.slow
 def test_a_search_gets_a_third_of_what_the_contrarian_gets_from_intervals():
     env = gym.make(THRESHOLD)
     ours = sum(step[1] for step in steps(env, make_adversary("anneal", env, tries=200)))

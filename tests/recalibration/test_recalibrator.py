@@ -65,6 +65,7 @@ def state(r):
 
 
 @pytest.mark.parametrize("delay", [1, 4])
+@pytest.mark.sample(2)
 def test_every_agents_bound_holds_under_attack(delay):
     rounds = attack(r := Recalibrator(), 4096, delay)
     sharp = [BestResponse(threshold_utility(c)) for c in (0.47, 0.48, 0.5)]

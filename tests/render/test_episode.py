@@ -35,6 +35,7 @@ def test_human_mode_prints_every_round(capsys):
 
 
 @pytest.mark.parametrize("id", PRESET_IDS)
+@pytest.mark.sample(3)
 def test_frames_follow_the_episode_and_do_not_disturb_it(id):
     env = gym.make(id, horizon=2, render_mode="rgb_array")
     frames, rewards = [], []
@@ -110,6 +111,7 @@ def test_a_crowd_shows_the_agents_with_most_regret():
         ("crowd", {"crowd": "braess", "size": 5, "forecaster": "smoothing"}),
     ],
 )
+@pytest.mark.sample(2)
 def test_a_frame_on_a_kept_backdrop_is_the_figure_drawn_afresh(id, arguments):
     arguments = arguments | {"max_cycles": 9, "render_mode": "rgb_array"}
     env, rng = (

@@ -105,6 +105,7 @@ def test_the_command_logs_its_curve_for_tensorboard_and_as_csv(folder):
         train(gym.make(INTERVAL, horizon=8), "other.npz", tensorboard_log="policy.npz")
 
 
+@pytest.mark.slow
 def test_several_seeds_share_one_plot_and_one_table(folder):
     env, names = gym.make(INTERVAL, horizon=8), ["_a", "$b^$", "c"]
     for seed, name in enumerate(names):
