@@ -128,7 +128,7 @@ _ROWS = {
     "polygon": ("Polygon", 82.0, (12.84, 77.18, 78.92, 76.64, 78.92, 256.0)),
     "long": ("IntervalLong", 112.0, (32.97, 81.81, 107.16, 103.17, 115.8, 292.3)),
     "unknown_line": ("UnknownLine", 1.1, (0.56, 0.95, 0.87, 1.22, 0.87, 4.79)),
-    "unknown_plane": ("UnknownPlane", 1.3, (0.67, 0.94, 1.02, 1.37, 1.25, 8.81)),
+    "unknown_plane": ("UnknownPlane", 1.3, (0.67, 0.94, 1.12, 1.33, 1.25, 8.81)),
 }
 LEVELS = Levels(
     {
