@@ -8,7 +8,10 @@ import numpy as np
 
 
 class Troubled:
-    """Forecasts at random. At the horizon `at`, it meets its `fate` if the file `flag` exists."""
+    """Forecasts at random. At the horizon `at`, it meets its `fate` if the folder `flag` exists.
+
+    A file would not do: when one that an option names changes, a sweep plays its runs again.
+    """
 
     def __init__(self, horizon, fate=None, at=None, flag=None):
         self.is_due = horizon == at and (flag is None or Path(flag).exists())
@@ -28,7 +31,7 @@ class Troubled:
 
     def die(self):
         if self.flag:
-            Path(self.flag).unlink()
+            Path(self.flag).rmdir()
         os._exit(1)
 
     def hang(self):

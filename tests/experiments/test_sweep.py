@@ -159,7 +159,7 @@ def test_failures_spare_the_other_runs_whose_results_depend_on_no_worker(in_proc
 @pytest.mark.parametrize("how", ["interrupt", "kill"])
 @pytest.mark.slow
 def test_a_stopped_sweep_leaves_no_process_and_resumes(folder, in_process, how):
-    (flag := folder / "flag").touch()
+    (flag := folder / "flag").mkdir()
     flags = "--forecaster troubled:Troubled:fate=hang:at=16:flag=flag --adversary coins "
     flags += "--horizon 16,32,64 --seeds 2 --workers 1"
     with subprocess.Popen(
@@ -182,7 +182,7 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(folder, in_process, how):
         assert "4 of 6 runs are stored" in errors
     wait_for(lambda: not any(map(is_alive, children)))
 
-    flag.unlink()
+    flag.rmdir()
     resumed, whole = sweep(flags), sweep(f"{flags} --out whole")
     assert (resumed["resumed"], resumed["runs"]) == (4, whole["runs"])
 
@@ -200,7 +200,7 @@ def test_a_dask_cluster_loses_a_worker_and_gets_the_local_results(folder, in_pro
     flags = f"--forecaster intervals,troubled:Troubled:fate=die:at=32:flag={flag} "
     flags += "--adversary coins --horizon 16,32 --seeds 1"
     local = sweep(f"{flags} --out local")
-    flag.touch()
+    flag.mkdir()
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -234,7 +234,7 @@ asyncio.run(serve())
 def test_a_lost_scheduler_gets_one_message_and_the_sweep_resumes(in_process, monkeypatch, caplog):
     flags = "--forecaster troubled:Troubled:fate=hang:at=8:flag=flag --adversary coins "
     flags += "--horizon 8,16 --seeds 1"
-    (flag := Path("flag")).touch()
+    (flag := Path("flag")).mkdir()
     env, put = os.environ | {"PYTHONPATH": str(ROOT / "tests")}, Store.put
     serve = [sys.executable, "-c", SCHEDULER]
     with subprocess.Popen(serve, env=env, stdout=subprocess.PIPE, text=True) as process:
@@ -249,7 +249,7 @@ def test_a_lost_scheduler_gets_one_message_and_the_sweep_resumes(in_process, mon
         f"Error: The scheduler at {address} was lost. 1 of 2 runs are stored, and the same command "
         "resumes from there."
     ]
-    flag.unlink()
+    flag.rmdir()
     assert sweep(flags)["resumed"] == 1
 
 
