@@ -46,13 +46,15 @@ class Policy:
 
 def write_policy(path: Path, policy: Policy) -> None:
     header = {"environment": policy.environment, "training": policy.training}
-    version = least_version(policy.environment, 1 if policy.network.squash is None else 2)
+    version = _least_version(policy)
     write_network(replace(POLICY, version=version), path, header, policy.network)
 
 
-def least_version(environment: Description, otherwise: int) -> int:
+def _least_version(policy: Policy) -> int:
     """A file takes the first version that can hold it, so that earlier releases read it too."""
-    return 3 if {*LATER_FIELDS, "crowd"} & environment.keys() else otherwise
+    if {*LATER_FIELDS, "crowd"} & policy.environment.keys():
+        return 3
+    return 1 if policy.network.squash is None else 2
 
 
 def shipped_policies(folder: str) -> list[Policy]:

@@ -162,7 +162,7 @@ class InSeat:
         self._size = duel.duel.actions.size
         options: dict[str, Any]
         name, options = Spec.read(forecaster) if isinstance(forecaster, str) else (forecaster, {})
-        if (declared := declaration_of(name)) and "resolution" not in declared.options:
+        if (declared := declaration_of(name)) and not declared.has_grid:
             raise ValueError(
                 f"A duel's forecasts lie on a grid, and {name} has none. Name another."
             )

@@ -61,6 +61,10 @@ class Declaration:
         parameters = inspect.signature(self.build).parameters.values()
         return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
 
+    @property
+    def has_grid(self) -> bool:
+        return "resolution" in self.options
+
     def option(self, name: str) -> Option | None:
         """None for an unknown one, and for one that no flag could give, such as a list."""
         parts = get_args(self.options[name].annotation) if name in self.options else ()

@@ -47,6 +47,10 @@ class Sources:
     fixed: dict[str, str] = field(default_factory=dict)
     values: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def digests(self) -> dict[str, str]:
+        return self.fixed | self.values
+
     def add(
         self, forecaster: object, options: Mapping[str, Any] | None, agents: Iterable[object] = ()
     ) -> None:
@@ -78,8 +82,7 @@ class Sources:
 
     def digest(self) -> str:
         """One for all, or "" if the user has supplied nothing."""
-        everything = self.fixed | self.values
-        return _digest(everything.items()) if everything else ""
+        return _digest(self.digests.items()) if self.digests else ""
 
     def forget_state(self, later: "Sources") -> None:
         """Drop the values that playing has changed by the time of `later`: those are its state."""

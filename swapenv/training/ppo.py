@@ -165,7 +165,7 @@ class Trainer:
     def _checkpoint(self) -> Checkpoint:
         return Checkpoint(
             environment=self._environment,
-            sources=self._sources.fixed | self._sources.values,
+            sources=self._sources.digests,
             seed=self.seed,
             recipe=self.recipe,
             returns=self.returns,
@@ -202,7 +202,7 @@ class Trainer:
         mismatch = differences(stored.environment, self._environment, whole=True)
         theirs = {"seed": stored.seed, "search_tries": stored.recipe.search_tries}
         mismatch += contrast(theirs, vars(self), list(theirs))
-        digests = self._sources.fixed | self._sources.values
+        digests = self._sources.digests
         changed = [name for name, digest in stored.sources.items() if digests.get(name) != digest]
         if changed and not mismatch:
             mismatch.append(f"{changed[0]} has changed since, in your forecaster or your agents")
