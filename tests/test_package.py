@@ -80,9 +80,19 @@ def test_ids_work_in_a_fresh_process_that_loads_no_heavy_library(tmp_path):
             env = gymnasium.make("swapenv:" + id, render_mode="rgb_array")
             env.unwrapped.reset(seed=0)
             env.unwrapped.step(env.action_space.sample())
-        print([name for name in ("matplotlib", "torch", "typer") if name in sys.modules])
+        print([name for name in ("matplotlib", "pandas", "torch", "typer") if name in sys.modules])
     """
     assert python(code, tmp_path) == "[]\n"
+
+
+def test_a_command_that_reads_no_table_needs_no_pandas(tmp_path):
+    code = """
+        import sys
+        from swapenv.cli import app
+        app(["run", "--horizon", "4", "--csv", "agents.csv"], standalone_mode=False)
+        print("pandas" in sys.modules)
+    """
+    assert python(code, tmp_path).endswith("False\n")
 
 
 def test_imports_point_down():

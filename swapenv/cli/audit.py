@@ -9,7 +9,7 @@ import numpy as np
 from typer import Argument
 
 from swapenv.audits.audit import audit_rounds
-from swapenv.audits.doubts import doubts_of_meaning
+from swapenv.audits.doubts import check_meaning
 from swapenv.audits.luck import NOTHING
 from swapenv.audits.report import Findings, digits_for, in_words, point_cells, wrapped
 from swapenv.audits.rounds import Rounds
@@ -71,7 +71,8 @@ def audit(
             read = read_forecasts(file, forecast or [], outcome or [], space=space, **reading)
             rounds = Rounds.of(read.forecasts, read.outcomes, read.space)
             names, outcome_names, notes = read.names, read.outcome_names, read.notes
-            notes += doubts_of_meaning(read.forecasts, read.outcomes, names)
+            is_box = read.space == "box" and len(outcome or []) == len(names)
+            check_meaning(read.forecasts, read.outcomes, names, read.results, is_box)
 
         pool: Literal[False, "auto"] = False if resolution == "exact" else "auto"
         report = audit_rounds(rounds, _resolution(resolution), pool, seed)

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument, Context
 
-from swapenv.audits.doubts import doubts_of_meaning, doubts_of_order
 from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
@@ -18,6 +17,7 @@ from swapenv.core.writing import locked
 from swapenv.recalibration.continuity import read_next
 from swapenv.recalibration.scores import Scores, compared
 from swapenv.recalibration.state import State, load_state
+from swapenv.recalibration.stream import Stream
 from swapenv.recalibration.table import TableRun
 from swapenv.tables.write import write_rows
 
@@ -42,6 +42,7 @@ def recalibrate(
     odds: bool = flags.ODDS,
     label: list[str] | None = flags.LABEL,
     reading: dict[str, Any],
+    in_order: bool = flags.IN_ORDER,
     known: str | None = option("COLUMN", "With --date: when each outcome became known."),
     out: Path | None = option("FILE", "Save the rows with their new forecasts, as CSV."),
     state: Path | None = option("FILE", "Go on from this .npz file, if it exists, and save it."),
@@ -65,7 +66,7 @@ def recalibrate(
         else:
             context.with_resource(locked(state))
         reading |= given(above=above, below=below, predicted=predicted, label=label)
-        reading |= given(percent=percent, odds=odds, key=key, known=known)
+        reading |= given(percent=percent, odds=odds, key=key, known=known, in_order=in_order)
         reading |= {"has_classes": classes if models or classes else None, "is_stored": bool(state)}
         old = load_state(state) if state and os.path.lexists(state) else None
         stream, columns = read_next(file, forecast or [], outcome or [], reading, old, renamed)
@@ -106,7 +107,8 @@ class _Report:
             )
             return cls(file, run, new, {}, None)
         forecasts = [*np.moveaxis(rows.forecasts[known], 1, 0), run.given[known]]
-        run.stream.table.notes.extend(_doubts(run))
+        if run.stream.known is None:
+            run.stream.table.notes.append(_assumption(run.stream))
         *models, after = compared(forecasts, rows.outcomes[known])
         names = names if len(names) == len(models) else ["the model"]
         return cls(file, run, new, dict(zip(names, models, strict=True)), after)
@@ -150,29 +152,18 @@ class _Report:
         return draw_comparison(audits | {"After": self.after.audit}, 0, name, self.file)
 
 
-def _doubts(run: TableRun) -> list[str]:
-    """What could make the scores mislead."""
-    stream, known = run.stream, run.rows.is_known
-    forecasts = stream.forecasts[known].reshape(known.sum(), len(stream.names))
-    notes = doubts_of_order(run.rows.moments[known], run.rows.outcomes[known])
-    if stream.names:
-        outcomes = np.broadcast_to(stream.outcomes[known], forecasts.shape)
-        notes += doubts_of_meaning(forecasts, outcomes, stream.names)
-    if stream.known is None:
-        when, cure = (
-            ("row", "--date and --known") if stream.moments is None else ("date", "--known")
-        )
-        notes.append(
-            f"Each outcome is taken to be known before the next {when}'s forecast. If some became "
-            f"known only later, give {cure} from the first run on, or the gain may not be real."
-        )
-    return notes
+def _assumption(stream: Stream) -> str:
+    when, cure = ("row", "--date and --known") if stream.moments is None else ("date", "--known")
+    return (
+        f"Each outcome is taken to be known before the next {when}'s forecast. If some became "
+        f"known only later, give {cure} from the first run on, or the gain may not be real."
+    )
 
 
 def _separator(run: TableRun, path: Path) -> str:
     if path.suffix.lower() in (".tsv", ".tab"):
         return "\t"
-    return ";" if run.stream.table.columns[0].separator == ";" else ","
+    return ";" if run.stream.table.separator == ";" else ","
 
 
 def _print_table(report: _Report) -> None:

@@ -56,6 +56,7 @@ def run(
     ),
     below: list[float] | None = flags.BELOW,
     reading: dict[str, Any],
+    in_order: bool = flags.IN_ORDER,
     seed: int = flags.SEED,
     plot: Path | None = flags.PLOT,
     csv: Path | None = flags.CSV,
@@ -67,7 +68,7 @@ def run(
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         arguments = game_arguments(game, tuning) | given(horizon=horizon)
         name = "contrarian" if adversary is None else adversary
-        reading |= given(above=above, below=below)
+        reading |= given(above=above, below=below, in_order=in_order)
         thresholds = threshold and np.squeeze(threshold)
         options = given(threshold=thresholds, width=width, tries=tries, transfer=transfer)
         name, options = flags.with_options(name, options, "--adversary")
@@ -81,10 +82,10 @@ def run(
         else:
             needless = given(adversary=None if adversary == "replay" else adversary) | options
             refuse(needless | given(dim=game.get("dim")), "and --outcomes conflict. Give one")
-            series = read_series(outcomes, *column or [], space=game.get("space"), **reading)
-            name, rows = f"replay of {short_name(outcomes)}", len(series.outcomes)
-            if arguments.setdefault("horizon", rows) < rows:
-                series.notes.append(f"--horizon stops after {horizon:,} of {rows:,} rows.")
+            reading |= given(space=game.get("space"), horizon=horizon)
+            series = read_series(outcomes, *column or [], **reading)
+            name = f"replay of {short_name(outcomes)}"
+            arguments.setdefault("horizon", len(series.outcomes))
             arguments |= {"space": series.space.kind, "dim": series.space.dim, "reveal": "mean"}
             env = make_env(**arguments)
             opponent = make_adversary("replay", env, outcomes=series.outcomes)

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from swapenv.core.source import decompressed, read_bytes, readings
+from swapenv.core.source import decode, read_files
 from swapenv.core.spaces import MAX_DIM
 from swapenv.core.text import printable
 from swapenv.games.normal_form import MAX_PAYOFFS, MAX_PLAYERS, NormalForm, check_size
@@ -109,8 +109,10 @@ class Tokens:
 
 
 def read_nfg(path: Path, encoding: str | None = None) -> NormalForm:
-    data = decompressed(str(path), read_bytes(path))
-    text, guess = next(readings(str(path), data, encoding, "an .nfg file"))
+    files = read_files(path)
+    if "" not in files:
+        raise ValueError(f"{path} is an archive. Unpack the game, as an .nfg file.")
+    text, used = decode(str(path), files[""], encoding)
     tokens = Tokens(text, path)
     _prologue(tokens)
     title = tokens.text("the game's title")
@@ -126,9 +128,9 @@ def read_nfg(path: Path, encoding: str | None = None) -> NormalForm:
             f"the end of the file after {math.prod(counts):,} joint actions",
             "Check the numbers of players and actions.",
         )
-    if guess:
+    if encoding is None and used == "cp1252":
         warnings.warn(
-            f"{printable(str(path))} is not UTF-8, so it was read as {guess}. If its names look "
+            f"{printable(str(path))} is not UTF-8, so it was read as {used}. If its names look "
             "wrong, give its encoding.",
             stacklevel=3,
         )

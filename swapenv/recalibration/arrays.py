@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swapenv.audits.doubts import doubts_of_order
+from swapenv.audits.doubts import doubt_of_order
 from swapenv.audits.rounds import are_shuffled, label_value
 from swapenv.forecasters.guard.softmax_learner import MAX_CLASSES
 from swapenv.recalibration.inputs import as_shares
 from swapenv.recalibration.recalibrator import DEFAULT_MAX_PENDING, Recalibrator
 from swapenv.recalibration.state import Journal
-from swapenv.tables.dates import are_unlike, end_of, moment
-from swapenv.tables.labels import place_of
+from swapenv.tables.dates import DATE_ORDERS, DAY, are_unlike, end_of, moment
+from swapenv.tables.names import place_of
+from swapenv.tables.values import number
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 
@@ -29,6 +30,7 @@ def recalibrate(
     *,
     dates: ArrayLike | None = None,
     known: ArrayLike | None = None,
+    in_order: bool = False,
     classes: int | None = None,
     seed: int | None = 0,
     max_pending: int = DEFAULT_MAX_PENDING,
@@ -42,7 +44,10 @@ def recalibrate(
             NaN, None or pandas' NA is an outcome that is not known. With `classes`,
             (T, classes) holds shares.
         dates: (T,). A row then learns only from earlier dates, and the rows may be in any order.
+            By default, they are those in a pandas index, if it holds dates.
         known: (T,), with `dates`: when each outcome became known. Only later rows learn from it.
+        in_order: take the rows as they stand, whatever their index says, and even if they seem
+            to be sorted by outcome. Otherwise that is refused.
 
     Returns:
         (T,), or (T, classes) if the probabilities had a column for each class. For pandas' input,
@@ -62,14 +67,22 @@ def recalibrate(
     rows, _, dim = forecasts.shape
     names = [*getattr(probabilities, "columns", ())]
     results = _outcomes(outcomes, dim, names)
+    if in_order and dates is not None:
+        raise ValueError("dates and in_order conflict. Give one.")
+    if dates is None and not in_order:
+        dates = _index_dates(probabilities, outcomes)
     if known is None:
         journal = Journal.of(
             forecasts, results, None if dates is None else _ranks(dates, rows), None
         )
     else:
         journal = Journal.of(forecasts, results, *_when_known(dates, known, results))
-    for doubt in doubts_of_order(journal.moments[journal.is_known], results[journal.is_known]):
-        warnings.warn(doubt, stacklevel=2)
+    doubt = doubt_of_order(journal.moments[journal.is_known], results[journal.is_known])
+    if doubt and known is None and not in_order:
+        raise ValueError(
+            f"{doubt} Pass the dates on which they became known, or shuffle rows that have no "
+            "order, or pass in_order=True to take them as they stand."
+        )
     journal.play(Recalibrator(**journal.settings, seed=seed, max_pending=max_pending))
     return _like(probabilities if probabilities is not None else outcomes, journal.published(dim))
 
@@ -174,8 +187,26 @@ def _class_numbers(labels: list[Any], dim: int, names: list[Any]) -> list[int]:
             f"The outcome {reprlib.repr(distinct[places.index(None)])} is no class. Give a number "
             f"from 0 to {dim - 1}, or a label that names a column of a frame of probabilities."
         )
-    number = dict(zip(distinct, map(int, places), strict=True))
-    return [number[label] for label in labels]
+    place = dict(zip(distinct, map(int, places), strict=True))
+    return [place[label] for label in labels]
+
+
+def _index_dates(*given: Any) -> Any:
+    """The dates in the first pandas index that has any, at one of its levels."""
+    for index in (each.index for each in given if hasattr(each, "iloc")):
+        levels = [index.get_level_values(n) for n in range(index.nlevels)]
+        dated = [level for level in levels if any(map(_is_date, level.dropna()[:1]))]
+        if len(dated) > 1:
+            raise ValueError("The index has several levels of dates. Pass one of them as dates.")
+        if dated:
+            return dated[0]
+    return None
+
+
+def _is_date(label: object) -> bool:
+    if isinstance(label, str):
+        return number(label) is None and any((moment(label, x) or 0) > DAY for x in DATE_ORDERS)
+    return isinstance(label, datetime.date) or hasattr(label, "to_timestamp")
 
 
 def _checked_dates(dates: Any, rows: int) -> Any:

@@ -9,7 +9,9 @@ from swapenv.recalibration.state import State
 from swapenv.recalibration.stream import Stream, read_stream
 from swapenv.tables.columns import listing
 from swapenv.tables.header import name_key
-from swapenv.tables.labels import holding, key_of, labels_in, truth
+from swapenv.tables.labels import holding, key_of, labels_in
+from swapenv.tables.names import is_for_no
+from swapenv.tables.values import truth
 
 # Arguments of `read_stream` that a state keeps. Once it has one, that may be left out.
 _EVENTS = ("above", "below", "positive", "predicted")  # at most one says when the outcome is 1
@@ -43,6 +45,9 @@ def read_next(
     if set(before.get("percentages") or ()) == {True} and not options.get("odds"):
         options["percent"] = True
     options["has_seen_positive"] = bool(before.get("positive")) and 1 in told
+    options["is_settled"] = len(told) > 0
+    if before.get("in_order"):
+        options["in_order"] = True
     negatives = before.get("negative") or []
     options["negative"] = [*negatives, *options.get("negative", ())]
 
@@ -63,6 +68,7 @@ def read_next(
         **{name: options.get(name) for name in (*_LASTING, *_EVENTS)},
         **headings,
         **switches,
+        "in_order": bool(options.get("in_order")),
         "has_classes": stream.forecasts.shape[2] > 1,
         "negative": [*dict.fromkeys(negatives + zeros)],
         "percentages": [
@@ -111,7 +117,11 @@ def _spells_out(said: dict[str, Any], before: dict[str, Any]) -> bool:
     """Whether a flag only says what the state took from 0 and 1, or from the forecast's name."""
     if (label := said.get("positive")) is None:
         return "above" in said and all(0 <= each < 1 for each in said["above"])
-    return truth(label) != 0 and key_of(label) not in map(key_of, before.get("negative") or ())
+    forecasts, outcomes = before["forecast"], before.get("outcome_columns") or [""]
+    is_turned = len(forecasts) == 1 and is_for_no(forecasts[0], outcomes[0], [label])[0]
+    if truth(label) is not None and not before.get("negative"):
+        return truth(label) != is_turned
+    return key_of(label) not in map(key_of, before.get("negative") or ())
 
 
 def _field(flag: str) -> str:
@@ -133,14 +143,12 @@ def _refuse_new_labels(stream: Stream, before: list[str], allowed: list[str]) ->
         return
     if all(map(_RANK.fullmatch, before)):  # a new one of those is no slip
         allowed = [*allowed, *filter(_RANK.fullmatch, column.spellings)]
-    if (is_new := ~holding(column, *allowed)).any():
-        cell = column.cell(row := column.first(is_new))
-        raise column.error(
-            row,
-            f"{cell!r} is new to the state, which has counted only {listing(before)} as 0. If this "
-            f"is 0 too, pass --negative {cell!r} once. If it is a gap, pass --missing {cell!r}. "
-            "If it is 1, spell it as before.",
-        )
+    column.refuse(
+        ~holding(column, *allowed),
+        f"is new to the state, which has counted only {listing(before)} as 0. If this is 0 too, "
+        "pass --negative CELL once. If it is a gap, pass --missing CELL. If it is 1, spell it as "
+        "before.",
+    )
 
 
 def _check_scales(stream: Stream, scales: list[bool | None]) -> None:

@@ -7,11 +7,11 @@ from collections import defaultdict
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from swapenv.recalibration.keys import spaced_keys
 from swapenv.recalibration.state import DONE, Journal
 from swapenv.recalibration.stream import Stream
 from swapenv.tables.columns import line_list
 from swapenv.tables.dates import are_unlike
-from swapenv.tables.keys import spaced_keys
 from swapenv_agents.arrays import Floats, Ints
 
 # A spreadsheet keeps 15 digits, and some programs fewer.

@@ -26,7 +26,7 @@ from swapenv_agents.kernels import Stateful
 from swapenv_agents.population import AgentsArgument, checked_player, make_agents
 from swapenv_agents.responses import Agent, Player
 
-RECALIBRATOR = Format("recalibrator", version=2)
+RECALIBRATOR = Format("recalibrator", version=3)
 MAX_MODELS = 100  # a round's cost grows like their square
 DEFAULT_MAX_PENDING = 10_000
 _NO_LIMIT = 2**63 - 1  # the guards' memory sets a far lower one

@@ -29,6 +29,7 @@ _COLUMNS |= {"above": [float], "percentages": [bool]}
 # Version 1 lacks these.
 _COLUMNS |= {"below": [float], "predicted": str, "negative": [str], "known": bool}
 _COLUMNS |= {f"{flag}_columns": [str] for flag in ("outcome", "date", "key", "known", "predicted")}
+_COLUMNS |= {"in_order": bool}  # and version 2 this
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,6 +219,7 @@ def load_state(path: Path, agents: AgentsArgument = None) -> State:
     columns = RECALIBRATOR.field(path, header, "columns", dict)
     if not rows or not all(_fits(columns.get(name), kind) for name, kind in _COLUMNS.items()):
         raise stored.damaged("it does not say how its rows were read")
+    columns.setdefault("in_order", not columns.get("date"))  # before version 3, by default
     return State(recalibrator, journal, columns)
 
 

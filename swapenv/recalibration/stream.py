@@ -1,28 +1,27 @@
 """A table of forecasts that may still grow: which row is which, and when each became known."""
 
-import contextlib
+import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from swapenv.tables.chances import are_percentages
-from swapenv.tables.columns import Column, Mask, Reading, Table
-from swapenv.tables.dates import are_unlike, end_of, moments_of
-from swapenv.tables.forecasts import read_forecasts
-from swapenv.tables.keys import read_keys, row_digests
-from swapenv.tables.labels import (
-    holding,
-    labels_in,
-    looks_like_labels,
-)
-from swapenv.tables.numbers import find_gaps
-from swapenv.tables.values import is_gap_among_values
+from swapenv.audits.doubts import check_meaning, doubt_of_order
+from swapenv.recalibration.keys import read_keys, row_digests
+from swapenv.tables.chances import are_percentages, as_chances, read_quoted
+from swapenv.tables.columns import Column, Columns, Mask, Table, listing, take
+from swapenv.tables.dates import are_unlike, end_of
+from swapenv.tables.forecasts import check_flags, forecast_gaps, outcome_gaps, read_results
+from swapenv.tables.labels import check_negatives, holding, labels_in, looks_like_labels
+from swapenv.tables.numbers import find_gaps, without_gaps
+from swapenv.tables.order import moments_of, refuse_disorder
+from swapenv.tables.read import read_table
+from swapenv.tables.reading import Reading
+from swapenv.tables.values import VOIDS, truth
+from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-
-_READING = {each.name for each in fields(Reading)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +29,7 @@ class Stream:
     """The rows that have all their forecasts, in the file's order.
 
     Attributes:
+        first: the first column that was named, with the rows that lack a forecast too.
         headings: by the flag that chose them, the names that its columns have in the file.
         forecasts: (rows, models, d), where d is the number of classes, or 1 for yes and no.
         outcomes: (rows, d), with NaN where there is none yet.
@@ -41,7 +41,7 @@ class Stream:
         percentages: for a state, what `are_percentages` made of each forecast.
     """
 
-    table: Table
+    first: Column
     headings: dict[str, list[str]]
     lines: Ints
     forecasts: Floats
@@ -52,6 +52,10 @@ class Stream:
     key_column: Column | None
     negatives: Column | None
     percentages: list[bool | None]
+
+    @property
+    def table(self) -> Table:
+        return self.first.table
 
     @property
     def names(self) -> list[str]:
@@ -74,10 +78,10 @@ def read_stream(
     has_seen_positive: bool = False,
     **options: Any,
 ) -> Stream:
-    """The arguments are those of `read_forecasts`, and:
+    """The `options` are those of a `Reading`.
 
     Args:
-        has_classes: whether several forecasts are one model's, for each class. None guesses.
+        has_classes: whether several forecasts are one model's, for each class. None tells by them.
         is_stored: whether a state will keep the rows, so that later files must be read alike.
         has_seen_positive: whether an earlier file held that label, which is thus no slip.
     """
@@ -89,82 +93,147 @@ def read_stream(
         )
     if (has_classes and count < 2) or (has_classes is False and len(outcomes) > 1):
         raise ValueError("--classes takes a --forecast for each class, and --models one --outcome.")
-    reading = Reading(**{key: x for key, x in options.items() if key in _READING})
+    reading = Reading(space="simplex" if has_classes else None, **options)
     if known is not None and not (known and reading.date):
         raise ValueError("--known takes a column, and needs the forecasts' dates: --date COLUMN.")
-    positive = options.get("positive")
+    check_flags(reading, count, len(outcomes) < count and has_classes is not False)
+    whole = read_table(path, [*forecasts, *outcomes], reading, key, known)
+    first = next(iter(whole.values()))
+    later = [name for name in (*outcomes, known) if name != reading.date]
+    what = "a forecast, a date or a key" if reading.date or key else "a forecast"
+    columns = without_gaps(whole, forecast_gaps(whole, later), what)
+    models, results = [columns[name] for name in forecasts], [columns[name] for name in outcomes]
+    refuse_disorder([*results, *models], allows_repeats=False)
 
-    def is_all_no(results: Column) -> bool:
-        """A day's few rows need not hold a yes. Among several labels, its lack suggests a slip."""
-        if not (is_stored and len(results)) or holding(results, positive or "").any():
-            return False
-        return has_seen_positive or len(labels_in(results)) == 1
+    quoted = read_quoted(models) if count else np.zeros((len(results[0]), 0))
+    if has_classes is None:
+        has_classes = count > 1 and (len(outcomes) > 1 or _are_classes(first, quoted))
+    chances = as_chances(models, quoted, has_classes) if count else quoted
+    names = [column.name for column in models]
+    has_seen = has_seen_positive if is_stored else None
+    happened = _outcomes(columns, forecasts, outcomes, has_classes, has_seen)
+    is_told = ~np.isnan(happened[:, 0])
+    told = results[0].take(is_told)
+    if count and len(told):
+        check_meaning(chances[is_told], happened[is_told], names, told, is_box=not has_classes)
 
-    read = read_forecasts(
-        path,
-        forecasts,
-        outcomes,
-        space="simplex" if has_classes or len(outcomes) > 1 else None,
-        are_models=None if has_classes is None else not has_classes,
-        keeps_open=True,
-        beside={"key": key, "known": known},
-        is_all_no=is_all_no,
-        **options,
-    )
-    columns, has_classes = read.columns, read.space == "simplex"
-    results, has_outcome = columns["outcome"][0], ~np.isnan(read.outcomes[:, 0])
-    is_plain = not (has_classes or any(map(options.get, ("predicted", "above", "below"))))
-    has_labels = is_plain and (positive is not None or looks_like_labels(results.take(has_outcome)))
-
-    keys = read_keys(columns["key"][0], reading.date_order) if key else None
-    if is_stored and not key:
-        has_forecast = np.isin(read.table.columns[0].lines, results.lines)
-        if reading.date is None:
-            keys = np.flatnonzero(has_forecast)
-        else:
-            with contextlib.suppress(ValueError):  # they only help, and a file may be too large
-                keys = row_digests(read.table, columns["outcome"] + columns["known"])[has_forecast]
-    percentages: list[bool | None] = [None] * count
-    if is_stored and count and not options.get("odds"):
-        is_said = bool(options.get("percent"))
-        percentages = are_percentages(columns["forecast"], read.quoted, has_classes, is_said)
     moments = known_moments = None
     if reading.date:
-        moments = moments_of(columns["date"][0], reading.date_order, is_stored or bool(known))
-        if known:
-            known_moments = _when_known(columns["known"][0], moments, has_outcome, reading)
+        moments = moments_of(columns[reading.date], is_strict=is_stored or bool(known))
+    if known and moments is not None:
+        known_moments = _when_known(columns[known], moments, is_told)
+    elif len(told):
+        _check_order(told, told.lines if moments is None else moments[is_told], happened[is_told])
+
+    keys = read_keys(columns[key]) if key else None
+    if is_stored and not key and reading.date:
+        keys = row_digests(results + ([columns[known]] if known else []))
+    elif is_stored and not key:
+        keys = np.flatnonzero(np.isin(first.lines, results[0].lines))
+    percentages: list[bool | None] = [None] * count
+    if is_stored and count and not reading.odds:
+        percentages = are_percentages(models, quoted, has_classes)
+    is_plain = not has_classes and reading.events in ([], ["--positive"])
+    has_labels = is_plain and (reading.positive or looks_like_labels(told))
+    singles = {"predicted": reading.predicted, "key": key, "known": known, "date": reading.date}
+    headings = {flag: [columns[name].name] if name else [] for flag, name in singles.items()}
     return Stream(
-        read.table,
-        {flag: [each.name for each in own] for flag, own in columns.items()},
-        results.lines,
-        read.forecasts[:, None] if has_classes else read.forecasts[:, :, None],
-        read.outcomes,
+        first,
+        {"forecast": names, "outcome": [column.name for column in results], **headings},
+        results[0].lines,
+        chances[:, None] if has_classes else chances[:, :, None],
+        happened,
         moments,
         keys,
         known_moments,
-        columns["key"][0] if key else None,
-        results.take(read.outcomes[:, 0] == 0) if has_labels else None,
+        columns[key] if key else None,
+        results[0].take(happened[:, 0] == 0) if has_labels else None,
         percentages,
     )
 
 
-def _when_known(column: Column, moments: Floats, has_outcome: Mask, reading: Reading) -> Floats:
-    """A row that still awaits its outcome may lack this date, and takes its forecast's."""
-    is_given, known = ~find_gaps(column, reading, is_gap_among_values), moments.copy()
-    if (is_lacking := has_outcome & ~is_given).any():
-        problem = "the row has an outcome, but no date on which it became known. Fill that in."
-        raise column.error(column.first(is_lacking), problem)
-    if len(given := column.take(is_given)):
-        starts = moments_of(given, reading.date_order, is_strict=True, is_noted=False)
-        if are_unlike(starts, moments):
-            problem = f"these dates are not of the same kind as {reading.date}'s. Write both alike."
-            raise given.error(0, problem)
-        start_of = dict(zip(map(given.cell, range(len(given))), starts.tolist(), strict=True))
-        known[is_given] = given.numbers(lambda x: end_of(x, start_of[x], reading.date_order))
-    if (is_early := known < moments).any():
-        raise column.error(
-            row := column.first(is_early),
-            f"{column.cell(row)!r} is before the forecast's date, so the outcome was known by "
-            "then. Correct it, remove the row, or check that --date and --known are not swapped.",
+def _are_classes(first: Column, quoted: Floats) -> bool:
+    """Whether forecasts that share an outcome are one model's, since they sum to 1."""
+    if first.reading.label or first.reading.odds:
+        return True
+    sums = quoted.sum(1)
+    is_whole = np.minimum(np.abs(sums - 1), np.abs(sums / 100 - 1)) <= checks.SHARES_TOLERANCE
+    if is_whole.mean() > 0.9:
+        first.note("The forecasts sum to 1, so they are classes; --models takes them as models.")
+        return True
+    first.note("The forecasts are taken as several models; --classes takes them as classes.")
+    return False
+
+
+def _outcomes(
+    columns: Columns,
+    forecasts: Sequence[str],
+    outcomes: Sequence[str],
+    has_classes: bool,
+    has_seen_positive: bool | None,
+) -> Floats:
+    """(rows, d), with NaN where there is none yet. Without a state, `has_seen_positive` is None."""
+    is_open = np.any([*outcome_gaps(columns, forecasts, outcomes).values()], 0)
+    happened = np.full((len(is_open), len(forecasts) if has_classes else 1), np.nan)
+    results = columns[outcomes[0]]
+    words = [cell for cell in results.take(is_open).spellings if cell.casefold() in VOIDS]
+    if words:
+        results.note(f"Taken as no outcome: {listing(words)}; --not-missing VALUE keeps one.")
+    if is_open.all():
+        return happened
+    told, positive = results.take(~is_open), results.reading.positive
+    # A day's few rows need not hold a yes. Among several labels, its lack suggests a slip.
+    may_lack_yes = has_seen_positive is not None and np.isnan(told.numbers(truth)).any()
+    lacks_yes = may_lack_yes and positive and not holding(told, positive).any()
+    if positive and lacks_yes and (has_seen_positive or len(labels_in(told)) == 1):
+        check_negatives(told, positive)
+        told.note(f"The outcome is 1 if {told.name} is {positive}, as in no row here.")
+        happened[~is_open] = 0
+        return happened
+    # Several models' names say nothing of which outcome they forecast.
+    has_names = has_classes or len(forecasts) == 1
+    names = [columns[name].name for name in forecasts] if has_names else ["the forecast"]
+    space = "simplex" if has_classes else "box"
+    happened[~is_open] = read_results(take(columns, ~is_open), names, outcomes, space)
+    return happened
+
+
+def _check_order(results: Column, moments: Floats | Ints, outcomes: Floats) -> None:
+    """Refuse rows that are sorted by outcome. A state that has begun goes on, with a note."""
+    doubt, reading = doubt_of_order(moments, outcomes), results.reading
+    if doubt and (reading.in_order or reading.is_settled):
+        results.note(doubt)
+    elif doubt and reading.date:
+        raise results.error(
+            0,
+            f"{doubt} Name the dates on which they became known, with --known COLUMN. If those are "
+            f"the forecasts' own, pass --known {shlex.quote(reading.date)}.",
         )
+    elif doubt:
+        raise results.error(
+            0,
+            f"{doubt} Give the rows' dates with --date, or shuffle rows that have no order, or "
+            "pass --in-order to take them as they stand.",
+        )
+
+
+def _when_known(column: Column, moments: Floats, has_outcome: Mask) -> Floats:
+    """A row that still awaits its outcome may lack this date, and takes its forecast's."""
+    is_given, known = ~find_gaps(column), moments.copy()
+    problem = "leaves the row with an outcome, but no date on which it became known. Fill that in."
+    column.refuse(has_outcome & ~is_given, problem)
+    given = column.take(is_given)
+    if len(given):
+        starts = moments_of(given, is_strict=True)
+        if are_unlike(starts, moments):
+            problem = f"these dates are not of the same kind as {column.reading.date}'s."
+            raise given.error(0, f"{problem} Write both alike.")
+        start_of = dict(zip(given.cells, starts.tolist(), strict=True))
+        order = column.reading.date_order
+        known[is_given] = given.numbers(lambda cell: end_of(cell, start_of[cell], order))
+    column.refuse(
+        known < moments,
+        "is before the forecast's date, so the outcome was known by then. Correct it, remove the "
+        "row, or check that --date and --known are not swapped.",
+    )
     return known

@@ -12,7 +12,7 @@ from swapenv.recalibration.matching import merged
 from swapenv.recalibration.recalibrator import Recalibrator
 from swapenv.recalibration.state import DONE, NEW, Journal, State
 from swapenv.recalibration.stream import Stream
-from swapenv.tables.numbers import likeliest_mark
+from swapenv.tables.numbers import decimal_mark
 from swapenv_agents.arrays import Floats, Ints
 
 
@@ -72,8 +72,7 @@ class TableRun:
     def output(self) -> Iterator[list[str]]:
         """The headings and the rows of the file, each with its forecasts, or with blanks."""
         stream, dim = self.stream, self.stream.forecasts.shape[2]
-        rows, first = stream.table.rows(), stream.table.columns[0]
-        headings = next(rows)
+        first, headings = stream.first, stream.table.names
         added = ["recalibrated"] if dim == 1 else [f"recalibrated_{name}" for name in stream.names]
         # The file may be an earlier output. Its forecasts then give way, in their own columns.
         for name in filter(headings.__contains__, added):
@@ -81,13 +80,15 @@ class TableRun:
         columns = headings + [name for name in added if name not in headings]
         yield columns
         places = [columns.index(name) for name in added]
-        has_commas = bool(stream.names) and likeliest_mark(first) == ","
+        usual = "," if stream.table.separator == ";" else "."
+        has_commas = bool(stream.names) and (decimal_mark(first) or usual) == ","
         forecasts = iter(self.journal.published(dim)[self.places])
-        for row, has_forecast in zip(rows, np.isin(first.lines, stream.lines), strict=True):
+        rows = stream.table.rows(first.lines)
+        for own, has_forecast in zip(rows, np.isin(first.lines, stream.lines), strict=True):
             cells = (
                 map(repr, next(forecasts).tolist()) if has_forecast else itertools.repeat("", dim)
             )
-            row = row + [""] * (len(columns) - len(row))
+            row = [*own] + [""] * (len(columns) - len(own))
             for place, cell in zip(places, cells, strict=True):
                 row[place] = cell.replace(".", ",") if has_commas else cell
             yield row

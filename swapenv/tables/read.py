@@ -1,147 +1,201 @@
-"""The one reader of tables: from any file to the columns that are wanted."""
+"""The one reader of tables: from any file to the columns that are wanted.
+
+pandas is imported only here and in `text`, and only once a table is read. A game needs none.
+"""
 
 import csv
 import functools
+import importlib
 import io
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+import json
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from swapenv.core import source as sources
-from swapenv.core.source import (
-    decompressed,
-    library,
-    members,
-    read_bytes,
-    readings,
-    source_name,
-    too_large,
-    unpacking,
-)
-from swapenv.tables.columns import NoTableError, Reading, Table, listing
-from swapenv.tables.parquet import is_parquet, read_parquet
-from swapenv.tables.text_table import read_text
-from swapenv.tables.values import is_value
-from swapenv_agents import checks
+from swapenv.core.source import TooLargeError, decode, is_workbook, kind_of, read_files, unpacking
+from swapenv.tables.columns import MAX_CELLS, Columns, Table, check_size, listing
+from swapenv.tables.header import NoTableError, find_columns
+from swapenv.tables.numbers import is_figure
+from swapenv.tables.reading import Reading
+from swapenv.tables.text import SHEET_SEPARATOR, read_text
+from swapenv.tables.values import tidy
 
-_MAX_NESTING = 3
-_LIKELY = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".ods", ".parquet")  # before a README, say
+if TYPE_CHECKING:
+    import pandas as pd
 
-SEPARATOR = "\x1e"  # no cell holds it, so none is cut in two
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_SIGNS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}  # xlsx, xlsb, ods
+MAX_PARQUET_CELLS = 2**25  # of the wanted columns. A few bytes can stand for any number of rows.
+
+Reader = Callable[[Sequence[str]], Columns]
 
 
-def read_table(path: Path, names: Sequence[str], reading: Reading) -> Table:
-    """The columns with these `names`, as text, and then that of `reading.date`, if it is set."""
-    wanted = [*names] if reading.date is None else [*names, reading.date]
-    table = _read(source_name(path), read_bytes(path), wanted, reading, 1)
-    for n, column in enumerate(own := table.columns[: len(names)]):
-        if any(other.index == column.index for other in own[:n]):
-            raise ValueError(
-                f"{column.source}: the column {column.name!r} is asked for twice. Name it once."
-            )
-    return table
+def read_table(path: Path, names: Sequence[str], reading: Reading, *beside: str | None) -> Columns:
+    """The columns of values with these `names`, those of the `reading`, and any `beside` them."""
+    source = sources.source_name(path)
+    others = [name for name in (reading.predicted, reading.date, *beside) if name is not None]
+    readers = _readers(source, read_files(path), reading)
+    columns = _only_table(source, readers, [*names, *others])
+    places = [columns[name].index for name in [*names, reading.predicted] if name is not None]
+    if len(set(places)) < len(places):
+        raise ValueError(f"{source}: a column is asked for twice. Name each once.")
+    return columns
 
 
-def _read(source: str, data: bytes, names: list[str], reading: Reading, depth: int) -> Table:
-    data = decompressed(source, data)
-    files = members(source, data) if depth <= _MAX_NESTING else None
-    if is_workbook(data, files):
-        sheets = _sheets(source, data, reading.decimal or ".")
-        reading = replace(reading, separator=SEPARATOR)
-
-        def read_sheet(name: str) -> Table:
-            where = f"{source}, sheet {name!r}" if len(sheets) > 1 else source
-            return read_text(where, [(sheets[name](), None)], names, reading)
-
-        return _choose(source, "sheet", _readers(sheets, read_sheet), reading.sheet)
-    if files is not None:
-        # With one file inside, --sheet is for that file.
-        chosen, inner = (None, reading.sheet) if len(files) == 1 else (reading.sheet, None)
-        within = replace(reading, sheet=None if inner in files else inner)
-
-        def read_file(name: str) -> Table:
-            return _read(f"{source} ({name})", files[name](), names, within, depth + 1)
-
-        order = sorted(files, key=lambda name: not name.lower().endswith(_LIKELY))
-        return _choose(source, "file", _readers(order, read_file), chosen)
-    if reading.sheet is not None:
-        raise ValueError(f"--sheet is for a workbook or an archive, and {source} is neither.")
-    if is_parquet(data):
-        return read_parquet(source, data, names, reading)
-    return read_text(source, readings(source, data, reading.encoding), names, reading)
-
-
-def _readers(names: Iterable[str], read: Callable[[str], Table]) -> dict[str, Callable[[], Table]]:
-    return {name: functools.partial(read, name) for name in names}
-
-
-def _choose(
-    source: str, kind: str, readers: Mapping[str, Callable[[], Table]], chosen: str | None
-) -> Table:
-    """The `chosen` one, or the first that has values in the columns, or else the longest."""
-    if chosen is not None:
-        alike = (name for name in readers if name.casefold() == chosen.casefold())
-        chosen = chosen if chosen in readers else next(alike, chosen)
-        return readers[checks.choice(chosen, readers, f"{kind} of {source}:")]()
-    found, failures = dict[str, Table](), list[NoTableError]()
-    for name, read in readers.items():
+def _only_table(source: str, readers: dict[str, Reader], names: Sequence[str]) -> Columns:
+    """From the one sheet or file that has the columns."""
+    found, failures = dict[str, Columns](), list[NoTableError]()
+    for part, read in readers.items():
         try:
-            table = read()
+            found[part] = read(names)
         except NoTableError as error:
             failures.append(error)
-            continue
-        if any(map(is_value, table.columns[0].spellings)):
-            found = {name: table}
-            break
-        found[name] = table  # of labels, or a page that describes the columns
     if not found:
-        others = f" No other {kind} has the columns: {listing([*readers][1:])}."
-        first = failures[0] if failures else f"{source} holds no {kind}."
-        raise NoTableError(f"{first}{others if len(readers) > 1 else ''}")
-    name = max(found, key=lambda name: len(found[name].columns[0]))
+        others = f" Nor has any of the others: {listing([*readers][1:])}." * (len(readers) > 1)
+        raise ValueError(f"{failures[0]}{others}" if failures else f"{source} holds no table.")
+    # A page that only describes the columns has no figures in them.
+    parts = [part for part in found if any(map(is_figure, found[part][names[0]].cells))] or [*found]
+    if len(parts) > 1:
+        raise ValueError(
+            f"{source} has these columns in each of {listing(parts)}. Choose one with --sheet."
+        )
     if len(readers) > 1:
-        note = f"Of {len(readers):,} {kind}s, only {name!r} is read; --sheet chooses another."
-        found[name].notes.insert(0, note)
-    return found[name]
+        found[parts[0]][names[0]].note(f"Only {parts[0]!r} is read; --sheet chooses another.")
+    return found[parts[0]]
 
 
-def is_workbook(data: bytes, members: Collection[str] | None) -> bool:
-    return data.startswith(_OLD_EXCEL) or not _SIGNS.isdisjoint(members or ())
+def _readers(source: str, files: dict[str, bytes], reading: Reading) -> dict[str, Reader]:
+    """One for each file or visible sheet, or only for those that --sheet names."""
+    readers: dict[str, Reader] = {}
+    known = [name for name in files if name]
+    chosen = reading.sheet and reading.sheet.casefold()
+    for file, data in files.items():
+        where = f"{source} ({file})" if file else source
+        is_wanted = chosen in (None, file.casefold())
+        if is_workbook(data):
+            calamine = _library("python_calamine", where, "a workbook")
+            with unpacking(where):
+                book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+            for sheet in book.sheets_metadata:
+                known.append(sheet.name)
+                is_shown = sheet.visible == calamine.SheetVisibleEnum.Visible
+                is_grid = sheet.typ == calamine.SheetTypeEnum.WorkSheet
+                if is_grid and (chosen == sheet.name.casefold() or (is_wanted and is_shown)):
+                    part = file if len(files) > 1 and len(book.sheet_names) == 1 else sheet.name
+                    part = f"{file}/{part}" if part in readers else part
+                    readers[part] = functools.partial(_read_sheet, where, book, sheet.name, reading)
+        elif is_wanted:
+            readers[file] = functools.partial(_read_file, where, data, reading)
+    if chosen and not readers:
+        remedy = f"Choose from: {listing(known, str, 40)}" if known else "Leave out --sheet"
+        raise ValueError(f"{source} has no sheet or file {reading.sheet!r}. {remedy}.")
+    return readers
 
 
-def _sheets(source: str, data: bytes, mark: str) -> dict[str, Callable[[], str]]:
-    """Each sheet's name, hidden ones last, and what gives its text, with this decimal `mark`."""
-    calamine = library("python_calamine", source, "a workbook")
+def _read_file(source: str, data: bytes, reading: Reading, names: Sequence[str]) -> Columns:
+    if kind_of(data) == "application/vnd.apache.parquet":
+        return _read_parquet(source, data, reading, names)
+    try:
+        text, encoding = decode(source, data, reading.encoding)
+    except ValueError as error:  # an archive may hold a picture beside the table
+        raise NoTableError(error) from None
+    is_guessed = reading.encoding is None and encoding == "cp1252"
+    note = "The text is read as cp1252; --encoding chooses another."
+    try:
+        columns = read_text(source, text, reading.separator, reading, names)
+    except NoTableError as error:
+        raise NoTableError(f"{error} {note}" if is_guessed else error) from None
+    if is_guessed:
+        columns[names[0]].note(note)
+    return columns
+
+
+def _read_sheet(
+    source: str, book: Any, sheet: str, reading: Reading, names: Sequence[str]
+) -> Columns:
+    """Through text, with a line for each row, so that titles and totals are found in one way."""
+    source = f"{source}, sheet {sheet!r}" if len(book.sheet_names) > 1 else source
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=SHEET_SEPARATOR, lineterminator="\n")
     with unpacking(source):
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-    found = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
-    found.sort(key=lambda each: each.visible != calamine.SheetVisibleEnum.Visible)
-    return {each.name: functools.partial(_text, source, book, each.name, mark) for each in found}
-
-
-def _text(source: str, book: Any, name: str, mark: str) -> str:
-    """A line for each row, so that messages give the sheet's own row numbers."""
-    writer = csv.writer(text := io.StringIO(), delimiter=SEPARATOR, lineterminator="\n")
-    with unpacking(source):
-        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
-        margin = [""] * (sheet.start[1] if sheet.start else 0)
-        for row in sheet.iter_rows():
-            is_empty = row.count("") == len(row)
-            writer.writerow([] if is_empty else margin + [_cell(each, mark) for each in row])
+        grid = book.get_sheet_by_name(sheet, load_merged_cells=False)
+        margin = [""] * (grid.start[1] if grid.start else 0)
+        for row in grid.iter_rows():
+            cells = [_sheet_cell(value, reading.decimal or ".") for value in row]
+            writer.writerow(margin + cells if any(cells) else [])
             if text.tell() > sources.MAX_BYTES:
-                break
-    if text.tell() > sources.MAX_BYTES:
-        raise too_large(source)
-    return text.getvalue()
+                raise TooLargeError(source)
+    return read_text(source, text.getvalue(), SHEET_SEPARATOR, reading, names)
 
 
-def _cell(value: object, mark: str) -> str:
+def _sheet_cell(value: object, mark: str) -> str:
     if not isinstance(value, float):
         return " ".join(str(value).split())
     text = repr(value).removesuffix(".0")
     if text[-4:-3] == "." and "e" not in text:
         text += "0"  # a true number must not read two ways, as 1.234 does
     return text.replace(".", mark)
+
+
+def _read_parquet(source: str, data: bytes, reading: Reading, names: Sequence[str]) -> Columns:
+    """Its rows are numbered as lines below a header on line 1."""
+    import pandas as pd
+
+    parquet = _library("pyarrow.parquet", source, "a Parquet file")
+    with unpacking(source):
+        metadata = parquet.read_metadata(io.BytesIO(data))
+    check_size(source, metadata.num_rows * len(names), MAX_PARQUET_CELLS)
+    check_size(source, metadata.num_rows * metadata.num_columns, MAX_CELLS)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    if sum(group.total_byte_size for group in groups) > sources.MAX_BYTES:
+        raise TooLargeError(source)
+    with unpacking(source):
+        # Text stays coded, or one long cell that recurs could fill the memory.
+        texts = [each.path for each in metadata.schema if each.physical_type == "BYTE_ARRAY"]
+        frame = pd.read_parquet(
+            io.BytesIO(data), dtype_backend="numpy_nullable", read_dictionary=texts
+        )
+    frame = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex), allow_duplicates=True)
+    header = [tidy(str(name)) for name in frame.columns]
+    frame = frame.set_axis(range(len(header)), axis=1).set_axis(range(2, len(frame) + 2))
+    cells = frame.loc[reading.line_range.start : reading.line_range.stop - 1]
+    if cells.empty:
+        raise NoTableError(f"{source} has no rows to read. Add the outcomes.")
+    table = Table(source, header, cells, reading, spell=_parquet_cells)
+    places = find_columns(source, 1, header, names)
+    return {name: table.column(index) for name, index in places.items()}
+
+
+def _parquet_cells(cells: "pd.Series") -> "pd.Series":
+    cells = cells.astype("float32") if cells.dtype == "float16" else cells  # which prints too short
+    is_plain = cells.dtype.kind in "biufM"
+    texts = cells.astype(str) if is_plain else cells.astype(object).map(_parquet_cell)
+    return texts.astype(object).mask(cells.isna(), "")
+
+
+def _parquet_cell(value: Any) -> str:
+    import pandas as pd
+
+    if isinstance(value, np.ndarray | list | dict):
+        return json.dumps(value, default=_json_value, ensure_ascii=False)
+    if isinstance(value, pd.Timedelta):
+        return "-" * (value.days < 0) + abs(value).isoformat()
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    return str(value)
+
+
+def _json_value(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _library(module: str, source: str, kind: str) -> Any:
+    """One of the `tables` extra, which `source` needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ValueError(
+            f"{source} is {kind}, which needs the extra swapenv[tables]. In your clone of swapenv, "
+            'run: pip install ".[tables]". Or save it as CSV.'
+        ) from None

@@ -10,8 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from swapenv.core.writing import write_atomically
-from swapenv.tables.columns import DATE_ORDERS
-from swapenv.tables.dates import moment
+from swapenv.tables.dates import DATE_ORDERS, moment
 from swapenv.tables.values import DECIMAL_MARKS, number
 
 # A spreadsheet may run such a cell as a formula, or turn it into a number, a date or a truth value.

@@ -44,12 +44,12 @@ def rows(path):
     ("text", "flags", "note"),
     [
         ("p,y\n0.4,1\n0.6,0\n", "", None),
-        ("p,y\n40%,yes\n60%,no\n", "", "Percentages are read as fractions"),
+        ("p,y\n40%,yes\n60%,no\n", "", "45% is 0.45"),
         ("p,y\n40,1\n60,0\n", "", "p is read as percentages"),
-        ("p,y\n40%,1\n60%,0\n", "--percent", "Percentages are read as fractions"),
+        ("p,y\n40%,1\n60%,0\n", "--percent", "45% is 0.45"),
         ("p;y\n0,4;1\n0,6;0\n", "", None),
         ("p,y\n0.4,12\n0.6,0.5\n", "--above 1", "The outcome is 1 if y > 1"),
-        ("p,y\n0.9,\n0.4,1\nNA,1\n0.6,0\n", "", "2 of 4 rows lack a forecast or an outcome"),
+        ("p,y\n0.9,\n0.4,1\nNA,1\n0.6,0\n", "", "a forecast or an outcome, 2 of 4 rows"),
     ],
 )
 def test_ways_to_write_the_same_forecasts(folder, text, flags, note):
@@ -141,7 +141,10 @@ def test_one_column_of_labels_names_the_forecast_that_came_true(folder):
     assert report["space"] == "simplex"
     assert report["reliability"]["means"] == np.eye(3)[[1, 2, 0]].tolist()
     (folder / "f.csv").write_text(text + "0.1,0.8,0.1,X\n")
-    assert "line 5, column 4 ('y'): 'X' must name" in command(f"audit {COLUMNS} {flags}").stderr
+    assert (
+        "line 5, column 4 ('y'): 'X' must be the one label"
+        in command(f"audit {COLUMNS} {flags}").stderr
+    )
 
 
 def test_close_forecasts_are_told_apart(folder):
@@ -160,8 +163,16 @@ def test_published_nfl_forecasts():
 @pytest.mark.parametrize(
     ("text", "line", "message"),
     [
-        ("p,y\n0.4,1\n1.5,0\n0.2,0\n", COLUMNS, "line 3, column 1 ('p'): a forecast must lie"),
-        ("p,y\n40,1\n150,0\n", COLUMNS, "line 3, column 1 ('p'): a percentage must lie"),
+        (
+            "p,y\n0.4,1\n1.5,0\n0.2,0\n",
+            COLUMNS,
+            "line 3, column 1 ('p'): '1.5' is a forecast, and must lie",
+        ),
+        (
+            "p,y\n40,1\n150,0\n",
+            COLUMNS,
+            "line 3, column 1 ('p'): '150' is a forecast, and must lie from 0 to 100",
+        ),
         ("p,y\n0.4,3\n", COLUMNS, "--above X"),
         ("p,y\n0.4,\n", COLUMNS, "column 2 ('y'): every row lacks"),
         ("p,y\n0.4,1\nhigh,0\n", COLUMNS, "line 3"),

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from support import ROOT, shared_data
 from swapenv import Recalibrator, recalibrate
-from swapenv.audits.doubts import doubts_of_meaning, doubts_of_order
+from swapenv.audits.doubts import doubt_of_order, doubts_of_meaning
 from swapenv.cli import app
 
 CASES = ROOT / "tests" / "cases"
@@ -81,13 +81,35 @@ def test_below_is_the_opposite_of_above_in_a_run():
 
 
 @both
-def test_the_wrong_event_gets_a_note(command):
+def test_the_wrong_event_gets_a_note_if_the_user_named_it(command):
     assert (
         "0.0363 in place of 0.8113"
         in report(command, "frost", "--forecast p_frost --outcome low --above 0")["notes"]
     )
-    flags = "--forecast confidence --outcome true_label"
-    assert "--predicted" in report(command, "top-label", flags)["notes"]
+
+
+@both
+def test_an_event_that_was_only_assumed_and_fits_badly_is_refused(command):
+    frost = pd.read_csv(CASES / "frost.csv")
+    table = pd.DataFrame({"p": frost.p_frost, "y": np.where(frost.low > 0, "yes", "no")})
+    assert all(x in refusal(command, table, PLAIN) for x in ("line 2", REVERSED, "--positive yes"))
+    assert report(command, table, f"{PLAIN} --positive no")["brier"] == pytest.approx(0.036335)
+    assert REVERSED in report(command, table, f"{PLAIN} --positive yes")["notes"]
+
+
+@both
+@pytest.mark.parametrize("name", ["confidence", "score"])
+def test_a_confidence_is_not_read_as_a_chance(command, name):
+    table = pd.read_csv(CASES / "top-label.csv").rename(columns={"confidence": name})
+    flags = f"--forecast {name} --outcome true_label"
+    assert all(x in refusal(command, table, flags) for x in ("--predicted", "--positive 1"))
+    brier = ((table[name] - table.true_label) ** 2).mean()
+    assert report(command, table, f"{flags} --positive 1")["brier"] == pytest.approx(brier)
+
+
+def test_a_confidence_is_known_by_its_name_though_it_scores_well():
+    table = "confidence,y|.9,1|.8,1|.6,0"
+    assert "--predicted" in refusal("audit", table, "--forecast confidence --outcome y")
 
 
 def test_forecasts_that_are_right_seldom_raise_a_doubt():
@@ -96,7 +118,7 @@ def test_forecasts_that_are_right_seldom_raise_a_doubt():
         chances = rng.uniform(*sorted(rng.random(2)), (rows, 1))
         outcomes = (rng.random((rows, 1)) < chances).astype(float)
         alarms += REVERSED in str(doubts_of_meaning(chances, outcomes, ["p"]))
-        alarms += len(doubts_of_order(np.arange(rows), outcomes))
+        alarms += bool(doubt_of_order(np.arange(rows), outcomes))
     assert alarms <= 5
 
 
@@ -165,7 +187,7 @@ def test_labels_that_only_start_alike_are_no_doubt():
 @pytest.mark.parametrize(
     ("labels", "flags"),
     [
-        ("resolved|.2,unresolved", "resolved"),
+        ("resolved|.2,unresolved", "resolved --negative unresolved"),
         ("walk-in|.2,scheduled", "walk-in --negative scheduled"),
     ],
 )
@@ -190,7 +212,8 @@ def test_two_bookmakers_are_not_two_classes():
 
 
 def test_pooled_and_unpooled_figures_are_told_apart():
-    text = invoke("recalibrate", "worst-is-not-worst", "--forecast chance --outcome won").stdout
+    flags = "--forecast chance --outcome won --positive 1"
+    text = invoke("recalibrate", "worst-is-not-worst", flags).stdout
     text = " ".join(text.split())
     places = [text.index(x) for x in ("0.0078", "they are pooled", "are not pooled", "0.6222")]
     assert places == sorted(places)
@@ -204,17 +227,22 @@ def test_hidden_harm_is_named_only_if_it_shows(spread, is_said):
     assert ("hides harm" in " ".join(invoke("audit", table, PLAIN).stdout.split())) == is_said
 
 
-def test_rows_that_are_sorted_by_outcome_get_a_note():
+def test_rows_that_are_sorted_by_outcome_are_refused():
     table = pd.read_csv(CASES / "sorted-by-outcome.csv").set_axis(["p", "y"], axis=1)
-    notes = report("recalibrate", table, PLAIN)["notes"]
-    assert LEAK in notes
-    assert "the gain is not real" in notes
-    assert LEAK in report("recalibrate", pd.concat([table] * 5), PLAIN)["notes"]  # by fold
+    assert all(x in refusal("recalibrate", table, PLAIN) for x in (LEAK, "--in-order"))
+    assert LEAK in report("recalibrate", table, f"{PLAIN} --in-order")["notes"]
+    assert LEAK in refusal("recalibrate", pd.concat([table] * 5), PLAIN)  # by fold
     assert LEAK not in report("recalibrate", table.sample(frac=1, random_state=0), PLAIN)["notes"]
     dated = table.assign(day=np.random.default_rng(0).integers(20, size=60))
     assert LEAK not in report("recalibrate", dated, f"{PLAIN} --date day")["notes"]
-    with pytest.warns(UserWarning, match=LEAK):
-        recalibrate(np.full((60, 3), 1 / 3), np.arange(60) // 20, classes=3)
+    dated = table.assign(day=range(60))
+    assert "--known day" in refusal("recalibrate", dated, f"{PLAIN} --date day")
+    told = report("recalibrate", dated, f"{PLAIN} --date day --known day")
+    assert told["after"] == report("recalibrate", table, f"{PLAIN} --in-order")["after"]
+    chances, outcomes = np.full((60, 3), 1 / 3), np.arange(60) // 20
+    with pytest.raises(ValueError, match=f"{LEAK}.*in_order=True"):
+        recalibrate(chances, outcomes, classes=3)
+    assert recalibrate(chances, outcomes, classes=3, in_order=True)[-1].argmax() == 2
 
 
 @pytest.mark.parametrize(
@@ -222,7 +250,7 @@ def test_rows_that_are_sorted_by_outcome_get_a_note():
 )
 def test_real_spells_of_weather_are_no_leak(name, outcome):
     outcomes = pd.read_csv(shared_data(f"forecasts/{name}.csv"))[[outcome]].to_numpy(float)
-    assert doubts_of_order(np.arange(len(outcomes)), outcomes) == []
+    assert doubt_of_order(np.arange(len(outcomes)), outcomes) is None
 
 
 def test_an_outcome_is_not_learnt_before_it_is_known():

@@ -25,8 +25,8 @@ GAMES = pd.DataFrame(
         "won": pd.array((RNG.random(90) < CHANCES**2).astype(int), "Int64"),
     }
 )
-PLAIN = "--forecast p --outcome won"
-DATED, STATE = f"{PLAIN} --date date", "--state state.npz"
+COLUMNS = "--forecast p --outcome won"
+PLAIN, DATED, STATE = f"{COLUMNS} --in-order", f"{COLUMNS} --date date", "--state state.npz"
 
 
 @pytest.fixture(autouse=True)
@@ -83,19 +83,21 @@ def test_several_columns_are_classes_or_models():
     table = GAMES.assign(p_home=CHANCES / 2, p_draw=CHANCES / 2, p_away=1 - CHANCES)
     table["result"] = np.array(["home", "draw", "away", None])[np.arange(90) % 4]
     names = ["p_home", "p_draw", "p_away"]
-    report, out = run(table, "".join(f"--forecast {x} " for x in names) + "--outcome result")
+    report, out = run(
+        table, "".join(f"--forecast {x} " for x in names) + "--outcome result --in-order"
+    )
     wanted = recalibrate(table[names], table.result, classes=3).add_prefix("recalibrated_")
     pd.testing.assert_frame_equal(out[wanted.columns], wanted)
     assert (report["classes"], report["pending"]) == (3, 22)
 
-    report, out = run(table, "--forecast p --forecast p_home --outcome won")
+    report, out = run(table, "--forecast p --forecast p_home --outcome won --in-order")
     assert out.recalibrated.equals(recalibrate(table[["p", "p_home"]], table.won))
     assert report["before"] == min(report["models"].values(), key=lambda x: x["brier_score"])
-    two = "--forecast p_away --forecast p --outcome won"
-    assert "recalibrated" in run(table, f"{two} --models")[1]
+    two = "--forecast p_away --forecast p --outcome won --in-order"
+    assert "recalibrated" in run(table, f"{two} --models --positive 1")[1]
     out = run(table, f"{two} --label 0 --label 1")[1]
     assert out.recalibrated_p.equals(recalibrate(table.p, table.won))
-    report, out = run(table, "--outcome won")
+    report, out = run(table, "--outcome won --in-order")
     assert out.recalibrated.equals(recalibrate(None, table.won))
     assert report["before"] is None
 

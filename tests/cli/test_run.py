@@ -181,11 +181,10 @@ def test_a_seed_fixes_the_run(name):
     assert first["agents"] != other["agents"]
 
 
-def test_scaling_and_everything_left_out_are_stated():
+def test_scaling_and_the_rows_left_out_are_stated():
     flags = "--outcomes rain.csv --column [B]MM --horizon 3"
     text = run(flags).stdout
     assert "[b]mm, scaled from [0, 20] to [0, 1]" in text
-    assert "Skipped as blank: line 4" in text
     assert "stops after 3 of 4 rows" in text
     assert "says nothing" in text
     assert report(flags)["mean_outcome"] == pytest.approx([1.25 / 3])

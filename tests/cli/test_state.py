@@ -90,7 +90,7 @@ def test_what_is_no_change_of_meaning_goes_on():
 
 def test_a_key_that_version_1_stored_with_its_space_is_known(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("swapenv.tables.keys._plain", lambda key, _: f" {key}")
+        patch.setattr("swapenv.recalibration.keys._plain", lambda key, _: f" {key}")
         run(GAMES[:40], KEYED)
     assert run(GAMES, KEYED)[0]["new"] == 50
 
@@ -105,11 +105,11 @@ def test_an_event_is_remembered():
     assert day("k,p,y,s|b,.9,cat,cat", "--key k")[0]["before"]["brier_score"] == pytest.approx(0.01)
 
 
-@pytest.mark.parametrize("label", ["Win", "M", "cancelled", "D"])
+@pytest.mark.parametrize("label", ["Win", "M", "D"])
 def test_a_label_that_the_state_has_not_met_is_refused(label):
     day("k,p,y|a,.4,W|b,.4,L", "--key k --positive W")
     flags = f"--forecast p --outcome y --key k {STATE}"
-    assert f"'{label}' is new to the state" in refusal(f"k,p,y\nc,.4,W\nd,.4,{label}\n", flags)
+    assert f"--negative {label}" in refusal(f"k,p,y\nc,.4,W\nd,.4,{label}\n", flags)
     day(f"k,p,y|c,.4,W|d,.4,{label}", f"--key k --negative {label}")
     day(f"k,p,y|e,.4,W|f,.4,{label}|g,.4,l", "--key k")
     assert load_recalibrator("state.npz").rounds == 7
@@ -202,7 +202,7 @@ COLUMNS = {
     "list": ([[1, 2], None], ["'[1, 2]", ""]),
     "struct": ([{"a": "é"}, {"a": None}], ['\'{"a": "é"}', '\'{"a": null}']),
     "bytes": ([b"a\xff", b"b"], ["a\\xff", "b"]),
-    "half": (np.array([0.5, 2], np.float16), ["0.5", "2"]),
+    "half": (np.array([0.5, 2], np.float16), ["0.5", "2.0"]),
     "duration": (pd.to_timedelta(["1D", "-90.5s"]), ["P1DT0H0M0S", "'-P0DT0H1M30.5S"]),
     "month": (pd.period_range("2020-01", periods=2, freq="M"), ["2020-01", "2020-02"]),
     "quarter": (pd.period_range("2020Q4", periods=2, freq="Q"), ["2020Q4", "2021Q1"]),

@@ -73,7 +73,11 @@ def test_a_guessed_code_page_is_said_and_can_be_named(read):
     with pytest.warns(UserWarning, match="read as cp1252"):
         assert read(data).payoffs[0, 1, 0] == 2
     assert read(data, encoding="cp1250").player_names[0] == "Ciężarówka"
-    for encoding, message in [("utf-8", "line 1, character"), ("x", "Unknown"), (8, "Unknown")]:
+    for encoding, message in [
+        ("utf-8", "line 1: this is not utf-8"),
+        ("x", "Unknown"),
+        (8, "Unknown"),
+    ]:
         with pytest.raises(ValueError, match=message):
             read(data, encoding=encoding)
 
@@ -112,7 +116,7 @@ def test_a_guessed_code_page_is_said_and_can_be_named(read):
         (OUTCOMES.replace("1.5e0", "1,5"), "line 9: expected '}' after the 2 payoffs"),
         (OUTCOMES.replace('"paid"', ""), "line 9: expected the outcome's name"),
         (OUTCOMES.replace('"turn"', '"turn'), "name on line 3 .* is a quote missing"),
-        (b"PK\x03\x04\x00", "zip archive.*as an .nfg file"),
+        (b"PK\x03\x04\x00", "Cannot open.*not a zip file"),
     ],
 )
 def test_a_malformed_file_gets_its_line_and_the_cause(read, text, message):

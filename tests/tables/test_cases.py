@@ -52,16 +52,18 @@ def scored(rounds, brier, worst):
 
 
 RUNS = {
-    "sentinel-9999.csv --column temp": (played(10, 0.799601), "-9999", "lines 4, 9", "--missing"),
+    "sentinel-9999.csv --column temp --not-missing -9999": (played(10, 0.799601),),
     f"sentinel-9999.csv --column temp --missing -9999 {SKIP}": (played(8, 0.5), "2 of 10"),
-    "sentinel-999.csv --column wind": (played(10, 0.796925), "--missing -999 ", "lines 5, 8"),
+    "sentinel-999.csv --column wind --not-missing -999": (played(10, 0.796925),),
     f"sentinel-999.csv --column wind --missing -999 {SKIP}": (played(8, 0.515625), "2 of 10"),
-    "sentinel-99.9.csv --column temp --above 0": (played(10, 0.5), "--missing -99.9 "),
+    "sentinel-99.9.csv --column temp --above 0 --not-missing -99.9": (played(10, 0.5),),
     f"sentinel-99.9.csv --column temp --above 0 --missing -99.9 {SKIP}": (
         played(8, 0.625) | {"ones": 5},
         "2 of 10",
     ),
-    "sentinel-two.csv --column depth": (played(10, 0.710750), "--missing -9999 --missing -8888"),
+    "sentinel-two.csv --column depth --not-missing -9999 --not-missing -8888": (
+        played(10, 0.710750),
+    ),
     f"sentinel-two.csv --column depth --missing -9999 --missing -8888 {SKIP}": (
         played(7, 0.5),
         "3 of 10",
@@ -70,21 +72,21 @@ RUNS = {
     f"gaps-dot-blank.csv --column rate {SKIP}": (played(7, 0.464286), "3 of 10", "4, 6, 9"),
     f"gaps-na.csv --column AAA {SKIP}": (played(6, 0.5), "2 of 8"),
     f"gaps-stars-dashes.csv --column anomaly {SKIP}": (played(7, 0.482143), "3 of 10"),
-    "newest-first.csv --column rain --horizon 4": (played(4, 0.75), "'date'", "--date date"),
+    "newest-first.csv --column rain --horizon 4 --in-order": (played(4, 0.75), "4 of 10"),
     "newest-first.csv --column rain --horizon 4 --date date": (played(4, 0.25), "from 2031-03-01"),
-    "newest-first-dmy.csv --column rain --horizon 4": (played(4, 0.75), "--date day"),
-    "newest-first-dmy.csv --column rain --horizon 4 --date day": (played(4, 0.25), "day/month"),
+    "newest-first-dmy.csv --column rain --horizon 4 --in-order": (played(4, 0.75), "4 of 10"),
+    "newest-first-dmy.csv --column rain --horizon 4 --date day": (played(4, 0.25), "from 28/01"),
     "trace-rain.csv --column rain": (played(10, 0.185), "T is a trace, read as 0: lines 4, 7"),
     "rain.csv --column rain": (RAIN,),
     "ragged-trailing-commas.csv --column rain": (RAIN,),
-    "ragged-short-rows.csv --column rain": (RAIN, "short"),
+    "ragged-short-rows.csv --column rain": (RAIN,),
     **{f"rain.{kind} --column rain": (RAIN,) for kind in ("csv.gz", "zip", "xlsx", "parquet")},
-    "rain-aligned.txt --column rain": (RAIN, "--separator"),
-    "rain-units-row.csv --column rain": (RAIN, "units: line 2", "--lines"),
+    "rain-aligned.txt --column rain": (RAIN,),
+    "rain-units-row.csv --column rain": (RAIN, "units or a rule: line 2", "--lines"),
 }
 AUDITS = {
     "eleven-forecasts.csv --forecast chance --outcome won": (scored(110, 0.160909, 0.038961),),
-    "odds-one-column.csv --forecast odds --outcome won": ({"rounds": 12}, "--odds"),
+    "odds-one-column.csv --forecast odds --outcome won --percent": ({"rounds": 12}, "45 is"),
     "odds-one-column.csv --forecast odds --outcome won --odds": (
         scored(12, 0.202901, 0.095238),
         "1 / odds",
@@ -128,6 +130,23 @@ def test_an_audit(flags):
         ("run --outcomes gaps-dot-blank.csv --column rate", ["line 4", SKIP, "3 row"]),
         ("run --outcomes sentinel-9999.csv --column temp --missing -9999", ["line 4", SKIP]),
         ("run --outcomes ragged-slid-cell.csv --column rain", ["line 5", "4 cell"]),
+        (
+            "run --outcomes sentinel-9999.csv --column temp",
+            ["line 4", "code", "--missing -9999", "--not-missing -9999"],
+        ),
+        (
+            f"run --outcomes sentinel-two.csv --column depth --missing -9999 {SKIP}",
+            ["--missing -8888"],
+        ),
+        ("run --outcomes sentinel-99.9.csv --column temp --above 0", ["line 5", "--missing -99.9"]),
+        ("run --outcomes newest-first.csv --column rain", ["line 3", "--date date", "--in-order"]),
+        ("run --outcomes newest-first-dmy.csv --column rain", ["--date day", "--in-order"]),
+        ("run --outcomes rain.csv --column rain --date date --in-order", ["conflict"]),
+        ("run --in-order", ["--in-order needs a file"]),
+        (
+            "audit odds-one-column.csv --forecast odds --outcome won",
+            ["line 2", "--odds", "--percent"],
+        ),
         (f"audit {BOOK}", ["--odds"]),
         ("audit spam-ham.csv --forecast score --outcome label", ["'ham', 'spam'", "--positive"]),
         ("audit rain.xlsx", ["--forecast NAME"]),

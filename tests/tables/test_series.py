@@ -31,7 +31,7 @@ def read(tmp_path_factory):
 SAVED = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
-    **{name: CLEAN.encode(name) for name in ("utf-32", "cp1252", "mac_roman", "cp850")},
+    **{name: CLEAN.encode(name) for name in ("utf-32", "cp1252")},
     "big-endian mark": ("\ufeff" + CLEAN).encode("utf-16-be"),
     "windows lines": CLEAN.replace("\n", "\r\n") + "\x1a",
     "old mac lines": CLEAN.replace("\n", "\r"),
@@ -49,7 +49,6 @@ SAVED = {
     "declared separator": "sep=:\n" + CLEAN.replace(",", ":"),
     "title": "Rain, by day; 2012\n\n" + CLEAN,
     "title that is the name": "Höhe mm\n" + CLEAN,
-    "title that is the name, over a year": "Höhe mm,,\n2012,,\n" + CLEAN,
     "padded title": "Höhe mm;;\n;;\n" + GERMAN,
     "title with a stray quote": '"Rain\n' + CLEAN,
     "notes that hold the name": "year,2012\nvariable,Höhe mm\nsource,gauge\n" + CLEAN,
@@ -76,12 +75,20 @@ def test_a_saved_form_reads_as_the_clean_file(read, form):
 
 
 @pytest.mark.parametrize(
-    ("name", "page"), [("осадки", "cp1251"), ("deszcz ś", "cp1250"), ("降水量", "cp932")]
+    ("name", "page"),
+    [("осадки", "cp1251"), ("deszcz ś", "cp1250"), ("降水量", "cp932"), ("Höhe", "mac_roman")],
 )
-def test_the_columns_name_settles_the_code_page(read, name, page):
+def test_another_code_page_is_named_by_the_user(read, name, page):
     content = f"day;{name}\n1;0,5\n".encode(page)
-    assert page in read(content, name).notes[0]
+    with pytest.raises(ValueError, match="--encoding"):
+        read(content, name)
     assert read(content, name, encoding=page).outcomes[:, 0].tolist() == [0.5]
+
+
+@pytest.mark.parametrize("form", ["£{}", "{} €", "{}°C", "1\xa000{}"])
+def test_a_small_file_from_windows_is_no_riddle(read, form):
+    text = "a;x\n" + "".join(f"r;{form.format(n)}\n" for n in (2, 3, 6))
+    assert read(text.encode("cp1252"), "x").outcomes[:, 0].tolist() == [0, 0.25, 1]
 
 
 @pytest.mark.parametrize(
@@ -101,13 +108,13 @@ def test_above_is_strict_and_says_when_it_splits_nothing(read):
 def test_values_within_the_unit_range_are_not_scaled(read):
     series = read("p\n25%\n50 %\n", "p")
     assert (series.outcomes[:, 0].tolist(), series.formula) == ([0.25, 0.5], "p, unscaled")
-    assert "Percentages" in series.notes[0]
+    assert "45% is 0.45" in series.notes[0]
 
 
-def test_whatever_is_passed_over_is_noted(read):
-    assert read("Title\nx\n1\n\n0\n\n", "x").notes == [
-        "The header is on line 2; the text above is not read. --header names another.",
-        "Skipped as blank: line 4.",
+def test_whatever_text_is_passed_over_is_noted(read):
+    assert read("Title\nx\n1\n\n# moved\n0\n\n", "x").notes == [
+        "The header is on line 2; --header names another.",
+        "Left out as a comment or a repeat of the header: line 5. --lines names the lines of data.",
     ]
 
 
@@ -115,37 +122,40 @@ def test_whatever_is_passed_over_is_noted(read):
     ("content", "options", "high"),
     [
         ("a,x\n0,0\n0,1.234\n", {}, "1.234"),
-        ("a;x\n0;0\n0;1,234\n", {}, "1.234"),
-        ('a,x\n0,0\n0,"1,234"\n', {}, "1234"),
-        ('x\n0\n"1,234"\n', {}, "1234"),
+        ("a;x\n0;0,0\n0;1,234\n", {}, "1.234"),
+        ('a,x\n0,0.0\n0,"1,234"\n', {}, "1234"),
+        ('a,x\n0,0\n0,"1,234"\n0,"1,000,000"\n', {}, "1000000"),
+        ('x\n0\n"1,234"\n', {"decimal": "."}, "1234"),
         ('a,x\n0,0\n0,"1,234"\n', {"decimal": ","}, "1.234"),
         ("a\tx\n0\t0\n0\t1.234\n", {"decimal": "."}, "1.234"),
         ("a\tx\n0\t0\n0\t1.234\n", {"decimal": ","}, "1234"),
     ],
 )
-def test_the_separator_or_the_flag_settles_the_decimal_mark(read, content, options, high):
+def test_another_cell_or_the_flag_settles_the_decimal_mark(read, content, options, high):
     assert f"[0, {high}]" in read(content, "x", **options).formula
 
 
 @pytest.mark.parametrize(
-    ("content", "column", "note"),
+    "content",
+    ["a;x\n1;700\n2;1,234", 'a,x\n1,700\n2,"1,234"', "a\tx\n1\t7\n2\t1.234", "x\n7\n1.234"],
+)
+def test_a_number_that_reads_two_ways_is_refused(read, content):
+    with pytest.raises(ValueError, match=r"line 3.*'1.234'.*--decimal \. or --decimal ,"):
+        read(content, "x")
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "line", "wanted"),
     [
-        ("x\n2\n3\n0.5\n5.5\n", "x", "sum of all the rows above: line 5"),
-        ("a,x\nTotal,9\n1,2\n2,3\n", "x", "like a summary: line 2"),
-        ("a,x\n1,2\n#2,9\n3,3\n", "x", "starting with #: line 3"),
-        ("a;x\n1;1,234\n2;700\n", "x", "1,234 is read as a decimal"),
-        ('a,x\n1,"1,234"\n2,700\n', "x", "1,234 is read as 1234; --decimal"),
-        ("0\n1\n0\n", "0", "Line 1 is taken as the header"),
+        ("0\n1\n0\n", "0", 1, [1, 0]),
+        ("x,,\n2012,,\na,x,b\n1,1,1\n2,0,2\n", "x", 3, [1, 0]),
+        ("a,x\n1,0\n\na,b,x\n3,4,1\n", "x", 4, [1]),
     ],
 )
-def test_a_doubtful_reading_is_noted(read, content, column, note):
-    (only,) = read(content, column).notes
-    assert note in only
-
-
-def test_a_value_is_not_taken_for_a_header(read):
-    with pytest.raises(ValueError, match=r"line 3.*Add a header"):
-        read("a,5\nb,3\nc,1\nd,7\n", "1")
+def test_a_header_that_is_in_doubt_is_named_by_the_user(read, content, column, line, wanted):
+    with pytest.raises(ValueError, match=f"--header {line}"):
+        read(content, column)
+    assert read(content, column, header=line).outcomes[:, 0].tolist() == wanted
 
 
 def test_an_exact_name_beats_a_loose_one(read):
@@ -155,36 +165,34 @@ def test_an_exact_name_beats_a_loose_one(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("a,x\n1,2\n3,\n", "line 3, column 2 .'x'.: the cell is empty"),
-        ('x\n1\n""\n0\n', "line 3, column 1.*empty"),
+        ("a,x\n1,2\n3,\n", "line 3, column 2 .'x'.: '' is a missing value"),
+        ('x\n1\n""\n0\n', "line 3, column 1.*missing"),
         ("Title\n\na,x\n1,2\n\n3,NA\n", "line 6, column 2.*'NA' is a missing value"),
         ('a,x\n"two\nlines",2\n3,nan\n', "line 4, column 2.*'nan'"),
-        ("a,x\n1,2\n3,1e999\n", "line 3.*not a finite number"),
+        ("a,x\n1,2\n3,1e999\n", "line 3.*not a number"),
         ("a,x\n1,0.0\n3,Q\n", "line 3.*'Q'"),
         ("a,x\n1,1_000\n3,1\n", "line 2.*'1_000'"),
         ("a,x\n1,10²\n3,1\n", "line 2.*'10²'"),
-        ("a,x\n1,yes\n2,no\n3,maybe\n", "line 4.*'maybe' is not yes/no"),
-        ("a,x\n1,2 mm\n2,3 cm\n", "line 2.*one unit throughout"),
+        ("a,x\n1,yes\n2,no\n3,maybe\n", "line 4.*'maybe' is not a number, or yes/no"),
+        ("a,x\n1,2 mm\n2,3 cm\n", "line 3.*one unit throughout"),
         ("a,x\n1,NA\na,x\n3,4\n", "line 2.*'NA'"),
-        ("a,x\n1,2\nb,x\n3,4\n", "line 3.*second header"),
-        ("a,x\n1,2\n\na,b,x\n3,4,5\n", "line 4.*3 cell"),
-        ("a,x,b\nBern,2,3\n4,5\n", "line 3.*2 cell.*header has 3"),
-        ("a,b,x,note\nRome,5,0,\nWashington, DC,20,1,\n", "line 3.*5 cell.*header has 4"),
+        ("a,x\n1,2\nb,x\n3,4\n", "line 3.*'x' is not a number"),
+        ("a,x,b\nBern,2,3\n4,5\n", "line 3.*2 cell.*header 3.*slid"),
+        ("a,b,x,note\nRome,5,0,\nWashington, DC,20,1,\n", "line 3.*5 cell.*header 4.*slid"),
         ("a,x,\n1,200,\n2,1,500\n", "line 3.*quotes"),
-        ("a,x\n1,45%\n2,10\n", "line 3.*among percentages"),
+        ("a,x\n1,45%\n2,10\n", "line 3.*lacks the unit '%'"),
         ("a,x\nJan,2\nFeb,3\nTotal rain (mm),6\n", "line 4.*summary"),
         ("a,x\n1,2,5\n", "line 2.*3 cell.*quotes"),
-        ('x,a\n1,"oops\n2,b\n3,c"\n', "line 2.*swallows line 3"),
+        ('x,a\n1,"oops\n2,b\n3,c"\n', "line 2.*swallows the rows below"),
         ("a;x\n1;0.5\n2;0.25\n3;0,5\n", "line 4.*decimal mark"),
-        ("a\tx\n1\t7\n2\t1.234\n", "line 3.*1.234 or 1234.*--decimal"),
-        ("x\n1,234\n700\n", "line 2.*1234 or 1.234.*--decimal"),
-        ("x,a,x\n1,2,3\n", "line 1, column 1.*column 3 has the same name"),
+        ('a,x\n1,2\n"3,4\n5,6\n', "line 3.*never closed"),
+        ("x,a,x\n1,2,3\n", "line 1: columns 1 and 3 are both called"),
         ("a,x\n1,5\n2,5\n", "every value is 5.*--above"),
         ("a,x\n", "line 1.*no rows"),
         ("Title\nday,xx\n1,2\n", "no column 'x'. Line 2 holds: 'day', 'xx'. Did you mean 'xx'"),
         ("a~x\n1~2\n", "no column 'x'.*--separator"),
         ("", "holds no table"),
-        (b"\xef\xbb\xbfx\n1\n2\xff\n", "line 3, character 2.*not utf-8.*--encoding"),
+        (b"x\n1\n2\x81\n", "line 3: this is not cp1252.*--encoding"),
         (b"PK\x03\x04\x14\x00", "Cannot open.*cut short"),
         pytest.param('x,a\n1,"' + "z" * 200_000, "line 2.*unclosed quote", id="endless cell"),
     ],
@@ -212,7 +220,7 @@ def test_several_columns_make_a_box(read):
     series = read(text, "wind", "Rain", "wet")
     assert (str(series.space), series.names) == ("the box [0, 1]^3", ["wind", "rain", "wet"])
     assert series.outcomes.tolist() == [[0, 0, 0], [1, 1, 1], [0.5, 0.25, 1]]
-    assert len(series.notes) == 2  # once each, not once a column
+    assert len(series.notes) == 1  # once each, not once a column
     assert read(text, "rain", "wind", above=[4]).outcomes.T.tolist() == [[0, 1, 0], [0, 1, 1]]
     assert read(text, "rain", "wind", above=[1, 6]).outcomes.T.tolist() == [[0, 1, 1], [0, 1, 0]]
 
@@ -229,11 +237,10 @@ def test_a_saved_form_gives_the_same_labels(read, form):
 @pytest.mark.parametrize(
     ("cells", "space", "played", "note"),
     [
-        ("sun|Rain|rain| rain |sun", None, "sun rain rain rain sun", "one label: 'Rain', 'rain'"),
-        ("EU|NA|EU|NA", None, "EU NA EU NA", "may be a gap: 'NA', lines 3, 5"),
-        ("sun|fog|" * 7 + "fog.", None, "sun fog " * 7 + "fog.", "may be a slip: line 16"),
+        ("sun|Rain|rain| rain |sun", None, "sun rain rain rain sun", None),
+        ("sun|fog|" * 7 + "fig", None, "sun fog " * 7 + "fig", "occur once: line 16"),
         ("F|N|N|F", None, "F N N F", None),
-        ("10|2|2.0|2|10", "simplex", "10 2 2 2 10", "one label: '2', '2.0'"),
+        ("10|2|2.0|2|10", "simplex", "10 2 2 2 10", None),
         ("good|average|poor|" * 2, None, "good average poor " * 2, None),
         ("1|X|2|" * 2, "simplex", "1 X 2 " * 2, None),
         ("yes|no|" * 2, "simplex", "yes no " * 2, None),
@@ -259,17 +266,18 @@ def test_columns_of_shares_make_a_simplex(read):
 @pytest.mark.parametrize(
     ("content", "columns", "options", "message"),
     [
-        ("a,x\n1,sun\n2,\n3,fog\n", "x", {}, "line 3.*empty"),
+        ("a,x\n1,sun\n2,\n3,fog\n", "x", {}, "line 3.*missing"),
         ("a,x\n1,sun\nb,x\n3,fog\n", "x", {}, "line 3.*second header"),
+        ("x\nsun\nfog\nfog\nfog.\n", "x", {}, "line 5.*another spelling.*--not-missing fog."),
         ("a,x\n1,sun\n2,sun\n", "x", {}, "two or more"),
         ("x\nsun\nfog\nfog\nTotal\n", "x", {}, "line 5.*'Total'"),
-        ('x,a\nsun,"oops\nfog,b\nsun,c"\nfog,d\nfog,e\nsun,f\n', "x", {}, "swallows line 3"),
+        ('x,a\nsun,"oops\nfog,b\nsun,c"\nfog,d\nfog,e\nsun,f\n', "x", {}, "line 2.*swallows"),
         ("a,x\n1,sun\n2,fog\n", "ax", {}, "line 2, column 2.*played alone"),
         ("a,x\n1,sun\n2,fog\n", "x", {"above": [0]}, "without --above"),
         ("r\n1\nX\n2\nX\n1\n", "r", {}, "line 3.*--space simplex"),
         ("a,x,b\n1,2,3\n", ["a,x"], {}, "a flag of its own"),
         ("a,x\n1,2\n3,4\n", "az", {}, "no column 'z'"),
-        ("a,x\n1,2\n3,4\n", "ax", {"above": [1, 2, 3]}, "once for each of the 2"),
+        ("a,x\n1,2\n3,4\n", "ax", {"above": [1, 2, 3]}, "once for each of 2"),
         ("a,x\n1,2\n3,4\n", "x", {"above": [1], "space": "simplex"}, "in a box"),
         ("a,x\n0,1\n0,4\n", "ax", {"space": "simplex"}, r"line 3, column 2.*\[0, 1\]"),
         ("a,x\n0,1\n0.5,0.4\n", "ax", {"space": "simplex"}, "line 3.*sum to 0.9"),
@@ -299,7 +307,7 @@ def test_written_tables_read_back_equal(read, rows, separator, mark, encoding):
     text = io.StringIO()
     cells = [(label, repr(value).replace(".", mark)) for label, value in rows]
     csv.writer(text, delimiter=separator).writerows([("label", "x"), *cells])
-    series = read(text.getvalue().encode(encoding), "x")
+    series = read(text.getvalue().encode(encoding), "x", lines="2-")  # a row may be the others' sum
     assert series.outcomes[:, 0].tolist() == [value for _, value in rows]
 
 
@@ -328,4 +336,4 @@ def test_published_files_read_as_the_standard_library_reads_them(name, column):
     with path.open(encoding="utf-8", newline="") as file:
         cells = [row[column] for row in csv.DictReader(file)]
     wanted = [float({"TRUE": 1, "FALSE": 0}.get(cell, cell)) for cell in cells]
-    assert read_series(path, column).outcomes[:, 0].tolist() == wanted
+    assert read_series(path, column, in_order=True).outcomes[:, 0].tolist() == wanted

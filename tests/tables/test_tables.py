@@ -19,7 +19,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swapenv.core import source
-from swapenv.tables import cutting, parquet, text_table
 from swapenv.tables.forecasts import read_forecasts
 
 DAYS = [dt.date(2031, 1, 29) + dt.timedelta(n) for n in range(5)]
@@ -101,7 +100,6 @@ SAVED = {
     "markdown": aligned("| {} | {} | {} |").replace("\n", "\n|---|--:|:--|\n", 1),
     "units": CLEAN.replace("\n", "\n(UTC),m3/s,\n", 1),
     "units of one letter": CLEAN.replace("\n", "\n,m,-\n", 1),
-    "units that are none": CLEAN.replace("\n", "\n,-,-\n", 1),
     "two files joined": CLEAN.replace("2031-02-01", "\ufeffdate,x,won\n2031-02-01"),
     "comments": CLEAN.replace("2031-02-01", "# gauge moved, twice, by a, b\n2031-02-01")
     + "# end\n",
@@ -123,22 +121,47 @@ def test_a_saved_form_reads_as_the_clean_file_in_both_commands(save, read, form)
 @pytest.mark.parametrize(
     ("form", "flag", "options", "wanted"),
     [
-        ("hidden sheet", "--sheet", {"sheet": "old"}, [0.3]),
+        ("cover sheet", "--sheet", {"sheet": "data"}, VALUES),
         ("subtotal", "--lines", {"lines": "3-5", "above": [1]}, [0, 0, 1]),
-        ("units of one letter", "--lines 2-", {"lines": "2-", "skip_missing": True}, VALUES),
-        ("spaces", "--separator", {"separator": "space"}, VALUES),
+        ("units of one letter", "--lines", {"lines": "2-", "skip_missing": True}, VALUES),
         ("ruled", "--header", {"header": 2}, VALUES),
     ],
 )
-def test_a_guess_names_the_flag_that_overrides_it(read, form, flag, options, wanted):
+def test_a_note_names_the_flag_that_overrides_it(read, form, flag, options, wanted):
     assert flag in read(SAVED[form])[1]
     values, notes = read(SAVED[form], **options)
     assert (values, flag in notes) == (wanted, False)
 
 
+@pytest.mark.parametrize(
+    ("content", "part"),
+    [
+        (book(Old=OTHER, New=ROWS), "new"),
+        (zipped({"old.csv": "x\n0.3", "new.csv": CLEAN}), "new.csv"),
+        (zipped({"old.xlsx": book(Data=OTHER), "new.xlsx": book(Data=ROWS)}), "new.xlsx"),
+        (zipped({"a.xlsx": book(Old=OTHER, New=ROWS)}), "New"),
+    ],
+    ids=["sheets", "files", "workbooks", "zipped sheets"],
+)
+def test_of_two_tables_with_the_columns_the_user_chooses(read, content, part):
+    with pytest.raises(ValueError, match=f"(?i)each of .*'{part}'.*--sheet"):
+        read(content)
+    assert read(content, sheet=part)[0] == VALUES
+
+
+def test_a_hidden_sheet_is_read_only_by_name(read):
+    assert read(SAVED["hidden sheet"], sheet="old")[0] == [0.3]
+
+
+def test_a_small_archive_never_passes_for_text(read):
+    for rows in range(1, 40):
+        assert read(gzip.compress(b"x\n" + b"0.5\n" * rows))[0] == [0.5] * rows
+
+
 def test_flags_reach_a_header_or_a_separator_that_is_not_sought(read):
     assert read("notes\n" * 300 + CLEAN, header=301)[0] == VALUES
     assert read(CLEAN.replace(",", "~"), separator="~")[0] == VALUES
+    assert read(SAVED["spaces"], separator="space")[0] == VALUES
     assert read(SAVED["parquet"], lines="3-4")[0] == VALUES[1:3]
 
 
@@ -149,10 +172,11 @@ def test_a_workbooks_numbers_never_read_two_ways(read):
         read(sheet)
 
 
-def test_a_blank_in_aligned_text_is_a_gap_and_does_not_slide(read):
+def test_a_blank_in_aligned_text_does_not_slide(read):
     rows = [("place", "x", "y"), ("New York", 0.5, 1), ("Rome", "", 1), ("Bern", 0.25, 0)]
     text = "".join("{:<9}{:>6}{:>6}\n".format(*row) for row in rows)
-    assert read(text, skip_missing=True)[0] == [0.5, 0.25]
+    with pytest.raises(ValueError, match=r"line 3.*2 cell.*NA for a gap"):
+        read(text, skip_missing=True)
     with pytest.raises(ValueError, match=r"line 4.*2 cell"):
         read("a x y\n10 0.5 1\n20 1 1\n30 1\n40 0 0\n")
 
@@ -164,15 +188,15 @@ def test_a_blank_in_aligned_text_is_a_gap_and_does_not_slide(read):
         (SAVED["workbook"][:900], {}, "Cannot open"),
         (SAVED["parquet"][:-30], {}, "Cannot open"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "Cannot open"),
-        (b"\x28\xb5\x2f\xfd\0", {}, "Zstandard archive"),
-        (zipped({}), {}, "holds no file"),
+        (b"\x28\xb5\x2f\xfd\0", {}, "not text, but application/zstd"),
+        (zipped({}), {}, "holds no table"),
         (zipped({"a.csv": "y\n1", "b.csv": "z\n1"}), {}, r"\(a.csv\) has no column.*'b.csv'"),
         (book(A=ROWS, B=[]), {"sheet": "C"}, "Choose from: A, B"),
-        (book(A=[*ROWS[:3], (DAYS[0], "#DIV/0!", 1)], B=[]), {}, "sheet 'A', line 4, column 2"),
+        (book(A=[*ROWS[:3], (DAYS[2], "#DIV/0!", 1)], B=[]), {}, "sheet 'A', line 4, column 2"),
         (arrow(y=[1]), {}, "no column 'x'.*'y'"),
-        (arrow(x=[[0.5]]), {}, "column of its own"),
+        (arrow(x=[[0.5]]), {}, "line 2.*not a number"),
         (arrow(x=[0.5, None, np.nan]), {}, "line 3.*--skip-missing to leave out the 2"),
-        (CLEAN, {"sheet": "A"}, "--sheet is for"),
+        (CLEAN, {"sheet": "A"}, "no sheet or file.*Leave out --sheet"),
         (CLEAN, {"lines": "5"}, "--lines takes"),
         (CLEAN, {"lines": "9-"}, "no row is in --lines"),
         (CLEAN, {"header": 40}, "no table on line 40"),
@@ -181,8 +205,8 @@ def test_a_blank_in_aligned_text_is_a_gap_and_does_not_slide(read):
         (CLEAN, {"date": "when"}, "no column 'when'"),
         (CLEAN, {"positive": "7"}, "--positive '7' is in no row"),
         (column("NA|"), {"skip_missing": True}, "every row lacks"),
-        (column("1|0|T"), {}, "true, or a trace"),
-        (column("5k|700"), {}, "'5k' has a unit that other cells lack"),
+        (column("1|0|T"), {}, "line 4.*'T' is not a number"),
+        (column("5k|700"), {}, "'700' lacks the unit 'k'"),
         (column("$5|€7"), {}, "one unit throughout"),
         ("a,x,note\n1,5,\n2,7,dry\n3,1,500,\n", {}, "line 4.*4 cell"),
         ("a,x,note\n1,5\n2,7\n3,6\n4,8,dry\n5,1,500\n", {}, "line 6.*3 cell"),
@@ -206,11 +230,12 @@ def test_without_the_extra_the_error_says_what_to_install(read, monkeypatch, for
 
 def test_what_unpacks_past_the_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(source, "MAX_BYTES", 2**20)
-    monkeypatch.setattr(parquet, "MAX_CELLS", 1000)
+    monkeypatch.setattr("swapenv.tables.read.MAX_PARQUET_CELLS", 1000)
     large = b"x\n" + b"1\n" * 2**19
     for packed in (
         *(each.compress(large) for each in (gzip, bz2, lzma)),
         *(tarred(large), zipped({"a.csv": large}), zipped({"a.csv.gz": gzip.compress(large)})),
+        zipped({f"{n}.gz": gzip.compress(large[: 2**19]) for n in range(3)}),
         book(Data=[["x"], *[["long " * 6000]] * 40]),
     ):
         with pytest.raises(ValueError, match="unpacks to over 1 MiB"):
@@ -239,14 +264,15 @@ def test_a_damaged_file_gives_outcomes_or_a_message(read, form, share, cut, junk
     assert 0 <= min(values) <= max(values) <= 1
 
 
-def test_batches_blocks_and_samples_change_nothing(read, monkeypatch):
+def test_one_wide_row_cannot_fill_the_memory(read):
+    with pytest.raises(ValueError, match="cells, over the limit"):
+        read("x,y\n" + "1\n" * 20_000 + "1" + "," * 20_000)
+
+
+def test_lines_are_counted_past_cells_of_several_lines(read):
     values = np.random.default_rng(0).integers(0, 9, 500) / 8
-    rows = [f'{DAYS[0] - dt.timedelta(n)},{x},"a\r\nb"' for n, x in enumerate(values)]
-    text = "\r\n".join(["date,x,note", *rows, "2000-01-01,NA,", "", "Source: none"])
-    wanted = read(text, skip_missing=True)
-    assert wanted[0] == values.tolist()
-    assert all(each in wanted[1] for each in ("out: line 1002", "footer: line 1004", "newest"))
-    monkeypatch.setattr(text_table, "_BATCH", 7)
-    monkeypatch.setattr(text_table, "SAMPLE_ROWS", 4)
-    monkeypatch.setattr(cutting, "_BLOCK", 64)
-    assert read(text, skip_missing=True) == wanted
+    rows = [f'{DAYS[0] + dt.timedelta(n)},{x},"a\r\nb"' for n, x in enumerate(values)]
+    text = "\r\n".join(["date,x,note", *rows, "2040-01-01,NA,", "", "Source: none"])
+    played, notes = read(text, skip_missing=True)
+    assert played == values.tolist()
+    assert all(each in notes for each in ("rows: line 1002", "footer: line 1004"))

@@ -1,0 +1,140 @@
+"""A table from text: CSV and its kin, or columns aligned by spaces."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from swapenv.tables.columns import MAX_CELLS, Columns, Table, check_size
+from swapenv.tables.header import (
+    MAX_HEADER_LINE,
+    NoTableError,
+    Row,
+    find_columns,
+    find_header,
+    top_rows,
+)
+from swapenv.tables.numbers import is_figure
+from swapenv.tables.reading import Reading
+from swapenv.tables.rows import data_rows
+from swapenv.tables.shapes import check_shapes
+from swapenv_agents.arrays import Ints
+
+# No cell holds either. The first parts a sheet's cells, and the second those of aligned text.
+SHEET_SEPARATOR, _WIDE_GAP = "\x1e", "\x1f"
+_SEPARATORS = ",;\t|"
+
+
+def read_text(
+    source: str, text: str, separator: str | None, reading: Reading, names: Sequence[str]
+) -> Columns:
+    import pandas as pd
+
+    text = re.sub(r"\n +(?=\n|$)", "\n", text)
+    text, header = _with_header(source, text, separator, reading, names)
+    places = find_columns(source, header.line, header.cells, names)
+    is_aligned = header.separator in (" ", _WIDE_GAP)
+    body = text.split("\n", header.line - 1)[-1]
+    is_quoted = body.startswith('"')
+    if len(header.cells) == 1 and not (separator or is_quoted):
+        header = header._replace(separator=_WIDE_GAP)  # so a comma is part of a number
+    data = body.encode("utf-8", "backslashreplace")
+    lines, widths = _layout(source, data, header)
+    check_size(source, len(lines) * widths.max(), MAX_CELLS)
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(data),
+            sep=header.separator,
+            names=range(widths.max()),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        ).set_axis(lines)
+    except pd.errors.ParserError:
+        raise ValueError(f"{source}, line {lines[-1]}: a quote is never closed.") from None
+
+    wanted = reading.line_range
+    rows = np.flatnonzero((lines > header.line) & (lines >= wanted.start) & (lines < wanted.stop))
+    table = Table(source, header.cells, cells.iloc[rows], reading, header.separator)
+    if header.line > 1 and reading.header is None:
+        table.notes.append(f"The header is on line {header.line}; --header names another.")
+    columns = {name: table.column(index) for name, index in places.items()}
+    columns = data_rows(columns, widths[rows])
+    first = columns[names[0]]
+    if not len(first):
+        problem = "no row is in --lines" if reading.lines else "the header has no rows below it"
+        raise NoTableError(table.error(header.line, first.index, f"{problem}. Add the outcomes."))
+    check_shapes(columns, widths[lines.searchsorted(first.lines)], is_aligned, is_quoted)
+    return columns
+
+
+def _with_header(
+    source: str, text: str, separator: str | None, reading: Reading, names: Sequence[str]
+) -> tuple[str, Row]:
+    """The text, with single separators if it was aligned, and its header."""
+    first = reading.header or 1
+    count = first + 2 * MAX_HEADER_LINE
+    top = "\n".join(text.split("\n", count)[:count])
+    declared = re.match(r'"?sep=([\t -~])"?\n', top)  # for Excel
+    separators = separator or (declared[1] if declared else _SEPARATORS)
+    candidates: list[Row] = []
+    for each in _dialects(separators, may_be_aligned=separator in (None, " ")):
+        lines = io.StringIO(_plain(top, each)).readlines()
+        rows = [_uncommented(row) for row in top_rows(lines, each, first)]
+        if each in (" ", _WIDE_GAP):
+            rows = [row for n, row in enumerate(rows) if _is_aligned(row, rows[n + 1 : n + 21])]
+        header = find_header(source, rows, names, reading.header)
+        if header:
+            return _plain(text, each), header
+        candidates += [row for row in rows if row.size and reading.header in (None, row.line)]
+    if not candidates:
+        where = f" on line {reading.header}" if reading.header else ""
+        raise NoTableError(f"{source} holds no table{where}. It needs a header, with rows below.")
+    # The likeliest header, whose names the error will list.
+    return text, max(candidates, key=lambda row: (not any(map(is_figure, row.cells)), row.size))
+
+
+def _dialects(separators: str, may_be_aligned: bool) -> Iterator[str]:
+    """In aligned text, a cell ends at two spaces, or else at one."""
+    if separators != " ":
+        yield separators
+    if may_be_aligned:
+        yield from (_WIDE_GAP, " ")
+
+
+def _plain(text: str, separator: str) -> str:
+    """Aligned text with one `separator` between its cells. Other text stays as it is."""
+    if separator not in (" ", _WIDE_GAP):
+        return text
+    gap = re.compile(r"\s+" if separator == " " else r"\s\s+")
+    return "\n".join(gap.sub(separator, line.strip()) for line in text.split("\n"))
+
+
+def _uncommented(row: Row) -> Row:
+    """NumPy, among others, writes the header as a comment."""
+    if row.separator in (" ", _WIDE_GAP) and row.cells[:1] == ["#"]:
+        return row._replace(cells=row.cells[1:])
+    return row._replace(cells=[cell.removeprefix("# ") for cell in row.cells])
+
+
+def _is_aligned(row: Row, below: list[Row]) -> bool:
+    """Whether most rows `below` fit it. Those with a cell to spare are refused later."""
+    fits = [len(each.cells) - len(row.cells) in (0, 1) for each in below if each.size]
+    return row.size > 1 and 2 * sum(fits) > len(fits)
+
+
+def _layout(source: str, data: bytes, header: Row) -> tuple[Ints, Ints]:
+    """Each row's line and its number of cells, from the header on. pandas tells neither."""
+    text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
+    reader = csv.reader(text, delimiter=header.separator, skipinitialspace=True)
+    pairs = ((reader.line_num, len(row)) for row in reader)
+    try:
+        ends, widths = np.fromiter(itertools.chain.from_iterable(pairs), np.int64).reshape(-1, 2).T
+    except csv.Error as error:
+        line = header.line + reader.line_num - 1
+        raise ValueError(f"{source}, line {line}: {error}. Look for an unclosed quote.") from None
+    return header.line + np.append(0, ends[:-1]), widths
