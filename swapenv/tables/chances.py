@@ -46,7 +46,8 @@ def are_percentages(
     is_said = fill_100 or columns[0].reading.percent
 
     def judge(column: Column, values: Floats) -> bool | None:
-        if any(cell[-1] == "%" for cell in column.cells) or not (is_said or values.any()):
+        has_signs = column.cells[values.argmax()].endswith("%")  # then all but the zeros have one
+        if has_signs or not (is_said or values.any()):
             return None
         is_large = is_outside(values) & (values > 0)
         # A stray 1.5 among fractions is a slip, and must not shrink the whole column.

@@ -48,7 +48,7 @@ class Table:
 
     def rows(self, lines: Ints) -> Iterator[tuple[str, ...]]:
         """The rows on these lines, with their cells as they were written."""
-        cells = self.cells.loc[lines]
+        cells = self.cells.iloc[self.cells.index.searchsorted(lines)]  # loc would hash every line
         return zip(*(self.spell(cells[n]).tolist() for n in range(len(self.names))), strict=True)
 
     def error(self, line: int, index: int, problem: str) -> ValueError:
@@ -92,6 +92,8 @@ class Column:
         return replace(self, cells=self._map(change, object))
 
     def take(self, rows: Mask | Ints | slice) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self  # as it mostly is, which spares a copy
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
     def note(self, text: str) -> None:

@@ -137,7 +137,7 @@ def _are_alike(first: str, second: str) -> bool:
 
 def _bare(cell: str) -> tuple[float, str]:
     """The label of a word without its markup. In a short one, as in A-, a sign has a meaning."""
-    word = _MARKUP.sub("", cell)
+    word = _MARKUP.sub("", unicodedata.normalize("NFC", cell))
     return key_of(word if len(word) > 2 and word.isalpha() else cell)
 
 

@@ -128,14 +128,17 @@ def read_values(column: Column, advice: str) -> Floats:
 
 def _check_units(column: Column, values: Floats) -> None:
     """All must have one unit, though a currency's sign is often left out after the first row."""
-    units = column.take(values != 0).respelled(_unit_of)
-    usual = next(filter(None, units.cells), None)
-    if usual is not None:
-        is_other = ~np.isin(units.cells, [usual, ""] if _is_currency(usual) else [usual])
-        problem = f"lacks the unit {usual!r} that other cells have. Use one unit throughout."
-        column.take(values != 0).refuse(is_other, problem)
-        meaning = "45% is 0.45" if usual == "%" else f"the unit {usual!r} is ignored"
-        column.note(f"In {column.name}, {meaning}.")
+    column = column.take(values != 0)
+    units = column.respelled(_unit_of).cells
+    unit = next(filter(None, units), None)
+    if unit is None:
+        return
+    is_other = ~np.isin(units, [unit, ""] if _is_currency(unit) else [unit])
+    if 2 * is_other.sum() > len(units):
+        column.refuse(units == unit, "has a unit that most cells lack. Use one unit throughout.")
+    column.refuse(is_other, f"lacks the unit {unit!r} of other cells. Use one unit throughout.")
+    meaning = "45% is 0.45" if unit == "%" else f"the unit {unit!r} is ignored"
+    column.note(f"In {column.name}, {meaning}.")
 
 
 def _unit_of(cell: str) -> str:

@@ -39,16 +39,20 @@ def data_rows(columns: Columns, widths: Ints) -> Columns:
     start = int(is_filled[is_row.argmax()].argmax()) if not table.names[0] else 0
     wanted = {column.index: column for column in columns.values()}
     headings = [wanted.get(n) or table.column(n) for n in range(len(table.names))[start:][:2]]
-    values = [column for name, column in columns.items() if name != table.reading.date]
-    rows = np.flatnonzero(is_row)
+    headings = [column.take(is_row) for column in headings]
+    columns = take(columns, is_row)
     for role, find in _ROLES[: 1 if table.reading.lines else None]:
-        if len(rows):
-            is_found = find([x.take(rows) for x in headings], [x.take(rows) for x in values])
-            if is_found.any():
-                where = line_list(values[0].lines[rows[is_found]])
-                table.notes.append(f"Left out as {role}: {where}. --lines names the lines of data.")
-            rows = rows[~is_found]
-    return take(columns, rows)
+        values = [column for name, column in columns.items() if name != table.reading.date]
+        values = values or [*columns.values()]
+        is_found = find(headings, values)
+        if is_found.any():
+            where = line_list(values[0].lines[is_found])
+            table.notes.append(f"Left out as {role}: {where}. --lines names the lines of data.")
+        headings = [column.take(~is_found) for column in headings]
+        columns = take(columns, ~is_found)
+        if is_found.all():
+            break
+    return columns
 
 
 def _comments(headings: list[Column], values: list[Column]) -> Mask:
@@ -61,13 +65,15 @@ def _comments(headings: list[Column], values: list[Column]) -> Mask:
 
 
 def _units(headings: list[Column], values: list[Column]) -> Mask:
-    """The first rows, if they are rules or have no figure, and a lone word stands over figures."""
+    """The first rows, if they are rules, or have no figure where the rows below have them."""
     first = values[0]
     found = np.zeros(len(first), bool)
+    is_dated = _holds_figures(headings[0]) and all(x.index != headings[0].index for x in values)
     for row, cells in enumerate(first.table.rows(first.lines[:-1][:3])):
         cells = tuple(map(tidy, cells))
         is_rule = all(map(_RULE.fullmatch, cells)) and (len(cells) > 1 or "+" in cells[0])
-        has_unit = any(_is_unit(column, row) for column in values)
+        is_idle = is_dated and all(is_gap(column.cells[row]) for column in values)
+        has_unit = is_idle or any(_is_unit(column, row) for column in values)
         if not (is_rule or (has_unit and not any(map(is_figure, cells)))):
             break
         found[row] = True

@@ -18,16 +18,16 @@ def check_shapes(columns: Columns, widths: Ints, is_aligned: bool, is_quoted: bo
     """`widths` counts each row's cells. If the header `is_quoted`, R may have written it."""
     first = next(iter(columns.values()))
     table, width = first.table, len(first.table.names)
-    cells = table.cells.loc[first.lines]
+    places = table.cells.index.searchsorted(first.lines)
 
     def refuse(rows: Ints, remedy: str) -> None:
         if len(rows):
             problem = f"the row has {widths[rows[0]]} cell(s), and the header {width}. {remedy}"
             raise first.error(rows[0], problem)
 
-    is_long = (cells.iloc[:, width:] != "").to_numpy(bool).any(1)
+    is_long = (table.cells.iloc[:, width:] != "").to_numpy(bool)[places].sum(1) > 0
     if table.separator == "," and not table.names[-1]:  # the end of 1,500 may lie under no name
-        is_long |= np.array([cell.isdigit() for cell in cells[width - 1]])
+        is_long |= np.array([cell.isdigit() for cell in table.cells[width - 1]])[places]
     remedy = f"Put quotes around any cell that holds the separator. {_IF_NAMED}"
     refuse(np.flatnonzero(is_long), remedy)
     if is_aligned:
@@ -43,7 +43,7 @@ def check_shapes(columns: Columns, widths: Ints, is_aligned: bool, is_quoted: bo
     counts = np.bincount(widths, minlength=width + 1)
     is_usual = widths == (width if counts[width] == counts.max() else counts.argmax())
     if not is_usual.all():
-        slid = [_misfits(cells[index].to_numpy(), is_usual) for index in range(width)]
+        slid = [_misfits(table.cells[n].to_numpy()[places], is_usual) for n in range(width)]
         refuse(np.sort(np.concatenate(slid)), f"A cell may have slid. {as_it_is}")
     for column in columns.values():
         _check_quotes(column, as_it_is)

@@ -37,11 +37,10 @@ def read_text(
     text, header = _with_header(source, text, separator, reading, names)
     places = find_columns(source, header.line, header.cells, names)
     is_aligned = header.separator in (" ", _WIDE_GAP)
-    body = text.split("\n", header.line - 1)[-1]
-    is_quoted = body.startswith('"')
+    data = text.split("\n", header.line - 1)[-1].encode("utf-8", "backslashreplace")
+    is_quoted = data.startswith(b'"')
     if len(header.cells) == 1 and not (separator or is_quoted):
         header = header._replace(separator=_WIDE_GAP)  # so a comma is part of a number
-    data = body.encode("utf-8", "backslashreplace")
     lines, widths = _layout(source, data, header)
     check_size(source, len(lines) * widths.max(), MAX_CELLS)
     try:
@@ -58,7 +57,7 @@ def read_text(
         raise ValueError(f"{source}, line {lines[-1]}: a quote is never closed.") from None
 
     wanted = reading.line_range
-    rows = np.flatnonzero((lines > header.line) & (lines >= wanted.start) & (lines < wanted.stop))
+    rows = slice(*lines.searchsorted([max(wanted.start, header.line + 1), wanted.stop]))
     table = Table(source, header.cells, cells.iloc[rows], reading, header.separator)
     if header.line > 1 and reading.header is None:
         table.notes.append(f"The header is on line {header.line}; --header names another.")

@@ -180,6 +180,7 @@ def test_an_exact_name_beats_a_loose_one(read):
         ("a,x,b\nBern,2,3\n4,5\n", "line 3.*2 cell.*header 3.*slid"),
         ("a,b,x,note\nRome,5,0,\nWashington, DC,20,1,\n", "line 3.*5 cell.*header 4.*slid"),
         ("a,x,\n1,200,\n2,1,500\n", "line 3.*quotes"),
+        ("a,x\n1,0.2\n2,about 0.4\n3,0.5\n", "line 3.*a unit that most cells lack"),
         ("a,x\n1,45%\n2,10\n", "line 3.*lacks the unit '%'"),
         ("a,x\nJan,2\nFeb,3\nTotal rain (mm),6\n", "line 4.*summary"),
         ("a,x\n1,2,5\n", "line 2.*3 cell.*quotes"),
@@ -239,6 +240,7 @@ def test_a_saved_form_gives_the_same_labels(read, form):
     [
         ("sun|Rain|rain| rain |sun", None, "sun rain rain rain sun", None),
         ("sun|fog|" * 7 + "fig", None, "sun fog " * 7 + "fig", "occur once: line 16"),
+        ("gelée|gele\u0301e|gelée|sec|sec", None, "gelée gelée gelée sec sec", None),
         ("F|N|N|F", None, "F N N F", None),
         ("10|2|2.0|2|10", "simplex", "10 2 2 2 10", None),
         ("good|average|poor|" * 2, None, "good average poor " * 2, None),

@@ -100,6 +100,7 @@ SAVED = {
     "markdown": aligned("| {} | {} | {} |").replace("\n", "\n|---|--:|:--|\n", 1),
     "units": CLEAN.replace("\n", "\n(UTC),m3/s,\n", 1),
     "units of one letter": CLEAN.replace("\n", "\n,m,-\n", 1),
+    "units that are none": CLEAN.replace("\n", "\n,-,-\n", 1),
     "two files joined": CLEAN.replace("2031-02-01", "\ufeffdate,x,won\n2031-02-01"),
     "comments": CLEAN.replace("2031-02-01", "# gauge moved, twice, by a, b\n2031-02-01")
     + "# end\n",
