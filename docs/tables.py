@@ -17,7 +17,7 @@ from swapenv.forecasters.registry import FORECASTERS
 from swapenv.forecasters.unbiased import listed, polygons
 from swapenv.games import normal_form
 from swapenv.recalibration import recalibrator
-from swapenv.tables import columns, read
+from swapenv.tables import columns, parquet
 from swapenv.training import recipe
 from swapenv_agents import checks, population
 
@@ -69,7 +69,7 @@ def limits():
         "A recalibrator's classes": softmax_learner.MAX_CLASSES,
         "A recalibrator's models": recalibrator.MAX_MODELS,
         "Runs in a sweep": MAX_RUNS,
-        "Rows times wanted columns of a Parquet file": read.MAX_PARQUET_CELLS,
+        "Rows times wanted columns of a Parquet file": parquet.MAX_WANTED_CELLS,
         "Rows times columns of any table": columns.MAX_CELLS,
     }.items():
         yield name, f"{limit:,}"

@@ -3,6 +3,7 @@
 import bz2
 import contextlib
 import gzip
+import importlib
 import io
 import lzma
 import os
@@ -109,6 +110,17 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, str]:
     # Joining files leaves byte-order marks anywhere. DOS ends a file with a mark of its own.
     text = text.replace("\ufeff", "").replace("\0", "").removesuffix("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def library(module: str, source: str, kind: str) -> Any:
+    """One of the `tables` extra, which `source` needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ValueError(
+            f"{source} is {kind}, which needs the extra swapenv[tables]. In your clone of swapenv, "
+            'run: pip install ".[tables]". Or save it as CSV.'
+        ) from None
 
 
 class TooLargeError(ValueError):

@@ -19,6 +19,7 @@ from swapenv.recalibration.recalibrator import DEFAULT_MAX_PENDING, Recalibrator
 from swapenv.recalibration.state import Journal
 from swapenv.tables.dates import DATE_ORDERS, DAY, are_unlike, end_of, moment
 from swapenv.tables.names import place_of
+from swapenv.tables.order import is_named_date
 from swapenv.tables.values import number
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -195,7 +196,7 @@ def _index_dates(*given: Any) -> Any:
     """The dates in the first pandas index that has any, at one of its levels."""
     for index in (each.index for each in given if hasattr(each, "iloc")):
         levels = [index.get_level_values(n) for n in range(index.nlevels)]
-        dated = [level for level in levels if any(map(_is_date, level.dropna()[:1]))]
+        dated = [level for level in levels if _holds_dates(level)]
         if len(dated) > 1:
             raise ValueError("The index has several levels of dates. Pass one of them as dates.")
         if dated:
@@ -203,7 +204,10 @@ def _index_dates(*given: Any) -> Any:
     return None
 
 
-def _is_date(label: object) -> bool:
+def _holds_dates(level: Any) -> bool:
+    label = next(iter(level.dropna()), None)
+    if isinstance(label, numbers.Real):
+        return is_named_date(str(level.name))
     if isinstance(label, str):
         return number(label) is None and any((moment(label, x) or 0) > DAY for x in DATE_ORDERS)
     return isinstance(label, datetime.date) or hasattr(label, "to_timestamp")

@@ -93,7 +93,7 @@ def read_stream(
         )
     if (has_classes and count < 2) or (has_classes is False and len(outcomes) > 1):
         raise ValueError("--classes takes a --forecast for each class, and --models one --outcome.")
-    reading = Reading(space="simplex" if has_classes else None, **options)
+    reading = Reading(space="simplex" if has_classes else None, skip_missing=True, **options)
     if known is not None and not (known and reading.date):
         raise ValueError("--known takes a column, and needs the forecasts' dates: --date COLUMN.")
     check_flags(reading, count, len(outcomes) < count and has_classes is not False)

@@ -29,7 +29,7 @@ class Table:
 
     Attributes:
         source: the file's name, for messages.
-        spell: gives a column's cells as text, if the file stores other types.
+        spell: gives cells as text, to be read or to be copied, if the file stores other types.
         notes: what the reader has left out or converted.
     """
 
@@ -38,18 +38,21 @@ class Table:
     cells: "pd.DataFrame"
     reading: Reading
     separator: str = ","
-    spell: "Callable[[pd.Series], pd.Series]" = lambda cells: cells
+    spell: "Callable[[pd.Series, bool], Any]" = lambda cells, is_copy: cells
     notes: list[str] = field(default_factory=list)
 
     def column(self, index: int, rows: int | None = None) -> "Column":
         """The tidy cells of one column, or of its first `rows`."""
-        cells = self.spell(self.cells[index].iloc[:rows])
-        return Column(self, index, cells.to_numpy(object), cells.index.to_numpy()).respelled(tidy)
+        cells = self.cells[index].iloc[:rows]
+        texts = np.asarray(self.spell(cells, False), object)
+        return Column(self, index, texts, cells.index.to_numpy()).respelled(tidy)
 
     def rows(self, lines: Ints) -> Iterator[tuple[str, ...]]:
         """The rows on these lines, with their cells as they were written."""
         cells = self.cells.iloc[self.cells.index.searchsorted(lines)]  # loc would hash every line
-        return zip(*(self.spell(cells[n]).tolist() for n in range(len(self.names))), strict=True)
+        return zip(
+            *(self.spell(cells[n], True).tolist() for n in range(len(self.names))), strict=True
+        )
 
     def error(self, line: int, index: int, problem: str) -> ValueError:
         place = f"{self.source}, line {line}, column {index + 1} ({self.names[index]!r})"
@@ -107,8 +110,19 @@ class Column:
         """Quote the first of these `rows`, if any. In `problem`, CELL is its text for a flag."""
         if rows.any():
             row = int(np.flatnonzero(rows)[self.lines[rows].argmin()])
+            if not self.reading.skip_missing:
+                problem = problem.replace(" --missing CELL", " --missing CELL --skip-missing")
             problem = problem.replace(" CELL", " " + shlex.quote(self.cells[row][:80]))
             raise self.error(row, f"{reprlib.repr(self.cells[row])} {problem}")
+
+    def refuse_rows(self, rows: Mask, problem: str) -> None:
+        """The same for rows that may be no data at all."""
+        if rows.any():
+            first, line, last = self.lines.min(), self.lines[rows].min(), self.lines.max()
+            remedy = f"If the data end above it, pass --lines {first}-{line - 1}."
+            if line == first:
+                remedy = f"If the data start below it, pass --lines {line + 1}-{last}."
+            self.refuse(rows, f"{problem} {remedy} If it is data, pass --lines {first}-{last}.")
 
     def _map(self, function: Callable[[str], object], kind: type) -> NDArray[Any]:
         # Cells mostly recur. A table of all the distinct ones would slow down as it grew.

@@ -54,6 +54,7 @@ def read_forecasts(
 ) -> Forecasts:
     """The rows that have all of these columns. The `options` are those of a `Reading`."""
     count, reading = len(forecasts), Reading(**options)
+    reading.skip_missing = True
     if count == 0 or len(outcomes) not in (1, count):
         raise ValueError(
             "Name the columns: --forecast NAME --outcome NAME. Several forecasts take an outcome "
@@ -112,7 +113,7 @@ def outcome_gaps(
     is_missing = gaps[outcomes[0]]
     told = first.cells[~is_missing]
     are_alike = len(told) >= _MANY_ALIKE and (told == told[0]).all()
-    if are_alike and not (reading.is_settled or reading.skip_missing):
+    if are_alike and not reading.is_settled:
         is_awaited = first.where(lambda cell: cell.casefold() in AWAITED)
         first.refuse(
             is_missing & ~is_awaited & ~named(first, reading.missing),

@@ -128,8 +128,9 @@ def read_values(column: Column, advice: str) -> Floats:
 
 def _check_units(column: Column, values: Floats) -> None:
     """All must have one unit, though a currency's sign is often left out after the first row."""
-    column = column.take(values != 0)
     units = column.respelled(_unit_of).cells
+    is_checked = (values != 0) | (units != "")  # 0 needs no unit
+    column, units = column.take(is_checked), units[is_checked]
     unit = next(filter(None, units), None)
     if unit is None:
         return
@@ -156,15 +157,12 @@ def read_amounts(column: Column, advice: str) -> Floats:
         column = column.respelled(lambda cell: "0" if _TRACE.fullmatch(cell) else cell)
     values = read_values(column, advice)
     refuse_codes(column, values)
-    first, last = column.lines.min(), column.lines.max()
     if not column.reading.lines and np.count_nonzero(values) > 3:
         with np.errstate(all="ignore"):
             is_total = np.isclose(values, values.sum() - values, 1e-3, 0)
-        column.refuse(
-            is_total & np.isin(column.lines, (first, last)) & (is_total.sum() == 1),
-            "is the sum of all the other rows, so it may be a total. Name the lines of data with "
-            f"--lines: {first}-{last} keeps this row.",
-        )
+        is_end = np.isin(column.lines, (column.lines.min(), column.lines.max()))
+        problem = "is the sum of all the other rows, so it may be a total."
+        column.refuse_rows(is_total & is_end & (is_total.sum() == 1), problem)
     return values
 
 

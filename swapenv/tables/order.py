@@ -6,7 +6,7 @@ import shlex
 
 import numpy as np
 
-from swapenv.tables.columns import Column, Columns, take
+from swapenv.tables.columns import Column, Columns, Mask, take
 from swapenv.tables.dates import DATE_ORDERS, DAY, SHORT_MONTH, moment
 from swapenv.tables.names import words_of
 from swapenv.tables.values import is_gap_among_values, number
@@ -19,8 +19,10 @@ _DISGUISED = re.compile(r"\d{8}|\d\d?\.(19|20)\d\d")
 _YEAR_FIRST = re.compile(r"\d{4}\D")
 # The orders in which each form is written, wherever they can be: 20310325, 25.03.31 and 31-03-25.
 _USUAL_ORDERS = {r"\d{8}": ["ymd"], r"\D*\d\d?\. ?\d": ["dmy"], r"\D*\d\d?-\d": [*DATE_ORDERS]}
-_DATE_NAMES = {"date", "datetime", "timestamp"}
-_CYCLE_NAMES = {"time", "year", "month", "week", "day"}  # whose numbers may go round
+_DATE_NAMES = {"date", "datetime", "timestamp", "created"}
+# Numbers under these names count time. Those of the second kind may go round.
+_YEAR_NAMES = {"year", "season"}
+_TIME_NAMES = _DATE_NAMES | _YEAR_NAMES | {"time", "month", "week", "day"}
 _STUDIED = 50  # rows that show whether a column holds dates
 
 
@@ -37,7 +39,13 @@ def moments_of(dates: Column, is_strict: bool = False) -> Floats:
     name, moments = min(readings.items(), key=lambda item: np.isnan(item[1]).sum())
     how = f" in the order {DATE_ORDERS[name]}" if len(readings) > 1 else ""
     dates.refuse(np.isnan(moments), f"is not a date{how}. Write it as in 2031-03-25.")
-    is_strict |= bool(SHORT_MONTH.fullmatch(dates.cells[0]))  # without years, both may be wrong
+    if SHORT_MONTH.fullmatch(dates.cells[0]):
+        is_strict = True  # as days without years, both readings may be wrong
+        months = dates.respelled(lambda cell: cell[:3].casefold()).cells
+        is_round = name == "mdy" and "dec" in months
+        dates.refuse(
+            (months == "jan") & is_round, "may be before or after December. Add the years."
+        )
     rows = moments.argsort(kind="stable")
     for other, rival in readings.items():
         if other == name or np.isnan(rival).any():
@@ -58,47 +66,66 @@ def refuse_disorder(values: list[Column], allows_repeats: bool) -> None:
     table = values[0].table
     if table.reading.date is not None or table.reading.in_order:
         return
-    others = set(range(len(table.names))) - {column.index for column in values}
-    dated = [index for index in sorted(others) if _holds_dates(table.column(index, _STUDIED))]
-    counted = [n for n in sorted(others) if _CYCLE_NAMES.intersection(words_of(table.names[n]))]
-    for index in dated or counted:
-        column = table.column(index)
-        column = column.take(np.isin(column.lines, values[0].lines))
-        column = column.take(~column.where(is_gap_among_values))
-        readings = _readings(column).values()
-        fewest = min(np.isnan(each).sum() for each in readings)
-        faults = []
-        for moments in (each for each in readings if np.isnan(each).sum() == fewest):
-            rows = np.flatnonzero(~np.isnan(moments))
-            steps = np.diff(moments[rows])
-            is_wrong = steps < 0 if allows_repeats else steps <= 0
-            is_cycle = not dated and (steps < 0).any() == (steps > 0).any()
-            faults.append(np.isin(np.arange(len(column)), rows[1:][is_wrong & (not is_cycle)]))
-        if all(map(np.any, faults)):
-            cause = "is before the date above it, so the rows may not be in their order in time"
-            if not allows_repeats:
-                cause = "is no later than the date above it, so its row would learn the future"
-            column.refuse(
-                faults[0],
-                f"{cause}. Pass --date {shlex.quote(column.name)} to go by these dates, or "
-                "--in-order to take the rows as they stand.",
-            )
+    others = sorted(set(range(len(table.names))) - {column.index for column in values})
+    dated = [index for index in others if _holds_dates(table.column(index, _STUDIED))]
+    counted = [n for n in others if _TIME_NAMES.intersection(words_of(table.names[n]))]
+    columns = [table.column(index) for index in dated or counted]
+    columns = [column.take(np.isin(column.lines, values[0].lines)) for column in columns]
+    # A year, a month and a day repeat only together.
+    is_same = np.all([column.cells[1:] == column.cells[:-1] for column in columns], 0)
+    for column in columns:
+        is_wrong = _misplaced(column, bool(dated), bool(dated) and not allows_repeats)
+        if not allows_repeats:
+            # A sheet may leave a repeated date blank.
+            is_blank = (column.cells[1:] == "") & is_named_date(column.name) & bool(dated)
+            is_wrong[1:] |= is_blank | (is_same & (len(column.spellings) > 1))
+        cause = "is before the date above it, so the rows may not be in their order in time"
+        if not allows_repeats:
+            cause = "is no later than the date above it, so its row could learn the future"
+        column.refuse(
+            is_wrong,
+            f"{cause}. Pass --date {shlex.quote(column.name)} to go by these dates, or --in-order "
+            "to take the rows as they stand.",
+        )
+
+
+def is_named_date(name: str) -> bool:
+    return not _DATE_NAMES.isdisjoint(words_of(name))
+
+
+def _misplaced(column: Column, is_date: bool, is_strict: bool) -> Mask:
+    """The rows that go back in time, or if it `is_strict` stand still, however they are read."""
+    rows = np.flatnonzero(~column.where(is_gap_among_values))
+    readings = _readings(column.take(rows)).values()
+    fewest = min(np.isnan(moments).sum() for moments in readings)
+    may_go_round = not is_date and _YEAR_NAMES.isdisjoint(words_of(column.name))
+    faults = []
+    for moments in (each for each in readings if np.isnan(each).sum() == fewest):
+        steps = np.diff(moments[~np.isnan(moments)])
+        is_wrong = steps <= 0 if is_strict else steps < 0
+        is_wrong &= not (may_go_round and (steps > 0).any())
+        faults.append(rows[~np.isnan(moments)][1:][is_wrong])
+    return np.isin(np.arange(len(column)), faults[0] if all(map(len, faults)) else [])
 
 
 def _holds_dates(column: Column) -> bool:
     """Whether most cells are dates, and not mere times of day. Numbers must be called dates."""
     column = column.take(~column.where(is_gap_among_values))
-    is_named = bool(_DATE_NAMES.intersection(words_of(column.name)))
-    return any(
-        2 * np.sum(moments > DAY) > len(column) if name != _NUMBERS else is_named
-        for name, moments in _readings(column).items()
-    )
+    for name, moments in _readings(column).items():
+        is_date = (
+            (moments > 1000) & is_named_date(column.name) if name == _NUMBERS else moments > DAY
+        )
+        if 2 * is_date.sum() > len(column):
+            return True
+    return False
 
 
 def _readings(dates: Column) -> dict[str, Floats]:
     """Each row's moment, or NaN, under each order of day, month and year that it may have."""
     order = dates.reading.date_order
     are_numbers = all(number(cell) is not None for cell in dates.cells)
+    if order in ("dmy", "mdy") and any(re.fullmatch(r"\d{6,7}", x) for x in dates.cells[:_STUDIED]):
+        are_numbers = False  # 010124 would sort wrongly as one
     if are_numbers and not (len(dates) and all(map(_DISGUISED.fullmatch, dates.cells))):
         return {_NUMBERS: dates.numbers(number)}
     is_open = ~dates.where(_YEAR_FIRST.match)

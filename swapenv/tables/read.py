@@ -1,32 +1,31 @@
 """The one reader of tables: from any file to the columns that are wanted.
 
-pandas is imported only here and in `text`, and only once a table is read. A game needs none.
+Each reader imports pandas only when it is called, since a game needs none.
 """
 
 import csv
 import functools
-import importlib
 import io
-import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from swapenv.core import source as sources
-from swapenv.core.source import TooLargeError, decode, is_workbook, kind_of, read_files, unpacking
-from swapenv.tables.columns import MAX_CELLS, Columns, Table, check_size, listing
-from swapenv.tables.header import NoTableError, find_columns
+from swapenv.core.source import (
+    TooLargeError,
+    decode,
+    is_workbook,
+    kind_of,
+    library,
+    read_files,
+    unpacking,
+)
+from swapenv.tables.columns import Columns, listing
+from swapenv.tables.header import NoTableError
 from swapenv.tables.numbers import is_figure
+from swapenv.tables.parquet import read_parquet
 from swapenv.tables.reading import Reading
 from swapenv.tables.text import SHEET_SEPARATOR, read_text
-from swapenv.tables.values import tidy
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-MAX_PARQUET_CELLS = 2**25  # of the wanted columns. A few bytes can stand for any number of rows.
 
 Reader = Callable[[Sequence[str]], Columns]
 
@@ -74,7 +73,7 @@ def _readers(source: str, files: dict[str, bytes], reading: Reading) -> dict[str
         where = f"{source} ({file})" if file else source
         is_wanted = chosen in (None, file.casefold())
         if is_workbook(data):
-            calamine = _library("python_calamine", where, "a workbook")
+            calamine = library("python_calamine", where, "a workbook")
             with unpacking(where):
                 book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
             for sheet in book.sheets_metadata:
@@ -95,7 +94,7 @@ def _readers(source: str, files: dict[str, bytes], reading: Reading) -> dict[str
 
 def _read_file(source: str, data: bytes, reading: Reading, names: Sequence[str]) -> Columns:
     if kind_of(data) == "application/vnd.apache.parquet":
-        return _read_parquet(source, data, reading, names)
+        return read_parquet(source, data, reading, names)
     try:
         text, encoding = decode(source, data, reading.encoding)
     except ValueError as error:  # an archive may hold a picture beside the table
@@ -136,66 +135,3 @@ def _sheet_cell(value: object, mark: str) -> str:
     if text[-4:-3] == "." and "e" not in text:
         text += "0"  # a true number must not read two ways, as 1.234 does
     return text.replace(".", mark)
-
-
-def _read_parquet(source: str, data: bytes, reading: Reading, names: Sequence[str]) -> Columns:
-    """Its rows are numbered as lines below a header on line 1."""
-    import pandas as pd
-
-    parquet = _library("pyarrow.parquet", source, "a Parquet file")
-    with unpacking(source):
-        metadata = parquet.read_metadata(io.BytesIO(data))
-    check_size(source, metadata.num_rows * len(names), MAX_PARQUET_CELLS)
-    check_size(source, metadata.num_rows * metadata.num_columns, MAX_CELLS)
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
-    if sum(group.total_byte_size for group in groups) > sources.MAX_BYTES:
-        raise TooLargeError(source)
-    with unpacking(source):
-        # Text stays coded, or one long cell that recurs could fill the memory.
-        texts = [each.path for each in metadata.schema if each.physical_type == "BYTE_ARRAY"]
-        frame = pd.read_parquet(
-            io.BytesIO(data), dtype_backend="numpy_nullable", read_dictionary=texts
-        )
-    frame = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex), allow_duplicates=True)
-    header = [tidy(str(name)) for name in frame.columns]
-    frame = frame.set_axis(range(len(header)), axis=1).set_axis(range(2, len(frame) + 2))
-    cells = frame.loc[reading.line_range.start : reading.line_range.stop - 1]
-    if cells.empty:
-        raise NoTableError(f"{source} has no rows to read. Add the outcomes.")
-    table = Table(source, header, cells, reading, spell=_parquet_cells)
-    places = find_columns(source, 1, header, names)
-    return {name: table.column(index) for name, index in places.items()}
-
-
-def _parquet_cells(cells: "pd.Series") -> "pd.Series":
-    cells = cells.astype("float32") if cells.dtype == "float16" else cells  # which prints too short
-    is_plain = cells.dtype.kind in "biufM"
-    texts = cells.astype(str) if is_plain else cells.astype(object).map(_parquet_cell)
-    return texts.astype(object).mask(cells.isna(), "")
-
-
-def _parquet_cell(value: Any) -> str:
-    import pandas as pd
-
-    if isinstance(value, np.ndarray | list | dict):
-        return json.dumps(value, default=_json_value, ensure_ascii=False)
-    if isinstance(value, pd.Timedelta):
-        return "-" * (value.days < 0) + abs(value).isoformat()
-    if isinstance(value, bytes):
-        return value.decode("utf-8", "backslashreplace")
-    return str(value)
-
-
-def _json_value(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
-
-
-def _library(module: str, source: str, kind: str) -> Any:
-    """One of the `tables` extra, which `source` needs."""
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise ValueError(
-            f"{source} is {kind}, which needs the extra swapenv[tables]. In your clone of swapenv, "
-            'run: pip install ".[tables]". Or save it as CSV.'
-        ) from None

@@ -25,6 +25,8 @@ def check_shapes(columns: Columns, widths: Ints, is_aligned: bool, is_quoted: bo
             problem = f"the row has {widths[rows[0]]} cell(s), and the header {width}. {remedy}"
             raise first.error(rows[0], problem)
 
+    for column in columns.values():
+        _check_quotes(column)
     is_long = (table.cells.iloc[:, width:] != "").to_numpy(bool)[places].sum(1) > 0
     if table.separator == "," and not table.names[-1]:  # the end of 1,500 may lie under no name
         is_long |= np.array([cell.isdigit() for cell in table.cells[width - 1]])[places]
@@ -38,15 +40,14 @@ def check_shapes(columns: Columns, widths: Ints, is_aligned: bool, is_quoted: bo
     as_it_is = (
         f"If its cells are in their columns, pass --lines {first.lines[0]}-{first.lines[-1]}."
     )
-    if is_quoted and (widths == width + 1).all():
+    is_counted = table.cells[0].iloc[places[:3]].tolist() in (["0", "1", "2"], ["1", "2", "3"])
+    if (is_quoted or is_counted) and (widths == width + 1).all():
         refuse(np.arange(1), f"{_IF_NAMED} {as_it_is}")
     counts = np.bincount(widths, minlength=width + 1)
     is_usual = widths == (width if counts[width] == counts.max() else counts.argmax())
     if not is_usual.all():
         slid = [_misfits(table.cells[n].to_numpy()[places], is_usual) for n in range(width)]
         refuse(np.sort(np.concatenate(slid)), f"A cell may have slid. {as_it_is}")
-    for column in columns.values():
-        _check_quotes(column, as_it_is)
 
 
 def _misfits(cells: NDArray[np.object_], is_usual: Mask) -> Ints:
@@ -65,7 +66,7 @@ def _kind(cell: str) -> str:
     return "date" if cell[0].isdigit() else "word"
 
 
-def _check_quotes(column: Column, remedy: str) -> None:
+def _check_quotes(column: Column) -> None:
     """A cell may span lines. But so do the rows after a stray quote, and they would vanish."""
     table = column.table
     may_span = np.flatnonzero(np.diff(column.lines, append=np.inf) > 1)
@@ -74,5 +75,4 @@ def _check_quotes(column: Column, remedy: str) -> None:
         lines = [line.split(table.separator) for line in table.separator.join(cells).split("\n")]
         held = [tidy(line[column.index]) for line in lines if len(line) >= len(cells)]
         if sum(not is_gap(cell) and (is_figure(cell) or cell in known) for cell in held) > 1:
-            problem = f"a quote swallows the rows below. Close or remove it. {remedy}"
-            raise column.error(int(row), problem)
+            raise column.error(int(row), "a quote swallows the rows below. Close or remove it.")

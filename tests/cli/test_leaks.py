@@ -39,6 +39,17 @@ def test_dates_that_repeat_or_run_backward_are_refused(spelling):
     assert run(table[::3], COLUMNS)[0]["after"]["brier_score"] > 0.245
 
 
+def test_repeats_are_found_where_no_date_can_be_read():
+    parts = SHARED.assign(year=2031, month=SHARED.day.dt.month, day=SHARED.day.dt.day)
+    yearless = SHARED.assign(day=SHARED.day.dt.strftime("%d-%b"))
+    merged = SHARED.assign(day=SHARED.day.mask(SHARED.day.duplicated())).rename(
+        columns={"day": "date"}
+    )
+    for table in (parts, yearless, merged):
+        assert "line 3" in refusal(table, COLUMNS)
+        assert run(table[::3], COLUMNS)[0]["rounds"] == 120
+
+
 def test_the_leak_is_real_and_only_the_user_can_ask_for_it():
     assert run(SHARED, f"{COLUMNS} --date day")[0]["after"]["brier_score"] > 0.245
     assert run(SHARED, f"{COLUMNS} --in-order")[0]["after"]["brier_score"] < 0.2
@@ -69,6 +80,7 @@ INDEXES = {
     "periods": lambda days: days.to_period("D"),
     "dates": lambda days: pd.Index(days.date),
     "text": lambda days: days.astype(str),
+    "digits": lambda days: days.strftime("%Y%m%d").astype(int).rename("date"),
     "a level": lambda days: pd.MultiIndex.from_arrays([range(len(days)), days]),
 }
 

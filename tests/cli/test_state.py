@@ -1,5 +1,6 @@
 """A recalibrator's state: no row is lost, counted twice, or learnt with another meaning."""
 
+import datetime as dt
 import json
 import threading
 import tracemalloc
@@ -202,7 +203,7 @@ COLUMNS = {
     "list": ([[1, 2], None], ["'[1, 2]", ""]),
     "struct": ([{"a": "é"}, {"a": None}], ['\'{"a": "é"}', '\'{"a": null}']),
     "bytes": ([b"a\xff", b"b"], ["a\\xff", "b"]),
-    "half": (np.array([0.5, 2], np.float16), ["0.5", "2.0"]),
+    "half": (np.array([0.5, 2], np.float16), ["0.5", "2"]),
     "duration": (pd.to_timedelta(["1D", "-90.5s"]), ["P1DT0H0M0S", "'-P0DT0H1M30.5S"]),
     "month": (pd.period_range("2020-01", periods=2, freq="M"), ["2020-01", "2020-02"]),
     "quarter": (pd.period_range("2020Q4", periods=2, freq="Q"), ["2020Q4", "2021Q1"]),
@@ -228,6 +229,29 @@ def test_uuids_are_copied_and_serve_as_keys():
     assert copied(table) == [f"'{each}" for each in IDS]
     run(None, f"{PLAIN} --key x {STATE}", "games.parquet")
     assert run(Path("out.csv").read_text(), f"{PLAIN} --key x {STATE}")[0]["new"] == 0
+
+
+def test_odd_parquet_values_are_copied_whole():
+    table = pa.Table.from_pandas(GAMES[:2])
+    nested = pa.array([[2**60 + 1, None], []])
+    assert copied(table.append_column("x", nested)) == [f"'[{2**60 + 1}, null]", "'[]"]
+    far = pa.array([253_402_300_799] * 2, pa.timestamp("s", "Asia/Tokyo"))
+    assert len(copied(table.append_column("x", far))) == 2
+    assert copied(pa.Table.from_pandas(GAMES[:2].rename_axis("x"))) == ["0", "1"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "spelling"),
+    [
+        (10000000079.0, "1.0000000079e+10"),
+        (dt.time(7, 9), "07:09:00.000000"),
+        (dt.timedelta(1), "86400000000"),
+    ],
+)
+def test_a_parquet_key_is_spelled_as_stored_states_know_it(cell, spelling):
+    pq.write_table(pa.table({"k": [cell], "p": [0.5], "won": [1]}), "games.parquet")
+    run(f"k,p,won\n{spelling},0.5,1\n", f"{PLAIN} --key k {STATE}")
+    assert run(None, f"{PLAIN} --key k {STATE}", "games.parquet")[0]["new"] == 0
 
 
 @pytest.mark.parametrize("form", ["W", "D", "+02:00"])

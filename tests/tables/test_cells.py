@@ -225,9 +225,19 @@ def test_dates_that_are_unclear_are_refused(read, cells, message):
 
 
 @pytest.mark.parametrize(
+    ("cells", "order", "message"),
+    [("Dec 30|Jan 02", "mdy", "line 3.*Add the years"), ("020124|010224", "dmy", "not a date")],
+)
+def test_an_order_that_would_scramble_time_is_refused(read, cells, order, message):
+    with pytest.raises(ValueError, match=message):
+        read(dated(cells), date="when", date_order=order)
+
+
+@pytest.mark.parametrize(
     ("content", "name"),
     [
-        ("year,x\n2031,0\n2030,1\n", "year"),
+        ("year,x\n2031,0\n2030,1\n2032,1\n", "year"),
+        ("created_at,x\n1900000009,0\n1900000001,1\n", "created_at"),
         ("date,x\n47908,0\n47910,1\n47909,1\n", "date"),
         ("a,b,x\n1,2031-01-02,0\n1,TBD,1\n1,?,1\n1,2031-01-01,1\n", "b"),
         ("born,seen,x\n1990-01-01,2031-01-01,0\n1980-01-01,2031-01-02,1\n", "born"),
@@ -247,6 +257,7 @@ def test_any_column_of_dates_must_run_forward(read, content, name):
         "date,x\n2031-01-01,0\n2031-01-01,1\n2031-01-02,1\n",
         "date,days_left,week,x\n2031-01-01,9,9,0\n2031-01-02,8,8,1\n2031-01-03,7,7,1\n",
         "date,x\n12/01/2031,0\n01/02/2031,1\n02/02/2031,1\n",
+        "up_to_date,x\n1,0\n0,1\n1,1\n",
         "id,score,x\n90000002,3-1,0\n90000001,2-1,1\n90000000,1-1,1\n",
     ],
 )

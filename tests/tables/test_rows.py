@@ -39,7 +39,9 @@ def read(save):
         (f"{WORDS}|Total,22|Max,10|Min,2", "lines 6, 7, 8"),
         (f"{WORDS}|,|Mean,5.5|SD,3.4", "lines 7, 8"),
         (f"{WORDS}|Max,10|Average,5.5", "lines 6, 7"),
-        (f"{WORDS}|count,4|mean,5.5|std,3.4|min,2|25%,3.5|50%,5|75%,7|max,10", "lines 6, 7, 8"),
+        (f"{WORDS}|count,4|mean,5.5|std,3.4|min,2|max,10", "lines 6, 7, 8"),
+        ("a,x|1,2|2,4|Total for the month of January,6|3,10|4,6", "line 4"),
+        ("a,x|Average,5.5|Max,10|1,2|2,4|3,10|4,6", "lines 2, 3"),
         (f"{NUMBERS}|Max,10", "line 6"),
         (f"{NUMBERS}|Total,30", "line 6"),
         (f"{NUMBERS}|Average for the year,5.5", "line 6"),
@@ -68,14 +70,14 @@ def test_a_summary_is_not_audited(save, last):
     [
         *(f"{rows}|,{x}" for rows in (WORDS, NUMBERS) for x in (22, 5.5)),
         *(f"{WORDS}|{x}" for x in ("Overall,5.1", "Total,30", "Min,2|Max,10", "Total sales,23")),
-        *(f"{WORDS}|{x}" for x in ("Yhteensä,22", "SD,3", "Total Recall,7")),
+        *(f"{WORDS}|{x}" for x in ("Yhteensä,22", "SD,3", "Note: loan,7", "Total Recall,7")),
         f"{NUMBERS}|Today,7",
         "x|2|4|10|6|22",
     ],
 )
 def test_a_last_row_that_may_be_a_summary_or_data_is_refused(read, text):
     last = text.count("|") + 1
-    with pytest.raises(ValueError, match=f"line 6.*--lines: 2-{last} keeps"):
+    with pytest.raises(ValueError, match=f"line 6.*--lines 2-5.*--lines 2-{last}"):
         read(text)
     assert read(text, lines="2-5")[0] == SCALED
     assert len(read(text, lines=f"2-{last}")[0]) == last - 1
@@ -89,6 +91,9 @@ def test_a_last_row_that_may_be_a_summary_or_data_is_refused(read, text):
         "a,x|Win,1|Spread,0|Total,1|Win,0|Spread,0|Total,0",
         "a,x|a,$2|b,$4|,$6|a,$10|b,$6|,$16",
         "x|22|2|4|10|6",
+        "a,m,x|1,1,2|1,2,4|1,All,10|2,1,6",
+        "a,x|1,2|2,4|Yhteensä,6|3,10|4,6|Yhteensä,16|5,3",
+        "a,x|1,2,|2,4,|3,10,|4,6,",
     ],
 )
 def test_so_is_any_other_such_row(read, text):
@@ -102,7 +107,9 @@ def test_so_is_any_other_such_row(read, text):
     [
         "a,x|Ann,2|Max,4|Eve,10|Tom,6",
         "a,x|Rome,2|Bern,4|Oslo,10|,6",
-        "a,x|1,2|mean wind high,4|3,10|4,6",
+        "a,m,x|1,1X2,2|2,Total goals,4|3,1X2,10|4,MIN,6",
+        "a,x|5%,2|25%,4|50%,10|75%,6",
+        "a,x|Rain?,2|Sun?,4|Fog?,10|Will it be above average?,6",
         "a,x|1,2|#2,4|3,10|4,6",
         "a,x|1,2|# 2,4|3,10|4,6",
         "a,x|Pens,2|Ink,4|Pads,10|Notes,6",
@@ -126,7 +133,13 @@ def test_the_last_label_is_played(save, text, last):
 
 
 @pytest.mark.parametrize(
-    "footer", ["Totals may not add up.", "The average of three gauges,", "|Source: NOAA, 2031"]
+    "footer",
+    [
+        "Totals may not add up.",
+        "The average of three gauges,",
+        "|Source: NOAA, USA",
+        "* provisional, and rounded",
+    ],
 )
 def test_prose_below_the_rows_is_a_footer(read, footer):
     for rows in (WORDS, NUMBERS):
@@ -139,11 +152,11 @@ def test_prose_below_the_rows_is_a_footer(read, footer):
     [
         '"","x"|"1",2|"2",4|"3",10|"4",6',
         '"y" "x"|"Mazda RX4" 2|"b" 4|"c" 10|"d" 6',
-        "a,x|1,2,|2,4,|3,10,|4,6,",
+        "a,x|a,2,|b,4,|c,10,|d,6,",
         "# a x|1 2|2 4|3 10|4 6",
         "city name   x|New York    2|Bern        4|Oslo       10|Riga        6",
         " a ¦ x|---+----| a ¦  2| b ¦  4| c ¦ 10| d ¦  6|(4 rows)|",
-        "+-+--+|¦a¦ x¦|+-+--+|¦a¦ 2¦|¦b¦ 4¦|¦c¦10¦|¦d¦ 6¦|+-+--+",
+        "+-+--+|¦a¦ x¦|+-+--+|¦a¦ 2¦|¦b¦ 4¦|¦c¦10¦|¦d¦ 6¦|+-+--+|4 rows in set (0.01 sec)",
         "```csv|a,x|a,2|b,4|c,10|d,6|```",
         "Price,x,y|Ticker,AAPL,AAPL|Date,,|2031-01-01,2,0|2031-01-02,4,0|2031-01-03,10,0|2031-01-04,6,0",
     ],

@@ -231,7 +231,7 @@ def test_without_the_extra_the_error_says_what_to_install(read, monkeypatch, for
 
 def test_what_unpacks_past_the_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(source, "MAX_BYTES", 2**20)
-    monkeypatch.setattr("swapenv.tables.read.MAX_PARQUET_CELLS", 1000)
+    monkeypatch.setattr("swapenv.tables.parquet.MAX_WANTED_CELLS", 1000)
     large = b"x\n" + b"1\n" * 2**19
     for packed in (
         *(each.compress(large) for each in (gzip, bz2, lzma)),
