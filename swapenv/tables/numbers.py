@@ -136,7 +136,10 @@ def _check_units(column: Column, values: Floats) -> None:
         return
     is_other = ~np.isin(units, [unit, ""] if _is_currency(unit) else [unit])
     if 2 * is_other.sum() > len(units):
-        column.refuse(units == unit, "has a unit that most cells lack. Use one unit throughout.")
+        problem = (
+            "has a unit that most cells lack. Use one unit throughout, or --lines for the data."
+        )
+        column.refuse(units == unit, problem)
     column.refuse(is_other, f"lacks the unit {unit!r} of other cells. Use one unit throughout.")
     meaning = "45% is 0.45" if unit == "%" else f"the unit {unit!r} is ignored"
     column.note(f"In {column.name}, {meaning}.")
@@ -145,7 +148,7 @@ def _check_units(column: Column, values: Floats) -> None:
 def _unit_of(cell: str) -> str:
     if cell[0].isdigit() and cell[-1].isdigit():
         return ""
-    return "%" if cell[-1] == "%" else split_unit(cell)[1]
+    return "%" if "%" in cell else split_unit(cell)[1]
 
 
 def read_amounts(column: Column, advice: str) -> Floats:

@@ -40,12 +40,8 @@ def moments_of(dates: Column, is_strict: bool = False) -> Floats:
     how = f" in the order {DATE_ORDERS[name]}" if len(readings) > 1 else ""
     dates.refuse(np.isnan(moments), f"is not a date{how}. Write it as in 2031-03-25.")
     if SHORT_MONTH.fullmatch(dates.cells[0]):
-        is_strict = True  # as days without years, both readings may be wrong
-        months = dates.respelled(lambda cell: cell[:3].casefold()).cells
-        is_round = name == "mdy" and "dec" in months
-        dates.refuse(
-            (months == "jan") & is_round, "may be before or after December. Add the years."
-        )
+        _check_short_months(dates, readings)
+        readings = {}
     rows = moments.argsort(kind="stable")
     for other, rival in readings.items():
         if other == name or np.isnan(rival).any():
@@ -61,6 +57,16 @@ def moments_of(dates: Column, is_strict: bool = False) -> Floats:
     return moments
 
 
+def _check_short_months(dates: Column, readings: dict[str, Floats]) -> None:
+    """Jan-24 is a month of 2024, or under the order mdy, a day of no year."""
+    if len(readings) > 1 and not dates.reading.is_settled:
+        remedy = "For months pass --date-order dmy, and for days --date-order mdy."
+        raise dates.error(0, f"{dates.cells[0]!r} may be a month, or a day. {remedy}")
+    months = dates.respelled(lambda cell: cell[:3].casefold()).cells
+    if [*readings] == ["mdy"] and "dec" in months:
+        dates.refuse(months == "jan", "may be before or after December. Add the years.")
+
+
 def refuse_disorder(values: list[Column], allows_repeats: bool) -> None:
     """Unless the user has said in which order to take these rows, their dates must run forward."""
     table = values[0].table
@@ -74,19 +80,23 @@ def refuse_disorder(values: list[Column], allows_repeats: bool) -> None:
     # A year, a month and a day repeat only together.
     is_same = np.all([column.cells[1:] == column.cells[:-1] for column in columns], 0)
     for column in columns:
-        is_wrong = _misplaced(column, bool(dated), bool(dated) and not allows_repeats)
-        if not allows_repeats:
-            # A sheet may leave a repeated date blank.
-            is_blank = (column.cells[1:] == "") & is_named_date(column.name) & bool(dated)
-            is_wrong[1:] |= is_blank | (is_same & (len(column.spellings) > 1))
-        cause = "is before the date above it, so the rows may not be in their order in time"
-        if not allows_repeats:
-            cause = "is no later than the date above it, so its row could learn the future"
-        column.refuse(
-            is_wrong,
-            f"{cause}. Pass --date {shlex.quote(column.name)} to go by these dates, or --in-order "
-            "to take the rows as they stand.",
+        remedy = (
+            f"Pass --date {shlex.quote(column.name)} to go by these dates, or --in-order to take "
+            "the rows as they stand."
         )
+        is_early = _misplaced(column, bool(dated), is_strict=bool(dated) and not allows_repeats)
+        if allows_repeats:
+            column.refuse(is_early, f"is before the date above it. {remedy}")
+            continue
+        # A sheet may leave a repeated date blank.
+        is_blank = (column.cells[1:] == "") & is_named_date(column.name) & bool(dated)
+        is_early[1:] |= is_blank | (is_same & (len(column.spellings) > 1))
+        problem = "is no later than the date above it, so its row could learn the future."
+        column.refuse(is_early, f"{problem} {remedy}")
+        if not dated and is_named_date(column.name):
+            is_unread = column.where(lambda x: number(x) is None and re.search(r"\d", x))
+            problem = "cannot be read as a date, so the rows' order cannot be checked."
+            column.refuse(is_unread, f"{problem} Write it as in 2031-03-25, or pass --in-order.")
 
 
 def is_named_date(name: str) -> bool:

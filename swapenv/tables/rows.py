@@ -49,8 +49,13 @@ def data_rows(columns: Columns, widths: Ints) -> Columns:
 
 def _comments(headings: list[Column], values: list[Column]) -> Mask:
     """And repeats of the header, where files were joined."""
-    is_comment = headings[0].where(_COMMENT.match)
-    is_comment[is_comment] = ~values[0].take(is_comment).where(is_figure)
+    names = headings[0]
+    is_hashed = names.where(lambda cell: cell.startswith("#") and (cell == "#" or not is_gap(cell)))
+    has_value = is_hashed.copy()
+    has_value[is_hashed] = values[0].take(is_hashed).where(is_figure)
+    if 2 * is_hashed.sum() < len(names) and not names.reading.lines:
+        names.refuse_rows(has_value, "may be a row that was commented out.")
+    is_comment = names.where(_COMMENT.match) & ~has_value
     is_repeat = np.all([each.cells == each.name for each in [*headings, *values]], 0)
     found: Mask = is_comment | (is_repeat & (len(headings) > 1))
     return found
@@ -83,10 +88,11 @@ def _footer(headings: list[Column], values: list[Column]) -> Mask:
     rows = np.arange(len(first))
     is_dated = holds_figures(headings[0])
     is_wanted = any(column.index == headings[0].index for column in values)
+    is_all_figures = is_dated and all(map(holds_figures, values))  # so other words are no values
     end, last = len(first), rows[:0:-1][:STUDIED]
     for row, cells in zip(last, first.table.rows(first.lines[last]), strict=True):
         label, *others = [*filter(None, map(tidy, cells))] or [""]
-        if not _is_remark(label, not others, is_dated, is_wanted):
+        if not _is_remark(label, not others or is_all_figures, is_dated, is_wanted):
             break
         has_value = any(is_figure(x.cells[row]) for x in values if x.cells[row] != label)
         if has_value and not (is_dated and _CREDIT.match(label)):

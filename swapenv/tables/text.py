@@ -4,7 +4,8 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -80,29 +81,30 @@ def _with_header(
     top = "\n".join(text.split("\n", count)[:count])
     declared = re.match(r'"?sep=([\t -~])"?\n', top)  # for Excel
     separators = separator or (declared[1] if declared else _SEPARATORS)
-    candidates: list[Row] = []
-    for each in _dialects(separators, may_be_aligned=separator in (None, " ")):
-        lines = io.StringIO(_plain(top, each)).readlines()
-        rows = [_uncommented(row) for row in top_rows(lines, each, first)]
-        if each in (" ", _WIDE_GAP):
-            rows = [row for n, row in enumerate(rows) if _is_aligned(row, rows[n + 1 : n + 21])]
-        header = find_header(source, rows, names, reading.header)
-        if header:
-            return _plain(text, each), header
-        candidates += [row for row in rows if row.size and reading.header in (None, row.line)]
-    if not candidates:
+    rows = _top(top, separators, first) if separators != " " else []
+    header = find_header(source, rows, names, reading.header)
+    if header is None and separator in (None, " "):
+        # In aligned text, a cell ends at two spaces, or at one: whichever more rows fit.
+        cuts = [_top(top, each, first) for each in (_WIDE_GAP, " ")]
+        cuts.sort(key=_evenness, reverse=True)
+        aligned = [[row for row in cut if _is_aligned(row, cut)] for cut in cuts]
+        headers = (find_header(source, each, names, reading.header) for each in aligned)
+        header = next(filter(None, headers), None)
+        if all(row.size < 2 for row in rows):
+            rows += aligned[0]
+    if header:
+        return _plain(text, header.separator), header
+    rows = [row for row in rows if row.size and reading.header in (None, row.line)]
+    if not rows:
         where = f" on line {reading.header}" if reading.header else ""
         raise NoTableError(f"{source} holds no table{where}. It needs a header, with rows below.")
     # The likeliest header, whose names the error will list.
-    return text, max(candidates, key=lambda row: (not any(map(is_figure, row.cells)), row.size))
+    return text, max(rows, key=lambda row: (not any(map(is_figure, row.cells)), row.size))
 
 
-def _dialects(separators: str, may_be_aligned: bool) -> Iterator[str]:
-    """In aligned text, a cell ends at two spaces, or else at one."""
-    if separators != " ":
-        yield separators
-    if may_be_aligned:
-        yield from (_WIDE_GAP, " ")
+def _top(top: str, separators: str, first: int) -> list[Row]:
+    lines = io.StringIO(_plain(top, separators)).readlines()
+    return [*map(_uncommented, top_rows(lines, separators, first))]
 
 
 def _plain(text: str, separator: str) -> str:
@@ -120,10 +122,16 @@ def _uncommented(row: Row) -> Row:
     return row._replace(cells=[cell.removeprefix("# ") for cell in row.cells])
 
 
-def _is_aligned(row: Row, below: list[Row]) -> bool:
-    """Whether most rows `below` fit it. Those with a cell to spare are refused later."""
-    fits = [len(each.cells) - len(row.cells) in (0, 1) for each in below if each.size]
-    return row.size > 1 and 2 * sum(fits) > len(fits)
+def _evenness(rows: list[Row]) -> int:
+    """How many rows have the usual number of cells, if that is several."""
+    return max(Counter(row.size for row in rows if row.size > 1).values(), default=0)
+
+
+def _is_aligned(header: Row, rows: list[Row]) -> bool:
+    """Whether most of the next rows fit it. Those with a cell to spare are refused later."""
+    below = [row for row in rows if header.line < row.line <= header.line + 20 and row.size]
+    fits = [row.size - header.size in (0, 1) for row in below]
+    return header.size > 1 and 2 * sum(fits) > len(fits)
 
 
 def _layout(source: str, data: bytes, header: Row) -> tuple[Ints, Ints]:

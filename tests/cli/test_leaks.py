@@ -50,6 +50,12 @@ def test_repeats_are_found_where_no_date_can_be_read():
         assert run(table[::3], COLUMNS)[0]["rounds"] == 120
 
 
+def test_dates_whose_order_cannot_be_checked_are_refused():
+    table = SHARED[:93][::-3]
+    table = table.assign(date=table.day.dt.strftime("%d. Jänner %Y")).drop(columns="day")
+    assert all(each in refusal(table, COLUMNS) for each in ("cannot be read", "--in-order"))
+
+
 def test_the_leak_is_real_and_only_the_user_can_ask_for_it():
     assert run(SHARED, f"{COLUMNS} --date day")[0]["after"]["brier_score"] > 0.245
     assert run(SHARED, f"{COLUMNS} --in-order")[0]["after"]["brier_score"] < 0.2
