@@ -14,8 +14,8 @@ from swapenv.tables.chances import are_percentages, as_chances, read_quoted
 from swapenv.tables.columns import Column, Columns, Mask, Table, listing, take
 from swapenv.tables.dates import are_unlike, end_of
 from swapenv.tables.forecasts import check_flags, forecast_gaps, outcome_gaps, read_results
+from swapenv.tables.gaps import find_gaps, without_gaps
 from swapenv.tables.labels import check_negatives, holding, labels_in, looks_like_labels
-from swapenv.tables.numbers import find_gaps, without_gaps
 from swapenv.tables.order import moments_of, refuse_disorder
 from swapenv.tables.read import read_table
 from swapenv.tables.reading import Reading

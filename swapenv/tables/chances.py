@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from swapenv.tables.columns import Column
-from swapenv.tables.numbers import read_values, refuse_codes
+from swapenv.tables.gaps import refuse_codes
+from swapenv.tables.numbers import read_values
 from swapenv.tables.outcomes import as_shares, is_outside
 from swapenv_agents.arrays import Floats
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from swapenv.tables.chances import IF_RIVALS, as_chances, read_quoted
 from swapenv.tables.columns import Column, Columns, Mask, listing
+from swapenv.tables.gaps import find_gaps, named, without_gaps
 from swapenv.tables.labels import (
     gaps_among,
     key_of,
@@ -20,9 +21,9 @@ from swapenv.tables.labels import (
     vertices,
 )
 from swapenv.tables.names import is_for_no, label_in, other_words, place_of
-from swapenv.tables.numbers import find_gaps, named, read_amounts, read_values, without_gaps
+from swapenv.tables.numbers import read_values
 from swapenv.tables.order import in_date_order
-from swapenv.tables.outcomes import as_shares, is_outside, read_cut
+from swapenv.tables.outcomes import as_shares, is_outside, read_amounts, read_cut
 from swapenv.tables.read import read_table
 from swapenv.tables.reading import Reading
 from swapenv.tables.values import AWAITED, is_gap, tidy

@@ -10,8 +10,9 @@ import numpy as np
 
 from swapenv.core.spaces import MAX_DIM
 from swapenv.tables.columns import Column, Mask, line_list, listing
+from swapenv.tables.gaps import find_gaps, named, refuse_codes
 from swapenv.tables.names import words_of
-from swapenv.tables.numbers import find_gaps, is_figure, named, numbers_in, refuse_codes
+from swapenv.tables.numbers import is_figure, numbers_in
 from swapenv.tables.values import VOIDS, answer, is_gap, is_gap_among_values, number, tidy, truth
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints

@@ -20,7 +20,7 @@ _YEAR_FIRST = re.compile(r"\d{4}\D")
 # The orders in which each form is written, wherever they can be: 20310325, 25.03.31 and 31-03-25.
 _USUAL_ORDERS = {r"\d{8}": ["ymd"], r"\D*\d\d?\. ?\d": ["dmy"], r"\D*\d\d?-\d": [*DATE_ORDERS]}
 _DATE_NAMES = {"date", "datetime", "timestamp", "created"}
-# Numbers under these names count time. Those of the second kind may go round.
+# Numbers under these names count time. All but years may go round, as days of a month do.
 _YEAR_NAMES = {"year", "season"}
 _TIME_NAMES = _DATE_NAMES | _YEAR_NAMES | {"time", "month", "week", "day"}
 _STUDIED = 50  # rows that show whether a column holds dates
@@ -122,10 +122,9 @@ def _holds_dates(column: Column) -> bool:
     """Whether most cells are dates, and not mere times of day. Numbers must be called dates."""
     column = column.take(~column.where(is_gap_among_values))
     for name, moments in _readings(column).items():
-        is_date = (
-            (moments > 1000) & is_named_date(column.name) if name == _NUMBERS else moments > DAY
-        )
-        if 2 * is_date.sum() > len(column):
+        if name == _NUMBERS:
+            return is_named_date(column.name) and bool(len(column) and moments.min() > 1000)
+        if 2 * (moments > DAY).sum() > len(column):
             return True
     return False
 

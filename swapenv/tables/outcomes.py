@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from swapenv.core.spaces import Space
-from swapenv.tables.columns import Column, Columns, Mask, listing, take
+from swapenv.tables.columns import Column, Columns, Mask, line_list, listing, take
+from swapenv.tables.gaps import find_gaps, refuse_codes, without_gaps
 from swapenv.tables.labels import gaps_among, looks_like_labels, read_labels, read_positive
-from swapenv.tables.numbers import find_gaps, read_amounts, read_values, without_gaps
+from swapenv.tables.numbers import TRACE, read_values
 from swapenv.tables.order import in_date_order, refuse_disorder
 from swapenv.tables.read import read_table
 from swapenv.tables.reading import Reading
+from swapenv.tables.values import truth
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 
@@ -103,6 +105,24 @@ def _coordinate(column: Column, cut: float | None) -> tuple[Floats, str]:
         raise column.error(0, f"every value is {low:g}, which leaves no range. Use --above.")
     outcomes = (values / 2 - low / 2) / (high / 2 - low / 2)  # halves cannot overflow
     return outcomes, f"{column.name}, scaled from [{low:.15g}, {high:.15g}] to [0, 1]"
+
+
+def read_amounts(column: Column, advice: str) -> Floats:
+    """Measured values, which may be traces. A code or a total among them is refused."""
+    is_trace = column.where(TRACE.fullmatch)
+    if is_trace.any() and any(truth(cell) is None for cell in column.cells[~is_trace]):
+        cell, where = column.cells[is_trace][0], line_list(column.lines[is_trace])
+        column.note(f"In {column.name}, {cell} is a trace, read as 0: {where}.")
+        column = column.respelled(lambda cell: "0" if TRACE.fullmatch(cell) else cell)
+    values = read_values(column, advice)
+    refuse_codes(column, values)
+    if not column.reading.lines and np.count_nonzero(values) > 3:
+        with np.errstate(all="ignore"):
+            is_total = np.isclose(values, values.sum() - values, 1e-3, 0)
+        is_end = np.isin(column.lines, (column.lines.min(), column.lines.max()))
+        problem = "is the sum of all the other rows, so it may be a total."
+        column.refuse_rows(is_total & is_end & (is_total.sum() == 1), problem)
+    return values
 
 
 def read_cut(column: Column, values: Floats, cut: float) -> tuple[Floats, str]:

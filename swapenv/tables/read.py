@@ -51,7 +51,7 @@ def _only_table(source: str, readers: dict[str, Reader], names: Sequence[str]) -
         except NoTableError as error:
             failures.append(error)
     if not found:
-        others = f" Nor has any of the others: {listing([*readers][1:])}." * (len(readers) > 1)
+        others = f" Nor has any of these: {listing([*readers][1:])}." if len(readers) > 1 else ""
         raise ValueError(f"{failures[0]}{others}" if failures else f"{source} holds no table.")
     # A page that only describes the columns has no figures in them.
     parts = [part for part in found if any(map(is_figure, found[part][names[0]].cells))] or [*found]
