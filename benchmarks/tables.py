@@ -1,6 +1,7 @@
 """Time and memory to read a million rows, and ten million: python benchmarks/tables.py
 
-Each reading has a process of its own. Memory is the growth of its peak, past the imports'.
+Each reading has a process of its own, and the fastest of three counts.
+Memory is the growth of its peak, past the imports'.
 """
 
 import gzip
@@ -75,7 +76,7 @@ if __name__ == "__main__":
         for rows in SIZES:
             pool.apply(write, (folder, rows))
             for file, work in JOBS.items():
-                costs[file].append(pool.apply(cost, (work, folder / file)))
+                costs[file].append(min(pool.apply(cost, (work, folder / file)) for _ in range(3)))
         for file, (small, large) in costs.items():
             time_ratio, memory_ratio = np.divide(large, small)
             print(

@@ -85,21 +85,23 @@ def _is_unit(column: Column, row: int) -> bool:
 def _footer(headings: list[Column], values: list[Column]) -> Mask:
     """The last rows, if they are remarks. One with a value must be a credit below dates."""
     first = values[0]
-    rows = np.arange(len(first))
+    found = np.zeros(len(first), bool)
     is_dated = holds_figures(headings[0])
     is_wanted = any(column.index == headings[0].index for column in values)
     is_all_figures = is_dated and all(map(holds_figures, values))  # so other words are no values
-    end, last = len(first), rows[:0:-1][:STUDIED]
+    last = np.array(range(len(first))[:0:-1][:STUDIED], int)
     for row, cells in zip(last, first.table.rows(first.lines[last]), strict=True):
         label, *others = [*filter(None, map(tidy, cells))] or [""]
         if not _is_remark(label, not others or is_all_figures, is_dated, is_wanted):
             break
         has_value = any(is_figure(x.cells[row]) for x in values if x.cells[row] != label)
         if has_value and not (is_dated and _CREDIT.match(label)):
-            headings[0].refuse_rows((rows == row) & (":" in label), "may be a footer.")
+            headings[0].refuse_rows(
+                (first.lines == first.lines[row]) & (":" in label), "may be a footer."
+            )
             break
-        end = row
-    return rows >= end
+        found[row] = True
+    return found
 
 
 def _is_remark(label: str, is_alone: bool, is_dated: bool, is_wanted: bool) -> bool:

@@ -25,8 +25,9 @@ def check_shapes(columns: Columns, widths: Ints, is_aligned: bool, is_quoted: bo
             problem = f"the row has {widths[rows[0]]} cell(s), and the header {width}. {remedy}"
             raise first.error(rows[0], problem)
 
+    may_span = np.append(np.flatnonzero(np.diff(first.lines) > 1), len(first) - 1)
     for column in columns.values():
-        _check_quotes(column)
+        _check_quotes(column, may_span)
     is_long = (table.cells.iloc[:, width:] != "").to_numpy(bool)[places].sum(1) > 0
     if table.separator == "," and not table.names[-1]:  # the end of 1,500 may lie under no name
         is_long |= np.array([cell.isdigit() for cell in table.cells[width - 1]])[places]
@@ -66,10 +67,9 @@ def _kind(cell: str) -> str:
     return "date" if cell[0].isdigit() else "word"
 
 
-def _check_quotes(column: Column) -> None:
+def _check_quotes(column: Column, may_span: Ints) -> None:
     """A cell may span lines. But so do the rows after a stray quote, and they would vanish."""
     table = column.table
-    may_span = np.flatnonzero(np.diff(column.lines, append=np.inf) > 1)
     known = set(column.cells[:_STUDIED])
     for row, cells in zip(may_span, table.rows(column.lines[may_span]), strict=True):
         lines = [line.split(table.separator) for line in table.separator.join(cells).split("\n")]

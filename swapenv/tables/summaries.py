@@ -27,7 +27,7 @@ def find_summaries(headings: list[Column], values: list[Column]) -> Mask:
     Args:
         headings: the table's first two columns, which hold the rows' names.
     """
-    is_last = np.arange(len(values[0])) == len(values[0]) - 1
+    is_last = values[0].lines == values[0].lines[-1]
     found = np.zeros(len(is_last), bool)
     for column in headings:
         if any(each.index == column.index for each in values):  # where "average" may be a label

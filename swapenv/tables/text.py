@@ -4,8 +4,10 @@ import csv
 import io
 import itertools
 import re
+from array import array
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,30 +34,16 @@ _SEPARATORS = ",;\t|"
 def read_text(
     source: str, text: str, separator: str | None, reading: Reading, names: Sequence[str]
 ) -> Columns:
-    import pandas as pd
-
     text = re.sub(r"\n +(?=\n|$)", "\n", text)
     text, header = _with_header(source, text, separator, reading, names)
     places = find_columns(source, header.line, header.cells, names)
     is_aligned = header.separator in (" ", _WIDE_GAP)
-    data = text.split("\n", header.line - 1)[-1].encode("utf-8", "backslashreplace")
-    is_quoted = data.startswith(b'"')
+    text = text.split("\n", header.line - 1)[-1]
+    is_quoted = text.startswith('"')
     if len(header.cells) == 1 and not (separator or is_quoted):
         header = header._replace(separator=_WIDE_GAP)  # so a comma is part of a number
-    lines, widths = _layout(source, data, header)
-    check_size(source, len(lines) * widths.max(), MAX_CELLS)
-    try:
-        cells = pd.read_csv(
-            io.BytesIO(data),
-            sep=header.separator,
-            names=range(widths.max()),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        ).set_axis(lines)
-    except pd.errors.ParserError:
-        raise ValueError(f"{source}, line {lines[-1]}: a quote is never closed.") from None
+    cells, widths = _cut(source, text.encode("utf-8", "backslashreplace"), header)
+    lines = cells.index.to_numpy()
 
     wanted = reading.line_range
     rows = slice(*lines.searchsorted([max(wanted.start, header.line + 1), wanted.stop]))
@@ -77,8 +65,8 @@ def _with_header(
 ) -> tuple[str, Row]:
     """The text, with single separators if it was aligned, and its header."""
     first = reading.header or 1
-    count = first + 2 * MAX_HEADER_LINE
-    top = "\n".join(text.split("\n", count)[:count])
+    top_lines = itertools.islice(re.finditer(".*\n?", text), first + 2 * MAX_HEADER_LINE)
+    top = "".join(line[0] for line in top_lines)
     declared = re.match(r'"?sep=([\t -~])"?\n', top)  # for Excel
     separators = separator or (declared[1] if declared else _SEPARATORS)
     rows = _top(top, separators, first) if separators != " " else []
@@ -134,14 +122,35 @@ def _is_aligned(header: Row, rows: list[Row]) -> bool:
     return header.size > 1 and 2 * sum(fits) > len(fits)
 
 
-def _layout(source: str, data: bytes, header: Row) -> tuple[Ints, Ints]:
-    """Each row's line and its number of cells, from the header on. pandas tells neither."""
+def _cut(source: str, data: bytes, header: Row) -> tuple[Any, Ints]:
+    """A data frame of the rows from the header on, by line, and the number of cells in each."""
+    import pandas as pd
+
+    # pandas tells neither a row's line nor whether it was short, so csv counts them first.
     text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
     reader = csv.reader(text, delimiter=header.separator, skipinitialspace=True)
-    pairs = ((reader.line_num, len(row)) for row in reader)
+    lines, widths = array("i", [header.line]), array("i")
     try:
-        ends, widths = np.fromiter(itertools.chain.from_iterable(pairs), np.int64).reshape(-1, 2).T
+        for row in reader:
+            lines.append(header.line + reader.line_num)
+            widths.append(len(row))
     except csv.Error as error:
-        line = header.line + reader.line_num - 1
-        raise ValueError(f"{source}, line {line}: {error}. Look for an unclosed quote.") from None
-    return header.line + np.append(0, ends[:-1]), widths
+        raise ValueError(
+            f"{source}, line {lines[-1]}: {error}. Look for an unclosed quote."
+        ) from None
+    lines.pop()
+    widest = max(widths)
+    check_size(source, len(lines) * widest, MAX_CELLS)
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(data),
+            sep=header.separator,
+            names=range(widest),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError:
+        raise ValueError(f"{source}, line {lines[-1]}: a quote is never closed.") from None
+    return cells.set_axis(np.asarray(lines)), np.asarray(widths)

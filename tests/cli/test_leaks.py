@@ -56,6 +56,11 @@ def test_dates_whose_order_cannot_be_checked_are_refused():
     assert all(each in refusal(table, COLUMNS) for each in ("cannot be read", "--in-order"))
 
 
+def test_one_column_of_dates_that_repeats_is_enough():
+    table = SHARED[::3].assign(settled="2031-06-01")
+    assert "--date settled" in refusal(table, COLUMNS)
+
+
 def test_the_leak_is_real_and_only_the_user_can_ask_for_it():
     assert run(SHARED, f"{COLUMNS} --date day")[0]["after"]["brier_score"] > 0.245
     assert run(SHARED, f"{COLUMNS} --in-order")[0]["after"]["brier_score"] < 0.2
