@@ -147,9 +147,11 @@ def _unpack(source: str, data: bytes, room: int, depth: int) -> dict[str, bytes]
     """The innermost files, which may take up `room` bytes in all."""
     if len(data) > room:
         raise TooLargeError(source)
-    members = _members(source, data, room) if depth else None
+    members = _members(source, data, room)
     if members is None:
         return {"": data}
+    if depth == 0:
+        raise ValueError("its archives are nested too deeply")
     files: dict[str, bytes] = {}
     for name, file in members:
         if not Path(name).name.startswith("."):  # macOS adds a hidden twin of each file

@@ -199,8 +199,14 @@ def _index_dates(*given: Any) -> Any:
         dated = [level for level in levels if _holds_dates(level)]
         if len(dated) > 1:
             raise ValueError("The index has several levels of dates. Pass one of them as dates.")
-        if dated:
-            return dated[0]
+        for level in dated:
+            is_open = level.inferred_type == "string" and not level.str.match(r"\d{4}").all()
+            if is_open or level.hasnans:
+                raise ValueError(
+                    "The index holds dates, but some are missing, or are text that does not start "
+                    "with the year. Convert them with pandas.to_datetime, or pass in_order=True."
+                )
+            return level
     return None
 
 

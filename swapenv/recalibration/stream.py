@@ -199,9 +199,9 @@ def _outcomes(
 
 
 def _check_order(results: Column, moments: Floats | Ints, outcomes: Floats) -> None:
-    """Refuse rows that are sorted by outcome. A state that has begun goes on, with a note."""
+    """Refuse rows that are sorted by outcome. A state with dates cannot gain --known, so goes on."""
     doubt, reading = doubt_of_order(moments, outcomes), results.reading
-    if doubt and (reading.in_order or reading.is_settled):
+    if doubt and (reading.in_order or (reading.date and reading.is_settled)):
         results.note(doubt)
     elif doubt and reading.date:
         raise results.error(

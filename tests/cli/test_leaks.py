@@ -70,7 +70,9 @@ def test_a_state_remembers_whether_it_takes_rows_as_they_stand():
     run(SHARED[:30], f"{COLUMNS} {STATE} --in-order")
     assert run(SHARED, f"{COLUMNS} {STATE}")[1].equals(run(SHARED, f"{COLUMNS} --in-order")[1])
     run(SHARED[:1], f"{COLUMNS} --state other.npz")
-    assert "--in-order" in refusal(SHARED, f"{COLUMNS} --state other.npz")
+    by_outcome = SHARED.drop(columns="day").sort_values("won", key=lambda won: won != COINS[0])
+    for table in (SHARED, by_outcome):
+        assert "--in-order" in refusal(table, f"{COLUMNS} --state other.npz")
 
 
 @pytest.mark.parametrize("version", ["v2/guessed", "v3/recalibrator"])
@@ -110,7 +112,7 @@ def test_an_index_of_dates_is_used_as_the_dates(kind):
 def test_an_index_whose_dates_are_unclear_is_refused():
     with pytest.raises(ValueError, match="several levels of dates"):
         recalibrate(None, pd.Series(COINS, [DAYS, DAYS]))
-    with pytest.raises(ValueError, match="is not a date"):
+    with pytest.raises(ValueError, match=r"The index holds dates.*in_order=True"):
         recalibrate(None, pd.Series(COINS, DAYS.strftime("%d/%m/%Y")))
     with pytest.raises(ValueError, match="conflict"):
         recalibrate(None, COINS, dates=DAYS, in_order=True)

@@ -2,6 +2,7 @@
 
 import bz2
 import datetime as dt
+import functools
 import gzip
 import io
 import lzma
@@ -190,6 +191,7 @@ def test_a_blank_in_aligned_text_does_not_slide(read):
         (SAVED["parquet"][:-30], {}, "Cannot open"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "Cannot open"),
         (b"\x28\xb5\x2f\xfd\0", {}, "not text, but application/zstd"),
+        (functools.reduce(lambda x, _: gzip.compress(x), range(5), b"x"), {}, "nested too deeply"),
         (zipped({}), {}, "holds no table"),
         (zipped({"a.csv": "y\n1", "b.csv": "z\n1"}), {}, r"\(a.csv\) has no column.*'b.csv'"),
         (book(A=ROWS, B=[]), {"sheet": "C"}, "Choose from: A, B"),
