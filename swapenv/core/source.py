@@ -25,6 +25,7 @@ _COMPRESSIONS: dict[str, Callable[[IO[bytes]], Any]] = {
 }
 # Among more code pages, a guess is often wrong for a small file, and may change as the file grows.
 _ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+_NO_CONTROLS = bytes.maketrans(b"\x1a\x1b", b"  ")  # the end of a DOS file, and a colour code
 _MAX_NESTING = 4
 _ZIP = b"PK\x03\x04", b"PK\x05\x06"
 
@@ -93,10 +94,11 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, str]:
     kind = kind_of(data)
     if kind not in ("text/plain", "application/octet-stream") and b"\0" in data:
         raise ValueError(f"{source} is not text, but {kind}. Save or unpack it as plain text.")
+    plain = data.translate(_NO_CONTROLS)  # with a few, a short text would pass for binary
     found = chardet.detect(
-        data, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False
+        plain, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False
     )
-    encoding = encoding or found["encoding"] or "utf-8"  # it names none for control codes
+    encoding = encoding or found["encoding"] or "utf-8"
     try:
         text = data.decode(encoding)
     except (LookupError, TypeError):

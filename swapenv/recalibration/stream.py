@@ -199,7 +199,7 @@ def _outcomes(
 
 
 def _check_order(results: Column, moments: Floats | Ints, outcomes: Floats) -> None:
-    """Refuse rows that are sorted by outcome. A state with dates cannot gain --known, so goes on."""
+    """Refuse rows that are sorted by outcome. A dated state goes on: it cannot gain --known."""
     doubt, reading = doubt_of_order(moments, outcomes), results.reading
     if doubt and (reading.in_order or (reading.date and reading.is_settled)):
         results.note(doubt)

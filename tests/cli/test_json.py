@@ -24,7 +24,7 @@ BRANCHES = [
     [f"{RUN} --forecaster running_mean"],  # no bound
     [f"{RUN} --adversary beam --width 4 --experts hedge --space simplex"],
     *([f"{RUN} --env {name} --dim 2"] for name in ("Polygon", "Snapped", "Logistic --soft")),
-    ["run --outcomes sentinel-9999.csv --column temp --above 0"],
+    ["run --outcomes sentinel-9999.csv --column temp --above 0 --not-missing -9999"],
     ["run --outcomes spam-ham.csv --column label"],
     ["run --outcomes spam-ham.csv --column score --column p_spam"],
     [f"{RUN} --env KnownAgents --dim 2 --save e.npz", "audit e.npz", "audit e.npz --expected"],
