@@ -58,8 +58,8 @@ class Reading:
                 raise ValueError("--date-order needs a column of dates. Add --date COLUMN.")
         if self.separator is not None:
             self.separator = _SEPARATORS.get(self.separator, self.separator)
-            if len(self.separator.encode()) != 1 or self.separator in '"\r\n':
-                raise ValueError("--separator takes one character of ASCII, or tab or space.")
+            if len(self.separator) != 1 or self.separator in '"\r\n':
+                raise ValueError("--separator takes one character, or tab or space.")
         if not self.line_range:
             raise ValueError(
                 f"--lines takes the first and last line of data, as in 3-120, or 3- for all from "

@@ -145,6 +145,7 @@ def _cut(source: str, data: bytes, header: Row) -> tuple[Any, Ints]:
         cells = pd.read_csv(
             io.BytesIO(data),
             sep=header.separator,
+            engine="c" if header.separator.isascii() else "python",
             names=range(widest),
             dtype=object,
             na_filter=False,
@@ -153,4 +154,6 @@ def _cut(source: str, data: bytes, header: Row) -> tuple[Any, Ints]:
         )
     except pd.errors.ParserError:
         raise ValueError(f"{source}, line {lines[-1]}: a quote is never closed.") from None
+    if not header.separator.isascii():
+        cells = cells.fillna("")  # that engine leaves short rows unfilled
     return cells.set_axis(np.asarray(lines)), np.asarray(widths)

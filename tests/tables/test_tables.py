@@ -163,6 +163,8 @@ def test_a_small_archive_never_passes_for_text(read):
 def test_flags_reach_a_header_or_a_separator_that_is_not_sought(read):
     assert read("notes\n" * 300 + CLEAN, header=301)[0] == VALUES
     assert read(CLEAN.replace(",", "~"), separator="~")[0] == VALUES
+    ragged = CLEAN.replace(",True", "").replace("\n", "\n\n").replace(",", "§")
+    assert read(ragged, separator="§")[0] == VALUES
     assert read(SAVED["spaces"], separator="space")[0] == VALUES
     assert read(SAVED["parquet"], lines="3-4")[0] == VALUES[1:3]
 
