@@ -72,7 +72,7 @@ def recalibrate(
         stream, columns = read_next(file, forecast or [], outcome or [], reading, old, renamed)
         run = TableRun.of(stream, old, given(seed=seed, max_pending=max_pending))
         if out:
-            next(run.output())  # its notes and flaws should not wait for the work
+            next(run.output())  # its notes belong in the report, which comes first
         new = run.new
         with quiet_bar("Recalibrating", run.work) as show:
             run.play(bool(state), drop_pending, show)

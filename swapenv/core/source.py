@@ -14,8 +14,6 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-import chardet
-
 MAX_BYTES = 256 * 2**20  # of a file, and of all that it unpacks to
 _PIECE = 2**20
 _COMPRESSIONS: dict[str, Callable[[IO[bytes]], Any]] = {
@@ -76,6 +74,8 @@ def read_files(path: Path) -> dict[str, bytes]:
 
 def kind_of(data: bytes) -> str:
     """The MIME type that the contents show, such as application/gzip."""
+    import chardet  # here, since every game imports this module
+
     # With UTF-16 on offer, a small archive may pass for text.
     found = chardet.detect(data, max_bytes=4096, include_encodings=["utf-8", "cp1252"])
     return found["mime_type"] or ""
@@ -94,11 +94,7 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, str]:
     kind = kind_of(data)
     if kind not in ("text/plain", "application/octet-stream") and b"\0" in data:
         raise ValueError(f"{source} is not text, but {kind}. Save or unpack it as plain text.")
-    plain = data.translate(_NO_CONTROLS)  # with a few, a short text would pass for binary
-    found = chardet.detect(
-        plain, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False
-    )
-    encoding = encoding or found["encoding"] or "utf-8"
+    encoding = encoding or _encoding_of(data)
     try:
         text = data.decode(encoding)
     except (LookupError, TypeError):
@@ -143,6 +139,16 @@ def unpacking(source: str) -> Iterator[None]:
             f"Cannot open {source}: {cause}. It may be damaged, cut short, or locked by a "
             "password. Save it again."
         ) from None
+
+
+def _encoding_of(data: bytes) -> str:
+    import chardet
+
+    plain = data.translate(_NO_CONTROLS)  # with a few, a short text would pass for binary
+    found = chardet.detect(
+        plain, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False
+    )
+    return found["encoding"] or "utf-8"
 
 
 def _unpack(source: str, data: bytes, room: int, depth: int) -> dict[str, bytes]:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import reprlib
 import shlex
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -83,6 +83,9 @@ class Column:
     def spellings(self) -> list[str]:
         """The distinct cells."""
         return list(dict.fromkeys(self.cells))
+
+    def is_among(self, columns: Iterable["Column"]) -> bool:
+        return any(column.index == self.index for column in columns)
 
     def numbers(self, parse: Callable[[str], float | None]) -> Floats:
         """`parse` of each cell, with NaN for None."""

@@ -7,8 +7,6 @@ import re
 from datetime import datetime
 from typing import NamedTuple
 
-from dateutil import parser
-
 from swapenv.tables.values import number
 from swapenv_agents.arrays import Floats
 
@@ -103,6 +101,8 @@ def _iso_span(time: datetime) -> Span:
 
 
 def _written_span(cell: str, order: str) -> Span:
+    from dateutil import parser  # here, since every game imports this module
+
     week = _WEEK.fullmatch(cell)
     if week:
         first, last = (_days(day, order).start for day in week.groups())

@@ -4,7 +4,6 @@ import functools
 import re
 
 import numpy as np
-from price_parser import Price
 
 from swapenv.tables.columns import Column
 from swapenv.tables.values import (
@@ -40,6 +39,8 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 @functools.lru_cache(1024)
 def _is_currency(unit: str) -> bool:
+    from price_parser import Price  # here, since every game imports this module
+
     return Price.fromstring(unit).currency in (unit, unit.removesuffix("."))
 
 

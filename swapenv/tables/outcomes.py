@@ -67,28 +67,31 @@ def _played(
         checks.whole_number(horizon, "horizon", 1, 2**63)
     refuse_disorder([columns[name] for name in names], allows_repeats=True)
 
-    def whole(columns: Columns, gaps: dict[str, Mask]) -> Columns:
-        for name, rows in gaps.items():
-            columns[name].refuse(
-                rows & (not reading.skip_missing),
-                f"is a missing value. Fill it in, or pass --skip-missing to leave out the "
-                f"{np.any([*gaps.values()], 0).sum():,} row(s) with a gap. If it is data, pass "
-                "--not-missing CELL.",
-            )
-        return without_gaps(columns, gaps, "a value")
-
     def value_gaps(columns: Columns) -> dict[str, Mask]:
         return {name: gaps_among(columns[name], [reading.positive or ""]) for name in names}
 
     gaps = value_gaps(columns) if reading.skip_missing else {}
     if reading.date is not None:
         gaps[reading.date] = find_gaps(columns[reading.date])
-    columns = in_date_order(whole(columns, gaps), reading.date)
+    columns = in_date_order(_whole(columns, gaps), reading.date)
     first = columns[names[0]]
     if horizon is not None and horizon < len(first):
         first.note(f"--horizon stops after {horizon:,} of {len(first):,} rows.")
         columns = take(columns, slice(horizon))
-    return columns if reading.skip_missing else whole(columns, value_gaps(columns))
+    return columns if reading.skip_missing else _whole(columns, value_gaps(columns))
+
+
+def _whole(columns: Columns, gaps: dict[str, Mask]) -> Columns:
+    """Leaving out a round changes the game, so a gap is refused without --skip-missing."""
+    count = np.any([*gaps.values()], 0).sum()
+    for name, rows in gaps.items():
+        if not columns[name].reading.skip_missing:
+            columns[name].refuse(
+                rows,
+                f"is a missing value. Fill it in, or pass --skip-missing to leave out the "
+                f"{count:,} row(s) with a gap. If it is data, pass --not-missing CELL.",
+            )
+    return without_gaps(columns, gaps, "a value")
 
 
 def _coordinate(column: Column, cut: float | None) -> tuple[Floats, str]:

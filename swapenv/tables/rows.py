@@ -65,7 +65,7 @@ def _units(headings: list[Column], values: list[Column]) -> Mask:
     """The first rows, if they are rules, or have no figure where the rows below have them."""
     first = values[0]
     found = np.zeros(len(first), bool)
-    is_dated = holds_figures(headings[0]) and all(x.index != headings[0].index for x in values)
+    is_dated = holds_figures(headings[0]) and not headings[0].is_among(values)
     for row, cells in enumerate(first.table.rows(first.lines[:-1][:3])):
         cells = tuple(map(tidy, cells))
         is_rule = all(map(_RULE.fullmatch, cells)) and (len(cells) > 1 or "+" in cells[0])
@@ -87,7 +87,7 @@ def _footer(headings: list[Column], values: list[Column]) -> Mask:
     first = values[0]
     found = np.zeros(len(first), bool)
     is_dated = holds_figures(headings[0])
-    is_wanted = any(column.index == headings[0].index for column in values)
+    is_wanted = headings[0].is_among(values)
     is_all_figures = is_dated and all(map(holds_figures, values))  # so other words are no values
     last = np.array(range(len(first))[:0:-1][:STUDIED], int)
     for row, cells in zip(last, first.table.rows(first.lines[last]), strict=True):

@@ -30,7 +30,7 @@ def find_summaries(headings: list[Column], values: list[Column]) -> Mask:
     is_last = values[0].lines == values[0].lines[-1]
     found = np.zeros(len(is_last), bool)
     for column in headings:
-        if any(each.index == column.index for each in values):  # where "average" may be a label
+        if column.is_among(values):  # where "average" may be a label
             is_total = re.fullmatch(_TOTAL, column.cells[-1], re.IGNORECASE)
             if is_total and column.cells[-1] not in column.cells[:-1]:
                 column.refuse_rows(is_last, "may be a total.")

@@ -28,6 +28,7 @@ from swapenv_agents.arrays import Ints
 
 # No cell holds either. The first parts a sheet's cells, and the second those of aligned text.
 SHEET_SEPARATOR, _WIDE_GAP = "\x1e", "\x1f"
+_ALIGNED = _WIDE_GAP, " "
 _SEPARATORS = ",;\t|"
 
 
@@ -37,7 +38,7 @@ def read_text(
     text = re.sub(r"\n +(?=\n|$)", "\n", text)
     text, header = _with_header(source, text, separator, reading, names)
     places = find_columns(source, header.line, header.cells, names)
-    is_aligned = header.separator in (" ", _WIDE_GAP)
+    is_aligned = header.separator in _ALIGNED
     text = text.split("\n", header.line - 1)[-1]
     is_quoted = text.startswith('"')
     if len(header.cells) == 1 and not (separator or is_quoted):
@@ -73,7 +74,7 @@ def _with_header(
     header = find_header(source, rows, names, reading.header)
     if header is None and separator in (None, " "):
         # In aligned text, a cell ends at two spaces, or at one: whichever more rows fit.
-        cuts = [_top(top, each, first) for each in (_WIDE_GAP, " ")]
+        cuts = [_top(top, each, first) for each in _ALIGNED]
         cuts.sort(key=_evenness, reverse=True)
         aligned = [[row for row in cut if _is_aligned(row, cut)] for cut in cuts]
         headers = (find_header(source, each, names, reading.header) for each in aligned)
@@ -97,7 +98,7 @@ def _top(top: str, separators: str, first: int) -> list[Row]:
 
 def _plain(text: str, separator: str) -> str:
     """Aligned text with one `separator` between its cells. Other text stays as it is."""
-    if separator not in (" ", _WIDE_GAP):
+    if separator not in _ALIGNED:
         return text
     gap = re.compile(r"\s+" if separator == " " else r"\s\s+")
     return "\n".join(gap.sub(separator, line.strip()) for line in text.split("\n"))
@@ -105,7 +106,7 @@ def _plain(text: str, separator: str) -> str:
 
 def _uncommented(row: Row) -> Row:
     """NumPy, among others, writes the header as a comment."""
-    if row.separator in (" ", _WIDE_GAP) and row.cells[:1] == ["#"]:
+    if row.separator in _ALIGNED and row.cells[:1] == ["#"]:
         return row._replace(cells=row.cells[1:])
     return row._replace(cells=[cell.removeprefix("# ") for cell in row.cells])
 
