@@ -10,8 +10,6 @@ from swapenv.tables.names import words_of
 from swapenv_agents.arrays import Floats, Ints
 
 _UNLIKELY = 2.5  # standard errors
-# Shares of the Brier score that reversing would save. A merely poor forecaster may reach the first.
-_NOTABLE_GAIN, _GRAVE_GAIN = 0.1, 0.25
 _FEW_CHANGES = 6  # of the outcome: with fewer, any order may be chance
 
 
@@ -21,8 +19,8 @@ def check_meaning(
     """Refuse a doubt if the event was only assumed. If the user has named it, leave a note."""
     reading = results.reading
     outcomes = np.broadcast_to(outcomes, forecasts.shape)
+    doubts = doubts_of_meaning(forecasts, outcomes, names)
     if is_box and not (reading.events or reading.is_settled) and np.isin(outcomes, (0, 1)).all():
-        doubts = doubts_of_meaning(forecasts, outcomes, names, _GRAVE_GAIN)
         for name, chances in zip(names, forecasts.T, strict=True):
             if chances.min() >= 0.5 and {"conf", "confidence"}.intersection(words_of(name)):
                 doubts.append(f"{name} is never below 0.5. {IF_CONFIDENCE}")
@@ -30,19 +28,17 @@ def check_meaning(
             yes = shlex.quote(next(iter(results.cells[outcomes[:, 0] == 1]), "1"))
             remedy = f"If it is the chance of {yes}, pass --positive {yes}."
             raise results.error(0, f"{doubts[0]} {remedy}")
-    for doubt in doubts_of_meaning(forecasts, outcomes, names):
+    for doubt in doubts:
         results.note(doubt)
 
 
-def doubts_of_meaning(
-    forecasts: Floats, outcomes: Floats, names: list[str], least_gain: float = _NOTABLE_GAIN
-) -> list[str]:
+def doubts_of_meaning(forecasts: Floats, outcomes: Floats, names: list[str]) -> list[str]:
     """Each column of `forecasts` (T, n) has a name, and is the chance of that of `outcomes`."""
     notes = []
     for chances, results, name in zip(forecasts.T, outcomes.T, names, strict=True):
         errors = (chances - results) ** 2
         gains = errors - (1 - chances - results) ** 2
-        if gains.sum() > max(_UNLIKELY * np.linalg.norm(gains), least_gain * errors.sum()):
+        if gains.sum() > max(_UNLIKELY * np.linalg.norm(gains), errors.sum() / 10):
             notes.append(
                 f"Reversed, {name} would score far better: a Brier score of "
                 f"{(errors - gains).mean():.4f} in place of {errors.mean():.4f}. It may forecast "

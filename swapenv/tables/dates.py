@@ -46,7 +46,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 
-_LEAST_SECONDS = 1e8  # a date in seconds is more, and a year or a serial number is far less
+LEAST_SECONDS = 1e8  # a date in seconds is more, and a year or a serial number is far less
 _SERIALS = 20_000, 80_000  # a spreadsheet's numbers for the days from 1954 to 2119
 
 
@@ -83,14 +83,14 @@ def end_of(cell: str, start: float, order: str | None = None) -> float:
     elif _SERIALS[0] < start < _SERIALS[1]:
         length = 1.0 * (start % 1 == 0)
     else:
-        length = DAY * (start > _LEAST_SECONDS and start % DAY == 0)
+        length = DAY * (start > LEAST_SECONDS and start % DAY == 0)
     return math.nextafter(start + length, 0) if length else start
 
 
 def are_unlike(first: Floats, second: Floats) -> bool:
     """Whether moments are on two scales, as a spreadsheet's serial numbers and true dates are."""
     early, late = sorted((first, second), key=min)
-    return bool(late.min() > max(10 * early.max(), _LEAST_SECONDS))
+    return bool(late.min() > max(10 * early.max(), LEAST_SECONDS))
 
 
 def _iso_span(time: datetime) -> Span:

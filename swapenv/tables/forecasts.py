@@ -206,11 +206,10 @@ def _yes_or_no(column: Column, forecast: str, is_alone: bool) -> Floats:
         return values
     is_turned, is_sure = is_for_no(forecast, column.name, column.cells[:100].tolist())
     if not (is_sure or column.reading.is_settled):
-        raise column.error(
-            0,
-            f"by its name, {forecast} may be the chance of 1, or of 0. Say which, with "
-            "--positive 1 or --positive 0.",
-        )
+        remedy = "Say which, with --positive 1 or --positive 0."
+        if not np.isin(values, (0, 1)).all():  # --positive would count a tie as 0
+            remedy = "Rename it: to p_yes for the first, or to p_no for the second."
+        raise column.error(0, f"by its name, {forecast} may be the chance of 1, or of 0. {remedy}")
     if is_turned:
         column.note(
             f"The outcome is 1 if {column.name} is no, going by the name {forecast}; --positive 1 "

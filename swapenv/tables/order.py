@@ -7,7 +7,7 @@ import shlex
 import numpy as np
 
 from swapenv.tables.columns import Column, Columns, Mask, take
-from swapenv.tables.dates import DATE_ORDERS, DAY, SHORT_MONTH, moment
+from swapenv.tables.dates import DATE_ORDERS, DAY, LEAST_SECONDS, SHORT_MONTH, moment
 from swapenv.tables.names import words_of
 from swapenv.tables.values import is_gap_among_values, number
 from swapenv_agents.arrays import Floats
@@ -39,6 +39,8 @@ def moments_of(dates: Column, is_strict: bool = False) -> Floats:
     name, moments = min(readings.items(), key=lambda item: np.isnan(item[1]).sum())
     how = f" in the order {DATE_ORDERS[name]}" if len(readings) > 1 else ""
     dates.refuse(np.isnan(moments), f"is not a date{how}. Write it as in 2031-03-25.")
+    if name == _NUMBERS and not (dates.reading.date_order or dates.reading.is_settled):
+        _check_digits(dates, moments)
     if SHORT_MONTH.fullmatch(dates.cells[0]):
         _check_short_months(dates, readings)
         readings = {}
@@ -55,6 +57,23 @@ def moments_of(dates: Column, is_strict: bool = False) -> Floats:
     first, last = dates.cells[rows[[0, -1]]]
     dates.note(f"The dates in {dates.name} run from {first} to {last}.")
     return moments
+
+
+def _check_digits(dates: Column, numbers: Floats) -> None:
+    """010224 may be 1 February, which as a number sorts wrongly. A sheet drops its first 0."""
+    size = len(dates.cells[numbers.argmax()])
+    if size not in (6, 8) or not all(map(str.isdigit, dates.cells)):
+        return
+    written = dates.respelled(
+        lambda cell: re.sub(r"(..)(..)", r"\1/\2/", cell.zfill(size), count=1)
+    )
+    for moments in (_moments(written, order) for order in ("dmy", "mdy")):
+        if not np.isnan(moments).any() and (np.diff(moments[numbers.argsort()]) < 0).any():
+            raise dates.error(
+                0,
+                f"{dates.cells[0]!r} may start with a day or a month. Write it as in 2031-03-25. "
+                "If these sort as numbers do, pass --date-order ymd.",
+            )
 
 
 def _check_short_months(dates: Column, readings: dict[str, Floats]) -> None:
@@ -85,13 +104,12 @@ def refuse_disorder(values: list[Column], allows_repeats: bool) -> None:
             "the rows as they stand."
         )
         is_early = _misplaced(column, bool(dated), is_strict=bool(dated) and not allows_repeats)
-        if allows_repeats:
-            column.refuse(is_early, f"is before the date above it. {remedy}")
-            continue
-        # A sheet may leave a repeated date blank.
-        is_blank = (column.cells[1:] == "") & is_named_date(column.name) & bool(dated)
-        is_early[1:] |= is_blank | (is_same & (len(column.spellings) > 1))
-        problem = "is no later than the date above it, so its row could learn the future."
+        problem = "is before the date above it."
+        if not allows_repeats:
+            # A sheet may leave a repeated date blank.
+            is_blank = (column.cells[1:] == "") & is_named_date(column.name) & bool(dated)
+            is_early[1:] |= is_blank | (is_same & (len(column.spellings) > 1))
+            problem = "is no later than the date above it, so its row could learn the future."
         column.refuse(is_early, f"{problem} {remedy}")
         if not dated and is_named_date(column.name):
             is_unread = column.where(lambda x: number(x) is None and re.search(r"\d", x))
@@ -119,11 +137,13 @@ def _misplaced(column: Column, is_date: bool, is_strict: bool) -> Mask:
 
 
 def _holds_dates(column: Column) -> bool:
-    """Whether most cells are dates, and not mere times of day. Numbers must be called dates."""
+    """Whether most cells are dates, and not mere times of day. Numbers must be named and large."""
     column = column.take(~column.where(is_gap_among_values))
     for name, moments in _readings(column).items():
         if name == _NUMBERS:
-            return is_named_date(column.name) and bool(len(column) and moments.min() > 1000)
+            least = 1000 if is_named_date(column.name) else LEAST_SECONDS
+            is_named = not _TIME_NAMES.isdisjoint(words_of(column.name))
+            return is_named and bool(len(column) and moments.min() > least)
         if 2 * (moments > DAY).sum() > len(column):
             return True
     return False

@@ -113,9 +113,10 @@ def test_calibrated_forecasts_hurt_nobody(folder):
 def test_it_says_when_rounding_hides_harm(folder):
     forecasts = np.r_[np.linspace(0.31, 0.39, 100), np.linspace(0.41, 0.49, 100)]
     text = "p,y\n" + "".join(f"{p},{int(n < 80)}\n" for n, p in enumerate(forecasts))
-    report = audited(folder, text, "--resolution 5")
+    flags = "--resolution 5 --positive 1"  # the lower forecasts come true, as if reversed
+    report = audited(folder, text, flags)
     assert report["worst_regret"] < 1e-9 < 0.7 < report["unrounded_two_action_regret"]
-    out = " ".join(command(f"audit {COLUMNS} --resolution 5").stdout.split())
+    out = " ".join(command(f"audit {COLUMNS} {flags}").stdout.split())
     assert "Nobody is hurt by the rounded forecasts" in out
     assert f"two actions loses {report['unrounded_two_action_regret']:.4f}" in out
 

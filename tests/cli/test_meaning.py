@@ -106,6 +106,13 @@ def test_a_confidence_is_not_read_as_a_chance(command, name):
     assert report(command, table, f"{flags} --positive 1")["brier"] == pytest.approx(brier)
 
 
+def test_so_is_a_weak_forecast_of_the_opposite_event():
+    table = pd.DataFrame({"p": [0.45, 0.55] * 200, "y": [1, 0] * 140 + [0, 1] * 60})
+    assert all(
+        x in refusal("audit", table, PLAIN) for x in ("0.2325 in place of 0.2725", "--positive")
+    )
+
+
 def test_a_confidence_is_known_by_its_name_though_it_scores_well():
     table = "confidence,y|.9,1|.8,1|.6,0"
     assert "--predicted" in refusal("audit", table, "--forecast confidence --outcome y")

@@ -195,6 +195,8 @@ def dated(cells):
         ("2031-03-01 10:00 CET|2031-03-01 10:00 GMT+2", {}, [1, 0]),
         ("1 PM|12 a.m.|11am|12:30 PM", {}, [1, 2, 3, 0]),
         ("3/13/2031 1 PM ET|March 13, 2031 9 AM ET", {}, [1, 0]),
+        ("240201|240113|240102", {"date_order": "ymd"}, [2, 1, 0]),
+        ("202402|202312", {}, [1, 0]),
         ("1000|999|47910.5", {}, [1, 0, 2]),
         ("Jan-24|Dec-23", {"is_settled": True}, [1, 0]),  # as a stored state was begun
         ("01.02.2031|02.01.2031", {}, [1, 0]),
@@ -217,6 +219,8 @@ def test_the_order_of_dates(read, cells, options, order):
         ("Dec-30|Dec-31|Jan-01", "line 2.*months pass --date-order dmy"),
         ("3 марта 2031|4 марта 2031", "line 2.*not a date"),
         ("2031-03-01 10:00 XYZ|2031-03-01", "line 2.*not a date"),
+        ("020124|130124|010224", "line 2.*may start with a day.*--date-order ymd"),
+        ("2012024|13012024|1022024", "line 2.*may start with a day"),
         ("3 Mar|4 Mar", "line 2.*not a date"),
         ("2031-02-28||2031-03-01", "line 3, column 1.*--skip-missing"),
     ],
@@ -239,6 +243,7 @@ def test_an_order_that_would_scramble_time_is_refused(read, cells, order, messag
     ("content", "name"),
     [
         ("year,x\n2031,0\n2030,1\n2032,1\n", "year"),
+        ("time,x\n1900000005,0\n1900000001,1\n1900000009,1\n", "time"),
         ("created_at,x\n1900000009,0\n1900000001,1\n", "created_at"),
         ("date,x\n47908,0\n47910,1\n47909,1\n", "date"),
         ("a,b,x\n1,2031-01-02,0\n1,TBD,1\n1,?,1\n1,2031-01-01,1\n", "b"),
@@ -265,6 +270,13 @@ def test_any_column_of_dates_must_run_forward(read, content, name):
 )
 def test_what_is_no_disorder_is_played(read, content):
     assert read(content) == ([0, 1, 1], "")
+
+
+def test_dates_whose_order_cannot_be_checked_are_played_only_at_the_users_word(read):
+    text = "date,x\n2. März 2031,0\n1. März 2031,1\n"
+    with pytest.raises(ValueError, match=r"line 2.*cannot be read.*--in-order"):
+        read(text)
+    assert read(text, in_order=True)[0] == [0, 1]
 
 
 @pytest.mark.parametrize("last", ["600", "-9999", "NA", "gale", "495", "1,234"])

@@ -92,6 +92,13 @@ def test_a_name_that_only_hints_at_its_event_is_refused(save, names, cells, sett
     assert forecast_of(save, names, cells, is_settled=True) == settled  # as a state was begun
 
 
+def test_the_advice_for_such_a_name_keeps_ties(save):
+    with pytest.raises(ValueError, match=r"Rename it: to p_yes .* p_no"):
+        forecast_of(save, "prob_0,y", "1|0|0.5")
+    assert forecast_of(save, "p_yes,y", "1|0|0.5") == [1, 0, 0.5]
+    assert forecast_of(save, "p_no,y", "1|0|0.5") == [0, 1, 0.5]
+
+
 @pytest.mark.parametrize("gap", ["", "NA", "cancelled"])
 def test_a_gap_among_outcomes_that_are_all_alike_may_mean_no(save, gap):
     cells = f"x|x|{gap}|x|x|x"
