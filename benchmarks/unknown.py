@@ -80,7 +80,7 @@ def against_one(name, episodes=256):
         totals.append(0.0)
         for seed in range(1000, 1000 + episodes):  # which played no part in choosing it
             play_episode(env, adversary, seed)
-            totals[-1] += env.adversary_view.returns.item()
+            totals[-1] += env.adversary_view.games.returns().item()
     return f"{name}: a recording earns {totals[0] / totals[1]:.2f} of strongest"
 
 

@@ -54,7 +54,7 @@ def play(env, adversary=None):
             yield info
     else:
         adversary = adversary or swapenv.make_adversary("contrarian", env)
-        if env.adversary_view.traits.is_seated:
+        if env.adversary_view.traits.is_player:
             yield from forecast(env, adversary, rng)
             return
         seen = started[0]

@@ -10,8 +10,8 @@ from pages import IDS, make, play, short_name
 from PIL import Image
 
 import swapenv
-from swapenv.engine.ledger import EXPECTED_SWAP
-from swapenv.engine.summary import BOUND
+from swapenv.engine.curves import BOUND, curves_so_far
+from swapenv.engine.regrets import EXPECTED_SWAP
 from swapenv.render.style import ACCENT, INK, MUTED
 
 FOLDER = Path(__file__).parent
@@ -62,7 +62,7 @@ def bounds():
     for forecaster, colour in (("running_mean", ACCENT), ("intervals", INK)):
         env = gym.make("swapenv/Interval-v0", horizon=4096, forecaster=forecaster).unwrapped
         list(play(env, swapenv.make_adversary("contrarian", env)))
-        rounds, values = env.engine.curves(0).so_far()
+        rounds, values = curves_so_far(env.engine, 0)
         axes.plot(rounds, values[:, EXPECTED_SWAP, 0], color=colour, label=forecaster)
     axes.plot(rounds, values[:, BOUND, 0], "--", color=INK, label="the bound of intervals")
     axes.set(xlabel="round", ylabel="agent_0's expected swap regret", xlim=(0, 4096), ylim=(0, 1.1))

@@ -9,7 +9,7 @@ from swapenv.core import interrupts as _interrupts  # noqa: F401 (ahead of the s
 # isort: split
 from swapenv.audits.audit import Audit, audit
 from swapenv.core.spaces import spread_on_grid
-from swapenv.engine.history import Transcript, load_transcript
+from swapenv.engine.transcript import Transcript, load_transcript
 from swapenv.envs.episode import make_adversary
 from swapenv.envs.levels import LEVELS
 from swapenv.envs.registration import register as _register

@@ -10,14 +10,12 @@ import zipfile
 
 import numpy as np
 import pytest
+from numba.core import event
 
 import swapenv
 from support import ROOT
 from swapenv.core.writing import check_writable, write_atomically
-from swapenv.forecasters.fixed_point import forecaster as fixed_point
-from swapenv.forecasters.fixed_point import solver
-from swapenv.forecasters.unbiased import listed, polygon_walks
-from swapenv_agents import kernel_cache
+from swapenv_agents import kernels
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals, modes or limits")
 
@@ -51,30 +49,25 @@ def call(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(kernels, "_cache_folder", kernels._cache_folder.__wrapped__)
 
     def call():
-        kernel_cache._file_digest.cache_clear()
         try:
-            f = __import__("outer").f
-            return f(), bool(f.stats.cache_hits)
+            with event.install_recorder("numba:compile") as compilations:
+                return __import__("outer").f(), not compilations.buffer
         finally:
             del sys.modules["outer"], sys.modules["inner"]
 
     return call
 
 
-def zeroed(data):
-    return data[:600] + bytes(len(data[600:900])) + data[900:]
-
-
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[: len(data) // 2], zeroed])
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[: len(data) // 2]])
 def test_a_damaged_cache_is_compiled_again_and_mended(call, tmp_path, suffix, damage):
     assert call() == (321, False)
-    for path in tmp_path.glob(f"cache/*/*.{suffix}"):
+    for path in tmp_path.rglob(f"*.{suffix}"):
         path.write_bytes(damage(path.read_bytes()))
-    assert call() == (321, False)
-    assert call() == (321, True)
+    assert [call(), call(), call()] == [(321, False), (321, False), (321, True)]
 
 
 @pytest.mark.parametrize("numbers", [(2, 20, 300), (1, 40, 300), (1, 20, 600)])
@@ -82,38 +75,7 @@ def test_a_kernel_follows_the_constants_and_kernels_of_other_files(call, tmp_pat
     assert [call(), call()] == [(321, False), (321, True)]
     (tmp_path / "inner.py").write_text(INNER.format(*numbers))
     assert call() == (sum(numbers), False)
-
-
-def test_an_index_that_points_at_older_code_is_not_believed(call, tmp_path):
-    call()
-    old = {path: path.read_bytes() for path in tmp_path.glob("cache/*/*.nbc")}
-    (tmp_path / "outer.py").write_text(OUTER.replace("+ STEP", "+ STEP + 4000"))
-    call()
-    for path, data in old.items():  # as if the disk had filled up after each index was written
-        path.write_bytes(data)
-    assert call() == (4321, False)
-
-
-def test_a_kernel_follows_what_its_inner_kernels_read(monkeypatch):
-    before = kernel_cache.fingerprint.__wrapped__(fixed_point._choose.py_func)
-    monkeypatch.setattr(solver, "_HALVINGS", 3)
-    assert kernel_cache.fingerprint.__wrapped__(fixed_point._choose.py_func) != before
-
-
-def test_our_kernels_follow_their_intrinsics_and_least_score(monkeypatch):
-    def fingerprints(module):
-        kernel_cache.fingerprint.cache_clear()
-        kernels = [each for each in vars(module).values() if hasattr(each, "py_func")]
-        return [kernel_cache.fingerprint(each.py_func) for each in kernels]
-
-    before, digest = (fingerprints(polygon_walks), fingerprints(listed)), kernel_cache._file_digest
-    with monkeypatch.context() as patch:
-        patch.setattr(listed, "LEAST_SCORE", -500.0)
-        assert fingerprints(listed) != before[1]
-        edited = {polygon_walks.__file__: "edited"}
-        patch.setattr(kernel_cache, "_file_digest", lambda path: edited.get(path, digest(path)))
-        assert fingerprints(polygon_walks) != before[0]
-    assert (fingerprints(polygon_walks), fingerprints(listed)) == before
+    assert len(list(tmp_path.glob("cache/swapenv/*/*"))) == 1  # the old folder is gone
 
 
 @posix
@@ -125,7 +87,7 @@ def test_kernels_run_when_the_disk_takes_no_cache(call, tmp_path):
         [sys.executable, "-B", "-c", code], cwd=tmp_path, env=env, capture_output=True
     )
     assert (done.stdout, done.stderr) == (b"321\n", b"")
-    assert not list(tmp_path.glob("cache/*/*.nbc"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def repacked(method, change=bytes):

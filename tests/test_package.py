@@ -111,11 +111,11 @@ def test_the_engines_parts_are_for_the_engine_alone():
     def parts_used(source):
         found = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Attribute)]
         on_engine = {node.attr for node in found if ast.unparse(node.value).endswith("engine")}
-        return on_engine & {"forecaster", "cells", "ledger", "history", "rules", "rewards"}
+        return on_engine & {"forecaster", "accounts", "history", "rewards", "state"}
 
     for path in SOURCES:
         assert path.parent.name == "engine" or not parts_used(path.read_text("utf-8")), path
-    assert parts_used("env.engine.ledger.rounds(0), engine.rounds()") == {"ledger"}
+    assert parts_used("env.engine.state.rounds[0], engine.rounds()") == {"state"}
 
 
 def test_no_two_classes_share_a_name():
@@ -132,7 +132,6 @@ def test_no_module_reaches_into_anothers_private_names():
         "_fields",
         "_asdict",
         "_exit",
-        "_cache",
         "_last_obs",
         "_total_timesteps",
         "_current_progress_remaining",

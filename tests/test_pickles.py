@@ -64,12 +64,6 @@ def test_a_recalibrator(check, classes, models):
     check(swapenv.Recalibrator(classes=classes, models=models, agents=[agent]), use)
 
 
-def test_a_recalibrator_that_an_earlier_release_pickled_goes_on():
-    state = vars(old := swapenv.Recalibrator(max_pending=7))
-    state["max_pending"] = state.pop("_max_pending")
-    assert pickle.loads(pickle.dumps(old)).max_pending == 7
-
-
 def test_a_river_model(check):
     def use(model):
         given = [model.predict_proba_one({"x": x}) for x in (0.0, 1.0, 2.0)]

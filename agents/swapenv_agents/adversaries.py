@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
-from swapenv_agents.arrays import Action, Floats
-from swapenv_agents.kernels import Stateful
+from swapenv_agents.arrays import Action, Floats, Writable
 
 
 @runtime_checkable
@@ -40,7 +39,7 @@ class GameFacts:
     horizon: int
 
 
-class Script(Stateful, ABC):
+class Script(Writable, ABC):
     """An adversary that picks each round's mean outcome by a fixed recipe."""
 
     def __init__(self, facts: GameFacts) -> None:

@@ -1,125 +1,126 @@
-"""Compiling the hot loops, and calling them cheaply."""
+"""Kernels: the hot loops, which numba compiles. `NUMBA_DISABLE_JIT=1` runs them as plain Python.
 
-import contextlib
-import copy
+Numba's own cache notices a change only in a kernel's own file, and not in one that it calls. So
+each version of the source gets a cache folder of its own, and those of other versions are deleted.
+"""
+
 import functools
-import inspect
+import hashlib
+import pickle
+import shutil
+import sys
+import threading
 from collections.abc import Callable
-from typing import Any, Self, TypeVar, cast
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.extending import register_jitable
+import platformdirs
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from swapenv_agents.arrays import Floats
-from swapenv_agents.kernel_cache import INNER, KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Left unsaid, fastmath would be that of whichever caller happened to be compiled first.
-_OPTIONS: dict[str, Any] = {"fastmath": False, "nogil": True, "error_model": "numpy"}
-_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
+# Numba's counting of references to arrays doubles the cost of a step. `_nrt` turns it off, and no
+# public option does. Every kernel is also correct without it.
+_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+    "nogil": True,
+}
+_settings: Any = numba.config
+_settings_lock = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on its first call, and keep the result on disk where that is possible.
+    """Compile `function` when Python or another kernel first calls it. It cannot make arrays.
 
-    Kernels take their buffers as arguments and cannot allocate. That lets them run without
-    numba's reference counting, which halves the cost of a call.
+    Numba takes longer to find the types in a named tuple than to play a round. So if an argument
+    is one, the first call fixes all the types. Pass such a kernel only C-ordered arrays that the
+    package has made, and never a user's.
     """
-    return _compile(function)
+    return _compiled_on_first_call(function, _OPTIONS)
 
 
 def summing_kernel(function: Function) -> Function:
     """A `kernel` that may add in any order, which long sums need to use vector instructions."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+    return _compiled_on_first_call(function, _OPTIONS | {"fastmath": {"reassoc", "contract"}})
 
 
 def inlined_kernel(function: Function) -> Function:
-    """A `kernel` that is written into its callers, since passing it dozens of arrays is slow."""
-    return _compile(function, forceinline=True)
+    """A `kernel` that is written into its callers, since passing it a dozen arrays is slow."""
+    return _compiled_on_first_call(function, _OPTIONS | {"forceinline": True})
 
 
-def inner_kernel(function: Function) -> Function:
-    """A `kernel` for other kernels alone, which spares compiling a way in from Python.
-
-    Called from Python, it runs as plain Python.
-    """
-    vars(function)[INNER] = True
-    return register_jitable(**_OPTIONS)(function)
+def allocating_kernel(function: Function) -> Function:
+    """A `kernel` that may make arrays for its own use, and so costs more to call."""
+    return _compiled_on_first_call(function, _OPTIONS | {"_nrt": True})
 
 
-def fast_call(compiled: Function) -> Function:
-    """A kernel as Python should call it when its arguments are named tuples of arrays.
+def _compiled_on_first_call(function: Function, options: Any) -> Function:
+    # Read the source now, while it is still what was imported.
+    folder = _cache_folder(function.__module__.partition(".")[0])
+    compiled = None
 
-    Numba takes longer to find the types of those than to play a round, so here it finds them once.
-    Later calls are not checked: pass C-ordered arrays of the package's own making, never a user's.
-    """
-    entry: Callable[..., Any] | None = None
-
+    @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = _entry_point(compiled, arguments)
-        return entry(*arguments)
+        nonlocal compiled
+        if compiled is None:
+            compiled = _compile(function, options, folder, arguments)
+        return compiled(*arguments)
 
+    overload(call, jit_options=options, strict=False)(lambda *arguments: function)
     return cast(Function, call)
 
 
-class Stateful:
-    """A base for objects that write to their arrays, or to those of their parts.
-
-    A copy of an episode must not share them, which is how `engine/snapshot.py` tells what to copy.
-    Ray and joblib unpickle arrays into memory that is read-only, and `fast_call` does not ask.
-    """
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_writable(state, {}))
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Copied arrays are writable, so this spares the search for those that are not."""
-        twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(copy.deepcopy(vars(self), memo))
-        return twin
-
-
-def _writable(value: Any, done: dict[int, Any]) -> Any:
-    """With a copy for each read-only array in it, at any depth. Users' own objects are theirs."""
-    if id(value) in done:
-        return done[id(value)][1]
-    done[id(value)] = value, value  # the first keeps its id from being used again
-    result, kind = value, type(value)
-    if isinstance(value, np.ndarray):
-        result = value if value.flags.writeable else np.array(value)
-    elif isinstance(value, tuple):
-        parts = [_writable(each, done) for each in value]
-        if any(new is not old for new, old in zip(parts, value, strict=True)):
-            result = tuple.__new__(kind, parts)
-    elif isinstance(value, list):
-        value[:] = [_writable(each, done) for each in value]
-    elif isinstance(value, dict):
-        value.update({key: _writable(each, done) for key, each in value.items()})
-    elif isinstance(value, functools.partial):
-        result = kind(value.func, *_writable(value.args, done), **value.keywords)
-    elif kind.__module__.startswith("swapenv") and not hasattr(kind, "__setstate__"):
-        _writable(getattr(value, "__dict__", None), done)
-    done[id(value)] = value, result
-    return result
+def _compile(
+    function: Callable[..., Any], options: dict[str, Any], folder: Path, arguments: tuple[Any, ...]
+) -> Any:
+    if _settings.DISABLE_JIT:
+        return function
+    types = tuple(map(numba.typeof, arguments))
+    try:
+        dispatcher = _with_cache(function, options, folder)
+        for_these_types = dispatcher.compile(types)
+    except (OSError, EOFError, pickle.UnpicklingError):  # the cache is damaged, full or forbidden
+        shutil.rmtree(folder, ignore_errors=True)
+        dispatcher = numba.njit(**options)(function)
+        for_these_types = dispatcher.compile(types)
+    if any(hasattr(argument, "_fields") for argument in arguments):
+        return for_these_types
+    return dispatcher
 
 
-def _entry_point(compiled: Any, arguments: tuple[Any, ...]) -> Any:
-    if inspect.isfunction(compiled):  # NUMBA_DISABLE_JIT is set
-        return compiled
-    return compiled.compile(tuple(map(numba.typeof, arguments)))
+def _with_cache(function: Callable[..., Any], options: dict[str, Any], folder: Path) -> Any:
+    if not folder.is_dir():
+        for outdated in set(folder.parent.glob("*")) - {folder}:
+            shutil.rmtree(outdated, ignore_errors=True)
+        folder.mkdir(parents=True, exist_ok=True)
+    # If numba could not write there, it would fall back on a folder that all versions share.
+    (folder / "writable").touch()
+    with _settings_lock:
+        usual = _settings.CACHE_DIR
+        _settings.CACHE_DIR = str(folder)
+        try:
+            return numba.njit(cache=True, **options)(function)
+        finally:
+            _settings.CACHE_DIR = usual
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    compiled: Any = numba.njit(**_OPTIONS | options)(function)
-    if not inspect.isfunction(compiled):  # NUMBA_DISABLE_JIT is not set
-        with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source file
-            compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+@functools.cache
+def _cache_folder(package: str) -> Path:
+    """A folder that is named after where `package` lies, and then after its source and ours."""
+    home = Path(str(sys.modules[package].__file__)).parent
+    source = hashlib.sha256()
+    for path in sorted({*home.rglob("*.py"), *Path(__file__).parent.glob("*.py")}):
+        source.update(path.read_bytes())
+    place = hashlib.sha256(bytes(home))
+    caches = Path(_settings.CACHE_DIR or platformdirs.user_cache_dir())
+    return caches / "swapenv" / place.hexdigest()[:16] / source.hexdigest()[:16]
 
 
 @kernel

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import Stateful, kernel
+from swapenv_agents.arrays import Floats, Writable
+from swapenv_agents.kernels import kernel
+from swapenv_agents.markov import fill_stationary
 from swapenv_agents.responses import Player, best, respond
 from swapenv_agents.utility import Utility
 
@@ -20,7 +21,7 @@ from swapenv_agents.utility import Utility
 _JUMP = 1e-9
 
 
-class Learner(Player, Stateful):
+class Learner(Player, Writable):
     """Call `act` once a round, then `update` with the round's outcome."""
 
     _action: int | None  # what `act` drew in this round
@@ -99,7 +100,7 @@ def _weigh(earnings: Floats, squares: float, eta: float) -> None:
     """
     if math.isnan(eta):
         eta = math.sqrt(4 * math.log(len(earnings)) / (1 + squares))
-    respond(earnings, eta)
+    respond(earnings, 0, len(earnings), eta)
 
 
 class Hedge(_ExponentialWeights):
@@ -208,33 +209,7 @@ def _lazy(moves: Floats) -> Floats:
 
 
 def stationary(chain: Floats) -> Floats:
-    """A distribution p with p = p @ chain, up to `_JUMP`. The chain is used up."""
+    """A distribution p with p = p @ chain, up to `_JUMP`."""
     mix = np.empty(len(chain))
-    _eliminate(chain, mix)
+    fill_stationary((1 - _JUMP) * chain + _JUMP / len(chain), mix)
     return mix
-
-
-@kernel
-def _eliminate(chain: Floats, mix: Floats) -> None:
-    """Grassmann, Taksar and Heyman's elimination, which never subtracts, so nothing cancels."""
-    count = len(mix)
-    for a in range(count):
-        for b in range(count):
-            chain[a, b] = (1 - _JUMP) * chain[a, b] + _JUMP / count
-    for last in range(count - 1, 0, -1):
-        leaving, gone = 0.0, chain[last]
-        for b in range(last):
-            leaving += gone[b]
-        for a in range(last):
-            row = chain[a]
-            row[last] = visits = row[last] / leaving
-            for b in range(last):
-                row[b] += visits * gone[b]
-    total = mix[0] = 1.0
-    for b in range(1, count):
-        mix[b] = 0.0
-        for a in range(b):
-            mix[b] += mix[a] * chain[a, b]
-        total += mix[b]
-    for a in range(count):
-        mix[a] /= total

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import fast_call, kernel
+from swapenv_agents.arrays import Floats, Ints, Writable
+from swapenv_agents.kernels import inlined_kernel, kernel
 from swapenv_agents.utility import Utility, coefficients, evaluate, snap
 
 # Utilities this close to the best are tied: floating point misses exact ties, such as Lemma 2's.
@@ -19,6 +19,7 @@ TIE_TOLERANCE = 1e-9
 MIN_DELTA = 1e-8
 DEFAULT_DELTA = 1 / 8
 DEFAULT_ETA = 32.0
+_MOST_REMEMBERED = 2**19  # numbers, of the answers of users' own rules
 EXACT = math.inf  # as an eta, it stands for best response
 
 
@@ -154,21 +155,39 @@ def soften(values: Floats, eta: float) -> Floats:
     return play
 
 
-@kernel
-def respond(values: Floats, eta: float) -> None:
-    """Replace the actions' `values` (k,) with their probabilities."""
+@inlined_kernel
+def respond(values: Floats, first: int, stop: int, eta: float) -> None:
+    """Replace the `values` of the actions from `first` up to `stop` with their probabilities."""
     top = -math.inf
-    for a in range(len(values)):
+    for a in range(first, stop):
         top = max(top, values[a])
-    chosen, total = 0, 0.0
-    for a in range(len(values)):
-        if eta == EXACT:
-            chosen = a if values[a] >= top - TIE_TOLERANCE else chosen
-        else:
+    if eta == EXACT:
+        chosen = first
+        for a in range(first, stop):
+            if values[a] >= top - TIE_TOLERANCE:
+                chosen = a
+            values[a] = 0.0
+        values[chosen] = 1.0
+    else:
+        total = 0.0
+        for a in range(first, stop):
             values[a] = 1.0 if values[a] == top else math.exp(eta * (values[a] - top))
             total += values[a]
-    for a in range(len(values)):
-        values[a] = (1.0 if a == chosen else 0.0) if eta == EXACT else values[a] / total
+        for a in range(first, stop):
+            values[a] /= total
+
+
+@inlined_kernel
+def pick(probs: Floats, uniform: float) -> int:
+    """Invert the distribution function. Rounding never selects an entry of probability 0."""
+    chosen = 0
+    for n in range(len(probs)):
+        if probs[n] > 0.0:
+            chosen = n
+            uniform -= probs[n]
+            if uniform < 0.0:
+                break
+    return chosen
 
 
 @kernel
@@ -178,36 +197,35 @@ def _draw(rows: Floats, eta: float, forecast: Floats, play: Floats, uniform: flo
         if not math.isfinite(value):
             return -1
     evaluate(rows, forecast, play)
-    respond(play, eta)
-    for a in range(1, len(play)):
-        play[a] += play[a - 1]
-    action = 0
-    while action + 1 < len(play) and play[action] <= uniform * play[-1]:
-        action += 1
-    return action
+    respond(play, 0, len(play), eta)
+    return pick(play, uniform)
 
 
 @kernel
 def _respond_to_rows(rows: Floats, eta: float) -> None:
     for n in range(len(rows)):
-        respond(rows[n], eta)
+        respond(rows[n], 0, rows.shape[1], eta)
 
 
-class BuiltInRules(NamedTuple):
-    """An `AgentBatch` as kernels take it."""
+class ResponseRules(NamedTuple):
+    """An `AgentBatch` as kernels take it.
+
+    Attributes:
+        coefficients: (actions, 1 + d), of the utilities to which the agents respond.
+        starts: (agents + 1,). Agent n owns the actions from starts[n] up to starts[n + 1].
+        etas: (agents,), how sharply each responds.
+    """
 
     coefficients: Floats
     starts: Ints
     etas: Floats
 
 
-class AgentBatch:
+class AgentBatch(Writable):
     """Agents whose actions are numbered in one row.
 
     Attributes:
-        starts: (agents + 1,). Agent n owns the actions from starts[n] up to starts[n + 1].
-        rules: what `fill_play` needs, which is not the whole truth if there are `others`.
-        others: the numbers of the agents who have rules of their own.
+        others: the numbers of the agents who have rules of their own, which `rules` cannot hold.
     """
 
     def __init__(self, agents: Sequence[Agent]) -> None:
@@ -216,40 +234,50 @@ class AgentBatch:
         self.others = [n for n, agent in enumerate(agents) if not is_built_in(agent)]
         etas = np.array([each.eta if type(each) is Logistic else EXACT for each in agents])
         utilities = [deciding_utility(agent) for agent in agents]
-        self.rules = BuiltInRules(coefficients(utilities), self.starts, etas)
+        self.rules = ResponseRules(coefficients(utilities), self.starts, etas)
+        self._known: dict[bytes, Floats] = {}
 
     def __call__(self, forecasts: Floats) -> Floats:
         """The probability of every action, (n, actions), at `forecasts` (n, d)."""
         play = np.empty((len(forecasts), len(self.rules.coefficients)))
-        self.fill(np.ascontiguousarray(forecasts, np.float64), play)
+        fill_responses(self.rules, np.ascontiguousarray(forecasts, np.float64), play)
+        if self.others:
+            for forecast, row in zip(forecasts, play, strict=True):
+                self._ask_others(forecast, row)
         return play
 
-    def fill(self, forecasts: Floats, play: Floats) -> None:
-        """The same into `play`. Both must be C-ordered floats."""
-        _fill_play(forecasts, self.rules, play)
+    def _ask_others(self, forecast: Floats, play: Floats) -> None:
+        """A user's rule is slow, and forecasts on a grid recur, so its answers are remembered."""
+        key = forecast.tobytes()
+        known = self._known.get(key)
+        if known is not None:
+            play[:] = known
+            return
         for n in self.others:
-            play[:, self.starts[n] : self.starts[n + 1]] = _ask(self.agents[n], forecasts)
+            play[self.starts[n] : self.starts[n + 1]] = _ask(self.agents[n], forecast)
+        if len(self._known) * (len(play) + len(forecast)) > _MOST_REMEMBERED:
+            self._known.clear()
+        self._known[key] = play.copy()
 
 
-@kernel
-def fill_play(points: Floats, rules: BuiltInRules, play: Floats) -> None:
-    coefficients, starts, etas = rules
+@inlined_kernel
+def fill_responses(rules: ResponseRules, points: Floats, responses: Floats) -> None:
+    """Fill `responses` (n, actions) with the probability of every action at `points` (n, d)."""
     for n in range(len(points)):
-        evaluate(coefficients, points[n], play[n])
-        for agent in range(len(etas)):
-            respond(play[n, starts[agent] : starts[agent + 1]], etas[agent])
+        values = responses[n]
+        evaluate(rules.coefficients, points[n], values)
+        for agent in range(len(rules.etas)):
+            respond(values, rules.starts[agent], rules.starts[agent + 1], rules.etas[agent])
 
 
-_fill_play = fast_call(fill_play)
-
-
-def _ask(agent: Agent, forecasts: Floats) -> Floats:
-    """A user's own rule, asked one forecast at a time, and checked."""
-    what, count = f"{type(agent).__name__}'s distribution", agent.utility.action_count
-    rows = checks.unit_array([agent.distribution(each.copy()) for each in forecasts], what)
-    if rows.shape[1:] != (count,) or not checks.sums_to_one(rows):
+def _ask(agent: Agent, forecast: Floats) -> Floats:
+    """The checked answer of a user's own rule."""
+    what = f"{type(agent).__name__}'s distribution"
+    count = agent.utility.action_count
+    probs = checks.unit_array(agent.distribution(forecast.copy()), what)
+    if probs.shape != (count,) or not checks.sums_to_one(probs):
         raise ValueError(f"{what} must be {count} probabilities that sum to 1. Normalise it.")
-    return rows
+    return probs
 
 
 def behaviour(agent: Agent) -> Hashable:

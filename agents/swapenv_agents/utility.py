@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import inlined_kernel
 
 SPACES = ("box", "simplex")
 
@@ -88,7 +88,7 @@ def coefficients(utilities: Sequence[Utility]) -> Floats:
     return np.ascontiguousarray(np.vstack(rows or [np.zeros((0, 1))]))
 
 
-@kernel
+@inlined_kernel
 def evaluate(rows: Floats, point: Floats, values: Floats) -> None:
     """Fill `values` with each of the `coefficients`' functions at the point."""
     for a in range(len(rows)):

@@ -43,7 +43,7 @@ def anneal(
     engine = view.config.build(chains, is_search=True)
     with quiet_bar("Annealing", steps, is_wanted=progress) as show:
         rng = np.random.default_rng(seed)
-        best = anneal_search(engine, view.length, view.reward, steps, rng, show)
+        best = anneal_search(engine, view.length, steps, rng, show)
     return checked_replay(view, engine, best.outcomes, best.total)
 
 
@@ -71,7 +71,6 @@ def default_tries(view: AdversaryView) -> int:
 def anneal_search(
     engine: Engine,
     length: int,
-    reward: str,
     steps: int,
     rng: np.random.Generator,
     show: Callable[[int], None] = lambda _: None,
@@ -85,7 +84,7 @@ def anneal_search(
     def score(plans: Floats) -> Floats:
         nonlocal best
         play_plans(engine, plans, outcomes)
-        totals = engine.totals(engine.lanes, reward)
+        totals = engine.totals(engine.lanes)
         if totals[lane := totals.argmax()] > best.total:
             best = Found(plans[:, lane].copy(), outcomes[:, lane].copy(), totals[lane].item())
         return totals

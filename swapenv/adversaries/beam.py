@@ -28,13 +28,13 @@ _BATCHED_ROUNDS, _LOOPED_ROUNDS = 2**21, 2**14
 def beam(view: AdversaryView, width: int | None = None) -> Script:
     lanes, length = beam_lanes(view, width), view.length
     engine = view.config.build(lanes, is_search=True)
-    outcomes, total = beam_search(engine, length, view.reward)
+    outcomes, total = beam_search(engine, length)
     return checked_replay(view, engine, outcomes, total)
 
 
 def checked_replay(view: AdversaryView, engine: Engine, outcomes: Floats, total: float) -> Script:
     """The adversary who plays what a search found, with a warning if it does not earn `total`."""
-    if not math.isclose(total, replay(engine, outcomes, view.reward), abs_tol=1e-9):
+    if not math.isclose(total, replay(engine, outcomes), abs_tol=1e-9):
         warnings.warn(
             "The sequence that the search found scored differently when it was replayed, so it may "
             "be weak. The forecaster is random, or has state that copy.deepcopy does not copy.",
@@ -87,22 +87,22 @@ def is_quick(view: AdversaryView) -> bool:
     return view.traits.is_batched and view.space.is_line
 
 
-def beam_search(engine: Engine, length: int, reward: str) -> tuple[Floats, float]:
+def beam_search(engine: Engine, length: int) -> tuple[Floats, float]:
     """The best sequence of vertices found, (length, d), and its total reward.
 
     Each round extends every kept prefix by every vertex, and keeps those that have earned most:
     as many as the game's lanes can extend. While nothing is dropped, the search is exhaustive.
     """
-    vertices = _vertices(engine.space)
+    vertices = engine.space.corners(np.arange(engine.space.corner_count))
     count, width = len(vertices), len(engine.lanes) // len(vertices)
 
-    engine.start_search(length)
+    engine.begin(engine.lanes[:1], length)
     kept = [engine.lanes[:1]]  # before each round, the lanes that hold its prefixes
     while True:
         engine.branch(np.repeat(kept[-1], count))
         lanes = engine.lanes[: len(kept[-1]) * count]
         engine.play(lanes, vertices[engine.lanes % count])
-        totals = engine.totals(lanes, reward)
+        totals = engine.totals(lanes)
         if len(kept) == length:
             break
         kept.append(np.argsort(-totals.round(_DECIMALS), kind="stable")[:width])
@@ -114,17 +114,11 @@ def beam_search(engine: Engine, length: int, reward: str) -> tuple[Floats, float
     return vertices[choices[::-1]], float(totals.max())
 
 
-def replay(engine: Engine, outcomes: Floats, reward: str) -> float:
+def replay(engine: Engine, outcomes: Floats) -> float:
     """The total reward of `outcomes` in a new episode, with no lane copied."""
-    engine.start_search(len(outcomes))
+    engine.begin(engine.lanes[:1], len(outcomes))
     first, means = engine.lanes[:1], np.zeros((len(engine.lanes), engine.space.dim))
     for outcome in outcomes:
         means[0] = outcome
         engine.play(first, means)
-    return engine.totals(first, reward).item()
-
-
-def _vertices(space: Space) -> Floats:
-    """In the order that breaks ties: on the box, the last coordinate changes fastest."""
-    corners = space.corners(np.arange(space.corner_count))
-    return corners if space.is_simplex else corners[:, ::-1].copy()
+    return engine.totals(first).item()

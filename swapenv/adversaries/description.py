@@ -35,7 +35,7 @@ def describe_game(view: AdversaryView) -> dict[str, Any]:
         "forecaster_settings": view.traits.settings,
         "forecaster_options": config.forecaster_options or {},
         "agents": view.agents,
-        "reveal": engine.reveal,
+        "reveal": engine.rules.reveal,
         "reward": view.reward,
     }
     fields |= {key: x for key, usual in LATER_FIELDS.items() if (x := vars(config)[key]) != usual}

@@ -82,7 +82,7 @@ def check_environment(file_format: Format, path: Path, header: dict[str, Any]) -
 def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) -> Network:
     """With `transfer`, accept any game whose observations and actions have the policy's shapes."""
     policy, actual = read_policy(path), describe_game(view)
-    wanted, found = len(policy.network.shift), view.observer.shape[1]
+    wanted, found = len(policy.network.shift), view.engine.observer.size
     fits = wanted == found and not contrast(
         policy.environment, actual, ["space", "dim", "observation"]
     )
@@ -115,9 +115,9 @@ def strongest(view: AdversaryView) -> Network:
 def _shipped(view: AdversaryView, name: str) -> Network:
     policies, actual = shipped_policies(name), describe_game(view)
     compact = [each for each in policies if "observation" in each.environment]
-    is_compact = bool(compact) and view.observer.is_compact
+    is_compact = bool(compact) and view.is_compact
     policies = [each for each in policies if (each in compact) == is_compact]
-    kin = ["space", "dim"] if view.traits.is_seated or is_compact else ["forecaster"]
+    kin = ["space", "dim"] if view.traits.is_player or is_compact else ["forecaster"]
     offers: list[list[str]] = []
     for policy in policies:
         if not (mismatch := _mismatch(view, policy.environment, actual)):
@@ -129,7 +129,7 @@ def _shipped(view: AdversaryView, name: str) -> Network:
     if offers:
         nearest = min(offers, key=len)
         reason = f"the nearest has {'; '.join(nearest)}"
-    elif view.traits.is_seated or is_compact:
+    elif view.traits.is_player or is_compact:
         reason = f"none is for {view.space}"
     remedy = "Make one with swapenv train, and pass its path."
     if_compact = actual | {"observation": "compact"}
@@ -145,7 +145,7 @@ def _shipped(view: AdversaryView, name: str) -> Network:
 
 def _mismatch(view: AdversaryView, stored: Description, actual: Description) -> list[str]:
     """Against a player, a policy's own forecaster does not count: only its grid does."""
-    if not view.traits.is_seated or "observation" in {*stored, *actual}:
+    if not view.traits.is_player or "observation" in {*stored, *actual}:
         return differences(stored, actual)
     if found := contrast(stored, actual, ["space", "dim", "horizon"]):
         return found

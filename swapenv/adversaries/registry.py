@@ -33,7 +33,7 @@ def fit_adversary(
 
 
 def _check_searchable(name: AdversaryName, view: AdversaryView) -> None:
-    if name in SEARCHES and view.traits.is_seated:
+    if name in SEARCHES and view.traits.is_player:
         raise ValueError(
             f"The {name} search must replay the forecaster, and here that is a player. Choose a "
             "script or a policy. To search against your own forecaster, give it to Interval-v0."

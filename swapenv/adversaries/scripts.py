@@ -31,7 +31,7 @@ def fit_script(kind: type[Script], view: AdversaryView, **options: Any) -> Scrip
 def check_replay(replay: Replay, view: AdversaryView) -> None:
     """Refuse a series that this game would not play as it stands."""
     replay.check_length(view.length)
-    if not replay.is_binary and (view.engine.reveal == "sample" or view.corners):
+    if not replay.is_binary and (view.engine.rules.reveal == "sample" or view.corners):
         raise ValueError(
             "The series holds values between 0 and 1, which this environment would take as "
             "chances, and so replay another series. Make it with reveal='mean', and with "
@@ -44,7 +44,6 @@ def play_contrarians(view: AdversaryView, count: int) -> tuple[Floats, Engine]:
     default = cast(Contrarian, fit_script(Contrarian, view)).thresholds
     thresholds = np.vstack([default, around_centre(view.engine, count - 1)])
     engine = view.config.build(count, is_search=True)
-    engine.keep_visits(view.length)
     play_plans(engine, np.broadcast_to(thresholds, (view.length, *thresholds.shape)))
     return thresholds, engine
 
@@ -53,14 +52,13 @@ def play_moving_contrarians(view: AdversaryView) -> tuple[Floats, Engine]:
     """The outcomes (rounds, lanes, d) of each of `moving_plans`, and its finished episode."""
     plans = moving_plans(view.space, view.length)
     engine, outcomes = view.config.build(plans.shape[1], is_search=True), np.empty(plans.shape)
-    engine.keep_visits(view.length)
     play_plans(engine, plans, outcomes)
     return outcomes, engine
 
 
 def play_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) -> None:
     """Play a new episode by the thresholds `plans`, (rounds, lanes, d), and fill in `outcomes`."""
-    engine.start_search(len(plans), len(engine.lanes))
+    engine.begin(engine.lanes, len(plans))
     follow_plans(engine, plans, outcomes)
 
 

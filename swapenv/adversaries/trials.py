@@ -13,7 +13,7 @@ class Trials:
     """Plays `count` plans at once against each opponent, for so many `episodes` each."""
 
     def __init__(self, view: AdversaryView, count: int, episodes: int = 1) -> None:
-        self._reward, self._shape = view.reward, (episodes, count)
+        self._shape = (episodes, count)
         self._games = [(each.config.build(count * episodes), each.unit) for each in view.opponents]
 
     def returns(self, plans: Floats, rng: np.random.Generator) -> Floats:
@@ -21,9 +21,9 @@ class Trials:
         (episodes, count), rows = self._shape, []
         for engine, unit in self._games:
             seeds = rng.integers(2**63, size=episodes).repeat(count)
-            engine.reset(engine.lanes, len(plans), [*map(np.random.default_rng, seeds)])
+            engine.begin(engine.lanes, len(plans), [*map(np.random.default_rng, seeds)])
             follow_plans(engine, np.tile(plans, (1, episodes, 1)))
-            totals = engine.totals(engine.lanes, self._reward).reshape(self._shape)
+            totals = engine.totals(engine.lanes).reshape(self._shape)
             rows.append(totals.mean(0) / unit)
         return np.array(rows)
 

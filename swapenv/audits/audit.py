@@ -11,7 +11,7 @@ from swapenv.audits.reliability import Reliability, fair_resolution, is_sparse, 
 from swapenv.audits.rounds import Rounds
 from swapenv.audits.worst_agent import Swaps, two_action_agent, witness, worst_swaps
 from swapenv.core.spaces import MAX_RESOLUTION, Space
-from swapenv.engine.history import Transcript
+from swapenv.engine.transcript import Transcript
 from swapenv_agents import checks
 from swapenv_agents.utility import Utility
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from swapenv.audits.reliability import Reliability
 from swapenv.core.spaces import Space
-from swapenv.engine.history import Transcript
+from swapenv.engine.transcript import Transcript
 from swapenv.tables.names import own_parts
 from swapenv.tables.values import answer, number
 from swapenv_agents import checks

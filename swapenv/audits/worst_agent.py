@@ -23,12 +23,10 @@ import numpy as np
 from swapenv.audits.reliability import Reliability
 from swapenv.core.spaces import Space
 from swapenv.engine.projections import fixed_stakes
-from swapenv.engine.worst_agent import room_for, worst_bets, worst_two_action
+from swapenv.engine.worst_agent import worst_bets, worst_two_action
 from swapenv_agents.arrays import Floats
 from swapenv_agents.responses import TIE_TOLERANCE
 from swapenv_agents.utility import Utility, value_ranges
-
-_RANDOM_DIRECTIONS = 128
 
 # The rule's share, which is also the most of the regret that it can cost.
 _MIX = 5e-4
@@ -63,8 +61,8 @@ def worst_swaps(space: Space, table: Reliability) -> Swaps:
 
 def _on_line(forecasts: Floats, shares: Floats, means: Floats) -> Swaps:
     """In O(n log n), without a programme: the agent who holds the `worst_bets`."""
-    by_cell = np.column_stack([shares, shares * (forecasts - means)])
-    _, low, high = worst_bets(forecasts[:, None].copy(), by_cell, room_for(len(forecasts)))
+    stats = np.column_stack([shares, shares * (forecasts - means)])
+    _, low, high = worst_bets(forecasts[:, None].copy(), stats)
 
     swaps = Swaps(np.zeros((len(means), 2)), np.zeros((len(means), 2)))
     for c, weight in ((low, 2 * high - 1), (high, 1 - 2 * low)):
@@ -85,7 +83,7 @@ def probed_two_action(space: Space, table: Reliability) -> float:
     """Its regret per round: exact on a line, and above one a lower bound."""
     if space.is_line:
         return two_action_agent(table)[0]
-    stakes = fixed_stakes(space, _RANDOM_DIRECTIONS)
+    stakes = fixed_stakes(space)
     forecasts, means = (
         (points @ stakes[:, 1:].T + stakes[:, 0]).clip(0, 1).T[:, :, None]
         for points in (table.forecasts, table.means)

@@ -17,7 +17,7 @@ from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.core.source import is_standard_input, short_name, unpacking
-from swapenv.engine.history import load_transcript
+from swapenv.engine.transcript import load_transcript
 from swapenv.tables.forecasts import read_forecasts
 from swapenv_agents import checks
 

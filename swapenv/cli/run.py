@@ -27,7 +27,6 @@ _OWNERS = {
     "transfer": "a policy's file",
 }
 _MAX_MEANS = 10
-_SHORT = 20_000  # rounds
 
 
 @flags.groups(game=flags.GAME, tuning=flags.TUNING, reading=flags.READING)
@@ -92,7 +91,6 @@ def run(
 
         config = env.adversary_view.config
         console.spare_forecaster(config.forecaster, config.forecaster_options, csv=csv, save=save)
-        env.adversary_view.steps_at_once = env.horizon > _SHORT
         info = play_episode(env, opponent, seed, console.rounds_with_progress)
         if isinstance(opponent, Contrarian):
             name += ", threshold " + ", ".join(f"{x:.6g}" for x in np.ravel(opponent.threshold))

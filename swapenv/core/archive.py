@@ -22,7 +22,7 @@ Arrays = dict[str, NDArray[Any]]
 
 # A sum over the rounds may pass its limit by this share, through rounding.
 _ROUNDING = 1e-6
-_HUGE = 1e300
+HUGE = 1e300
 
 _ANOTHER = "Name one that swapenv wrote."
 # For the files that are easily taken for one another.
@@ -144,7 +144,7 @@ class Checked:
     arrays: Arrays
 
     def take(
-        self, name: str, shape: tuple[int, ...], low: float = -_HUGE, high: ArrayLike = _HUGE
+        self, name: str, shape: tuple[int, ...], low: float = -HUGE, high: ArrayLike = HUGE
     ) -> Floats:
         """The array `name`. A length of -1 in its `shape` stands for any."""
         array = np.array(self._shaped(name, shape), np.float64, order="C")
@@ -160,7 +160,7 @@ class Checked:
         return np.array(array, np.int64, order="C")
 
     def fill(
-        self, name: str, target: NDArray[Any], low: float = -_HUGE, high: ArrayLike = _HUGE
+        self, name: str, target: NDArray[Any], low: float = -HUGE, high: ArrayLike = HUGE
     ) -> None:
         target[...] = self.take(name, target.shape, low, high)
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import allocating_kernel, kernel
 from swapenv_agents.utility import SPACES, value_ranges
 
 MAX_DIM = 1_000
@@ -26,6 +26,10 @@ class Space:
 
     kind: str
     dim: int
+    is_simplex: bool = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "is_simplex", self.kind == "simplex")
 
     @classmethod
     def from_arguments(cls, kind: object, dim: object) -> Self:
@@ -35,10 +39,6 @@ class Space:
         if dim is None or (isinstance(dim, str) and dim == "plane"):
             dim = tied + (1 if dim is None else 2)
         return cls(kind, checks.whole_number(dim, f"dim on the {kind}", 1 + tied, MAX_DIM))
-
-    @cached_property
-    def is_simplex(self) -> bool:
-        return self.kind == "simplex"
 
     @property
     def freedom(self) -> int:
@@ -111,6 +111,9 @@ class Grid:
             return cls(space, ceil_root(horizon, 2))
         return cls(space, checks.whole_number(resolution, "resolution", 1, MAX_RESOLUTION))
 
+    def __str__(self) -> str:
+        return f"in steps of 1/{self.resolution} on {self.space}"
+
     @property
     def rounding_radius(self) -> float:
         """The furthest that rounding to the grid moves a coordinate: h."""
@@ -118,23 +121,23 @@ class Grid:
 
     def nearest(self, points: Floats) -> Ints:
         """The ticks of the grid points nearest to `points`, of shape (..., dim)."""
-        rows = np.array(points, np.float64, order="C", ndmin=2).reshape(-1, self.space.dim)
-        ticks = np.empty(rows.shape, np.int64)
-        _round_all(rows, self.resolution, self.space.is_simplex, ticks)
-        return ticks.reshape(np.shape(points))
+        ticks = np.empty(points.shape, np.int64)
+        _round_all(
+            points.ravel(), self.space.dim, self.resolution, self.space.is_simplex, ticks.ravel()
+        )
+        return ticks
 
-    def surrounding(self, points: Floats) -> tuple[Ints, Floats]:
-        """Distributions with the means `points` (..., d): ticks (..., freedom + 1, d) and chances.
+    def surrounding(self, points: Floats) -> tuple[Floats, Floats]:
+        """Distributions on the grid with the means `points` (n, d): points (n, s, d), probs (n, s).
 
         All coordinates round up or down by one uniform number. On the simplex their running sums
         do, so that the ticks still sum to q.
         """
-        rows = np.ascontiguousarray(points, np.float64).reshape(-1, self.space.dim)
-        shape = len(rows), self.space.freedom + 1
-        ticks, chances = np.empty((*shape, self.space.dim), np.int64), np.empty(shape)
-        surround(rows, self.resolution, ticks, chances)
-        each = *points.shape[:-1], shape[1]
-        return ticks.reshape(*each, self.space.dim), chances.reshape(each)
+        width = self.space.freedom + 1
+        corners = np.empty((len(points), width, self.space.dim))
+        probs = np.empty((len(points), width))
+        _surround(points, self.resolution, self.space.is_simplex, corners, probs)
+        return corners, probs
 
     @property
     def size(self) -> int:
@@ -167,7 +170,8 @@ def round_to_grid(point: Floats, resolution: int, is_simplex: bool, ticks: Ints)
         ticks[i] = int(point[i] * resolution + (0.0 if is_simplex else 0.5))
         missing -= ticks[i]
     for _ in range(missing):
-        chosen, largest = 0, -1.0
+        chosen = 0
+        largest = -1.0
         for i in range(len(point)):
             if point[i] * resolution - ticks[i] > largest:
                 chosen, largest = i, point[i] * resolution - ticks[i]
@@ -175,35 +179,39 @@ def round_to_grid(point: Floats, resolution: int, is_simplex: bool, ticks: Ints)
 
 
 @kernel
-def _round_all(points: Floats, resolution: int, is_simplex: bool, ticks: Ints) -> None:
-    for n in range(len(points)):
-        round_to_grid(points[n], resolution, is_simplex, ticks[n])
+def _round_all(points: Floats, dim: int, resolution: int, is_simplex: bool, ticks: Ints) -> None:
+    for n in range(0, len(points), dim):
+        round_to_grid(points[n : n + dim], resolution, is_simplex, ticks[n : n + dim])
 
 
-@kernel
-def surround(points: Floats, q: int, ticks: Ints, chances: Floats) -> None:
-    """`Grid.surrounding` for (n, d). The shapes tell the simplex from the box."""
-    width, dim = ticks.shape[1:]
+@allocating_kernel
+def _surround(points: Floats, q: int, is_simplex: bool, corners: Floats, probs: Floats) -> None:
+    freedom = probs.shape[1] - 1
+    scaled = np.empty(freedom)
+    levels = np.empty(freedom + 1)
     for n in range(len(points)):
-        # Each slot rounds up the coordinates whose fractions exceed a level. First sort those.
-        levels, running = chances[n], 0.0
-        for i in range(width - 1):
-            running = points[n, i] + (running if width == dim else 0.0)
-            part, at = min(q * running, q) % 1.0, i
-            while at > 0 and levels[at - 1] < part:
-                levels[at], at = levels[at - 1], at - 1
-            levels[at] = part
-        levels[-1], above = 0.0, 1.0
-        for slot in range(width):
-            running, before = 0.0, 0
-            for i in range(width - 1):
-                running = points[n, i] + (running if width == dim else 0.0)
-                scaled = min(q * running, q)
-                tick = int(scaled) + (scaled % 1.0 > levels[slot])
-                ticks[n, slot, i], before = tick - before, tick if width == dim else 0
-            if width == dim:
-                ticks[n, slot, -1] = q - before
-            levels[slot], above = above - levels[slot], levels[slot]
+        # Each corner rounds up the coordinates whose fractions exceed a level. First sort those.
+        running = 0.0
+        for i in range(freedom):
+            running = running + points[n, i] if is_simplex else points[n, i]
+            scaled[i] = min(q * running, q)
+            fraction = scaled[i] % 1.0
+            place = i
+            while place > 0 and levels[place - 1] < fraction:
+                levels[place] = levels[place - 1]
+                place -= 1
+            levels[place] = fraction
+        levels[freedom] = 0.0
+        for slot in range(freedom + 1):
+            probs[n, slot] = (levels[slot - 1] if slot else 1.0) - levels[slot]
+            used = 0
+            for i in range(freedom):
+                tick = int(scaled[i]) + (scaled[i] % 1.0 > levels[slot])
+                corners[n, slot, i] = (tick - used) / q
+                if is_simplex:
+                    used = tick
+            if is_simplex:
+                corners[n, slot, freedom] = (q - used) / q
 
 
 @kernel
@@ -239,8 +247,8 @@ def spread_on_grid(mean: ArrayLike, resolution: int, space: str = "box") -> tupl
         raise ValueError(f"mean must be one point, of shape (d,), not {point.shape}.")
     steps = checks.whole_number(resolution, "resolution", 1, MAX_RESOLUTION)
     grid = Grid(Space.from_arguments(space, len(point)), steps)
-    ticks, chances = grid.surrounding(grid.space.check(point, "mean"))
-    return ticks[chances > 0] / steps, chances[chances > 0]
+    points, probs = grid.surrounding(grid.space.check(point, "mean")[None])
+    return points[probs > 0], probs[probs > 0]
 
 
 def ceil_root(number: int, degree: int) -> int:
@@ -253,3 +261,17 @@ def extended(rows: Ints, low: int | Ints, high: Ints) -> Ints:
     counts = high - low + 1
     last = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts - low, counts)
     return np.column_stack([np.repeat(rows, counts, axis=0), last])
+
+
+@kernel
+def count_below(ordered: Floats, value: float) -> int:
+    """`np.searchsorted`, which numba compiles slowly."""
+    low = 0
+    high = len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        if ordered[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low

@@ -9,10 +9,10 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from swapenv.core.spaces import Space, decode
-from swapenv.engine.round import pick
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.responses import pick
 
 WHAT = "The adversary's action"
 COORDINATE = "coordinate of the outcome"

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from swapenv.core.spaces import MAX_HORIZON, Space
+from swapenv.core.spaces import MAX_HORIZON, Grid, Space
 from swapenv.engine.engine import Engine
+from swapenv.engine.episodes import Rules
 from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.engine.rewards import reward_name
 from swapenv.forecasters.base import BatchForecaster
@@ -22,6 +23,7 @@ from swapenv_agents import checks
 from swapenv_agents.population import AgentsArgument, default_agents, make_agents, make_players
 from swapenv_agents.responses import Player, responder
 
+REVEALS = ("sample", "mean")
 _OURS = ("agents", "events")  # the built-in options that are lists
 _PRESENTATION = ("actions", "fixed_info", "render_mode")
 
@@ -110,34 +112,57 @@ class Config:
         """Those that make the same game again, without those that say how it is presented."""
         return {name: value for name, value in vars(self).items() if name not in _PRESENTATION}
 
-    def build(self, lanes: int, has_players: bool = False, is_search: bool = False) -> Engine:
-        """Check the arguments, and make an engine. A search plays exact outcomes."""
-        space = self._space()
+    def build(
+        self, num_envs: int, has_players: bool = False, is_search: bool = False, unit: float = 1.0
+    ) -> Engine:
+        """Check the arguments, and make an engine. The last three are as in `Rules`."""
+        space = self.outcome_space()
         reward_name(self.reward, space)  # before the forecaster, which may be slow to build
-        make = make_players if has_players else make_agents
-        agents = default_agents(space) if self.agents is None else make(self.agents, space)
-        batch = self.build_forecaster(lanes, agents)
-        if self.agents is None and "delta" in batch.settings:
-            agents = default_agents(space, batch.settings["delta"], batch.settings.get("eta"))
-        reveal, noise = ("mean", 0.0) if is_search else (self.reveal, self.noise)
-        engine = Engine(batch, agents, reveal, has_players, noise)
-        engine.check_room(1 if is_search else int(self.horizon))
-        return engine
+        agents = self.build_agents(has_players)
+        forecaster = self.build_forecaster(num_envs, agents)
+        settings = forecaster.settings
+        if self.agents is None and "delta" in settings:
+            agents = default_agents(space, settings["delta"], settings.get("eta"))
+        rules = self.rules(agents, forecaster.grid, is_search)
+        return Engine(replace(rules, has_players=has_players, unit=unit), forecaster, num_envs)
+
+    def rules(self, agents: Sequence[Player], grid: Grid | None, is_search: bool = False) -> Rules:
+        space = self.outcome_space()
+        reveal = checks.choice(self.reveal, REVEALS, "reveal")
+        return Rules(
+            space=space,
+            grid=grid,
+            horizon=int(self.horizon),
+            agents=agents,
+            reward=reward_name(self.reward, space, has_grid=grid is not None),
+            reveal="mean" if is_search else reveal,
+            noise=0.0 if is_search else self.noise,
+            observation=self.observation,
+            actions=self.actions,
+            fixed_info=self.fixed_info,
+            is_search=is_search,
+        )
+
+    def build_agents(self, has_players: bool = False) -> Sequence[Player]:
+        space = self.outcome_space()
+        if self.agents is None:
+            return default_agents(space)
+        return make_players(self.agents, space) if has_players else make_agents(self.agents, space)
 
     def build_forecaster(
-        self, lanes: int, agents: Sequence[Player], shares: Sequence[float] | None = None
+        self, num_envs: int, agents: Sequence[Player], shares: Sequence[float] | None = None
     ) -> BatchForecaster:
         """It is told of the `agents`, and their `shares` of a crowd, if it can use them."""
-        space = self._space()
+        space = self.outcome_space()
         forecaster: Any = self.forecaster
         options = checks.options_dict(self.forecaster_options, "forecaster_options")
         if needs_agents(forecaster) and options.get("agents") is None:
             options["agents"] = [responder(agent) for agent in agents]
             if forecaster in option_owners("shares"):
                 options.setdefault("shares", shares)
-        return make_batch(forecaster, space, int(self.horizon), lanes, options)
+        return make_batch(forecaster, space, int(self.horizon), num_envs, options)
 
-    def _space(self) -> Space:
+    def outcome_space(self) -> Space:
         if self.is_drawn:
             raise ValueError("Only a game with an adversary can draw its forecaster. Name one.")
         checks.whole_number(self.horizon, "horizon", 1, MAX_HORIZON)

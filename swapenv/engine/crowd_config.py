@@ -1,11 +1,12 @@
 """The arguments of the environments that have a crowd."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from swapenv.engine.config import Config
 from swapenv.engine.crowd import DRAWN, MEAN, CrowdEngine
+from swapenv.engine.rewards import CROWD
 from swapenv.forecasters.registry import ForecasterName
 from swapenv.games.crowds import Crowd, load_crowd
 from swapenv_agents import checks
@@ -38,7 +39,12 @@ class CrowdConfig(Config):
     def __post_init__(self) -> None:
         super().__post_init__()
         space = load_crowd(self.crowd).space
-        known = {"space": space.kind, "dim": space.dim, "reveal": "mean"}
+        known: dict[str, Any] = {
+            "space": space.kind,
+            "dim": space.dim,
+            "reveal": "mean",
+            "reward": None,
+        }
         known["size"] = checks.whole_number(self.size, "size", 1, MAX_COUNTED)
         known["outsiders"] = checks.number(self.outsiders, "outsiders", 0, 1)
         known["players"] = list(self.players) if type(self.players) is list else self.players
@@ -48,7 +54,9 @@ class CrowdConfig(Config):
     def game_arguments(self) -> dict[str, Any]:
         return {key: x for key, x in super().game_arguments().items() if key not in SET_BY_CROWD}
 
-    def build(self, lanes: int, has_players: bool = False, is_search: bool = False) -> CrowdEngine:
+    def build(
+        self, num_envs: int, has_players: bool = False, is_search: bool = False, unit: float = 1.0
+    ) -> CrowdEngine:
         """In a search, the crowd's counts are their means."""
         crowd, agents = load_crowd(self.crowd), []
         for player in players_for(self.players, crowd.utilities, "The crowd has {} type(s)"):
@@ -59,7 +67,7 @@ class CrowdConfig(Config):
                 )
             agents.append(player)
         source = MEAN if is_search else DRAWN
-        return self.build_for(agents, agents, crowd.counts(self.size), crowd.uses, lanes, source)
+        return self.build_for(agents, agents, crowd.counts(self.size), crowd.uses, num_envs, source)
 
     def build_for(
         self,
@@ -67,11 +75,10 @@ class CrowdConfig(Config):
         served: Sequence[Agent],
         members: Ints,
         uses: Floats,
-        lanes: int,
+        num_envs: int,
         source: int,
     ) -> CrowdEngine:
         """The forecaster is told of those `served`, one for each agent. See `CrowdEngine`."""
-        batch = self.build_forecaster(lanes, served, (members / self.size).tolist())
-        engine = CrowdEngine(batch, agents, members, uses, self.outsiders, source)
-        engine.check_room(1 if source == MEAN else int(self.horizon))
-        return engine
+        forecaster = self.build_forecaster(num_envs, served, (members / self.size).tolist())
+        rules = replace(self.rules(agents, None, is_search=source == MEAN), reward=CROWD)
+        return CrowdEngine(rules, forecaster, members, uses, self.outsiders, source)

@@ -13,138 +13,117 @@ from typing import NamedTuple
 import numpy as np
 
 from swapenv.core.spaces import Space
-from swapenv.engine.cells import padded
-from swapenv.engine.worst_agent import count_below, worst_two_action
+from swapenv.core.state import Batched
+from swapenv.engine.tally import TallyState, row_for
+from swapenv.engine.worst_agent import worst_two_action
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import Stateful, fast_call, inner_kernel, kernel
+from swapenv_agents.arrays import Floats, Ints, padded
+from swapenv_agents.kernels import allocating_kernel, kernel
 
 DIRECTIONS = 48
-# Forecasts whose stakes are this close are one to the agent, who cannot put a threshold between.
-_SAME = 1e-12
 _ROUNDING = 1e-6  # what a ceiling leaves for it
 
 
 @functools.cache
-def fixed_stakes(space: Space, count: int, fanned: bool = False) -> Floats:
-    """Along the axes, the diagonal, and `count` more directions: at random, or else `fanned`."""
+def fixed_stakes(space: Space) -> Floats:
+    """Along the axes, the diagonal, and more directions: evenly around a plane, or at random."""
     axes = np.eye(space.dim)
     diagonals = axes[1:] - axes[:-1] if space.is_simplex else np.ones((1, space.dim))
-    if fanned:  # by half steps, and so along none of the halfspaces forecaster's own
-        others = space.fan((np.arange(count) + 0.5) / count)
+    if space.freedom == 2:  # by half steps, and so along none of the halfspaces forecaster's own
+        others = space.fan((np.arange(DIRECTIONS) + 0.5) / DIRECTIONS)
     else:
-        others = np.random.default_rng(0).normal(size=(count, space.dim))
+        others = np.random.default_rng(0).normal(size=(DIRECTIONS, space.dim))
     return space.stakes(np.vstack([axes, diagonals, others]))
 
 
 class Lines(NamedTuple):
-    """A ledger's sums, projected.
+    """A tally on a line for each direction.
 
     Attributes:
-        read: (lanes, cells, 1 + d), each cell's count and bias when it was last projected.
-        sizes: (lanes, directions), how many distinct stakes have been forecast.
-        places: (lanes, directions, room, 1), those stakes in order, and
-        sums: (lanes, directions, room, 2), their counts and biases.
-        ceilings: (lanes, directions), the most that each one's worst regret can be.
+        sizes, points, stats: as in `TallyState`, with an axis of directions after the first.
+        ceilings: (envs, directions), the most that each one's worst regret can be.
     """
 
-    stakes: Floats
-    read: Floats
     sizes: Ints
-    places: Floats
-    sums: Floats
+    points: Floats
+    stats: Floats
     ceilings: Floats
 
 
-class Projections(Stateful):
-    """Catches up with a ledger when it is asked, so a search pays only for its last round."""
+class Projections(Batched):
+    """Empties a tally into its lines when it is asked, so a search pays only in its last round."""
 
-    def __init__(self, space: Space, lanes: int) -> None:
-        stakes = fixed_stakes(space, DIRECTIONS, fanned=space.freedom == 2).copy()
-        read, sizes = np.zeros((lanes, 0, 1 + space.dim)), np.zeros((lanes, len(stakes)), np.int64)
-        places, sums = (np.zeros((*sizes.shape, 0, width)) for width in (1, 2))
-        self._lines = Lines(stakes, read, sizes, places, sums, np.zeros(sizes.shape))
+    state: Lines
 
-    def clear(self, lanes: Ints) -> None:
-        self._lines.read[lanes] = self._lines.sizes[lanes] = self._lines.ceilings[lanes] = 0
+    def __init__(self, space: Space, num_envs: int) -> None:
+        self._stakes = fixed_stakes(space)
+        shape = (num_envs, len(self._stakes))
+        self.state = Lines(
+            sizes=np.zeros(shape, np.int64),
+            points=np.zeros((*shape, 0, 1)),
+            stats=np.zeros((*shape, 0, 2)),
+            ceilings=np.zeros(shape),
+        )
 
-    def branch(self, parents: Ints) -> None:
-        branch_rows(parents, *self._lines[1:])
-
-    def totals(self, lanes: Ints, points: Floats, by_cell: Floats) -> Floats:
-        """The worst agent's total swap regret in each of these lanes."""
-        if self._lines.read.shape[1] < points.shape[1]:
-            self._lines = self._lines._replace(read=padded(self._lines.read, 1, points.shape[1]))
-        totals = np.empty(len(lanes))
-        while not _projected_totals(lanes, points, by_cell, self._lines, totals):
+    def fill_totals(self, tally: TallyState, lanes: Ints, totals: Floats) -> None:
+        """The worst agent's total swap regret in each of these environments."""
+        while not _project_and_total(self._stakes, self.state, tally, lanes, totals):
             self._grow()
-        return totals
 
     def _grow(self) -> None:
-        lines = self._lines
-        room = 3 * lines.places.shape[2] // 2 + 16
+        sizes, points, stats, ceilings = self.state
+        capacity = 3 * points.shape[2] // 2 + 16
         checks.memory(
-            3 * room * lines.sizes.size,
-            f"The worst_agent reward, for {room:,} forecasts along {len(lines.stakes)} directions,",
+            3 * capacity * sizes.size,
+            f"The worst_agent reward, for {capacity:,} forecasts "
+            f"along {len(self._stakes)} directions,",
             "Lower the resolution, the horizon or the number of environments",
         )
-        places, sums = padded(lines.places, 2, room), padded(lines.sums, 2, room)
-        self._lines = lines._replace(places=places, sums=sums)
+        self.state = Lines(sizes, padded(points, 2, capacity), padded(stats, 2, capacity), ceilings)
 
 
-@inner_kernel
-def _project(point: Floats, now: Floats, lane: int, read: Floats, lines: Lines) -> None:
-    """Add what one cell has gained since it was `read` to every direction."""
-    for n in range(len(lines.stakes)):
-        place, bias = lines.stakes[n, 0], 0.0
-        for i in range(len(point)):
-            place += lines.stakes[n, 1 + i] * point[i]
-            bias += lines.stakes[n, 1 + i] * (now[1 + i] - read[1 + i])
-        size, places, sums = lines.sizes[lane, n], lines.places[lane, n, :, 0], lines.sums[lane, n]
-        at = count_below(places[:size], place - _SAME)
-        if at == size or places[at] > place + _SAME:
-            for j in range(size, at, -1):
-                places[j], sums[j, 0], sums[j, 1] = places[j - 1], sums[j - 1, 0], sums[j - 1, 1]
-            places[at], sums[at, 0], sums[at, 1] = place, 0.0, 0.0
-            lines.sizes[lane, n] += 1
-        sums[at, 0] += now[0] - read[0]
-        sums[at, 1] += bias
-        lines.ceilings[lane, n] += now[0] - read[0]
-    for i in range(len(read)):
-        read[i] = now[i]
-
-
-@inner_kernel
-def _worst(lane: int, lines: Lines) -> float:
-    """Look along the direction with the highest ceiling, and then any that could still beat it."""
-    ceilings, first, worst = lines.ceilings[lane], 0, 0.0
-    for n in range(len(ceilings)):
-        first = n if ceilings[n] > ceilings[first] else first
-    for step in range(len(ceilings)):
-        n = (first + step) % len(ceilings)
-        if ceilings[n] >= worst:
-            size = lines.sizes[lane, n]
-            regret = worst_two_action(lines.places[lane, n, :size], lines.sums[lane, n, :size])[0]
-            ceilings[n], worst = regret + _ROUNDING * (1.0 + regret), max(worst, regret)
-    return worst
-
-
-@kernel
+@allocating_kernel
 def _project_and_total(
-    lanes: Ints, points: Floats, by_cell: Floats, lines: Lines, totals: Floats
+    stakes: Floats, lines: Lines, tally: TallyState, lanes: Ints, totals: Floats
 ) -> bool:
     """Return False if the lines need more room. A call with more goes on from there."""
-    for index, lane in enumerate(lanes):
-        for cell in range(points.shape[1]):
-            if by_cell[lane, cell, 0] != lines.read[lane, cell, 0]:
-                for size in lines.sizes[lane]:
-                    if size == lines.places.shape[2]:
-                        return False
-                _project(
-                    points[lane, cell], by_cell[lane, cell], lane, lines.read[lane, cell], lines
-                )
-        totals[index] = _worst(lane, lines)
+    place = np.empty(1)
+    for lane in lanes:
+        sizes = lines.sizes[lane]
+        points = lines.points[lane]
+        stats = lines.stats[lane]
+        ceilings = lines.ceilings[lane]
+        for size in sizes:
+            if size + tally.sizes[lane] > points.shape[1]:
+                return False
+        for line in range(len(stakes)):
+            for source in range(tally.sizes[lane]):
+                place[0] = stakes[line, 0]
+                bias = 0.0
+                for i in range(tally.points.shape[2]):
+                    place[0] += stakes[line, 1 + i] * tally.points[lane, source, i]
+                    bias += stakes[line, 1 + i] * tally.stats[lane, source, 1 + i]
+                row = row_for(sizes, points, stats, line, place)
+                stats[line, row, 0] += tally.stats[lane, source, 0]
+                stats[line, row, 1] += bias
+                ceilings[line] += tally.stats[lane, source, 0]
+        tally.sizes[lane] = 0
+        totals[lane] = _worst(sizes, points, stats, ceilings)
     return True
 
 
-_projected_totals = fast_call(_project_and_total)
+@kernel
+def _worst(sizes: Ints, points: Floats, stats: Floats, ceilings: Floats) -> float:
+    """Look along the direction with the highest ceiling, and then any that could still beat it."""
+    first = 0
+    for line in range(len(ceilings)):
+        if ceilings[line] > ceilings[first]:
+            first = line
+    worst = 0.0
+    for step in range(len(ceilings)):
+        line = (first + step) % len(ceilings)
+        if ceilings[line] >= worst:
+            regret = worst_two_action(points[line, : sizes[line]], stats[line, : sizes[line]])[0]
+            ceilings[line] = regret + _ROUNDING * (1.0 + regret)
+            worst = max(worst, regret)
+    return worst

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.engine.cells import padded
 from swapenv.engine.engine import Engine
-from swapenv.engine.history import Transcript
-from swapenv.engine.round import fork, pick
+from swapenv.engine.round import fork
+from swapenv.engine.transcript import Transcript
 from swapenv.games.normal_form import Embedding, NormalForm
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, kernel
+from swapenv_agents.arrays import Floats, Ints, Writable, padded
+from swapenv_agents.kernels import kernel
+from swapenv_agents.responses import pick
 
 SAMPLES = ("private", "public")
 
 
-class RepeatedGame(Stateful):
+class RepeatedGame(Writable):
     """The players take the adversary's place, in an `engine` of one lane that reveals means."""
 
     def __init__(
@@ -31,10 +31,10 @@ class RepeatedGame(Stateful):
     ) -> None:
         self.form, self.engine = form, engine
         self.samples = checks.choice(samples, SAMPLES, "samples")
-        if samples == "public" and not engine.history.is_off_grid:
+        if samples == "public" and engine.rules.grid is not None:
             engine.judge_as_played(range(len(engine.agents)))
         self._embedding = embedding
-        self._dealt = np.zeros((0, len(form.payoffs)), np.int64)  # each round's cell, by player
+        self._dealt = np.zeros((0, len(form.payoffs)), np.int64)  # the slot in each p_t, by player
         self._counts = np.zeros(form.action_counts, np.int64)  # of the joint actions played
 
     @property
@@ -44,7 +44,7 @@ class RepeatedGame(Stateful):
     @property
     def actions(self) -> Ints:
         """What was played so far, (t, players)."""
-        return self.engine.history.actions[: self.rounds, 0]
+        return self.engine.history.state.actions[0, : self.rounds]
 
     def joint_play(self) -> Floats:
         """The frequency of each joint action so far. All 0 before the first round."""
@@ -56,19 +56,19 @@ class RepeatedGame(Stateful):
         Rounds before the first are all 0.
         """
         marks, played = np.zeros((count, self._embedding.dim)), self.actions[::-1][:count]
-        np.put_along_axis(marks[: len(played)], played + self.engine.cells.table.starts[:-1], 1, 1)
+        np.put_along_axis(marks[: len(played)], played + self.engine.respond.starts[:-1], 1, 1)
         return marks.ravel()
 
     def reset(self, length: int, rng: np.random.Generator) -> None:
         self._counts.fill(0)
-        self.engine.reset(self.engine.lanes, length, [rng])
+        self.engine.begin(self.engine.lanes, length, [rng])
         self._rng = fork(rng)
         self._deal()
 
     def forecasts(self) -> Floats:
         """Each player's forecast, (players, d): this round's, or the last if all are played."""
-        cells = self._dealt[min(self.rounds, self.engine.length - 1)]
-        forecasts: Floats = self.engine.cells.table.points[0].take(cells, 0)
+        slots = self._dealt[min(self.rounds, self.engine.length - 1)]
+        forecasts: Floats = self.engine.state.points[0].take(slots, 0)
         return forecasts
 
     def play(self, actions: list[int]) -> tuple[Floats, list[float]]:
@@ -82,23 +82,24 @@ class RepeatedGame(Stateful):
         return outcome, self.form.payoffs[everyone].tolist()
 
     def transcript(self) -> Transcript:
-        common, dealt = self.engine.transcript(), self._dealt[: self.rounds]
-        if self.engine.history.is_off_grid:  # where all get the one point
-            return replace(common, forecasts=common.points.repeat(dealt.shape[1], axis=1))
-        return replace(common, forecasts=self.engine.cells.table.points[0, dealt])
+        common = self.engine.transcript()
+        slots = self._dealt[: self.rounds, :, None]
+        return replace(common, forecasts=np.take_along_axis(common.points, slots, axis=1))
 
     def _deal(self) -> None:
-        history, t = self.engine.history, self.rounds
+        state = self.engine.state
+        t = self.rounds
+        players = self._dealt.shape[1]
         if t >= len(self._dealt):
             self._dealt = padded(self._dealt, 0, self.engine.length)
         if self.samples == "public":
-            self._dealt[t] = history.sampled[t, 0]
+            uniforms = np.full(players, state.uniforms[0, t, 0])  # which drew the engine's sample
         else:
-            uniforms = self._rng.random(self._dealt.shape[1])
-            _sample(history.support, history.probabilities, t, uniforms, self._dealt)
+            uniforms = self._rng.random(players)
+        _pick_each(state.probs[0], uniforms, self._dealt[t])
 
 
 @kernel
-def _sample(support: Ints, probabilities: Floats, t: int, uniforms: Floats, dealt: Ints) -> None:
+def _pick_each(probs: Floats, uniforms: Floats, slots: Ints) -> None:
     for n in range(len(uniforms)):
-        dealt[t, n] = support[t, 0, pick(probabilities[t, 0], uniforms[n])]
+        slots[n] = pick(probs, uniforms[n])

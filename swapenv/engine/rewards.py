@@ -1,46 +1,24 @@
-"""An adversary's reward: each round's increase in a total regret, or in calibration error."""
+"""An adversary's reward: each round's increase in a total regret, or in calibration error.
+
+Every total is in expectation over each round's p_t.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from swapenv.core.spaces import Space
-from swapenv.engine.ledger import EXPECTED_SWAP, Ledger, LedgerState
+from swapenv.core.state import Batched
 from swapenv.engine.projections import Projections
-from swapenv.engine.worst_agent import any_agent_totals, worst_two_action
+from swapenv.engine.regrets import EXPECTED_SWAP
+from swapenv.engine.tally import Tally, TallyState
+from swapenv.engine.worst_agent import worst_bets, worst_two_action
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, fast_call, inner_kernel, kernel
+from swapenv_agents.kernels import kernel
 
-# An adversary's reward is the round's increase in one of these totals.
 REWARDS = ("worst_agent", "population", "calibration", "any_agent")
-WORST_AGENT, CALIBRATION = REWARDS.index("worst_agent"), REWARDS.index("calibration")
 CROWD = "crowd"  # the mean over a crowd's players, which is that game's only reward
-_CROWD = len(REWARDS)
-
-
-def reward_number(reward: str) -> int:
-    return _CROWD if reward == CROWD else REWARDS.index(reward)
-
-
-@inner_kernel
-def total(lane: int, reward: int, ledger: LedgerState) -> float:
-    """A reward that `is_compiled`, summed over the rounds read, in expectation over each p_t."""
-    if reward == WORST_AGENT:
-        return worst_two_action(ledger.table.points[lane], ledger.tally.by_cell[lane])[0]
-    if reward == CALIBRATION:
-        return float(ledger.tally.calibration[lane])
-    largest = mean = 0.0
-    for n, regret in enumerate(ledger.regrets.averages[lane, EXPECTED_SWAP]):
-        largest, mean = max(largest, regret), mean + ledger.regrets.shares[n] * regret
-    return float((mean if reward == _CROWD else largest) * ledger.rounds[lane])
-
-
-@kernel
-def _fill_totals(lanes: Ints, reward: int, ledger: LedgerState, totals: Floats) -> None:
-    for n, lane in enumerate(lanes):
-        totals[n] = total(lane, reward, ledger)
-
-
-_totals = fast_call(_fill_totals)
 
 
 def reward_name(reward: object, space: Space, has_grid: bool = True) -> str:
@@ -48,48 +26,118 @@ def reward_name(reward: object, space: Space, has_grid: bool = True) -> str:
     if reward is None:
         return "worst_agent" if space.is_line and has_grid else "population"
     name = checks.choice(reward, REWARDS, "reward")
-    if name != "population" and not has_grid:
-        raise ValueError(
-            f"The {name} reward needs a forecaster with a grid. Set the reward to population."
-        )
     if name == "any_agent" and not space.is_line:
         raise ValueError(
-            f"The any_agent reward needs a line, not {space}. Use population, or with a "
-            "forecaster that has a grid, worst_agent or calibration."
+            f"The any_agent reward needs a line, not {space}. Use population, worst_agent or "
+            "calibration."
         )
     return name
 
 
-class Totals(Stateful):
-    """Works out any reward from a `ledger`."""
+class Earned(NamedTuple):
+    """All three are (envs,).
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self._projections: Projections | None = None
+    Attributes:
+        totals: the reward's total, when it was last worked out, and
+        paid: as of the last step, and
+        gains: its increase in that step.
+    """
 
-    def is_compiled(self, reward: str) -> bool:
-        """Whether `total` knows this reward. The others need room of their own to work in."""
-        return reward != "any_agent" and (
-            reward != "worst_agent" or self._ledger.cells.space.is_line
-        )
+    totals: Floats
+    paid: Floats
+    gains: Floats
 
-    def of(self, lanes: Ints, reward: str) -> Floats:
-        """For each of these lanes, summed over the rounds read."""
-        state = self._ledger.state
-        if self.is_compiled(reward):
-            _totals(lanes, reward_number(reward), state, totals := np.empty(len(lanes)))
-            return totals
-        points, by_cell = state.table.points, state.tally.by_cell
-        if reward == "any_agent":
-            return any_agent_totals(lanes, points, by_cell)
-        if self._projections is None:
-            self._projections = Projections(self._ledger.cells.space, len(points))
-        return self._projections.totals(lanes, points, by_cell)
 
-    def clear(self, lanes: Ints) -> None:
-        if self._projections is not None:
-            self._projections.clear(lanes)
+class Rewards(Batched):
+    """Works out the total of the reward `name`.
 
-    def branch(self, parents: Ints) -> None:
-        if self._projections is not None:
-            self._projections.branch(parents)
+    Attributes:
+        keeps_tally: whether the engine must add each round to the `tally`.
+        has_two_action: whether it can give the total of "worst_agent", whatever its own reward.
+    """
+
+    parts = ("tally", "projections")
+    state: Earned
+
+    def __init__(self, name: str, space: Space, num_envs: int, wants_two_action: bool) -> None:
+        self.name = name
+        self.tally = Tally(num_envs, space.dim)
+        self.keeps_tally = wants_two_action or name not in ("population", CROWD)
+        self.has_two_action = name == "worst_agent" or (space.is_line and self.keeps_tally)
+        self.projections = None
+        if name == "worst_agent" and not space.is_line:
+            self.projections = Projections(space, num_envs)
+        self.state = Earned(np.zeros(num_envs), np.zeros(num_envs), np.zeros(num_envs))
+
+    def fill_totals(self, lanes: Ints, regrets: Floats, rounds: Ints, shares: Floats) -> None:
+        """Bring `totals` up to date.
+
+        Args:
+            regrets: (envs, 3, agents), per round, after so many `rounds`.
+            shares: (agents,), of a crowd, if they are its types.
+        """
+        totals = self.state.totals
+        if self.name == "worst_agent":
+            self.fill_two_action(lanes, totals)
+        elif self.name == "any_agent":
+            _any_agent_totals(self.tally.state, lanes, totals)
+        elif self.name == "calibration":
+            _calibration_totals(self.tally.state, lanes, totals)
+        elif self.name == "population":
+            _population_totals(regrets, rounds, lanes, totals)
+        else:
+            _crowd_totals(regrets, rounds, shares, lanes, totals)
+
+    def fill_two_action(self, lanes: Ints, totals: Floats) -> None:
+        """The total swap regret of the worst-served agent with two actions."""
+        if self.projections is None:
+            _two_action_totals(self.tally.state, lanes, totals)
+        else:
+            self.projections.fill_totals(self.tally.state, lanes, totals)
+
+
+@kernel
+def _two_action_totals(tally: TallyState, lanes: Ints, totals: Floats) -> None:
+    for lane in lanes:
+        size = tally.sizes[lane]
+        totals[lane] = worst_two_action(tally.points[lane, :size], tally.stats[lane, :size])[0]
+
+
+@kernel
+def _any_agent_totals(tally: TallyState, lanes: Ints, totals: Floats) -> None:
+    for lane in lanes:
+        size = tally.sizes[lane]
+        totals[lane] = worst_bets(tally.points[lane, :size], tally.stats[lane, :size])[0]
+
+
+@kernel
+def _calibration_totals(tally: TallyState, lanes: Ints, totals: Floats) -> None:
+    """The l1 calibration error: the sum of |bias| over forecasts and coordinates."""
+    for lane in lanes:
+        total = 0.0
+        for row in range(tally.sizes[lane]):
+            for i in range(1, tally.stats.shape[2]):
+                total += abs(tally.stats[lane, row, i])
+        totals[lane] = total
+
+
+@kernel
+def _population_totals(regrets: Floats, rounds: Ints, lanes: Ints, totals: Floats) -> None:
+    """The largest expected swap regret among the environment's own agents."""
+    for lane in lanes:
+        largest = 0.0
+        for agent in range(regrets.shape[2]):
+            largest = max(largest, regrets[lane, EXPECTED_SWAP, agent])
+        totals[lane] = largest * rounds[lane]
+
+
+@kernel
+def _crowd_totals(
+    regrets: Floats, rounds: Ints, shares: Floats, lanes: Ints, totals: Floats
+) -> None:
+    """The mean over a crowd's players of their expected swap regret."""
+    for lane in lanes:
+        mean = 0.0
+        for kind in range(len(shares)):
+            mean += shares[kind] * regrets[lane, EXPECTED_SWAP, kind]
+        totals[lane] = mean * rounds[lane]

@@ -1,109 +1,131 @@
-"""A round of the paper's game (its Section 2.1), in two halves.
+"""The kernels of a round, in the order in which `Engine.play` calls them."""
 
-1. `publish`: the forecaster's p_t becomes public, and one forecast is sampled from it.
-2. `resolve`: the adversary, who may know p_t but not the sample, has chosen a mean outcome. The
-   outcome is drawn, independently of the sample, and the agents are paid.
-"""
-
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.engine.history import row_of
-from swapenv.engine.ledger import LedgerState, record
+from swapenv.engine.history import Record, add_to_history
+from swapenv.engine.regrets import EXPECTED_SWAP, SWAP, RegretState, Utilities, add_to_regrets
+from swapenv.engine.tally import TallyState, add_to_tally
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import inner_kernel, kernel
+from swapenv_agents.kernels import inlined_kernel, kernel
+from swapenv_agents.responses import ResponseRules, fill_responses, pick
 
 
-class Rules(NamedTuple):
-    """An episode's length, how outcomes are drawn, and all its chance, drawn ahead.
+class RoundState(NamedTuple):
+    """Where each episode stands.
 
     Attributes:
-        noise: the chance that a coordinate is flipped, or on the simplex, the category redrawn.
-        uniforms: (lanes, the history's rows, ...), for the forecast, the outcome, and any noise.
+        rounds: (envs,), how many have been played.
+        uniforms: (envs, length, ...), all the episode's chance, drawn ahead so that a copy has the
+            same future. A round's row is for its sample, its outcome, and any noise. A search has
+            one row of zeros.
+        points, probs: (envs, s, d) and (envs, s), the latest p_t.
+        responses: (envs, s, actions), the probability of each action at each of its points.
+        samples: (envs, d), the forecast that was drawn from it.
     """
 
-    length: int
-    draws_outcomes: bool
-    is_simplex: bool
-    noise: float
+    rounds: Ints
     uniforms: Floats
+    points: Floats
+    probs: Floats
+    responses: Floats
+    samples: Floats
 
 
-class EngineState(NamedTuple):
-    """An `Engine` as kernels take it."""
+@kernel
+def draw_outcomes(
+    lanes: Ints,
+    means: Floats,
+    rounds: Ints,
+    uniforms: Floats,
+    is_simplex: bool,
+    draws_corners: bool,
+    noise: float,
+) -> None:
+    """Replace each mean with its outcome, which is independent of the sampled forecast.
 
-    rules: Rules
-    ledger: LedgerState
-
-
-def make_round(
-    resolve: Callable[..., int], advance: Callable[..., Any], publish: Callable[..., None]
-) -> Callable[[Any, Any, Ints, Floats], int]:
-    """The order of play, for Python's functions and for kernels alike.
-
-    An adversary must see p_t before it acts. So a reset publishes, and each step runs from the
-    middle of one round to the middle of the next.
+    Args:
+        draws_corners: whether the outcome is a corner with that mean, or the mean itself.
+        noise: the chance that a coordinate is flipped, or on the simplex, the category redrawn.
     """
-
-    def play_round(engine: Any, forecaster: Any, lanes: Ints, means: Floats) -> int:
-        ended = resolve(engine, lanes, means)  # which turns the means into outcomes
-        support, probabilities = advance(forecaster, lanes, means)
-        publish(engine, lanes, support, probabilities)
-        return ended
-
-    return play_round
+    dim = means.shape[1]
+    for lane in lanes:
+        t = rounds[lane]
+        if is_simplex:
+            category = pick(means[lane], uniforms[lane, t, 1]) if draws_corners else -1
+            if noise > 0.0 and uniforms[lane, t, 2] < noise:
+                category = int(dim * uniforms[lane, t, 3])
+            if category >= 0:
+                for i in range(dim):
+                    means[lane, i] = i == category
+        else:
+            for i in range(dim):
+                if draws_corners:
+                    means[lane, i] = uniforms[lane, t, 1 + i] < means[lane, i]
+                if noise > 0.0 and uniforms[lane, t, 1 + dim + i] < noise:
+                    means[lane, i] = 1.0 - means[lane, i]
 
 
 @kernel
-def publish(engine: EngineState, lanes: Ints, support: Ints, probabilities: Floats) -> None:
-    """Write p_t, on the cells `support`, and its sample into the history of each running lane."""
-    rules, ledger = engine
-    history, width = ledger.history, support.shape[1]
+def advance(
+    state: RoundState,
+    lanes: Ints,
+    outcomes: Floats,
+    going_on: Ints,
+    points: Floats,
+    probs: Floats,
+    rules: ResponseRules,
+    has_responses: bool,
+    utilities: Utilities,
+    regrets: RegretState,
+    tally: TallyState,
+    history: Record,
+) -> int:
+    """Score the published p_t in `lanes`, and publish the next in those that are `going_on`.
+
+    Return the size of the largest tally.
+
+    Args:
+        has_responses: whether the state has those to the next p_t already, as users' rules need.
+    """
+    add_to_regrets(utilities, regrets, lanes, outcomes, state.rounds)
+    largest = 0
+    if tally.points.shape[1] > 0:
+        largest = add_to_tally(tally, lanes, state.points, state.probs, outcomes)
+    if history.probs.shape[1] > 0:
+        add_to_history(
+            history, lanes, state.rounds, state.points, state.probs, state.samples, outcomes
+        )
     for lane in lanes:
-        if ledger.rounds[lane] == rules.length:
-            continue
-        ledger.published[lane] = t = row_of(history, ledger.rounds[lane])
-        for i in range(history.points.shape[2]):
-            history.points[t, lane, i] = ledger.table.points[lane, 0, i]
-        for slot in range(history.support.shape[2]):
-            history.support[t, lane, slot] = support[lane, slot if slot < width else 0]
-            history.probabilities[t, lane, slot] = probabilities[lane, slot] if slot < width else 0
-        chosen = pick(probabilities[lane], rules.uniforms[lane, t, 0])
-        history.sampled[t, lane] = support[lane, chosen]
+        state.rounds[lane] += 1
+
+    if not has_responses:
+        for lane in going_on:
+            fill_responses(rules, points[lane], state.responses[lane])
+    _publish(state, going_on, points, probs, regrets.play)
+    return largest
 
 
-@kernel
-def resolve(engine: EngineState, lanes: Ints, means: Floats) -> int:
-    """Replace each mean with its outcome, and record the round. Return how many episodes end."""
-    (rules, ledger), ended = engine, 0
+@inlined_kernel
+def _publish(state: RoundState, lanes: Ints, points: Floats, probs: Floats, play: Floats) -> None:
+    """Make p_t public, draw a forecast from it, and work out how the agents `play`."""
+    width = probs.shape[1]
+    last_row = state.uniforms.shape[1] - 1
     for lane in lanes:
-        t = row_of(ledger.history, ledger.rounds[lane])
-        mean, uniforms = means[lane], rules.uniforms[lane, t]
-        category = pick(mean, uniforms[1]) if rules.is_simplex else -1
-        if rules.draws_outcomes:
-            for i in range(len(mean)):
-                is_one = i == category if rules.is_simplex else uniforms[1 + i] < mean[i]
-                mean[i] = 1.0 if is_one else 0.0
-        if rules.noise > 0.0:
-            _add_noise(mean, rules, uniforms)
-        for i in range(len(mean)):
-            ledger.history.outcomes[t, lane, i] = mean[i]
-        if ledger.rounds[lane] + 1 == rules.length:
-            ended += 1
-    record(lanes, ledger)
-    return ended
-
-
-@inner_kernel
-def _add_noise(outcome: Floats, rules: Rules, uniforms: Floats) -> None:
-    dim = len(outcome)
-    for i in range(dim):
-        if rules.is_simplex and uniforms[2] < rules.noise:
-            outcome[i] = 1.0 if i == int(dim * uniforms[3]) else 0.0
-        elif not rules.is_simplex and uniforms[1 + dim + i] < rules.noise:
-            outcome[i] = 1.0 - outcome[i]
+        for slot in range(state.probs.shape[1]):
+            state.probs[lane, slot] = probs[lane, slot] if slot < width else 0.0
+            for i in range(points.shape[2]):
+                state.points[lane, slot, i] = points[lane, min(slot, width - 1), i]
+        sampled = pick(probs[lane], state.uniforms[lane, min(state.rounds[lane], last_row), 0])
+        for i in range(points.shape[2]):
+            state.samples[lane, i] = points[lane, sampled, i]
+        for action in range(play.shape[2]):
+            expected = 0.0
+            for slot in range(width):
+                expected += probs[lane, slot] * state.responses[lane, slot, action]
+            play[lane, EXPECTED_SWAP, action] = expected
+            play[lane, SWAP, action] = state.responses[lane, sampled, action]
 
 
 def fork(rng: np.random.Generator) -> np.random.Generator:
@@ -112,17 +134,4 @@ def fork(rng: np.random.Generator) -> np.random.Generator:
     Users often seed their players as they seed the game, which must not hand those players the
     numbers that decide the sample and the outcome. `rng.spawn` would pass the seed along.
     """
-    return np.random.default_rng(rng.bit_generator.random_raw(2))
-
-
-@kernel
-def pick(probabilities: Floats, uniform: float) -> int:
-    """Invert the distribution function. Rounding never selects an entry of probability 0."""
-    chosen = 0
-    for index in range(len(probabilities)):
-        if probabilities[index] > 0.0:
-            chosen = index
-            uniform -= probabilities[index]
-            if uniform < 0.0:
-                break
-    return chosen
+    return np.random.default_rng(rng.bit_generator.random_raw(2).view(np.uint32))

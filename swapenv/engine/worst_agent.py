@@ -19,11 +19,12 @@ import math
 
 import numpy as np
 
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import fill, inner_kernel, kernel
+from swapenv.core.spaces import count_below
+from swapenv_agents.arrays import Floats
+from swapenv_agents.kernels import allocating_kernel, inlined_kernel, kernel
 
 
-@inner_kernel
+@inlined_kernel
 def _regret(threshold: float, below: float, below_sum: float, count: float, total: float) -> float:
     """The regret when `below` of `count` rounds, with `below_sum` of the outcomes, play low."""
     raising = below_sum - threshold * below
@@ -31,81 +32,61 @@ def _regret(threshold: float, below: float, below_sum: float, count: float, tota
     return (max(raising, 0.0) + max(lowering, 0.0)) / max(threshold, 1.0 - threshold)
 
 
-@inner_kernel
-def _worse(
-    best: tuple[float, float, int], regret: float, threshold: float, cell: int
-) -> tuple[float, float, int]:
-    return (regret, threshold, cell) if regret > best[0] else best
-
-
-@kernel
-def worst_two_action(points: Floats, by_cell: Floats) -> tuple[float, float, int]:
-    """The supremum of total swap regret, in O(cells), its threshold, and the first cell above that.
+@inlined_kernel
+def worst_two_action(points: Floats, stats: Floats) -> tuple[float, float, int]:
+    """The supremum of total swap regret, in O(n), its threshold, and the first forecast above that.
 
     Args:
-        points: (cells, d), in order of their first coordinate.
-        by_cell: (cells, ...), each cell's count, then its bias in that coordinate.
+        points: (n, d), the forecasts, in order of their first coordinate.
+        stats: (n, ...), each one's count, then its bias in that coordinate.
     """
-    count = total = 0.0
-    for cell in range(len(points)):
-        count += by_cell[cell, 0]
-        total += points[cell, 0] * by_cell[cell, 0] - by_cell[cell, 1]
+    count = 0.0
+    total = 0.0
+    for n in range(len(points)):
+        count += stats[n, 0]
+        total += points[n, 0] * stats[n, 0] - stats[n, 1]
 
-    best, below, below_sum = (0.0, 0.5, 0), 0.0, 0.0
-    half_is_done = False
-    for cell in range(len(points)):
-        g, visits = points[cell, 0], by_cell[cell, 0]
-        if visits == 0.0:
-            continue
-        if g > 0.5 and not half_is_done:
-            best = _worse(best, _regret(0.5, below, below_sum, count, total), 0.5, cell)
-            half_is_done = True
-        best = _worse(best, _regret(g, below, below_sum, count, total), g, cell)
-        below += visits
-        below_sum += g * visits - by_cell[cell, 1]
-        best = _worse(best, _regret(g, below, below_sum, count, total), g, cell + 1)
-    if not half_is_done:
-        best = _worse(best, _regret(0.5, below, below_sum, count, total), 0.5, len(points))
-    return best
-
-
-def room_for(cells: int) -> Floats:
-    return np.empty((3, cells + 3))
-
-
-def any_agent_totals(lanes: Ints, points: Floats, by_cell: Floats) -> Floats:
-    """The regret of the `worst_bets` in each of these lanes."""
-    totals = np.empty(len(lanes))
-    _fill_totals(lanes, points, by_cell, room_for(points.shape[1]), totals)
-    return totals
+    worst = (0.0, 0.5, 0)
+    below = 0.0
+    below_sum = 0.0
+    # Try the thresholds between each forecast and the one before: at both ends, and at 1/2.
+    for n in range(len(points) + 1):
+        low = points[n - 1, 0] if n > 0 else 0.0
+        high = points[n, 0] if n < len(points) else 1.0
+        if n > 0:
+            regret = _regret(low, below, below_sum, count, total)
+            if regret > worst[0]:
+                worst = (regret, low, n)
+        if low <= 0.5 < high:
+            regret = _regret(0.5, below, below_sum, count, total)
+            if regret > worst[0]:
+                worst = (regret, 0.5, n)
+        if n < len(points):
+            regret = _regret(high, below, below_sum, count, total)
+            if regret > worst[0]:
+                worst = (regret, high, n)
+            below += stats[n, 0]
+            below_sum += high * stats[n, 0] - stats[n, 1]
+    return worst
 
 
-@kernel
-def count_below(ordered: Floats, value: float) -> int:
-    """`np.searchsorted`, which numba compiles slowly."""
-    low, high = 0, len(ordered)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
-    return low
-
-
-@kernel
-def worst_bets(points: Floats, by_cell: Floats, room: Floats) -> tuple[float, float, float]:
+@allocating_kernel
+def worst_bets(points: Floats, stats: Floats) -> tuple[float, float, float]:
     """The supremum of total swap regret, and the thresholds of the two bets that reach it.
 
     The first two arguments are those of `worst_two_action`.
     """
     size = len(points) + 2
-    thresholds, losses, slopes = room[0, :size], room[1], room[2]
-    fill(room, 0.0)
+    thresholds = np.zeros(size)
+    losses = np.zeros(size + 1)
+    slopes = np.zeros(size + 1)
     thresholds[-1] = 1.0
     for cell in range(len(points)):
         thresholds[1 + cell] = points[cell, 0]
 
     # Each forecast adds a linear piece to R. Note where the pieces start and stop, and sum later.
     for cell in range(len(points)):
-        forecast, count, bias = points[cell, 0], by_cell[cell, 0], by_cell[cell, 1]
+        forecast, count, bias = points[cell, 0], stats[cell, 0], stats[cell, 1]
         if count > 0.0:
             mean, signed = forecast - bias / count, count if bias < 0.0 else -count
             first = count_below(thresholds, min(forecast, mean))
@@ -145,11 +126,3 @@ def _highest_seen(x: Floats, y: Floats, pivot: int, first: int, stop: int) -> in
         if slope > steepest:
             best, steepest = n, slope
     return best
-
-
-@kernel
-def _fill_totals(
-    lanes: Ints, points: Floats, by_cell: Floats, room: Floats, totals: Floats
-) -> None:
-    for n, lane in enumerate(lanes):
-        totals[n] = worst_bets(points[lane], by_cell[lane], room)[0]

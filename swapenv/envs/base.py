@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine
-from swapenv.engine.history import Transcript
+from swapenv.engine.transcript import Transcript
 from swapenv.engine.view import AdversaryView
 from swapenv.render.text import describe
 from swapenv_agents import checks
@@ -106,7 +106,7 @@ class EnvWithAdversary(BaseEnv):
     @property
     def observation_slices(self) -> dict[str, slice]:
         """The named parts of the adversary's observation."""
-        return dict(self.adversary_view.observer.slices)
+        return dict(self.adversary_view.slices)
 
     def _checked_opponent(self, number: object) -> int | None:
         """A user's `options["opponent"]`."""
@@ -115,12 +115,12 @@ class EnvWithAdversary(BaseEnv):
         return checks.whole_number(number, "opponent", 0, len(self.opponents) - 1)
 
     def _text(self, lane: int) -> str:
-        return describe(*self.adversary_view.placement.locate(lane))
+        return describe(*self.adversary_view.games.locate(lane))
 
     def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
         from swapenv.render.episodes import EpisodePicture
 
-        return EpisodePicture, (*self.adversary_view.placement.locate(lane), names)
+        return EpisodePicture, (*self.adversary_view.games.locate(lane), names)
 
 
 class SingleEnvWithAdversary(EnvWithAdversary):

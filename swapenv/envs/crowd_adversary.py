@@ -19,7 +19,7 @@ from swapenv.render.text import describe_crowd
 class _ShowsCrowd(EnvWithAdversary):
     def crowd_engine(self, lane: int = 0) -> tuple[CrowdEngine, int]:
         """For the package's own use: a lane's engine, and its slot there."""
-        engine, slot = self.adversary_view.placement.locate(lane)
+        engine, slot = self.adversary_view.games.locate(lane)
         assert isinstance(engine, CrowdEngine)
         return engine, slot
 

@@ -10,8 +10,8 @@ from gymnasium import spaces
 
 from swapenv.engine.crowd import CrowdEngine
 from swapenv.engine.crowd_config import SET_BY_CROWD, CrowdConfig
-from swapenv.engine.history import Transcript
-from swapenv.engine.seats import SeatedCrowd
+from swapenv.engine.crowd_players import SeatedCrowd
+from swapenv.engine.transcript import Transcript
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
 from swapenv.envs.base import Scene, metadata

@@ -66,10 +66,10 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         self._seat_players(config.horizon, view.space.dim + 1)
         if self._opponent is None:
             self.possible_agents.append(ADVERSARY)
-            self.observation_spaces[ADVERSARY] = view.observer.space
+            self.observation_spaces[ADVERSARY] = view.observation_space
             self.action_spaces[ADVERSARY] = view.action_space()
             self.policies[ADVERSARY] = view.seat(fit_adversary("contrarian", view, {}))
-        self.state_space = view.observer.space
+        self.state_space = view.observation_space
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -113,9 +113,9 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         view, engine = self.adversary_view, self.engine
         engine.set_actions(chosen)
         if self._opponent is None:
-            self._seen, reward, _, info = view.step_alone(actions[ADVERSARY])
+            self._seen, reward, _, info = view.engine.step_alone(actions[ADVERSARY])
         else:
-            self._seen, reward, _, info = self._opponent.play(self._seen, view.step_alone)
+            self._seen, reward, _, info = self._opponent.play(self._seen, view.engine.step_alone)
 
         infos = self._infos(info["outcome"], info.get("regret_bound"))
         rewards = dict(zip(infos, engine.payoffs(chosen), strict=True))
@@ -126,7 +126,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
     def _reset_infos(self) -> Infos:
         infos = self._infos(np.zeros(self.adversary_view.space.dim), None)
         if self._opponent is None:
-            infos[ADVERSARY] = self.adversary_view.reset_info()
+            infos[ADVERSARY] = self.adversary_view.engine.reset_info()
         return infos
 
     def observations(self) -> dict[str, Any]:

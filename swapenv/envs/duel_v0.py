@@ -7,7 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import seeding
 
-from swapenv.engine.duel import Duel
+from swapenv.engine.duel import DuelConfig, duel_of
+from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import CheckedTurns
 from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
 from swapenv.envs.base import SingleEnvWithAdversary, metadata
@@ -22,7 +23,7 @@ def env(**arguments: Any) -> "DuelEnv":
     return DuelEnv(**arguments)
 
 
-@takes_config(but=("horizon", "forecaster", "forecaster_options", "split"))
+@takes_config(DuelConfig, but=("horizon", "forecaster", "forecaster_options", "split"))
 class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
     """forecaster_0 publishes p_t, and then adversary_0 chooses the outcome. It is zero-sum.
 
@@ -43,15 +44,22 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         forecasts: str = "point",
         **arguments: Any,
     ) -> None:
-        config = config_for(DuelEnv, arguments, horizon=checked_max_cycles(max_cycles))
-        self.duel = Duel(config, resolution, forecasts)
-        super().__init__(view := self.duel.view)
+        horizon = checked_max_cycles(max_cycles)
+        config = config_for(
+            DuelEnv, arguments, horizon=horizon, resolution=resolution, forecasts=forecasts
+        )
+        view = AdversaryView(config)
+        super().__init__(view)
+        self.duel = duel_of(view)
         self.possible_agents, self.agents = [FORECASTER, ADVERSARY], []
-        self.state_space = view.observer.space
+        self.state_space = view.observation_space
         self.observation_spaces = {
             name: copy.deepcopy(self.state_space) for name in self.possible_agents
         }
-        self.action_spaces = {FORECASTER: self.duel.action_space(), ADVERSARY: view.action_space()}
+        self.action_spaces = {
+            FORECASTER: self.duel.forecaster_action_space(),
+            ADVERSARY: view.action_space(),
+        }
         self.np_random: np.random.Generator | None = None  # made in reset, so that copies diverge
 
     @property
@@ -67,7 +75,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
     @property
     def forecaster_observation_slices(self) -> dict[str, slice]:
         """The named parts of forecaster_0's observation."""
-        return self.duel.slices
+        return self.duel.forecaster_slices()
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[checks.choice(agent, self.possible_agents, "player")]
@@ -85,16 +93,17 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
         self.terminations = dict.fromkeys(self.agents, False)
         self.truncations = dict.fromkeys(self.agents, False)
-        self.infos = {name: view.reset_info() for name in self.agents}
+        self.infos = {name: view.engine.reset_info() for name in self.agents}
         self._has_reset = True
         if self.render_mode == "human":
             self.render()
 
     def observe(self, agent: str) -> Observation:
         self._check_observable()
-        seen = self.adversary_view.observe()
-        is_adversary = checks.choice(agent, self.possible_agents, "player") == ADVERSARY
-        return seen if is_adversary else self.duel.observe(seen)
+        if checks.choice(agent, self.possible_agents, "player") == ADVERSARY:
+            return self.adversary_view.observe()
+        observation: Observation = self.duel.observe_as_forecaster(self.duel.lanes)[0]
+        return observation
 
     def state(self) -> Observation:
         """The adversary's observation. It omits the sample, so any critic may be given it."""
@@ -105,7 +114,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
             self._was_dead_step(action)
             return
         if (name := self.agent_selection) == FORECASTER:
-            self.duel.publish_alone(action)
+            self.duel.publish_actions(self.duel.lanes, action, is_alone=True)
             self.rewards, self.agent_selection = dict.fromkeys(self.agents, 0.0), ADVERSARY
         else:
             self._resolve(action)
@@ -116,7 +125,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         """Do nothing: it holds no window or file."""
 
     def _resolve(self, action: Any) -> None:
-        _, earned, terminated, info = self.adversary_view.step_alone(action)
+        _, earned, terminated, info = self.adversary_view.engine.step_alone(action)
         self.rewards, self.agent_selection = (
             {FORECASTER: 0.0 - earned, ADVERSARY: earned},
             FORECASTER,

@@ -12,12 +12,11 @@ from swapenv.adversaries.opponent import Opponent
 from swapenv.adversaries.registry import AdversaryName, adversary_argument
 from swapenv.core.spaces import MAX_LANES
 from swapenv.engine.actions import action_array
-from swapenv.engine.duel import Duel
-from swapenv.engine.snapshot import Snapshot
-from swapenv.engine.step import REWARD
+from swapenv.engine.duel import DuelConfig, DuelEngine, duel_of
+from swapenv.engine.results import REWARD
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import config_for, takes_config
-from swapenv.envs.gym_env import GymEnv
+from swapenv.envs.gym_env import GymEnv, Snapshot
 from swapenv.envs.vector_env import NativeVectorEnv, Picked
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
@@ -57,25 +56,16 @@ class Rivals:
         self.playing[lane].reset(rng)
 
 
-class SeatSnapshot(Snapshot):
-    """With the adversary, as it stands."""
-
-    def __init__(self, view: AdversaryView, rivals: Rivals) -> None:
-        super().__init__(view)
-        self.names, self.drawn = rivals.names, rivals.drawn.item(0)
-        self.opponent = rivals.playing[0].copy()
-
-
 class ForecastersSeat:
     """What the single and the vector form show in place of the adversary's."""
 
-    _duel: Duel
+    _duel: DuelEngine
     _rivals: Rivals
 
     @property
     def observation_slices(self) -> dict[str, slice]:
         """The named parts of the forecaster's observation."""
-        return self._duel.slices
+        return self._duel.forecaster_slices()
 
     @property
     def opponents(self) -> tuple[str, ...]:
@@ -83,7 +73,7 @@ class ForecastersSeat:
         return self._rivals.names
 
 
-@takes_config(but=_FOR_THE_ADVERSARY)
+@takes_config(DuelConfig, but=_FOR_THE_ADVERSARY)
 class ForecasterEnv(ForecastersSeat, GymEnv):
     """Forecast against an adversary, and lose what it earns. See docs/environments.md.
 
@@ -106,10 +96,12 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
         adversary_options: Mapping[str, Any] | None = None,
         **arguments: Any,
     ) -> None:
-        self._duel = Duel(config_for(ForecasterEnv, arguments), resolution, forecasts)
-        super().__init__(self._duel.view)
-        self._rivals = Rivals(adversary, adversary_options, self._duel.view)
-        self.action_space = self._duel.action_space()
+        config = config_for(ForecasterEnv, arguments, resolution=resolution, forecasts=forecasts)
+        view = AdversaryView(config)
+        super().__init__(view)
+        self._duel = duel_of(view)
+        self._rivals = Rivals(adversary, adversary_options, view)
+        self.action_space = self._duel.forecaster_action_space()
 
     @property
     def opponent(self) -> int:
@@ -125,27 +117,27 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
         self._rivals.reset(0, self.np_random, picked)
         if self.render_mode == "human":
             self.render()
-        return self._duel.observe(view.observe()), view.reset_info()
+        return self._duel.observe_as_forecaster(view.lanes)[0], self._duel.reset_info()
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        view = self.adversary_view
-        shown = self._duel.publish_alone(action)
-        seen, earned, terminated, info = self._rivals.playing[0].play(shown, view.step_alone)
+        duel = self._duel
+        shown = duel.publish_actions(duel.lanes, action, is_alone=True)[0]
+        seen, earned, terminated, info = self._rivals.playing[0].play(shown, duel.step_alone)
+        duel.observer.for_forecaster(duel.lanes, seen[None])
         if self.render_mode == "human":
             self.render()
-        return self._duel.observe(seen), 0.0 - earned, terminated, False, info
+        return seen, 0.0 - earned, terminated, False, info
 
-    def _snapshot(self) -> Snapshot:
-        return SeatSnapshot(self.adversary_view, self._rivals)
+    def _copy_adversary(self) -> Opponent:
+        return self._rivals.playing[0].copy()
 
-    def _restore(self, state: Snapshot) -> None:
-        if not isinstance(state, SeatSnapshot) or state.names != self.opponents:
-            raise ValueError("The state is of another environment: other adversaries.")
-        super()._restore(state)
-        self._rivals.drawn[0], self._rivals.playing[0] = state.drawn, state.opponent.copy()
+    def _restore_opponent(self, state: Snapshot) -> None:
+        assert state.adversary is not None
+        self._rivals.drawn[0] = state.opponent
+        self._rivals.playing[0] = state.adversary.copy()
 
 
-@takes_config(but=_FOR_THE_ADVERSARY)
+@takes_config(DuelConfig, but=_FOR_THE_ADVERSARY)
 class ForecasterVectorEnv(ForecastersSeat, NativeVectorEnv):
     """`num_envs` of `ForecasterEnv`, with the further arguments of `AdversaryVectorEnv`."""
 
@@ -161,10 +153,14 @@ class ForecasterVectorEnv(ForecastersSeat, NativeVectorEnv):
         adversary_options: Mapping[str, Any] | None = None,
         **arguments: Any,
     ) -> None:
-        lanes = checks.whole_number(num_envs, "num_envs", 1, MAX_LANES)
-        duel = Duel(config_for(ForecasterVectorEnv, arguments), resolution, forecasts, lanes)
-        super().__init__(duel.view, duel.action_space(), autoreset_mode, max_episode_steps)
-        self._duel, self._rivals = duel, Rivals(adversary, adversary_options, duel.view)
+        config = config_for(
+            ForecasterVectorEnv, arguments, resolution=resolution, forecasts=forecasts
+        )
+        view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_LANES))
+        self._duel = duel_of(view)
+        action_space = self._duel.forecaster_action_space()
+        super().__init__(view, action_space, autoreset_mode, max_episode_steps)
+        self._rivals = Rivals(adversary, adversary_options, view)
 
     @property
     def opponent(self) -> Ints:
@@ -177,18 +173,19 @@ class ForecasterVectorEnv(ForecastersSeat, NativeVectorEnv):
             self._rivals.reset(lane, rng, own)
 
     def _play(self, lanes: Ints, actions: Any) -> tuple[Observation, Floats, int]:
-        view, playing = self.adversary_view, self._rivals.playing
-        self._duel.publish(lanes, actions)
-        moves = np.zeros((self.num_envs, view.space.dim))
-        for lane, seen in zip(lanes.tolist(), view.observations(lanes), strict=True):
-            moves[lane] = action_array(playing[lane].act(seen), moves.shape[1:])
-        observations, results, count = view.step(lanes, moves)
-        outcomes = results[:, view.result_slices["outcome"]]
-        for lane, rounds in zip(lanes.tolist(), view.rounds_of(lanes).tolist(), strict=True):
-            playing[lane].update(outcomes[lane], rounds == view.length)
+        duel = self._duel
+        playing = self._rivals.playing
+        shown = duel.publish_actions(lanes, actions)
+        moves = np.zeros((self.num_envs, duel.space.dim))
+        for lane in lanes.tolist():
+            moves[lane] = action_array(playing[lane].act(shown[lane]), moves.shape[1:])
+        observations, results, ended = duel.step(lanes, moves)
+        outcomes = results[:, duel.columns.arrays["outcome"]]
+        for lane in lanes.tolist():
+            playing[lane].update(outcomes[lane], not duel.is_running(lane))
         results[:, REWARD] = 0.0 - results[:, REWARD]
-        observations[lanes] = self._duel.observe(observations[lanes], lanes)
-        return observations, results, count
+        duel.observer.for_forecaster(lanes, observations)
+        return observations, results, ended
 
     def _observations(self, lanes: Ints) -> Observation:
-        return self._duel.observe(self.adversary_view.observations(lanes), lanes)
+        return self._duel.observe_as_forecaster(lanes)[lanes]

@@ -10,10 +10,10 @@ import numpy as np
 from gymnasium import spaces
 
 from swapenv.engine.engine import Engine
-from swapenv.engine.history import Transcript
-from swapenv.engine.ledger import EXTERNAL, SWAP
+from swapenv.engine.regrets import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
 from swapenv.engine.summary import distance
+from swapenv.engine.transcript import Transcript
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
 from swapenv.envs.base import Scene, metadata

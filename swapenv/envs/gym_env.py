@@ -1,17 +1,38 @@
 """The Gymnasium environment, in which the policy is the adversary."""
 
+import functools
 import reprlib
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
+import numpy as np
 
-from swapenv.adversaries.description import describe_game, differences
-from swapenv.engine.snapshot import Snapshot
+from swapenv.adversaries.description import Description, describe_game, differences
+from swapenv.adversaries.opponent import Opponent
+from swapenv.engine.engine import Engine
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import config_for, takes_config
 from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv.envs.levels import OwnThreshold
 from swapenv_agents.arrays import Observation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Snapshot:
+    """The state of an episode. It can be restored any number of times, and pickled.
+
+    Attributes:
+        game, opponents: which environment it is of.
+        opponent: which of those the episode has.
+        adversary: in the forecaster's seat, that opponent as it stands.
+    """
+
+    game: Description
+    opponents: tuple[str, ...]
+    opponent: int
+    engine: Engine
+    adversary: Opponent | None
 
 
 class GymEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
@@ -22,7 +43,7 @@ class GymEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
     def __init__(self, view: AdversaryView) -> None:
         super().__init__(view)
         self.metadata = metadata()  # its own, since older vector environments write into it
-        self.observation_space = view.observer.space
+        self.observation_space = view.observation_space
 
     @property
     def horizon(self) -> int:
@@ -32,7 +53,8 @@ class GymEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
         """A copy of the episode as it stands, with the chance of its remaining rounds."""
         if self.engine.why_stopped is not None:
             raise RuntimeError(f"{self.engine.why_stopped}. Call reset() before clone_state().")
-        return self._snapshot()
+        engine = self.engine.copy()
+        return Snapshot(self._game, self._opponents, self.opponent, engine, self._copy_adversary())
 
     def restore_state(self, state: Snapshot) -> None:
         """Go back to a state of this environment, or of one made with the same arguments."""
@@ -40,18 +62,30 @@ class GymEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
             raise ValueError(
                 f"restore_state takes what clone_state() returned, not {reprlib.repr(state)}."
             )
-        view = self.adversary_view
-        if state.view.config is not view.config:
-            theirs, ours = describe_game(state.view), describe_game(view)
-            if mismatch := differences(theirs, ours, whole=True):
+        if state.game is not self._game:
+            mismatch = differences(state.game, self._game, whole=True)
+            if state.opponents != self._opponents and not mismatch:
+                mismatch = ["other adversaries"]
+            if mismatch:
                 raise ValueError(f"The state is of another environment: {'; '.join(mismatch)}.")
-        self._restore(state)
+        self._restore_opponent(state)
+        # In place, since the view and its pool hold on to the engine.
+        vars(self.engine).update(vars(state.engine.copy()))
 
-    def _snapshot(self) -> Snapshot:
-        return Snapshot(self.adversary_view)
+    @functools.cached_property
+    def _game(self) -> Description:
+        return describe_game(self.adversary_view)
 
-    def _restore(self, state: Snapshot) -> None:
-        state.restore(self.adversary_view)
+    @functools.cached_property
+    def _opponents(self) -> tuple[str, ...]:
+        return self.opponents if self.engine.traits.is_player else ()
+
+    def _copy_adversary(self) -> Opponent | None:
+        return None
+
+    def _restore_opponent(self, state: Snapshot) -> None:
+        view = self.adversary_view
+        view.assign(view.lanes, np.array([state.opponent]))
 
 
 @takes_config()
@@ -73,10 +107,10 @@ class AdversaryEnv(OwnThreshold, GymEnv):
         self.adversary_view.reset(self.adversary_view.lanes, [self.np_random], picked)
         if self.render_mode == "human":
             self.render()
-        return self.adversary_view.observe(), self.adversary_view.reset_info()
+        return self.adversary_view.observe(), self.adversary_view.engine.reset_info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, info = self.adversary_view.step_alone(action)
+        observation, reward, terminated, info = self.adversary_view.engine.step_alone(action)
         if self.render_mode == "human":
             self.render()
         return observation, reward, terminated, False, info

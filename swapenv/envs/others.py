@@ -159,7 +159,7 @@ class InSeat:
 
     def __init__(self, forecaster: ForecasterName, duel: DuelEnv) -> None:
         self._view = view = duel.adversary_view
-        self._size = duel.duel.actions.size
+        self._size = duel.duel.seat.size
         options: dict[str, Any]
         name, options = Spec.read(forecaster) if isinstance(forecaster, str) else (forecaster, {})
         if (declared := declaration_of(name)) and not declared.has_grid:
@@ -181,9 +181,9 @@ class InSeat:
         return np.zeros(self._size, np.float32)
 
     def publish(self) -> None:
-        view, (points, chances) = self._view, self._forecaster.forecast()
-        ticks = (view.traits.resolution * points).round().astype(np.int64)
-        view.engine.publish(view.lanes, ticks[None], chances[None])
+        points, probs = self._forecaster.forecast()
+        engine = self._view.engine
+        engine.publish(engine.lanes, points[None], probs[None])
 
     def update(self, outcome: Any) -> None:
         self._forecaster.update(outcome)

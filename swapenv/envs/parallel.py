@@ -11,8 +11,8 @@ from gymnasium import spaces
 from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
+from swapenv.engine.results import with_dtypes
 from swapenv.engine.summary import agent_name
-from swapenv.engine.view import with_dtypes
 from swapenv.envs.arguments import checked_max_cycles
 from swapenv.envs.base import BaseEnv
 from swapenv_agents import checks

@@ -10,8 +10,8 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.wrappers import MultiEpisodeEnv, MultiEpisodeParallelEnv
 
 from swapenv.core.spaces import MAX_HORIZON
-from swapenv.engine.history import Transcript
 from swapenv.engine.round import fork
+from swapenv.engine.transcript import Transcript
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import in_parallel
 from swapenv.envs.base import metadata

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from swapenv.core.spaces import MAX_LANES
 from swapenv.engine.actions import action_array
-from swapenv.engine.history import Transcript
+from swapenv.engine.results import REWARD
 from swapenv.engine.round import fork
-from swapenv.engine.step import REWARD
+from swapenv.engine.transcript import Transcript
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import config_for, takes_config
 from swapenv.envs.base import EnvWithAdversary, metadata
@@ -53,7 +53,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         if max_episode_steps not in (None, -1):  # gymnasium.make takes -1 for no limit
             self._step_limit = checks.whole_number(max_episode_steps, "max_episode_steps", 1, 2**62)
         self.single_action_space = action_space
-        self.single_observation_space = view.observer.space
+        self.single_observation_space = view.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._rngs: dict[int, np.random.Generator] = {}  # made in reset, so that copies diverge
@@ -76,7 +76,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
     @property
     def transcripts(self) -> tuple[Transcript, ...]:
         """A copy of each environment's episode so far."""
-        located = map(self.adversary_view.placement.locate, range(self.num_envs))
+        located = map(self.adversary_view.games.locate, range(self.num_envs))
         return tuple(engine.transcript(slot) for engine, slot in located)
 
     @property
@@ -91,7 +91,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
 
     def attribute_of(self, lane: int, name: str) -> Any:
         """For the package's own use: the attribute `name` of one environment by itself."""
-        engine, slot = self.adversary_view.placement.locate(lane)
+        engine, slot = self.adversary_view.games.locate(lane)
         match name:
             case "transcript":
                 return engine.transcript(slot)
@@ -126,7 +126,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         self._ended = np.setdiff1d(self._ended, lanes)
         if self.render_mode == "human":
             self.render()
-        infos = self._infos(lanes, view.blank_results()) if self.fixed_info else {}
+        infos = self._infos(lanes, self._blank_results()) if self.fixed_info else {}
         return self._observations(view.lanes), infos
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
@@ -134,7 +134,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         lanes = view.lanes
         if len(waiting):
             if mode is AutoresetMode.DISABLED:
-                view.check_running(lanes)
+                view.games.check_running(lanes)
                 raise RuntimeError("The episode was truncated. Call reset() before the next step.")
             lanes = np.delete(lanes, waiting)
         observations, results, count = self._play(lanes, actions)
@@ -143,7 +143,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         self._ended = lanes[:0]
         if count or self._step_limit:
-            rounds = view.rounds_of(lanes)
+            rounds = view.games.rounds_of(lanes)
             terminated[lanes] = rounds == view.length
             if self._step_limit:
                 truncated[lanes] = rounds == self._step_limit
@@ -158,7 +158,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
             self._restart(waiting)
             observations[waiting] = self._observations(waiting)
             if self.fixed_info:
-                infos = _joined(infos, self._infos(waiting, view.blank_results()))
+                infos = _joined(infos, self._infos(waiting, self._blank_results()))
         if self.render_mode == "human":
             self.render()
         return observations, results[:, REWARD].copy(), terminated, truncated, infos
@@ -189,26 +189,28 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
     @abstractmethod
     def _observations(self, lanes: Ints) -> Observation: ...
 
+    def _blank_results(self) -> Floats:
+        return np.zeros((self.num_envs, self.engine.columns.width))
+
     def _infos(self, lanes: Ints, results: Floats) -> dict[str, Any]:
         if len(lanes) == 0:
             return {}
-        view = self.adversary_view
-        parts: dict[str, Any] = view.result_slices | view.result_numbers
+        parts: dict[str, Any] = self.engine.columns.arrays | self.engine.columns.numbers
         infos = self._masked({key: results[:, part] for key, part in parts.items()}, lanes)
         return infos | self._last_infos(lanes) if self.fixed_info else infos
 
     def _last_infos(self, lanes: Ints) -> dict[str, Any]:
         infos = {}
-        for key, rows in self.adversary_view.last_results(lanes).items():
+        for key, rows in self.adversary_view.games.last_results(lanes).items():
             infos[key] = np.zeros((self.num_envs, *rows.shape[1:]))
             infos[key][lanes] = rows
         return self._masked(infos, lanes)
 
     def _masked(self, infos: dict[str, Any], lanes: Ints) -> dict[str, Any]:
         """`infos`, with Gymnasium's masks, which say that only these `lanes` have them."""
-        mask = np.zeros(self.num_envs, bool)
-        mask[lanes] = True
-        return infos | {f"_{key}": mask.copy() for key in infos}
+        masks = np.zeros((len(infos), self.num_envs), bool)
+        masks[:, lanes if len(lanes) < self.num_envs else slice(None)] = True
+        return infos | {f"_{key}": mask for key, mask in zip(infos, masks, strict=True)}
 
     def _seeds(self, seed: object) -> Sequence[int | None]:
         if seed is None:
@@ -266,7 +268,7 @@ class AdversaryVectorEnv(OwnThreshold, NativeVectorEnv):
     ) -> None:
         config = config_for(type(self), arguments)
         view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_LANES))
-        view.use_threads(checks.whole_number(threads, "threads", 1, 1024))
+        view.games.use_threads(checks.whole_number(threads, "threads", 1, 1024))
         super().__init__(view, view.action_space(), autoreset_mode, max_episode_steps)
 
     def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None:
@@ -276,10 +278,10 @@ class AdversaryVectorEnv(OwnThreshold, NativeVectorEnv):
         view = self.adversary_view
         if view.corners:
             actions = view.corners.actions(actions, self.num_envs)
-        return view.step(lanes, action_array(actions, (self.num_envs, view.space.dim)))
+        return view.games.step(lanes, action_array(actions, (self.num_envs, view.space.dim)))
 
     def _observations(self, lanes: Ints) -> Observation:
-        return self.adversary_view.observations(lanes)
+        return self.adversary_view.games.observe(lanes)[lanes]
 
 
 def _set_aside(infos: dict[str, Any], observations: Observation, ended: Mask) -> dict[str, Any]:

@@ -164,7 +164,7 @@ def play_level(
         totals = []
         for each in own:
             play_episode(env, policy, each, opponent=opponent)
-            totals.append(env.adversary_view.returns.item())
+            totals.append(env.adversary_view.games.returns().item())
         means.append(float(np.mean(totals)))
     return means
 

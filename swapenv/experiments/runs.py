@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import random
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from swapenv.core.archive import Format
 from swapenv.core.spaces import MAX_LANES, Space
 from swapenv.core.writing import clear_leftovers
 from swapenv.engine.engine import Engine
-from swapenv.engine.ledger import EXPECTED_SWAP
+from swapenv.engine.regrets import EXPECTED_SWAP
 from swapenv.engine.summary import finite_or_none
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
@@ -91,11 +91,13 @@ def play(run: Run) -> dict[str, Any]:
     env = make_env(run)
     view, threshold = env.adversary_view, None
     if adversary == BEST_CONTRARIAN:
-        thresholds, engine = play_contrarians(view, threshold_count(view, options))
+        thresholds, engine = play_contrarians(
+            _judged(view, forecaster.name), threshold_count(view, options)
+        )
         threshold = thresholds[_most_harmed(engine, forecaster.name)].tolist()
         adversary, options = "contrarian", {"threshold": threshold}
     elif adversary == MOVING_CONTRARIAN:
-        outcomes, engine = play_moving_contrarians(view)
+        outcomes, engine = play_moving_contrarians(_judged(view, forecaster.name))
         best = outcomes[:, _most_harmed(engine, forecaster.name)]
         adversary, options = "replay", {"outcomes": best}
     elif adversary in SEEDED:  # each seed is another search; the sweep shows its own progress
@@ -134,18 +136,22 @@ def threshold_count(view: AdversaryView, options: dict[str, Any]) -> int:
     return checks.whole_number(count, "thresholds", 1, MAX_LANES)
 
 
+def _judged(view: AdversaryView, forecaster: str) -> AdversaryView:
+    """The same game, with the reward by which a contrarian is chosen."""
+    if forecaster == BLUM_MANSOUR or view.reward == "worst_agent":
+        return view
+    return AdversaryView(replace(view.config, reward="worst_agent"))
+
+
 def _most_harmed(engine: Engine, forecaster: str) -> int:
-    regret = _own_regret if forecaster == BLUM_MANSOUR else _two_action_regret
-    return int(np.argmax([regret(engine, lane) for lane in engine.lanes]))
+    if forecaster == BLUM_MANSOUR:
+        return int(np.argmax([_own_regret(engine, lane) for lane in engine.lanes]))
+    return int(engine.totals(engine.lanes).argmax())
 
 
 def _own_regret(engine: Engine, lane: int) -> float:
     """That of agent_0."""
     return engine.regrets(lane).item(EXPECTED_SWAP, 0)
-
-
-def _two_action_regret(engine: Engine, lane: int) -> float:
-    return probed_two_action(engine.space, Reliability.of(*engine.visits(lane)))
 
 
 class SeatedLearner:

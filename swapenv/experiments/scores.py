@@ -98,7 +98,7 @@ class Evaluator:
             threshold = plans[0, best_plan(view, plans, 1, rng)].tolist()
         else:
             thresholds, engine = play_contrarians(view, count)
-            threshold = thresholds[engine.totals(engine.lanes, view.reward).argmax()].tolist()
+            threshold = thresholds[engine.totals(engine.lanes).argmax()].tolist()
         best = fit_adversary("contrarian", view, {"threshold": threshold})
         options = {"threshold": threshold, "thresholds_tried": count}
         return self.score("best contrarian", [best] * self._repeats, **options)
@@ -121,5 +121,5 @@ class Evaluator:
         """An episode for each: returns (n,), and the agents' regrets and bounds (n, agents)."""
         envs = vector_for(self.adversary_view.config, num_envs=len(adversaries))
         infos = play_episode(envs, Adversaries(adversaries), self._seed)
-        totals = envs.adversary_view.returns
+        totals = envs.adversary_view.games.returns()
         return totals, infos["expected_swap_regret"], infos["regret_bound"]

@@ -1,6 +1,5 @@
-"""A user's own forecaster: built from its factory, checked, and rounded to the grid."""
+"""A user's own forecaster: built from its factory, and checked."""
 
-import copy
 import functools
 import inspect
 import pkgutil
@@ -8,21 +7,19 @@ import reprlib
 import sys
 import traceback
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swapenv.core.spaces import Grid, Space
-from swapenv.forecasters.base import GridForecaster, stack_lanes
+from swapenv.core.state import objects
+from swapenv.forecasters.base import GridForecaster, stack_forecasts
 from swapenv.forecasters.standalone import Forecaster
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
 
 Factory = Callable[..., Any]
-
-
-class CopyError(ValueError):
-    """A user's forecaster cannot be copied."""
 
 
 def import_named(name: str, what: str) -> Any:
@@ -36,11 +33,31 @@ def import_named(name: str, what: str) -> Any:
         ) from error
 
 
+class UsersObjects(NamedTuple):
+    """Each environment's forecaster, and its p_t once that has been asked for.
+
+    It is asked only once a round, since a user's forecast() may be costly, or random.
+    """
+
+    forecasters: NDArray[Any]
+    forecasts: NDArray[Any]
+
+
 class CustomForecasters(GridForecaster):
-    """One object from `factory` for each lane, built anew for every episode."""
+    """One object from `factory` for each environment, built anew for every episode.
+
+    Its points are rounded to the grid only if the user has given a `resolution`.
+    """
+
+    state: UsersObjects
 
     def __init__(
-        self, factory: object, space: Space, horizon: int, lanes: int, options: Mapping[str, Any]
+        self,
+        factory: object,
+        space: Space,
+        horizon: int,
+        num_envs: int,
+        options: Mapping[str, Any],
     ) -> None:
         options = dict(options)
         resolution = options.pop("resolution", None)
@@ -65,41 +82,28 @@ class CustomForecasters(GridForecaster):
                     f"The factory's forecaster has resolution {grid.resolution}, not {resolution}. "
                     "Let the factory take resolution, and pass it on."
                 )
-        super().__init__(grid, lanes)
+        super().__init__(grid, num_envs)
+        self.is_on_grid = resolution is not None or (
+            type(first) is Forecaster and first.batch.is_on_grid
+        )
         self.may_be_random = True
-        self._forecasters: list[Any] = [None] * lanes
-        # Each is asked once a round: a user's forecast() may be costly, or random.
-        self._answers: dict[int, tuple[Floats, Floats]] = {}
+        self.state = UsersObjects(objects(num_envs), objects(num_envs))
 
-    def reset(self, lanes: Ints) -> None:
+    def start(self, lanes: Ints) -> None:
         for lane in lanes.tolist():
-            self._answers.pop(lane, None)
-            self._forecasters[lane] = self._build()
+            self.state.forecasters[lane] = self._build()
 
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        rows = {lane: self._rounded(*self._answer(lane)) for lane in lanes.tolist()}
-        return stack_lanes(rows, self.lanes)
-
-    def unrounded(self, lanes: Ints) -> tuple[Floats, Floats]:
-        return stack_lanes({lane: self._answer(lane) for lane in lanes.tolist()}, self.lanes)
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        forecasters, forecasts = self.state
+        for lane in lanes.tolist():
+            if not forecasts[lane]:
+                forecasts[lane] = self._merged(*self._checked(forecasters[lane].forecast()))
+        return stack_forecasts({lane: forecasts[lane] for lane in lanes.tolist()}, self.num_envs)
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
         for lane in lanes.tolist():
-            self._answers.pop(lane, None)
-            self._forecasters[lane].update(outcomes[lane].copy())
-
-    def branch(self, parents: Ints) -> None:
-        sources = parents.tolist()
-        try:
-            copies = [copy.deepcopy(self._forecasters[parent]) for parent in sources]
-        except Exception as error:  # each library refuses in its own way
-            raise CopyError(
-                "A search or clone_state must copy the forecaster, but copy.deepcopy failed: "
-                f"{str(error).rstrip('.')}. Give it a __deepcopy__ method."
-            ) from error
-        self._forecasters[: len(copies)] = copies
-        answers = self._answers  # there is none after an episode's last round
-        self._answers = {lane: answers[n] for lane, n in enumerate(sources) if n in answers}
+            self.state.forecasts[lane] = 0
+            self.state.forecasters[lane].update(outcomes[lane].copy())
 
     def _build(self) -> Any:
         forecaster = self._factory()
@@ -110,11 +114,6 @@ class CustomForecasters(GridForecaster):
                     f"{method}(). A forecaster needs forecast() and update(outcome)."
                 )
         return forecaster
-
-    def _answer(self, lane: int) -> tuple[Floats, Floats]:
-        if lane not in self._answers:
-            self._answers[lane] = self._checked(self._forecasters[lane].forecast())
-        return self._answers[lane]
 
     def _checked(self, answer: object) -> tuple[Floats, Floats]:
         dim = self.grid.space.dim
@@ -130,13 +129,14 @@ class CustomForecasters(GridForecaster):
             raise ValueError(f"The forecast's probabilities sum to {total:.10g}. Normalise them.")
         return self.grid.space.check(points, "Each forecast point"), chances / total
 
-    def _rounded(self, points: Floats, chances: Floats) -> tuple[Ints, Floats]:
-        """Points that then coincide are merged."""
-        merged: dict[tuple[int, ...], float] = {}
-        ticks = self.grid.nearest(points)
-        for point, chance in zip(map(tuple, ticks.tolist()), chances, strict=True):
-            if chance > 0:
-                merged[point] = merged.get(point, 0.0) + chance
+    def _merged(self, points: Floats, probs: Floats) -> tuple[Floats, Floats]:
+        """With each point that has a chance listed once, after any rounding."""
+        if self.is_on_grid:
+            points = self.grid.nearest(points) / self.grid.resolution
+        merged: dict[tuple[float, ...], float] = {}
+        for point, prob in zip(map(tuple, points.tolist()), probs.tolist(), strict=True):
+            if prob > 0:
+                merged[point] = merged.get(point, 0.0) + prob
         return np.array(list(merged)), np.array(list(merged.values()))
 
 

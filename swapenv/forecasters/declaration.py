@@ -35,7 +35,7 @@ class Declaration:
     """The registry, presets, flags, sweeps and the manual's tables all read this.
 
     Attributes:
-        build: takes (space, horizon, lanes), and then the options by keyword.
+        build: takes (space, horizon, num_envs), and then the options by keyword.
         promises: to whom it promises low swap regret, for the manual.
         space: the kind that it needs, if any. The least of that kind is its default.
         preset: it has the id swapenv/<preset>-v0, which may set `preset_dim` and `preset_reward`.

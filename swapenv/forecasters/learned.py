@@ -5,18 +5,20 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swapenv.core.archive import Arrays, Format
 from swapenv.core.networks import arrays_of, read_network, write_network
+from swapenv.core.observation import LAST_OUTCOME, Observer, observe, see_forecast, see_outcome
 from swapenv.core.spaces import MAX_HORIZON, Grid, Space
-from swapenv.forecasters.base import GridForecaster, Stored, check_weights
+from swapenv.core.state import Stored
+from swapenv.forecasters.base import GridForecaster, check_weights
 from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.seated import SeatActions
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints, branch_rows
+from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.network import Network
 from swapenv_agents.population import make_agents
 from swapenv_agents.responses import AgentBatch
@@ -48,11 +50,11 @@ class ForecasterPolicy:
         stored = kind.field(path, header, "seat", dict)
         seat = {name: kind.field(path, stored, name, each) for name, each in _SEAT.items()}
         try:
-            actions, _, events = _parts_of(seat)
+            actions, _, observer = _parts_of(seat, num_envs=1)
         except ValueError as error:
             raise kind.damaged(path, f"its seat is impossible ({error})") from None
         network = read_network(kind, path, header, arrays, actions.size, "squash" in header)
-        if len(network.shift) != 1 + seat["dim"] + events[0] * (2 + events[1]):
+        if len(network.shift) != observer.size:
             raise kind.damaged(path, "its inputs are not its seat's observation")
         return cls(network, seat, kind.field(path, header, "training", dict))
 
@@ -87,113 +89,108 @@ def own_game(forecaster: object) -> dict[str, Any]:
     return {key: seat[key] for key in ("horizon", "space", "dim")}
 
 
+class Decided(NamedTuple):
+    """The `rounds` (envs,) since the forecaster last started afresh, and its p_t."""
+
+    rounds: Ints
+    points: Floats
+    probs: Floats
+
+
 class LearnedForecaster(GridForecaster):
     """Shows the network what it would observe in its seat. Past its horizon, it starts afresh."""
 
     is_batched = True
+    parts = ("_observer",)
+    state: Decided
 
-    def __init__(self, policy: ForecasterPolicy, lanes: int) -> None:
-        self._actions, self._respond, (events, axes) = _parts_of(policy.seat)
-        super().__init__(self._actions.grid, lanes)
-        self.widest, self.spans_grid = self._actions.width, self._actions.spans_grid
-        self._horizon, self._network = policy.seat["horizon"], _in_doubles(policy.network)
+    def __init__(self, policy: ForecasterPolicy, num_envs: int) -> None:
+        self._actions, self._respond, self._observer = _parts_of(policy.seat, num_envs)
+        super().__init__(self._actions.grid, num_envs)
+        self.widest = self._actions.width
+        self._horizon = policy.seat["horizon"]
+        self._network = _in_doubles(policy.network)
         sizes = [weights.shape for weights, _ in self._network.layers]
-        check_weights(lanes, 3 * max(map(max, sizes)) + self.widest * (self.space.dim + 1))
+        check_weights(num_envs, 3 * max(map(max, sizes)) + self.widest * (self.space.dim + 1))
         self.round_cost = 1 + self.widest / 16 + sum(map(math.prod, sizes)) / 12_000
-        self._rounds = np.zeros(lanes, np.int64)  # since it last started afresh
-        self._last_outcome = np.zeros((lanes, self.space.dim))
-        self._last_chances, self._counts = np.zeros((lanes, events)), np.zeros((lanes, events))
-        self._biases = np.zeros((lanes, events, axes))
-        self._ticks = np.zeros((lanes, self.widest, self.space.dim), np.int64)
-        self._chances = np.zeros((lanes, self.widest))
+        self.state = Decided(
+            rounds=np.zeros(num_envs, np.int64),
+            points=np.zeros((num_envs, self.widest, self.space.dim)),
+            probs=np.zeros((num_envs, self.widest)),
+        )
 
-    def reset(self, lanes: Ints) -> None:
-        self._forget(lanes)
+    def start(self, lanes: Ints) -> None:
+        self._see(lanes, *self._actions.opening(self.num_envs))
         self._decide(lanes)
 
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        return self._ticks, self._chances
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        return self.state.points, self.state.probs
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        ticks, chances = self._ticks[lanes], self._chances[lanes]
-        axes = self._biases.shape[2]
-        errors = ticks[..., :axes] / self.grid.resolution - outcomes[lanes, None, :axes]
-        weights = np.concatenate([chances[..., None], chances[..., None] * errors], axis=2)
-        sums = self._by_event(ticks, weights)
-        self._last_chances[lanes], self._last_outcome[lanes] = sums[..., 0], outcomes[lanes]
-        self._counts[lanes] += sums[..., 0]
-        self._biases[lanes] += sums[..., 1:]
-        self._rounds[lanes] += 1
-        if len(over := lanes[self._rounds[lanes] == self._horizon]):
-            self._forget(over)
+        self._see(lanes, self.state.points, self.state.probs)
+        see_outcome(self._observer.state, lanes, outcomes)
+        self.state.rounds[lanes] += 1
         self._decide(lanes)
-
-    def branch(self, parents: Ints) -> None:
-        branch_rows(parents, self._rounds, self._ticks, self._chances, *self._memory().values())
+        finished = lanes[self.state.rounds[lanes] == self._horizon]
+        if len(finished):
+            self.reset(finished)
 
     def stored(self) -> Arrays:
         # With the network, since a later release may ship a better one.
         network = {name: x.astype(np.float32) for name, x in arrays_of(self._network).items()}
-        return network | {name: array[0] for name, array in self._memory().items()}
+        return network | self._memory()
 
     def restore(self, stored: Stored) -> None:
         layers = len({x.partition("_")[2] for x in stored.arrays if x.startswith(_OF_A_LAYER)})
-        header, size = {"layers": layers, "activation": "tanh"}, self._actions.size
+        header = {"layers": layers, "activation": "tanh"}
         stored.take("shift", self._network.shift.shape)
+        size = self._actions.size
         network = read_network(stored.format, stored.path, header, stored.arrays, size, False)
-        self._network, self._rounds[0] = _in_doubles(network), stored.rounds % self._horizon
+        self._network = _in_doubles(network)
+        self.state.rounds[0] = stored.rounds % self._horizon
         for name, array in self._memory().items():
-            stored.fill(name, array[0], -self._horizon, self._horizon)
+            stored.fill(name, array, -self._horizon, self._horizon)
         self._decide(np.arange(1))
 
-    def _memory(self) -> dict[str, Floats]:
-        """In the order of the observation."""
+    def _memory(self) -> Arrays:
+        """Views of what the first environment observes, under their names in a file."""
+        seen = self._observer.state
         return {
-            "last_outcome": self._last_outcome,
-            "probability": self._last_chances,
-            "count": self._counts,
-            "bias": self._biases,
+            "last_outcome": seen.latest[0, LAST_OUTCOME],
+            "probability": seen.now[0, 0],
+            "count": seen.past[0, 0],
+            "bias": seen.past[0, 1:].T,
         }
 
-    def _forget(self, lanes: Ints) -> None:
-        ticks, chances = self.grid.surrounding(self.space.centre[None])
-        self._last_chances[lanes] = self._by_event(ticks, chances[..., None])[..., 0]
-        self._last_outcome[lanes] = self.space.centre
-        self._rounds[lanes] = self._counts[lanes] = self._biases[lanes] = 0
+    def _see(self, lanes: Ints, points: Floats, probs: Floats) -> None:
+        responses = np.zeros((*probs.shape, 0))
+        if self._respond is not None:
+            responses = self._respond(points.reshape(-1, self.space.dim)).reshape(*probs.shape, -1)
+        see_forecast(self._observer.layout, self._observer.state, lanes, points, probs, responses)
 
     def _decide(self, lanes: Ints) -> None:
-        parts = [
-            self._rounds[lanes, None] / self._horizon,
-            self._last_outcome[lanes],
-            self._last_chances[lanes],
-            self._counts[lanes] / self._horizon,
-            self._biases[lanes].reshape(len(lanes), -1) / math.sqrt(self._horizon),
-        ]
-        actions = self._network.act(np.hstack(parts)).astype(np.float32).astype(np.float64)
-        self._ticks[lanes], self._chances[lanes] = self._actions.distributions(actions)
-
-    def _by_event(self, ticks: Ints, weights: Floats) -> Floats:
-        """From `weights` (n, s, m) at the points `ticks`, their sums (n, events, m)."""
-        count, width, dim = ticks.shape
-        if self._respond:
-            responses = self._respond(ticks.reshape(-1, dim) / self.grid.resolution)
-            return responses.reshape(count, width, -1).transpose(0, 2, 1) @ weights
-        if self.spans_grid and width > 2:  # and so is not the opening p_t
-            return weights
-        sums = np.zeros((count, self.grid.size, weights.shape[2]))
-        np.add.at(sums, (np.arange(count)[:, None], ticks[..., 0]), weights)
-        return sums
+        observer = self._observer
+        seen = np.zeros((self.num_envs, observer.size), np.float32)
+        gains = np.zeros(self.num_envs)  # which only a compact observation has
+        observe(
+            observer.layout, observer.state, lanes, self.state.rounds, self._horizon, gains, seen
+        )
+        observer.for_forecaster(lanes, seen)
+        actions = self._network.act(seen[lanes]).astype(np.float32).astype(np.float64)
+        self.state.points[lanes], self.state.probs[lanes] = self._actions.distributions(actions)
 
 
-def _parts_of(seat: dict[str, Any]) -> tuple[SeatActions, AgentBatch | None, tuple[int, int]]:
-    """Its actions, any agents whom it observes, and the shape of its events' biases."""
+def _parts_of(
+    seat: dict[str, Any], num_envs: int
+) -> tuple[SeatActions, AgentBatch | None, Observer]:
+    """Its actions, any agents whom it observes, and its observer."""
     horizon = checks.whole_number(seat["horizon"], "horizon", 1, MAX_HORIZON)
     space = Space.from_arguments(seat["space"], seat["dim"])
-    actions = SeatActions(Grid.for_horizon(space, horizon, seat["resolution"]), seat["forecasts"])
-    if space.is_line:
-        return actions, None, (actions.grid.size, 1)
-    respond = AgentBatch(make_agents(seat["agents"], space))
-    return actions, respond, (int(respond.starts[-1]), space.dim)
+    grid = Grid.for_horizon(space, horizon, seat["resolution"])
+    respond = None if space.is_line else AgentBatch(make_agents(seat["agents"], space))
+    actions = 0 if respond is None else int(respond.starts[-1])
+    observer = Observer(space, grid, actions, horizon, "full", num_envs)
+    return SeatActions(grid, seat["forecasts"]), respond, observer
 
 
 def _in_doubles(network: Network) -> Network:
@@ -203,7 +200,7 @@ def _in_doubles(network: Network) -> Network:
 
 
 def from_policy(
-    forecaster: object, space: Space, horizon: int, lanes: int, *, resolution: object = None
+    forecaster: object, space: Space, horizon: int, num_envs: int, *, resolution: object = None
 ) -> LearnedForecaster:
     """For a `forecaster` that `is_policy`, which must have been trained for this game."""
     policy = policy_of(forecaster)
@@ -217,11 +214,11 @@ def from_policy(
                 f"{name} was trained for the {key} {seat[key]}, not {asked}. Ask for that one, "
                 "or train another with swapenv train --seat forecaster."
             )
-    return LearnedForecaster(policy, lanes)
+    return LearnedForecaster(policy, num_envs)
 
 
 def shipped(
-    space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
+    space: Space, horizon: int, num_envs: int, *, resolution: Resolution = None
 ) -> LearnedForecaster:
     horizons = sorted(int(path.stem) for path in _SHIPPED.glob("*.npz"))
     if horizon not in horizons:
@@ -234,7 +231,7 @@ def shipped(
         raise ValueError(
             f"At this horizon, the learned forecaster has the resolution {own}, not {resolution}."
         )
-    return LearnedForecaster(_on_simplex(policy) if space.is_simplex else policy, lanes)
+    return LearnedForecaster(_on_simplex(policy) if space.is_simplex else policy, num_envs)
 
 
 def _on_simplex(policy: ForecasterPolicy) -> ForecasterPolicy:

@@ -4,13 +4,20 @@ The pressure P_i(g) sums weight * rate * sign over the experts of coordinate i w
 and A(g) is that sum over all experts, without signs. The guarantees hold for any p on the grid with
 
     max_y  sum_g p(g) [<P(g), g - y> - h A(g)]  <=  0.
+
+Column generation finds such a p in any dimension, on at most d + 1 points, without listing the
+grid. A(g) can span hundreds of orders of magnitude. So each point gets a share s(g) in proportion
+to p(g) A(g), and the condition becomes max_y sum_g s(g) <P(g) / A(g), g - y> <= h. While that
+fails, the grid point nearest to the worst y joins the candidates: it loses at most h there.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
+from swapenv.core.spaces import Grid, Space
+from swapenv.forecasters import lp
 from swapenv.forecasters.lp import Programme
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel
@@ -19,57 +26,73 @@ from swapenv_agents.kernels import kernel
 TOLERANCE = 1e-12
 # The same, for when neither solver can do better: both ignore entries under 1e-9.
 LAST_TOLERANCE = 1e-8
+NO_SOLUTION = "No forecast that meets the min-max condition was found."
+# Dividing by less could overflow. Weights add up to about 1.
+_NEGLIGIBLE_WEIGHT = 1e-290
 
 
-def generate_columns(
-    programme: Programme,
-    guesses: Iterable[Ints],
-    add: Callable[[list[Ints]], int],
-    nearest: Callable[[Floats], Ints],
-    allowance: float,
+def solve_minmax(
+    grid: Grid, pressures_at: Callable[[Ints], Floats], guesses: Ints
 ) -> tuple[Ints, Floats]:
-    """The candidates (n, d), and shares (n,) at which the programme's value is within `allowance`.
+    """A p that meets the condition: its ticks (s, d), and its positive probabilities (s,).
 
     Args:
-        add: puts new candidates into the programme. It returns the place of one that will do on
-            its own, or else -1.
-        nearest: from the worst outcome, which it may overwrite, to the candidate that answers it.
+        pressures_at: from ticks (n, d) to P and A, (n, d + 1), in one unit for all grid points.
+        guesses: the ticks of the first candidates.
     """
-    candidates: dict[bytes, Ints] = {}
-    solvers = [programme.solve, programme.solve_with_highs]
-    least, best = math.inf, None
-    while solvers and least > TOLERANCE:
-        known = len(candidates)
-        for ticks in guesses:
-            candidates.setdefault(ticks.tobytes(), ticks)
-        if not (new := [*candidates.values()][known:]):
-            solvers.pop(0)  # it gave up, or was too inexact to lead on
-        elif (alone := add(new)) >= 0:
-            return new[alone][None], np.ones(1)
-        if solvers and (solution := solvers[0]()):
-            shares, worst = solution
-            if (excess := programme.value(shares) - allowance) < least:
-                least, best = excess, shares
-            if least > TOLERANCE:
-                guesses = [nearest(worst)]
-    if best is None or least > LAST_TOLERANCE:
-        raise RuntimeError("No forecast that meets the min-max condition was found.")
-    return np.array([*candidates.values()][: len(best)]), best
 
+    def price(programme: Programme, first: int, stop: int) -> None:
+        pressures = pressures_at(programme.ticks[first:stop])
+        _price_points(programme, first, grid.resolution, pressures)
 
-def into_space(point: Floats, is_simplex: bool) -> Floats:
-    """Undo, in place, the rounding that can carry a solver's answer outside the space."""
-    clip(point)
-    if is_simplex:
-        point /= point.sum()
-    return point
+    return generate_columns(grid.space, guesses, price, grid.nearest, grid.rounding_radius)
 
 
 @kernel
-def clip(point: Floats) -> float:
-    """To [0, 1], in place. Return the sum."""
-    total = 0.0
-    for i in range(len(point)):
-        point[i] = min(max(point[i], 0.0), 1.0)
-        total += point[i]
-    return total
+def _price_points(programme: Programme, first: int, resolution: int, pressures: Floats) -> None:
+    for n in range(len(pressures)):
+        pressure = pressures[n, :-1]
+        cost = 0.0
+        for i in range(len(pressure)):
+            cost += pressure[i] * (programme.ticks[first + n, i] / resolution)
+        lp.price(programme, first + n, cost, pressure, max(pressures[n, -1], _NEGLIGIBLE_WEIGHT))
+
+
+def generate_columns(
+    space: Space,
+    guesses: Ints,
+    price: Callable[[Programme, int, int], None],
+    nearest: Callable[[Floats], Ints],
+    allowance: float,
+) -> tuple[Ints, Floats]:
+    """The ticks and the probabilities of a p at which the programme's value is within `allowance`.
+
+    Args:
+        guesses: (n, d), the first candidates.
+        price: writes the columns of the candidates from a first one up to a stop.
+        nearest: from the worst outcome to the candidate that answers it.
+    """
+    programme = Programme.empty(space.dim, space.is_simplex, capacity=len(guesses) + 8)
+    solvers = [lp.solve, lp.solve_with_highs]
+    count = 0
+    least = math.inf
+    while True:
+        if count + len(guesses) > len(programme.ticks):
+            programme = programme.doubled()
+        known = count
+        count = lp.enlist(programme.ticks, known, guesses)
+        if count > known:
+            price(programme, known, count)
+        else:
+            solvers.pop(0)  # it has stalled, or was too inexact to lead on
+        if solvers:
+            least = solvers[0](programme, count, least)
+        if not solvers or least <= allowance + TOLERANCE:
+            break
+        guesses = nearest(programme.worst)[None] if least < math.inf else guesses
+    if not least <= allowance + LAST_TOLERANCE:
+        raise RuntimeError(NO_SOLUTION)
+    ticks = np.empty((count, space.dim), np.int64)
+    probs = np.empty(count)
+    size = lp.write_support(programme, ticks, probs)
+    return ticks[:size], probs[:size]

@@ -1,7 +1,7 @@
 """The option `model`: a forecaster of the user's, on which one of ours builds."""
 
 import reprlib
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 from swapenv.core.spaces import Space
 from swapenv.forecasters.base import GridForecaster
@@ -14,13 +14,13 @@ Model = Annotated[str | Factory | None, Option(_HELP, "MODULE:NAME", is_code=Tru
 
 
 def build_model(
-    model: object, space: Space, horizon: int, lanes: int, resolution: int | None = None
+    model: object, space: Space, horizon: int, num_envs: int, resolution: int | None = None
 ) -> GridForecaster:
     if is_policy(model):
-        return from_policy(model, space, horizon, lanes, resolution=resolution)
+        return from_policy(model, space, horizon, num_envs, resolution=resolution)
     if isinstance(model, str) and ":" not in model:
         if model == "learned" and LEARNED.fits(space):
-            return shipped(space, horizon, lanes, resolution=resolution)
+            return shipped(space, horizon, num_envs, resolution=resolution)
         raise ValueError(
             "model must be a forecaster's factory, a 'module:name', a policy's file or, on a line, "
             f"'learned', not {model!r}."
@@ -31,11 +31,4 @@ def build_model(
             f"model must be a forecaster's factory, not {reprlib.repr(factory)}. Each episode "
             "needs a fresh one, so pass its class."
         )
-    return CustomForecasters(factory, space, horizon, lanes, {"resolution": resolution})
-
-
-def refuse_to_store() -> NoReturn:
-    raise ValueError(
-        "No file can hold the state of your model. Use swapenv.Recalibrator, which is "
-        "given the model's forecasts, and can be saved."
-    )
+    return CustomForecasters(factory, space, horizon, num_envs, {"resolution": resolution})

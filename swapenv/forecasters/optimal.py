@@ -16,11 +16,12 @@ import numpy as np
 from swapenv.core.archive import Arrays
 from swapenv.core.progress import long_wait
 from swapenv.core.spaces import MAX_HORIZON, Grid, Space
-from swapenv.forecasters.base import GridForecaster, Stored
+from swapenv.core.state import Limits, Stored
+from swapenv.forecasters.base import GridForecaster, whole_grid
 from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.guarantee import Visits
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints, branch_rows
+from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.responses import Agent, BestResponse
 
 if TYPE_CHECKING:
@@ -171,6 +172,13 @@ def _mirrored(horizon: int, q: int) -> tuple["csr_array", Floats]:
     return sparse.csr_array((signs, (places, unknowns))), (1 - signs) / 2
 
 
+class Opening(NamedTuple):
+    """The `rounds` (envs,) since the forecaster last started afresh, and their `outcomes`."""
+
+    rounds: Ints
+    outcomes: Floats
+
+
 class OptimalForecaster(GridForecaster):
     """Looks its p_t up in the programme's table. Past its horizon, it starts afresh.
 
@@ -180,57 +188,53 @@ class OptimalForecaster(GridForecaster):
 
     is_batched = True
     guarantee: "Strategy"
+    state: Opening
 
     def __init__(
-        self, space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
+        self, space: Space, horizon: int, num_envs: int, *, resolution: Resolution = None
     ) -> None:
         grid = Grid.for_horizon(space, horizon, resolution)
         # A file may hold a table up to this size. Any other is refused when it is first needed.
         if grid.resolution > MAX_SIZE >> horizon:
             raise _too_large(horizon, grid.resolution)
-        super().__init__(grid, lanes, Strategy(horizon, grid.resolution))
-        self.widest, self.spans_grid = grid.size, True
-        self._ticks = grid.listed()
-        self._rounds = np.zeros(lanes, np.int64)  # since it last started afresh
-        self._outcomes = np.zeros((lanes, horizon))
+        super().__init__(grid, num_envs, Strategy(horizon, grid.resolution))
+        self.widest = grid.size
+        self._horizon = horizon
+        self._points = whole_grid(grid, num_envs)
+        self.state = Opening(np.zeros(num_envs, np.int64), np.zeros((num_envs, horizon)))
 
-    def reset(self, lanes: Ints) -> None:
-        self._rounds[lanes] = self._outcomes[lanes] = 0
-
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        rounds, outcomes = self._rounds[lanes], self._outcomes[lanes]
-        horizon, below = outcomes.shape[1], np.ones((self.lanes, self.widest))
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
         table = self.guarantee.table
-        bits = outcomes.astype(np.int64) @ (1 << np.arange(horizon)[::-1])
-        below[lanes, :-1] = table[((1 << horizon) + bits) >> horizon - rounds]
+        outcomes = self.state.outcomes[lanes]
+        leaves = 2**self._horizon + outcomes.astype(np.int64) @ 2 ** np.arange(self._horizon)[::-1]
+        below = np.ones((self.num_envs, self.widest))
+        below[lanes, :-1] = table[leaves >> (self._horizon - self.state.rounds[lanes])]
         for lane in lanes[(outcomes % 1).any(1)]:
-            chances = np.ones(1)
-            for outcome in self._outcomes[lane, : self._rounds[lane]]:
+            chances = np.ones(1)  # of each history of this length
+            for outcome in self.state.outcomes[lane, : self.state.rounds[lane]]:
                 chances = np.outer(chances, [1 - outcome, outcome]).ravel()
             below[lane, :-1] = chances @ table[len(chances) : 2 * len(chances)]
-        ticks = np.broadcast_to(self._ticks, (self.lanes, *self._ticks.shape))
-        return ticks, np.diff(below, prepend=0).clip(0)
+        return self._points, np.diff(below, prepend=0).clip(0)
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        self._outcomes[lanes, self._rounds[lanes]] = outcomes[lanes, 0]
-        self._rounds[lanes] += 1
-        self.reset(lanes[self._rounds[lanes] == self._outcomes.shape[1]])
+        rounds = self.state.rounds
+        self.state.outcomes[lanes, rounds[lanes]] = outcomes[lanes, 0]
+        rounds[lanes] += 1
+        self.reset(lanes[rounds[lanes] == self._horizon])
 
-    def branch(self, parents: Ints) -> None:
-        branch_rows(parents, self._rounds, self._outcomes)
+    def limits(self, rounds: int) -> Limits:
+        return {"outcomes": (0, np.arange(self._horizon) < rounds % self._horizon)}
 
     def stored(self) -> Arrays:
         # Many tables are best, and another version of the solver may find another.
-        return {"outcomes": self._outcomes[0], "table": self.guarantee.table}
+        return super().stored() | {"table": self.guarantee.table}
 
-    def restore(self, stored: Stored) -> None:
-        horizon = self._outcomes.shape[1]
-        self._rounds[0] = stored.rounds % horizon
-        stored.fill("outcomes", self._outcomes[0], 0, np.arange(horizon) < self._rounds[0])
-        table = stored.take("table", (2**horizon, self.grid.resolution), 0, 1)
+    def resume(self, stored: Stored) -> None:
+        self.state.rounds[0] = stored.rounds % self._horizon
+        table = stored.take("table", (2**self._horizon, self.grid.resolution), 0, 1)
         if (np.diff(table) < 0).any():
             raise stored.damaged("its table does not hold distributions")
-        self.guarantee.solution = worst_leaf(table), table
+        self.guarantee.solution = (worst_leaf(table), table)
 
 
 class Strategy:

@@ -16,7 +16,6 @@ from swapenv.forecasters.guard.guarded import GUARDED
 from swapenv.forecasters.learned import LEARNED, from_policy, is_policy, own_game
 from swapenv.forecasters.optimal import OPTIMAL
 from swapenv.forecasters.running_mean import RUNNING_MEAN, U_CALIBRATED
-from swapenv.forecasters.seated import SeatedForecaster
 from swapenv.forecasters.smoothing import SMOOTHING
 from swapenv.forecasters.standalone import Blueprint, Forecaster
 from swapenv.forecasters.unbiased.calibrated import CALIBRATED, CDL
@@ -140,16 +139,14 @@ def space_for(name: object, kind: object, dim: object) -> Space:
 
 
 def make_batch(
-    name: ForecasterName, space: Space, horizon: int, lanes: int, options: Mapping[str, Any]
+    name: ForecasterName, space: Space, horizon: int, num_envs: int, options: Mapping[str, Any]
 ) -> BatchForecaster:
     """Build the forecasters for a batch of episodes."""
-    if name is SeatedForecaster:
-        return SeatedForecaster(space, horizon, lanes, **options)
     build = check_forecaster(name, options)
     if is_policy(name):
-        return from_policy(name, space, horizon, lanes, **options)
+        return from_policy(name, space, horizon, num_envs, **options)
     if (declared := declaration_of(name)) is None:
-        return CustomForecasters(build, space, horizon, lanes, options)
+        return CustomForecasters(build, space, horizon, num_envs, options)
     if declared.space and not declared.fits(space):
         on_box = " or ".join(str(free) for free in FREEDOMS[declared.space])
         on_simplex = " or ".join(str(free + 1) for free in FREEDOMS[declared.space])
@@ -159,7 +156,7 @@ def make_batch(
             f"dim {on_box} on the box and dim {on_simplex} on the simplex. Here, use one of: "
             f"{', '.join(others)}."
         )
-    return declared.build(space, horizon, lanes, **options)
+    return declared.build(space, horizon, num_envs, **options)
 
 
 def check_forecaster(name: Any, options: Mapping[str, Any]) -> Callable[..., Any]:

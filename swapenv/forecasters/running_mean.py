@@ -1,49 +1,51 @@
 """The naive forecaster `running_mean`, and `u_calibrated`, which is that mean with a blur."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.core.archive import Arrays
 from swapenv.core.spaces import Grid, Space
-from swapenv.forecasters.base import GridForecaster, Stored
+from swapenv.core.state import Limits, Stored
+from swapenv.forecasters.base import GridForecaster, whole_grid
 from swapenv.forecasters.declaration import Declaration, Resolution
-from swapenv_agents.arrays import Floats, Ints, branch_rows
+from swapenv_agents.arrays import Floats, Ints
+
+
+class Past(NamedTuple):
+    """The number of outcomes so far, (envs, 1), and their sums, (envs, d)."""
+
+    rounds: Floats
+    sums: Floats
 
 
 class RunningMean(GridForecaster):
     """Forecast the grid point nearest to the mean of the outcomes so far; at first, the centre."""
 
     is_batched = True
+    state: Past
 
     def __init__(
-        self, space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
+        self, space: Space, horizon: int, num_envs: int, *, resolution: Resolution = None
     ) -> None:
-        super().__init__(Grid.for_horizon(space, horizon, resolution), lanes)
-        self._rounds = np.zeros((lanes, 1))
-        self._sums = np.zeros((lanes, space.dim))
+        super().__init__(Grid.for_horizon(space, horizon, resolution), num_envs)
+        self.state = Past(np.zeros((num_envs, 1)), np.zeros((num_envs, space.dim)))
 
-    def reset(self, lanes: Ints) -> None:
-        self._rounds[lanes] = self._sums[lanes] = 0
-
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        means = self._sums / np.maximum(self._rounds, 1)
-        means[self._rounds[:, 0] == 0] = self.grid.space.centre
-        return self.grid.nearest(means[:, None]), np.ones((self.lanes, 1))
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        rounds, sums = self.state
+        means = np.where(rounds > 0, sums / np.maximum(rounds, 1), self.space.centre)
+        points = self.grid.nearest(means[:, None]) / self.grid.resolution
+        return points, np.ones((self.num_envs, 1))
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        self._rounds[lanes] += 1
-        self._sums[lanes] += outcomes[lanes]
+        self.state.rounds[lanes] += 1
+        self.state.sums[lanes] += outcomes[lanes]
 
-    def branch(self, parents: Ints) -> None:
-        branch_rows(parents, self._rounds, self._sums)
+    def limits(self, rounds: int) -> Limits:
+        return {"sums": (0, rounds)}
 
-    def stored(self) -> Arrays:
-        return {"sums": self._sums[0]}
-
-    def restore(self, stored: Stored) -> None:
-        self._rounds[0] = stored.rounds
-        stored.fill("sums", self._sums[0], 0, stored.rounds)
+    def resume(self, stored: Stored) -> None:
+        self.state.rounds[0] = stored.rounds
 
 
 class ForecastHedge(RunningMean):
@@ -54,19 +56,22 @@ class ForecastHedge(RunningMean):
     """
 
     def __init__(
-        self, space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
+        self, space: Space, horizon: int, num_envs: int, *, resolution: Resolution = None
     ) -> None:
-        super().__init__(space, horizon, lanes, resolution=resolution)
-        q, self._scale = self.grid.resolution, math.sqrt(horizon)
-        self.widest, self.round_cost = q + 1, 1 + q / 16
-        self._edges, self._ticks = (np.arange(q) + 0.5) / q, self.grid.listed()[None]
+        super().__init__(space, horizon, num_envs, resolution=resolution)
+        q = self.grid.resolution
+        self.widest = q + 1
+        self.round_cost = 1 + q / 16
+        self._scale = math.sqrt(horizon)
+        self._edges = (np.arange(q) + 0.5) / q
+        self._points = whole_grid(self.grid, num_envs)
 
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        below = np.zeros((self.lanes, len(self._edges) + 2))
-        gaps = self._rounds * self._edges - self._sums[:, :1]
-        below[:, 1:-1], below[:, -1] = (1 + np.tanh(gaps / self._scale)) / 2, 1.0
-        ticks = np.broadcast_to(self._ticks, (self.lanes, *self._ticks.shape[1:]))
-        return ticks, np.maximum(below[:, 1:] - below[:, :-1], 0.0)
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        gaps = self.state.rounds * self._edges - self.state.sums[:, :1]
+        below = np.zeros((self.num_envs, len(self._edges) + 2))
+        below[:, 1:-1] = (1 + np.tanh(gaps / self._scale)) / 2
+        below[:, -1] = 1.0
+        return self._points, np.maximum(below[:, 1:] - below[:, :-1], 0.0)
 
 
 # With two actions, swap regret is at most twice external regret, which is why it has a rate.

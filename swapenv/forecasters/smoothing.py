@@ -4,56 +4,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.core.archive import Arrays
 from swapenv.core.spaces import Space
-from swapenv.forecasters.base import PointForecaster, Stored
+from swapenv.core.state import Limits, Stored
+from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.declaration import Declaration, Rate, checked_rate
-from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import fast_call, kernel
+from swapenv_agents.arrays import Floats, Ints
 
 
 class Smoothed(NamedTuple):
-    points: Floats
-    allowances: Floats  # all 0, since it proves nothing
-    rate: float
+    point: Floats  # (envs, d)
 
 
-@kernel
-def _smooth(state: Smoothed, lanes: Ints, outcomes: Floats) -> None:
-    for lane in lanes:
-        for i in range(outcomes.shape[1]):
-            moved = (1.0 - state.rate) * state.points[lane, i] + state.rate * outcomes[lane, i]
-            state.points[lane, i] = min(moved, 1.0)
-
-
-_call_smooth = fast_call(_smooth)
-
-
-class Smoothing(PointForecaster):
+class Smoothing(BatchForecaster):
     """Start at the centre, and after each round move the share `rate` of the way to its outcome."""
 
+    is_batched = True
     state: Smoothed
 
-    def __init__(self, space: Space, horizon: int, lanes: int, *, rate: Rate = 0.1) -> None:
-        super().__init__(space, lanes)
-        self.state = Smoothed(np.zeros((lanes, space.dim)), np.zeros(lanes), checked_rate(rate))
-        self.compiled_update = _smooth
-        self.settings = {"rate": self.state.rate}
+    def __init__(self, space: Space, horizon: int, num_envs: int, *, rate: Rate = 0.1) -> None:
+        super().__init__(space, num_envs)
+        self.rate = checked_rate(rate)
+        self.settings = {"rate": self.rate}
+        self.state = Smoothed(np.zeros((num_envs, space.dim)))
 
-    def reset(self, lanes: Ints) -> None:
-        self.state.points[lanes] = self.space.centre
+    def start(self, lanes: Ints) -> None:
+        self.state.point[lanes] = self.space.centre
+
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        return self.state.point[:, None], np.ones((self.num_envs, 1))
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        _call_smooth(self.state, lanes, outcomes)
+        moved = (1 - self.rate) * self.state.point + self.rate * outcomes
+        self.state.point[lanes] = np.minimum(moved, 1)[lanes]
 
-    def branch(self, parents: Ints) -> None:
-        branch_rows(parents, self.state.points)
+    def limits(self, rounds: int) -> Limits:
+        return {"point": (0, 1)}
 
-    def stored(self) -> Arrays:
-        return {"point": self.state.points[0]}
-
-    def restore(self, stored: Stored) -> None:
-        self.state.points[0] = stored.point("point")
+    def resume(self, stored: Stored) -> None:
+        stored.check_point("point", self.state.point[0])
 
 
 SMOOTHING = Declaration(Smoothing, "Nobody: a crowd that acts on it may herd")

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv.core.archive import Arrays, Checked
-from swapenv.core.spaces import Grid, Space
-from swapenv.forecasters.base import FORECASTER, BatchForecaster, GridForecaster, Stored
-from swapenv.forecasters.guarantee import Visits, add_visit, bound_per_round
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, kernel
+from swapenv.core.spaces import Space
+from swapenv.core.state import Stored
+from swapenv.forecasters.base import FORECASTER, BatchForecaster, GridForecaster
+from swapenv.forecasters.guarantee import VisitLog
+from swapenv_agents.arrays import Floats, Writable
 from swapenv_agents.population import checked_player, player_to_json
-from swapenv_agents.responses import RESPONSES, Agent, AgentBatch, Player
+from swapenv_agents.responses import RESPONSES, Agent, Player
 
 _PROBES = 256
 
@@ -61,7 +61,7 @@ class Blueprint:
         return blueprint
 
 
-class Forecaster:
+class Forecaster(Writable):
     """Call `forecast()` for this round's distribution, then `update(outcome)` to end the round.
 
     Attributes:
@@ -69,16 +69,17 @@ class Forecaster:
     """
 
     def __init__(self, batch: BatchForecaster, recipe: Blueprint | None = None) -> None:
-        self.batch, self.rounds = batch, 0
+        self.batch = batch
+        self.rounds = 0
         self._blueprint = recipe
-        self._log = VisitLog(batch.grid) if batch.grid else None
+        self._log: VisitLog | None = batch.new_log()  # None once it has outgrown MAX_LOGGED
         self._lanes = np.arange(1)
         batch.reset(self._lanes)
 
     @property
     def resolution(self) -> int:
         """Forecasts are multiples of 1 / resolution. It is 0 for a forecaster with no grid."""
-        return self.batch.grid.resolution if self.batch.grid else 0
+        return int(self.batch.settings["resolution"]) if self.batch.is_on_grid else 0
 
     @property
     def event_count(self) -> int:
@@ -95,9 +96,8 @@ class Forecaster:
 
     def forecast(self) -> tuple[Floats, Floats]:
         """This round's p_t: its points (s, d), and their positive probabilities (s,)."""
-        ticks, probabilities = self.batch.forecast(self._lanes)
-        support = probabilities[0] > 0
-        return ticks[0, support] / (self.resolution or 1), probabilities[0, support]
+        points, probs = self.batch.forecast(self._lanes)
+        return points[probs > 0], probs[probs > 0]
 
     def update(self, outcome: ArrayLike) -> None:
         """End the round with its `outcome`, of shape (d,)."""
@@ -106,38 +106,33 @@ class Forecaster:
             raise ValueError(
                 f"update takes one outcome, of shape {point.shape[-1:]}, not {point.shape}."
             )
-        if self._log and self.batch.guarantee is not None:
-            ticks, probabilities = self.batch.forecast(self._lanes)
-            self._log.add(ticks[0], probabilities[0], point)
+        if self._log is not None:
+            self._add_to_log(self._log, point[None])
         self.batch.update(self._lanes, point[None])
         self.rounds += 1
 
     def regret_bound(self, agent: Player | dict[str, Any]) -> float:
         """The most that the agent's expected swap regret so far can be, per round, or inf."""
-        batch, log = self.batch, self._log
-        player = checked_player(agent, batch.space)
-        if not (batch.guarantee and self.rounds and isinstance(player, Agent)):
+        player = checked_player(agent, self.batch.space)
+        if self._log is None or self.rounds == 0 or not isinstance(player, Agent):
             return math.inf
-        if log is None:
-            visits = Visits.off_grid(batch.space, batch.state.allowances, self.rounds)
-            play = np.zeros((1, 0, player.utility.action_count))
-        elif log.is_whole:
-            visits = log.visits(self.rounds)
-            play = AgentBatch([player])(visits.points[0])[None]
-        else:
-            return math.inf
-        return bound_per_round(batch.guarantee, player, play, visits).item()
+        return self.batch.regret_bounds([player], self._lanes, [self._log]).item()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file for `load_forecaster`, atomically."""
         if self._blueprint is None:
             raise ValueError("Only a built-in forecaster can be saved. Store your own object.")
+        if "model" in self._blueprint.unsaved or self._blueprint.options.get("model") is not None:
+            raise ValueError(
+                "No file can hold the state of your model. Use swapenv.Recalibrator, which is "
+                "given the model's forecasts, and can be saved."
+            )
         header = asdict(self._blueprint) | {"rounds": self.rounds, "event_count": self.event_count}
         arrays = self.batch.stored()
-        if (log := self._log) and log.is_whole:
-            arrays |= {"visited": log.ticks, "visits": log.sums}
+        if self._log is not None and self._log.grid is not None:
+            arrays |= {"visited": self._log.ticks, "visits": self._log.sums}
             if self._blueprint.unsaved:
-                arrays["responses"] = self._responses(log)
+                arrays["responses"] = self._responses(self._log)
         FORECASTER.write(Path(path), header | {"has_visits": "visits" in arrays}, arrays)
 
     def restore(self, path: Path, header: dict[str, Any], arrays: Arrays) -> None:
@@ -146,31 +141,42 @@ class Forecaster:
         stored = Stored(FORECASTER, path, arrays, self.batch.space, self.resolution, self.rounds)
         if not 0 <= self.rounds < 2**53:
             raise stored.damaged("its number of rounds is out of range")
-        if (count := FORECASTER.field(path, header, "event_count", int)) != self.event_count:
+        event_count = FORECASTER.field(path, header, "event_count", int)
+        if event_count != self.event_count:
             raise ValueError(
-                f"The forecaster in {path} had {count:,} events, and this one has "
+                f"The forecaster in {path} had {event_count:,} events, and this one has "
                 f"{self.event_count:,}. Pass the same agents and events as it was made with."
             )
         self.batch.restore(stored)
-        if (log := self._log) is None:
-            return
-        log.is_whole = FORECASTER.field(path, header, "has_visits", bool)
-        if log.is_whole:
-            ticks = stored.ticks("visited")
-            if stored.space.is_line and not np.array_equal(ticks, log.ticks):
-                raise stored.damaged("its visited must be the whole grid")
-            sums = stored.take("visits", (len(ticks), 1 + 3 * stored.space.dim))
-            counts = sums[:, 0]
-            is_counted = not self.batch.guarantee or math.isclose(
-                counts.sum(), self.rounds, rel_tol=1e-6
-            )
-            if (counts < 0).any() or not is_counted:
-                raise stored.damaged("its visits do not add up to its rounds")
-            log.restore(ticks, sums)
-            if self._blueprint and self._blueprint.unsaved:
-                check_responses(stored, self._responses(log))
+        assert self._log is not None
+        self._log.rounds = self.rounds
+        if self._log.grid is not None:
+            if FORECASTER.field(path, header, "has_visits", bool):
+                self._restore_log(self._log, stored)
+            else:
+                self._log = None
 
-    def _responses(self, log: "VisitLog") -> Floats:
+    def _add_to_log(self, log: VisitLog, outcomes: Floats) -> None:
+        if log.grid is None:  # so p_t is not needed, and a user's may not be ready
+            log.rounds += 1
+            return
+        log.add(*self.batch.forecast(self._lanes), outcomes)
+        if log.sums.size > MAX_LOGGED:
+            self._log = None
+
+    def _restore_log(self, log: VisitLog, stored: Stored) -> None:
+        ticks = stored.ticks("visited")
+        if stored.space.is_line and not np.array_equal(ticks, log.ticks):
+            raise stored.damaged("its visited must be the whole grid")
+        sums = stored.take("visits", (len(ticks), 1 + 3 * stored.space.dim))
+        counts = sums[:, 0]
+        if (counts < 0).any() or not math.isclose(counts.sum(), self.rounds, rel_tol=1e-6):
+            raise stored.damaged("its visits do not add up to its rounds")
+        log.restore(ticks, sums)
+        if self._blueprint and self._blueprint.unsaved:
+            check_responses(stored, self._responses(log))
+
+    def _responses(self, log: VisitLog) -> Floats:
         """Those of a user's code, at the points that were forecast most."""
         often = np.argsort(-log.sums[:, 0], kind="stable")[:_PROBES]
         return cast(GridForecaster, self.batch).responses(log.ticks[often])
@@ -203,57 +209,3 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     return [plain(each) for each in value] if isinstance(value, Sequence) else float(value)
-
-
-class VisitLog(Stateful):
-    """The sums of a forecaster that plays outside an environment, and so has no ledger.
-
-    Attributes:
-        is_whole: false once the log has outgrown `MAX_LOGGED`, and been dropped.
-    """
-
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self.is_whole = grid, True
-        dim = grid.space.dim
-        ticks = grid.listed() if grid.space.is_line else np.zeros((0, dim), np.int64)
-        self.restore(ticks, np.zeros((len(ticks), 1 + 3 * dim)))
-
-    def restore(self, ticks: Ints, sums: Floats) -> None:
-        self._rows = {point.tobytes(): row for row, point in enumerate(ticks)}
-        self._sums = sums
-
-    @property
-    def ticks(self) -> Ints:
-        return np.frombuffer(b"".join(self._rows), np.int64).reshape(-1, self._grid.space.dim)
-
-    @property
-    def sums(self) -> Floats:
-        return self._sums[: len(self._rows)]
-
-    def add(self, ticks: Ints, chances: Floats, outcome: Floats) -> None:
-        """A round whose p_t had these `ticks` (s, d) and `chances` (s,)."""
-        if not self.is_whole:
-            return
-        if self._grid.space.is_line:
-            rows = ticks[:, 0].copy()
-        else:
-            rows = np.array([self._rows.setdefault(x.tobytes(), len(self._rows)) for x in ticks])
-        if len(self._rows) > len(self._sums):
-            if len(self._rows) * self._sums.shape[1] > MAX_LOGGED:
-                self._rows, self._sums, self.is_whole = {}, self._sums[:0].copy(), False
-                return
-            self._sums = np.pad(self._sums, [(0, len(self._rows)), (0, 0)])
-        points = ticks / self._grid.resolution
-        _add_visits(self._sums, rows, points, outcome, chances, self._grid.rounding_radius)
-
-    def visits(self, rounds: int) -> Visits:
-        grid, points = self._grid, self.ticks / self._grid.resolution
-        return Visits.of(grid.space, points[None], self.sums[None], rounds, grid.rounding_radius)
-
-
-@kernel
-def _add_visits(
-    sums: Floats, rows: Ints, points: Floats, outcome: Floats, chances: Floats, radius: float
-) -> None:
-    for n in range(len(rows)):
-        add_visit(sums[rows[n]], points[n], outcome, chances[n], radius)

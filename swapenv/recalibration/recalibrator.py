@@ -14,15 +14,14 @@ from numpy.typing import ArrayLike
 
 from swapenv.core.archive import Arrays, Checked, Format
 from swapenv.core.spaces import Space
-from swapenv.forecasters.base import stack_lanes
+from swapenv.forecasters.base import stack_forecasts
 from swapenv.forecasters.guard.partitions import ArcsinePartition
 from swapenv.forecasters.guard.pool import Pool, Ticket, pool_bound
 from swapenv.forecasters.guard.softmax_learner import MAX_CLASSES
 from swapenv.forecasters.standalone import check_responses, holds_code, plain
 from swapenv.recalibration.inputs import Key, checked_key, checked_models, checked_outcome
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful
+from swapenv_agents.arrays import Floats, Ints, Writable
 from swapenv_agents.population import AgentsArgument, checked_player, make_agents
 from swapenv_agents.responses import Agent, Player
 
@@ -33,7 +32,7 @@ _NO_LIMIT = 2**63 - 1  # the guards' memory sets a far lower one
 _SETTINGS = ("classes", "models", "seed", "max_pending")
 
 
-class Recalibrator(Stateful):
+class Recalibrator(Writable):
     """Corrects a model's probabilities as outcomes come in, and bounds its users' swap regret.
 
     Call `predict` with a model's forecast, and `update` whenever its outcome is known.
@@ -119,11 +118,6 @@ class Recalibrator(Stateful):
         if self._last is None:
             raise ValueError("There is no distribution before the first forecast. Call predict.")
         return self._pool.cells.points(self._last.ticks), self._last.chances.copy()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "max_pending" in state:  # an earlier release pickled it, as river's users do
-            self.max_pending = vars(self).pop("max_pending")
 
     def __repr__(self) -> str:
         return (
@@ -276,7 +270,7 @@ def _ticket_arrays(tickets: Sequence[Ticket]) -> Arrays:
         return {}
     rows = {n: (ticket.ticks, ticket.chances) for n, ticket in enumerate(tickets)}
     fields = [*map(np.array, zip(*(ticket[:4] for ticket in tickets), strict=True))]
-    fields += stack_lanes(rows, len(tickets))
+    fields += stack_forecasts(rows, len(tickets))
     return {f"pending.{name}": each for name, each in zip(Ticket._fields, fields, strict=True)}
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from swapenv.engine.crowd import CrowdEngine
-from swapenv.engine.seats import SeatedCrowd
+from swapenv.engine.crowd_players import SeatedCrowd
 from swapenv.render.film import Picture
 from swapenv.render.style import ACCENT, INK, MUTED, RED, ceiling_for, label, mark_rounds, most_of
 from swapenv_agents.arrays import Floats, Ints

@@ -10,9 +10,10 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
+from swapenv.engine.curves import BOUND, curves_so_far
 from swapenv.engine.engine import Engine
-from swapenv.engine.ledger import EXPECTED_SWAP, SWAP
-from swapenv.engine.summary import BOUND, agent_name
+from swapenv.engine.regrets import EXPECTED_SWAP, SWAP
+from swapenv.engine.summary import agent_name
 from swapenv.render.film import Picture
 from swapenv.render.style import ACCENT, INK, MUTED, RED, ceiling_for, label, mark_rounds, most_of
 from swapenv_agents.arrays import Floats
@@ -55,7 +56,7 @@ class EpisodePicture(Picture):
 
     def show(self, engine: Engine, lane: int, names: Sequence[str] | None) -> Hashable:
         self._show_play(engine, lane)
-        rounds, values = engine.curves(lane).so_far()
+        rounds, values = curves_so_far(engine, lane)
         values = values[:, [SWAP, EXPECTED_SWAP, BOUND]]
         latest = values[-1] if rounds else np.zeros(values.shape[1:])
         shown = most_of(latest[1], _MAX_PANELS)
@@ -66,7 +67,7 @@ class EpisodePicture(Picture):
             bound = latest[2, n]
             remark = f"bound {bound:.3g}, off the scale" if np.isfinite(bound) else "no bound"
             panel.texts[0].set_text(remark if bound > ceiling else "")
-            panel.set_title(f"{agent_name(n)}: {engine.rule_name(n)}", loc="left", fontsize=10)
+            panel.set_title(f"{agent_name(n)}: {engine.rule_names[n]}", loc="left", fontsize=10)
             panel.set_ylim(-0.02 * ceiling, ceiling)
         return ceiling, *shown
 

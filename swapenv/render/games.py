@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from swapenv.engine.ledger import EXTERNAL, SWAP
+from swapenv.engine.curves import curves_so_far
+from swapenv.engine.regrets import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
 from swapenv.engine.summary import distance
 from swapenv.games.normal_form import NormalForm
@@ -52,7 +53,7 @@ class GamePicture(Picture):
         for text, share in zip(self._figures, shares.flat, strict=False):
             text.set(text=f"{share:.2f}", color="white" if share > 0.6 * top else "black")
 
-        rounds, values = engine.curves().so_far()
+        rounds, values = curves_so_far(engine)
         correlated, coarse = distance(values[:, SWAP]), distance(values[:, EXTERNAL])
         for line, distances in zip(self._course.lines, (correlated, coarse), strict=True):
             line.set_data(rounds, distances)

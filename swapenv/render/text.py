@@ -8,7 +8,7 @@ import numpy as np
 from swapenv.core.text import printable
 from swapenv.engine.crowd import CrowdEngine
 from swapenv.engine.engine import Engine
-from swapenv.engine.ledger import EXTERNAL, SWAP
+from swapenv.engine.regrets import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
 from swapenv.engine.summary import AgentRegrets, GroupRegrets, distance
 from swapenv.games.normal_form import NormalForm

@@ -17,7 +17,7 @@ from swapenv.adversaries.anneal import edit_plan
 from swapenv.adversaries.description import contrast
 from swapenv.adversaries.scripts import FORCED
 from swapenv.core.archive import Checked, Format
-from swapenv.engine.duel import seat_actions
+from swapenv.engine.duel import duel_of
 from swapenv.engine.view import AdversaryView
 from swapenv.forecasters.learned import ForecasterPolicy
 from swapenv.training.checkpoint import restore, tensors_of
@@ -187,7 +187,7 @@ def _check_game(view: AdversaryView) -> None:
         raise ValueError(
             f"Our training of a forecaster is for the worst case, with no noise. {cure}"
         )
-    if not seat_actions(view).spans_grid:
+    if not duel_of(view).seat.spans_grid:
         raise ValueError("Our training of a forecaster needs forecasts='distribution'. Pass that.")
     if view.length > MAX_HORIZON or view.traits.resolution > MAX_RESOLUTION:
         raise ValueError(

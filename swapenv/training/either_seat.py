@@ -44,7 +44,7 @@ def train(
     """
     view, is_forecaster = seat_of(env, "train")
     _check_unchanged(env, view.length)
-    if view.traits.is_seated and not is_forecaster:
+    if view.traits.is_player and not is_forecaster:
         raise ValueError(
             "train attacks a fixed forecaster. Give yours to swapenv/Interval-v0 as forecaster."
         )

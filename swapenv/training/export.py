@@ -24,7 +24,7 @@ from torch import nn
 from swapenv.adversaries.description import describe_game
 from swapenv.adversaries.policies import Policy, write_policy
 from swapenv.engine.actions import action_space
-from swapenv.engine.duel import seat_actions
+from swapenv.engine.duel import duel_of
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.duel_v0 import DuelEnv
 from swapenv.forecasters.learned import ForecasterPolicy
@@ -102,8 +102,8 @@ def _policy_of(
             "exported. Keep it with model.save(path). swapenv score can play it: see its --help."
         )
     check_wrappers([env, model.get_env()], harmless)
-    actions = action_space(seat_actions(view).size if is_forecaster else view.space.dim)
-    if model.observation_space != view.observer.space or model.action_space != actions:
+    actions = action_space(duel_of(view).seat.size if is_forecaster else view.space.dim)
+    if model.observation_space != view.observation_space or model.action_space != actions:
         raise ValueError(
             "The model's observations or actions are not this environment's. Pass the environment "
             "that it was trained in. A wrapper that changes them cannot be exported."
@@ -125,7 +125,7 @@ def seat_of(env: Any, caller: str) -> tuple[AdversaryView, bool]:
 
     seat: tuple[AdversaryView, bool] | None = attribute("seat_in_duel")
     if seat is None and (view := attribute("adversary_view")):
-        seat = view, view.traits.is_seated
+        seat = view, view.traits.is_player
     if seat is None or isinstance(getattr(env, "unwrapped", None), DuelEnv):
         raise ValueError(
             f"{caller} needs a swapenv environment that has an adversary, not {env!r}. "
@@ -136,7 +136,7 @@ def seat_of(env: Any, caller: str) -> tuple[AdversaryView, bool]:
 
 def describe_seat(view: AdversaryView) -> dict[str, Any]:
     """All that fixes what the forecaster observes, and what its actions mean."""
-    if view.observer.is_compact:
+    if view.is_compact:
         raise ValueError(
             "The compact observation holds the last reward, which a forecaster has only in its "
             "seat. To save one, train it with observation='full'."
@@ -152,7 +152,7 @@ def describe_seat(view: AdversaryView) -> dict[str, Any]:
         "space": view.space.kind,
         "dim": view.space.dim,
         "resolution": view.traits.resolution,
-        "forecasts": seat_actions(view).forecasts,
+        "forecasts": duel_of(view).seat.forecasts,
         "agents": [plain(each) for each in agents],
     }
 

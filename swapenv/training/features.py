@@ -50,17 +50,17 @@ class Landmarks(Scaling):
 
 def scaling(view: AdversaryView) -> dict[str, Singles]:
     """Magnify what an attack turns on: the mean forecast's place in its cell, and actions' odds."""
-    shift, scale = np.zeros((2, view.observer.shape[1]), np.float32)
+    shift, scale = np.zeros((2, view.engine.observer.size), np.float32)
     scale[:] = 1
-    mean, chances = (view.observer.slices[name] for name in ("mean_forecast", "probability"))
+    mean, chances = (view.slices[name] for name in ("mean_forecast", "probability"))
     shift[mean], scale[mean] = view.space.centre, view.traits.resolution
-    if not view.observer.by_cell:
+    if not view.engine.observer.is_by_point:
         shift[chances], scale[chances] = 0.5, 4
-    if view.observer.is_compact:  # whose numbers are shared out, and so smaller
-        slices = view.observer.slices
+    if view.is_compact:  # whose numbers are shared out, and so smaller
+        slices = view.slices
         shift[slices["last_outcome"]], scale[slices["last_outcome"]] = 0.5, 2
         scale[slices["count"]], scale[slices["bias"]] = 4, 2
-        scale[chances] = 3 if view.observer.by_cell else 4
+        scale[chances] = 3 if view.engine.observer.is_by_point else 4
     return {"shift": shift, "scale": scale}
 
 
@@ -70,14 +70,16 @@ def landmarks(view: AdversaryView) -> Singles:
     A small network is slow to learn edges as sharp as those, so it is given some.
     Checkpoints hold weights for these, so a change to them needs a new version of that format.
     """
-    slices, q = view.observer.slices, view.traits.resolution
+    slices, q = view.slices, view.traits.resolution
     clock = slices["progress"].start
     marks = [(clock, phase / _PHASES, float(_PHASES)) for phase in range(_PHASES + 1)]
     for n in range(1, _HALVINGS + 1):  # finer towards the opening and the end
         marks += [(clock, place, 2.0 ** (n + 1)) for place in (2.0**-n, 1 - 2.0**-n)]
     for i, centre in enumerate(view.space.centre.tolist(), slices["mean_forecast"].start):
         marks += [(i, centre + quarters / (4 * q), 8.0 * q) for quarters in range(-4, 5)]
-    if view.reward == "population" and not view.observer.by_cell:  # the agents whom it is paid for
+    if (
+        view.reward == "population" and not view.engine.observer.is_by_point
+    ):  # the agents whom it is paid for
         actions = range(slices["probability"].start, slices["probability"].stop)
         marks += [(i, chance, 16.0) for i in actions for chance in (0.7, 0.85, 0.95)]
     return np.array(marks, np.float32).T.copy()

@@ -78,8 +78,8 @@ def _was_normalized(model: BaseAlgorithm, view: AdversaryView) -> bool | None:
 
 def _is_raw(observations: Any, view: AdversaryView) -> bool:
     """In the game's own, the probabilities sum to 1 on a line, and elsewhere to 1 an agent."""
-    chances = observations[:, view.observer.slices["probability"]]
-    total = 1 if view.observer.by_cell else len(view.agents)
+    chances = observations[:, view.slices["probability"]]
+    total = 1 if view.engine.observer.is_by_point else len(view.agents)
     return bool(chances.min() > -_TOLERANCE and np.allclose(chances.sum(1), total, _TOLERANCE))
 
 
@@ -92,7 +92,7 @@ def _is_anothers(normalizer: Any, model: BaseAlgorithm, view: AdversaryView) -> 
     if model._last_obs is None:
         return not _has_statistics(normalizer)
     last: Any = model._last_obs
-    largest = np.abs(last[:, view.observer.slices["probability"]]).max(1)
+    largest = np.abs(last[:, view.slices["probability"]]).max(1)
     seen = last[largest < normalizer.clip_obs]  # what was clipped cannot be undone
     return len(seen) > 0 and not _is_raw(normalizer.unnormalize_obs(seen), view)
 

@@ -190,7 +190,7 @@ class Trainer:
     def _total_of(self, policy: Network) -> float:
         """Where chance enters, one episode would rank by luck, so the last rollout stands in."""
         play_episode(self._trial, policy, seed_of(self.seed, len(self.returns)))
-        totals, engine = self._trial.adversary_view.returns, self._trial.engine
+        totals, engine = self._trial.adversary_view.games.returns(), self._trial.engine
         if totals[0] == totals[-1] and np.array_equal(engine.outcomes(0), engine.outcomes(-1)):
             return float(totals[0])
         return self.returns[-1] if self.returns else 0.0

@@ -85,7 +85,7 @@ class Recipe:
     @classmethod
     def for_budget(cls, view: AdversaryView, steps: int, search_tries: int) -> Self:
         """Rollouts that leave room for enough updates within `steps`."""
-        horizon, inputs = view.length, view.observer.shape[1]
+        horizon, inputs = view.length, view.engine.observer.size
         if steps < 2 * horizon:
             raise ValueError(
                 f"Training takes at least two episodes, or {2 * horizon:,} steps, not {steps:,}. "

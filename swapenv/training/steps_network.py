@@ -93,10 +93,10 @@ class StepsNetwork(nn.Module):
 
     def _features(self, view: AdversaryView) -> Floats:
         """Those of `play`, but for the clock's constant, as weights (q, 4, observation)."""
-        q, at = self.q, view.observer.slices
+        q, at = self.q, view.slices
         is_below = np.tri(q, q + 1)
         gaps = math.sqrt(self.horizon) * (np.arange(q + 1) / q - _array(self._middles)[:, None])
-        weights = np.zeros((q, 4, view.observer.shape[1]))
+        weights = np.zeros((q, 4, view.engine.observer.size))
         weights[:, 0, at["progress"]], weights[:, 1, at["count"]] = 4, 4 * is_below - 2
         for row, side in ((2, 2 * is_below), (3, 2 * is_below - 2)):
             weights[:, row, at["count"]], weights[:, row, at["bias"]] = side * gaps, -side

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from swapenv.engine.view import with_dtypes
+from swapenv.engine.results import with_dtypes
 from swapenv.envs.vector_env import NativeVectorEnv
 
 

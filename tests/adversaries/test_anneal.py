@@ -40,7 +40,7 @@ def test_it_finds_what_an_exhaustive_search_does(id, arguments):
 def test_it_beats_the_best_of_400_contrarians():
     env = gym.make(INTERVAL, horizon=64)
     _, engine = play_contrarians(env.unwrapped.adversary_view, 400)
-    best = engine.totals(engine.lanes, "worst_agent").max()
+    best = engine.totals(engine.lanes).max()
     assert total(env, make_adversary("anneal", env, tries=6000)) > 1.05 * best
 
 
@@ -50,7 +50,7 @@ def test_on_every_preset_it_earns_what_its_search_promised(id, space):
     env = gym.make(id, horizon=5, space=space)
     view, rng = env.unwrapped.adversary_view, np.random.default_rng(0)
     engine = view.config.build(2, is_search=True)
-    _, outcomes, promised = anneal.anneal_search(engine, 5, view.reward, 3, rng)
+    _, outcomes, promised = anneal.anneal_search(engine, 5, 3, rng)
     replay = make_adversary("replay", env, outcomes=outcomes)
     assert total(env, replay) == pytest.approx(promised)
 
@@ -60,7 +60,7 @@ def test_a_hint_is_tried():
 
     def search(chains, steps, hint=None):
         engine = view.config.build(chains, is_search=True)
-        return anneal.anneal_search(engine, 64, view.reward, steps, rng, hint=hint)
+        return anneal.anneal_search(engine, 64, steps, rng, hint=hint)
 
     long = search(32, 30)
     assert search(1, 2).total < search(1, 2, long.plan).total == long.total

@@ -41,7 +41,7 @@ def replayed(env, outcomes):
 
 def corners(env):
     space = env.unwrapped.adversary_view.space
-    every = itertools.product([0, 1], repeat=space.dim)
+    every = (bits[::-1] for bits in itertools.product([0, 1], repeat=space.dim))
     return list(map(tuple, np.eye(space.dim))) if space.is_simplex else list(every)
 
 
@@ -63,8 +63,8 @@ def test_a_beam_equals_one_that_replays_every_prefix(id, _, arguments, width):
         beam = sorted(longer, key=lambda each: -round(replayed(env, each), 9))[:width]
 
     view = env.unwrapped.adversary_view
-    engine, reward = view.config.build(width * len(corners(env))), view.reward
-    outcomes, found = beam_search(engine, horizon, reward)
+    engine = view.config.build(width * len(corners(env)), is_search=True)
+    outcomes, found = beam_search(engine, horizon)
     assert found == pytest.approx(replayed(env, beam[0]), abs=1e-9)
     assert found == pytest.approx(replayed(env, outcomes), abs=1e-12)
     assert np.array_equal(make_adversary("beam", env, width=width).outcomes, outcomes)

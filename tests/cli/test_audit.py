@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from support import last_info, play_out, shared_series
 from swapenv import BestResponse, Utility, audit, load_transcript
 from swapenv.cli import app
-from swapenv.engine.history import TRANSCRIPT
+from swapenv.engine.transcript import TRANSCRIPT
 from swapenv.tables.write import write_table
 
 COLUMNS = "f.csv --forecast p --outcome y"

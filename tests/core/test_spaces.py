@@ -55,4 +55,4 @@ def test_the_compiled_roundings_are_numpys(kind, dim):
     ticks = floors[:, None] + (parts[:, None] > levels[:, 1:, None])
     if kind == "simplex":
         ticks = np.diff(ticks, prepend=0, append=q)
-    assert all(map(np.array_equal, grid.surrounding(points), (ticks, -np.diff(levels))))
+    assert all(map(np.array_equal, grid.surrounding(points), (ticks / q, -np.diff(levels))))

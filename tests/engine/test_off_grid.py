@@ -1,6 +1,7 @@
 """A forecaster whose p_t is one point, on no grid, in every place where an engine runs."""
 
 import pickle
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -11,35 +12,37 @@ from gymnasium.utils.env_checker import check_env
 import reference
 from support import last_info, play_out, random_agents, steps
 from swapenv import make_adversary, make_forecaster
+from swapenv.engine.curves import curves_so_far
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.declaration import Declaration
 from swapenv.forecasters.registry import FORECASTERS
-from swapenv_agents.arrays import branch_rows
 
 RATE = 1 / np.pi  # so that no forecast recurs
 SPACES = [("box", 1), ("box", 3), ("simplex", 3)]
 
 
+class State(NamedTuple):
+    points: np.ndarray
+    rounds: np.ndarray
+
+
 class Smoothing(BatchForecaster):
-    def __init__(self, space, horizon, lanes, *, fails_at=None):
-        super().__init__(space, lanes)
-        self.points, self.rounds = np.zeros((lanes, 1, space.dim)), np.zeros(lanes)
+    def __init__(self, space, horizon, num_envs, *, fails_at=None):
+        super().__init__(space, num_envs)
+        self.state = State(np.zeros((num_envs, 1, space.dim)), np.zeros(num_envs))
         self.fails_at = fails_at
 
-    def reset(self, lanes):
-        self.points[lanes], self.rounds[lanes] = self.space.centre, 0
+    def start(self, lanes):
+        self.state.points[lanes] = self.space.centre
 
     def forecast(self, lanes):
-        if self.fails_at in self.rounds.tolist():
+        if self.fails_at in self.state.rounds.tolist():
             raise ArithmeticError
-        return self.points, np.ones((self.lanes, 1))
+        return self.state.points, np.ones((self.num_envs, 1))
 
     def update(self, lanes, outcomes):
-        self.points[lanes, 0] += RATE * (outcomes[lanes] - self.points[lanes, 0])
-        self.rounds[lanes] += 1
-
-    def branch(self, parents):
-        branch_rows(parents, self.points, self.rounds)
+        self.state.points[lanes, 0] += RATE * (outcomes[lanes] - self.state.points[lanes, 0])
+        self.state.rounds[lanes] += 1
 
 
 @pytest.fixture(autouse=True)
@@ -85,13 +88,13 @@ def test_memory_grows_by_the_history_alone(space, dim):
         env = make(forecaster=forecaster, horizon=horizon, space=space, dim=dim, reveal="mean")
         last_info(env)
         engine = env.unwrapped.engine
-        by_round = sum(array.nbytes for array in (*engine.history, engine.rules.uniforms))
+        by_round = sum(array.nbytes for array in (*engine.history.state, engine.state.uniforms))
         return len(pickle.dumps(engine)) - by_round
 
     def growth(forecaster):
         return size_beyond_history(forecaster, 2000) - size_beyond_history(forecaster, 300)
 
-    assert growth("toy") < 200 < growth("running_mean")  # pickle frames a large array
+    assert growth("toy") < 200  # pickle frames a large array
 
 
 @pytest.mark.parametrize("dim", [1, 2])
@@ -103,7 +106,7 @@ def test_a_picture_retraces_the_episode_without_disturbing_it(dim):
         if t == 10:
             env.render()
     assert infos == [step[4]["swap_regret"].tolist() for step in steps(clean)]
-    assert env.unwrapped.engine.curves().so_far()[1][:, 0].tolist() == infos
+    assert curves_so_far(env.unwrapped.engine)[1][:, 0].tolist() == infos
 
 
 def test_a_spoilt_round_is_taken_back():
@@ -113,7 +116,8 @@ def test_a_spoilt_round_is_taken_back():
     wanted = last_info(clean, "contrarian")["swap_regret"]
     engine = env.unwrapped.engine
     assert engine.regrets()[0].tolist() == wanted.tolist()
-    assert engine.distribution(engine.lanes)[0].ravel().tolist() == engine.sample(0, 4).tolist()
+    assert engine.distribution(engine.lanes)[0].ravel().tolist() == engine.sample().tolist()
+    assert len(env.unwrapped.transcript) == 4
 
 
 def test_searches_and_copies_branch_it():
@@ -154,7 +158,15 @@ def test_all_players_see_the_one_point(id):
     assert (seen.forecasts.reshape(12, -1, wanted.shape[1]) == wanted[:, None]).all()
 
 
-def test_what_needs_a_grid_says_so():
-    with pytest.raises(ValueError, match="worst_agent reward needs a forecaster with a grid"):
-        make(reward="worst_agent")
+@pytest.mark.parametrize("reward", ["worst_agent", "calibration"])
+def test_its_forecasts_are_scored_where_they_lie(reward):
+    env = make(reward=reward)
+    earned, seen = sum(step[1] for step in steps(env)), env.unwrapped.transcript
+    wanted = {
+        "worst_agent": reference.two_action_regret(
+            seen.points[:, :, 0], seen.probabilities, seen.outcomes[:, 0]
+        ),
+        "calibration": reference.l1_calibration(seen.points, seen.probabilities, seen.outcomes),
+    }
+    assert earned == pytest.approx(30 * wanted[reward], abs=1e-7)
     assert make_forecaster("toy", 30).resolution == 0

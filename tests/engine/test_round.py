@@ -8,9 +8,9 @@ from gymnasium.utils.env_checker import data_equivalence
 from support import Fixed, Scatter, last_info, random_agents, steps
 from swapenv import make_adversary
 from swapenv.core.spaces import Space
-from swapenv.engine.engine import Engine
+from swapenv.engine.config import Config
+from swapenv.engine.duel import DuelConfig
 from swapenv.engine.rewards import REWARDS
-from swapenv.forecasters.registry import make_batch
 
 
 def test_the_sample_follows_p_t_and_is_independent_of_the_outcome():
@@ -71,7 +71,9 @@ def test_sampled_outcomes_are_vertices_with_the_chosen_mean(space):
         (None, Space("simplex", 3)),  # a factory, with other forecasts in each lane
     ],
 )
-def test_a_lane_of_a_batch_equals_a_game_on_its_own(forecaster, space):
+@pytest.mark.parametrize("reward", REWARDS[:3])
+@pytest.mark.sample(2)
+def test_an_episode_of_a_batch_equals_a_game_on_its_own(forecaster, space, reward):
     horizon, lanes, rng = 50, 4, np.random.default_rng(0)
     agents = random_agents(rng, 1, space.dim, space.kind)
     means = rng.dirichlet(np.ones(space.dim + (not space.is_simplex)), (horizon, lanes))
@@ -79,14 +81,15 @@ def test_a_lane_of_a_batch_equals_a_game_on_its_own(forecaster, space):
     def play(which):
         seeds = iter([0, *which])  # a factory's first product is only inspected
         name = forecaster or (lambda: Scatter(space.dim, space.kind, next(seeds)))
-        engine = Engine(make_batch(name, space, horizon, len(which), {}), agents)
-        engine.reset(engine.lanes, horizon, [np.random.default_rng(lane) for lane in which])
+        game = {"horizon": horizon, "space": space.kind, "dim": space.dim, "reward": reward}
+        engine = Config(forecaster=name, agents=agents, **game).build(len(which))
+        engine.begin(engine.lanes, horizon, [np.random.default_rng(lane) for lane in which])
         for row in means:
             engine.play(engine.lanes, row[which, : space.dim].copy())
         return engine
 
     def results(engine, lane):
-        totals = [engine.totals(np.array([lane]), name) for name in REWARDS[:3]]
+        totals = engine.totals(np.array([lane]))
         bounds = engine.regret_bounds(engine.lanes)[lane]
         return vars(engine.transcript(lane)), engine.regrets(lane), bounds, totals
 
@@ -95,17 +98,15 @@ def test_a_lane_of_a_batch_equals_a_game_on_its_own(forecaster, space):
         assert data_equivalence(results(batch, lane), results(play([lane]), 0), exact=True)
 
 
-def test_a_player_can_forecast_through_the_two_halves():
-    space, rng = Space("box", 1), np.random.default_rng(0)
-    agents, means = random_agents(rng, 1), rng.random((9, 1, 1))
-    wanted, seated = (
-        Engine(make_batch(x, space, 9, 1, {}), agents) for x in ("intervals", "running_mean")
-    )
+def test_a_players_forecasts_are_scored_as_a_forecasters_are():
+    rng = np.random.default_rng(0)
+    game = {"horizon": 9, "agents": random_agents(rng, 1)}
+    wanted, seated = Config(**game).build(1), DuelConfig(**game).build(1)
     for engine in (wanted, seated):
-        engine.reset(engine.lanes, 9, [np.random.default_rng(1)])
-    for mean in means:
-        seated.publish(seated.lanes, *wanted.forecaster.forecast(wanted.lanes))
-        assert seated.resolve(seated.lanes, mean.copy()) == wanted.play(wanted.lanes, mean.copy())
+        engine.begin(engine.lanes, 9, [np.random.default_rng(1)])
+    for action in rng.uniform(-1, 1, (9, 1)):
+        seated.publish(seated.lanes, *wanted.distribution(wanted.lanes))
+        assert seated.step_alone(action)[1:3] == wanted.step_alone(action)[1:3]
     ours, theirs = ((vars(each.transcript()), each.regrets()) for each in (seated, wanted))
     assert data_equivalence(ours, theirs, exact=True)
 
@@ -121,8 +122,9 @@ def test_a_round_that_a_forecaster_spoils_leaves_every_sum_as_it_was():
     envs.step(actions), envs.step(actions)
 
     def sums():
-        rounds, _, _, _, tally, regrets = envs.engine.ledger.state
-        return copy.deepcopy([rounds, *tally, regrets.earnings, regrets.averages])
+        engine = envs.engine
+        parts = [engine, engine.accounts, engine.rewards.tally, engine.history, engine.observer]
+        return copy.deepcopy([array for part in parts for array in part.state])
 
     before = sums()
     with pytest.raises(ValueError, match="must return"):

@@ -8,8 +8,9 @@ from gymnasium.utils.env_checker import data_equivalence
 import swapenv
 from reference_audit import worst_regret
 from reference_bets import worst_along
-from support import Scatter, steps
+from support import Scatter, last_info, steps
 from swapenv.engine.projections import DIRECTIONS, fixed_stakes
+from swapenv.experiments.runs import Run, play
 from swapenv_agents import checks
 
 INTERVAL = "swapenv/Interval-v0"
@@ -43,7 +44,7 @@ def test_worst_agent_is_the_worst_along_its_directions(space, dim, forecaster):
     game = {"space": space, "dim": dim, "forecaster": forecaster}
     env = gym.make(INTERVAL, horizon=24, reward="worst_agent", fixed_info=True, **game)
     outcomes = env.unwrapped.engine.space
-    stakes = fixed_stakes(outcomes, DIRECTIONS, outcomes.freedom == 2)
+    stakes = fixed_stakes(outcomes)
     for adversary in ("contrarian", None):  # the second episode must not remember the first
         earned = 0
         for t, (_, reward, *_, info) in enumerate(steps(env, adversary), 1):
@@ -63,8 +64,8 @@ def test_worst_agent_is_no_worse_than_the_audit_allows_and_not_far_below():
 
 
 def test_on_a_plane_the_fanned_directions_are_none_of_the_forecasters():
-    listed = swapenv.make_forecaster("halfspaces", 16).batch.state.bets.stakes
-    fanned = fixed_stakes(swapenv.core.spaces.Space("box", 2), DIRECTIONS, True)[-DIRECTIONS:]
+    listed = swapenv.make_forecaster("halfspaces", 16).batch.bets.stakes
+    fanned = fixed_stakes(swapenv.core.spaces.Space("box", 2))[-DIRECTIONS:]
     assert np.abs(listed[:, None] - fanned).max(2).min() > 0.01
 
 
@@ -85,3 +86,11 @@ def test_a_reward_that_cannot_be_had_is_refused(monkeypatch):
     monkeypatch.setattr(checks, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match=r"The worst_agent reward, for .* directions"):
         env.step([1, 1])
+
+
+@pytest.mark.parametrize(("space", "dim"), [("box", 2), ("simplex", 3), ("box", 3)])
+def test_the_info_and_a_sweep_give_one_two_action_regret(space, dim):
+    game = {"forecaster": "halfspaces", "space": space, "dim": dim, "horizon": 40}
+    info = last_info(gym.make(INTERVAL, reward="worst_agent", **game), "contrarian")
+    figures = play(Run("halfspaces", "contrarian", space, dim, 40, 0))
+    assert figures["two_action_regret"] == pytest.approx(info["two_action_regret"], abs=1e-12)

@@ -157,12 +157,9 @@ GAMES = [
 
 
 @pytest.mark.parametrize("game", GAMES)
-def test_a_vector_is_single_games_and_the_compiled_step_is_the_long_one(game):
+def test_a_vector_is_single_games(game):
     game = {"horizon": 9} | game
     native, singles = (gym.make_vec(ADVERSARY, 3, mode, **game) for mode in (None, "sync"))
-    for env in singles.envs:
-        for engine in env.unwrapped.adversary_view.engines:
-            engine.forecaster.compiled_update = None
     assert same(native.reset(seed=0), singles.reset(seed=0))
     native.action_space.seed(0)
     for _ in range(game["horizon"] + 5):
@@ -278,7 +275,7 @@ def test_the_bound_gains_at_least_what_a_players_own_draw_can_add(crowd):
                 for v, move in zip(utility.slopes, moves, strict=True)
             ]
             added.append(chances @ gains)
-        assert max(added) <= env.engine.ledger.own_effects[n] < 5 * max(added)
+        assert max(added) <= env.engine._own_effects[n] < 5 * max(added)
 
 
 def test_the_bound_covers_five_players_whose_own_draws_cause_their_regret():

@@ -249,7 +249,7 @@ def test_the_strongest_policy_plays_another_horizon_and_forecaster():
 def test_a_large_vector_equals_its_environments_however_unevenly_opponents_are_picked(game):
     count, arguments = 80, SHARED | GAMES[game] | {"horizon": 3}
     native = gym.make_vec(INTERVAL, count, **arguments)
-    placement, rng = native.adversary_view.placement, np.random.default_rng(0)
+    placement, rng = native.adversary_view.games, np.random.default_rng(0)
     assert placement.size < count
     single = gym.make(INTERVAL, **arguments).unwrapped
     seeds, picks, moves = np.zeros(count, int), [None] * count, [[] for _ in range(count)]

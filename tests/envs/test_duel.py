@@ -15,7 +15,6 @@ import swapenv
 from adversaries.test_policies import save_random_policy
 from envs.test_pettingzoo import Recorder
 from support import steps, turns
-from swapenv.engine import engine
 from swapenv.envs import duel_v0
 from swapenv.training import train
 
@@ -57,15 +56,6 @@ def test_the_papers_forecaster_in_the_seat_loses_what_the_adversary_earns_from_i
         assert (-reward, terminated) == pytest.approx(wanted[1:3], abs=1e-9)
         assert info["expected_swap_regret"] == pytest.approx(wanted[4]["expected_swap_regret"])
     assert np.isinf(info["regret_bound"]).all()
-
-
-def test_the_seat_publishes_once_a_round(monkeypatch):
-    (env := seat(horizon=20, dim=2)).reset(seed=0)
-    published, publish = [], engine._publish
-    monkeypatch.setattr(engine, "_publish", lambda *each: published.append(publish(*each)))
-    for _ in range(5):
-        env.step([0.3, 0.1])
-    assert len(published) == 5
 
 
 def test_a_bad_forecaster_loses_a_whole_unit_a_round():

@@ -187,7 +187,7 @@ def test_assigning_max_cycles_changes_only_the_length(make, form, length):
     assert len(results) == env.max_cycles == length
     assert results[-1][0]["agent_0"][-1] == 1
     assert env.state() in space
-    if "crowd" not in env.metadata["name"]:  # whose forecasts lie on no grid
+    if env.unwrapped.engine.traits.is_on_grid and "crowd" not in env.metadata["name"]:
         ticks = env.unwrapped.transcript.points * make().unwrapped.forecaster_settings["resolution"]
         assert ticks == pytest.approx(ticks.round())
 

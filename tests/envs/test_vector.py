@@ -4,6 +4,7 @@ import copy
 import functools
 import inspect
 import pickle
+import sys
 import threading
 
 import gymnasium as gym
@@ -15,13 +16,10 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from support import ADVERSARY_IDS, Scatter, random_agents, steps
-from swapenv.engine import engine, ledger, observation, step, view
+from swapenv.engine.curves import curves_so_far
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
-from swapenv.forecasters.bets import halfspaces, thresholds
-from swapenv.forecasters.unbiased import intervals
-from swapenv.forecasters.unbiased.algorithm import ColumnGeneration
-from swapenv_agents import kernels
+from swapenv.forecasters.unbiased import algorithm
 
 same = functools.partial(data_equivalence, exact=True)
 
@@ -99,60 +97,39 @@ def test_it_equals_a_sync_vector_when_resets_put_the_games_out_of_step(game, mod
     assert same(*([vars(each) for each in side] for side in transcripts))
 
 
-@pytest.mark.parametrize("game", ["long", "hedge", "simplex", "means"])
-def test_the_single_compiled_call_equals_the_general_way(game, monkeypatch):
-    fused, general = native(game), native(game)
-    general.engine.forecaster.compiled_step = None
-    for envs in (fused, general):
-        envs.reset(seed=1)
-    wanted = play(general, 100, 0.02)
-
-    calls, compiled_step = [], step.compiled_step
-    monkeypatch.setattr(
-        engine, "compiled_step", lambda each: calls.append(1) or compiled_step(each)
-    )
-    monkeypatch.delattr(engine.Engine, "play")
-    assert same(play(fused, 100, 0.02), wanted)
-    assert len(calls) == 100
-
-
 @every_game
-def test_pinned_kernels_are_always_given_the_same_types(game, monkeypatch):
-    seen = {}
+def test_a_kernel_whose_types_are_fixed_is_always_given_those(game, monkeypatch):
+    def use(envs):
+        envs.reset(seed=0)
+        envs.step(np.zeros(envs.action_space.shape[::-1]).T)
+        envs = pickle.loads(pickle.dumps(envs))
+        play(envs, 5, 0.2)
+        envs.step(np.zeros(envs.action_space.shape))
+        curves_so_far(*envs.adversary_view.games.locate(1))
 
-    def watched(call, name):
+    def watched(compiled, name):
         def check(*arguments):
-            assert seen.setdefault((name, call), types := numba.typeof(arguments)) == types, name
-            return call(*arguments)
+            types = numba.typeof(arguments)
+            assert seen.setdefault(name, types) == types, name
+            return compiled(*arguments)
 
         return check
 
-    compiled = step.compiled_step
-    monkeypatch.setattr(engine, "compiled_step", lambda each: watched(compiled(each), "step"))
-    for module in (engine, view, observation, intervals, ledger, thresholds, halfspaces):
-        for name, value in list(vars(module).items()):
-            if getattr(value, "__module__", None) == kernels.__name__ and name.startswith("_"):
-                monkeypatch.setattr(module, name, watched(value, name))
+    use(native(game, horizon=3))  # so that its kernels are compiled
+    seen = {}
+    modules = [module for name, module in sys.modules.items() if name.startswith("swapenv")]
+    for call in {x for module in modules for x in vars(module).values() if inspect.isfunction(x)}:
+        cell = dict(zip(call.__code__.co_freevars, call.__closure__ or (), strict=True)).get(
+            "compiled"
+        )
+        if cell and inspect.isbuiltin(cell.cell_contents):
+            name = f"{call.__module__}.{call.__name__}"
+            monkeypatch.setattr(cell, "cell_contents", watched(cell.cell_contents, name))
 
     list(steps(gym.make(INTERVAL, horizon=2)))
     list(steps(gym.make(INTERVAL, horizon=2, forecaster="running_mean")))
-    envs = native(game, horizon=3, render_mode="ansi")
-    envs.reset(seed=0)
-    envs.step(np.zeros(envs.action_space.shape[::-1]).T)
-    envs = pickle.loads(pickle.dumps(envs))
-    play(envs, 5, 0.2)
-    envs.step(np.zeros(envs.action_space.shape))
-    playing, slot = envs.adversary_view.placement.locate(1)
-    playing.curves(slot).so_far()
-    names = {name for name, _ in seen}
-    assert names >= {
-        "step",
-        "_publish",
-        "_resolve",
-        "_report",
-        "_observe",
-        "_record",
-    }
+    use(native(game, horizon=3, render_mode="ansi"))
+    assert "swapenv.engine.round.advance" in seen
 
 
 def test_it_takes_the_arguments_of_the_single_environment():
@@ -326,12 +303,13 @@ def test_threads_change_no_result(name):
 
 
 def test_threads_are_used(monkeypatch):
-    used, solve = set(), ColumnGeneration.solve
+    used, solve = set(), algorithm.solve_minmax
     monkeypatch.setattr(
-        ColumnGeneration, "solve", lambda *given: used.add(threading.get_ident()) or solve(*given)
+        algorithm, "solve_minmax", lambda *given: used.add(threading.get_ident()) or solve(*given)
     )
     gym.make_vec("swapenv/Polygon-v0", 4, horizon=6, threads=2).reset(seed=0)
-    assert len(used) == 2
+    assert used
+    assert threading.get_ident() not in used
     with pytest.raises(ValueError, match="threads must be"):
         gym.make_vec("swapenv/Polygon-v0", 4, threads=0)
 

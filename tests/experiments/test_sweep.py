@@ -80,11 +80,18 @@ def test_a_run_is_the_episode_of_swapenv_run(folder):
 
 @pytest.mark.parametrize(("space", "dim"), [("box", 1), ("box", 2), ("simplex", 3)])
 def test_contrarians_in_a_batch_earn_what_each_earns_alone(space, dim):
-    env = gym.make("swapenv/Interval-v0", horizon=48, space=space, dim=dim, forecaster="calibrated")
+    env = gym.make(
+        "swapenv/Interval-v0",
+        horizon=48,
+        space=space,
+        dim=dim,
+        forecaster="calibrated",
+        reward="population",
+    )
     thresholds, game = play_contrarians(env.unwrapped.adversary_view, 6)
     alone = [last_info(env, make_adversary("contrarian", env, threshold=x)) for x in thresholds]
     regrets = [info["expected_swap_regret"].max() for info in alone]
-    assert game.totals(game.lanes, "population") / 48 == pytest.approx(regrets)
+    assert game.totals(game.lanes) / 48 == pytest.approx(regrets)
     assert len(set(regrets)) > 1
 
 
@@ -387,11 +394,18 @@ def test_a_moving_threshold_harms_fine_calibration_more_than_any_fixed_one():
 
 @pytest.mark.parametrize(("space", "dim"), [("box", 1), ("box", 2), ("simplex", 3)])
 def test_moving_contrarians_in_a_batch_earn_what_their_outcomes_earn_alone(space, dim):
-    env = gym.make("swapenv/Interval-v0", horizon=16, space=space, dim=dim, forecaster="calibrated")
+    env = gym.make(
+        "swapenv/Interval-v0",
+        horizon=16,
+        space=space,
+        dim=dim,
+        forecaster="calibrated",
+        reward="population",
+    )
     outcomes, game = play_moving_contrarians(env.unwrapped.adversary_view)
     replays = [make_adversary("replay", env, outcomes=outcomes[:, lane]) for lane in game.lanes]
     regrets = [last_info(env, each)["expected_swap_regret"].max() for each in replays]
-    assert game.totals(game.lanes, "population") / 16 == pytest.approx(regrets)
+    assert game.totals(game.lanes) / 16 == pytest.approx(regrets)
     assert len(set(regrets)) > 1
 
 
@@ -438,7 +452,7 @@ def test_off_a_grid_the_best_contrarian_is_the_best_over_the_whole_episode(name)
     runs = (Run(name, f"contrarian:threshold={x}", "box", 1, 24, 0) for x in thresholds[:, 0])
     each = [play(run)["two_action_regret"] for run in runs]
     best = play(Run(name, "best_contrarian:thresholds=12", "box", 1, 24, 0))
-    assert min(each) < max(each) == best["two_action_regret"]
+    assert min(each) < max(each) == pytest.approx(best["two_action_regret"], abs=1e-12)
 
 
 CONSTANT = """

@@ -12,10 +12,11 @@ import typer.main
 from gymnasium.utils.env_checker import data_equivalence
 
 from support import horizon_for, last_info, play_out, steps
-from swapenv import make_adversary, make_forecaster
+from swapenv import load_forecaster, make_adversary, make_forecaster
 from swapenv.cli import app
 from swapenv.experiments.runs import Run, play
-from swapenv.forecasters.registry import FORECASTERS
+from swapenv.forecasters.registry import FORECASTERS, space_for
+from swapenv_agents.population import default_agents
 
 same = functools.partial(data_equivalence, exact=True)
 INTERVAL, HORIZON = "swapenv/Interval-v0", 12
@@ -53,10 +54,8 @@ def test_a_reset_forgets_and_a_copy_goes_on_alike(game):
     assert all(same([each.step(action) for _ in range(4)], wanted) for each in copies)
 
 
-def test_its_lanes_are_independent_and_any_compiled_step_is_its_own_step(game):
+def test_its_environments_are_independent(game):
     native, singles = (gym.make_vec(INTERVAL, 3, mode, **game) for mode in (None, "sync"))
-    for env in singles.envs:
-        env.unwrapped.engine.forecaster.compiled_step = None
     assert same(native.reset(seed=0), singles.reset(seed=0))
     for actions in np.random.default_rng(0).uniform(
         -1, 1, (game["horizon"] + 3, *native.action_space.shape)
@@ -64,13 +63,22 @@ def test_its_lanes_are_independent_and_any_compiled_step_is_its_own_step(game):
         assert same(native.step(actions), singles.step(actions))
 
 
-def test_its_lanes_can_be_copied_for_a_search(game):
+def test_it_can_be_copied_for_a_search(game):
     env = gym.make(INTERVAL, **game | {"horizon": horizon_for(game["forecaster"], 3)})
     env.unwrapped.adversary_view.length = 3
     beam, best = (make_adversary(*each) for each in (("beam", env), ("exhaustive", env)))
     found, most = (sum(step[1] for step in steps(env, each)) for each in (beam, best))
     assert found == pytest.approx(most)
     assert most >= sum(step[1] for step in steps(env, "contrarian")) - 1e-9
+
+
+def test_it_is_saved_and_goes_on_alike(name, tmp_path):
+    space = space_for(name, "box", None)
+    options = {"agents": default_agents(space)} if FORECASTERS[name].needs_agents else {}
+    forecaster = make_forecaster(name, horizon_for(name, HORIZON), **options)
+    forecaster.update(np.ones(space.dim))
+    forecaster.save(tmp_path / "state.npz")
+    assert same(load_forecaster(tmp_path / "state.npz").forecast(), forecaster.forecast())
 
 
 def test_it_takes_the_spaces_that_it_declares(name):

@@ -8,7 +8,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 from support import Fixed, Scatter, last_info, steps
-from swapenv import make_forecaster
+from swapenv import exploit, game_value, make_forecaster
 
 GOOD = ([[0.5]], [1.0])
 
@@ -63,12 +63,48 @@ def test_a_bad_outcome_leaves_the_forecaster_as_it_was(outcome, message):
     assert data_equivalence(ours.forecast(), clean.forecast(), exact=True)
 
 
-def test_a_users_points_are_rounded_and_merged_before_anyone_sees_them():
-    env = fixed_env([([[0.21], [0.19], [0.88], [0.5]], [0.25, 0.25, 0.5, 0])], horizon=100)
+@pytest.mark.parametrize(
+    ("resolution", "points", "probs"),
+    [(None, [0.21, 0.19, 0.88], [0.25, 0.25, 0.5]), (10, [0.2, 0.9], [0.5, 0.5])],
+)
+def test_a_users_points_are_rounded_only_to_a_grid_that_was_asked_for(resolution, points, probs):
+    answers = [([[0.21], [0.19], [0.88], [0.5], [0.88]], [0.25, 0.25, 0.25, 0, 0.25])]
+    options = {"answers": answers, "resolution": resolution}
+    env = gym.make("swapenv/Interval-v0", forecaster=Fixed, forecaster_options=options, horizon=100)
     assert np.isinf(last_info(env)["regret_bound"]).all()
     seen = env.unwrapped.transcript
-    assert (seen.points[:, :, 0] == [0.2, 0.9]).all()
-    assert (seen.probabilities == 0.5).all()
+    assert (seen.points[:, :, 0] == points).all()
+    assert (seen.probabilities == probs).all()
+    alone = make_forecaster(Fixed, 100, **options)
+    assert alone.forecast()[0].ravel().tolist() == points
+    assert alone.resolution == (resolution or 0)
+
+
+@pytest.mark.parametrize("reward", ["worst_agent", "any_agent", "calibration"])
+def test_a_forecast_that_is_exactly_right_costs_nothing(reward):
+    env = fixed_env([([[0.53]], [1.0])], reveal="mean", reward=reward)
+    env.reset(seed=0)
+    results = [env.step(np.array([2 * 0.53 - 1])) for _ in range(256)]
+    assert sum(result[1] for result in results) == pytest.approx(0, abs=1e-9)
+    count = results[-1][0][env.unwrapped.observation_slices["count"]]
+    assert count.tolist() == (np.arange(17) == 8).tolist()  # the grid only bins the observation
+
+
+def test_a_class_that_wraps_the_optimal_forecaster_gives_up_the_games_value():
+    class Wrapper:
+        def __init__(self):
+            self.inner = make_forecaster("optimal", 6, resolution=8)
+
+        def forecast(self):
+            return self.inner.forecast()
+
+        def update(self, outcome):
+            self.inner.update(outcome)
+
+    found = exploit(Wrapper, 6, progress=False)
+    assert (found.exact, found.value) == (True, None)  # no grid's value binds it
+    assert found.regret == pytest.approx(game_value(6, 8))
+    assert exploit(Wrapper, 6, resolution=3, progress=False).regret > 1.2 * found.regret
 
 
 def test_a_users_forecaster_is_new_each_episode_and_called_once_a_round():

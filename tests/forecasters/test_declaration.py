@@ -15,7 +15,6 @@ USE = """
 import json, runpy, sys, gymnasium as gym, pytest, swapenv
 from typer.testing import CliRunner
 from swapenv.cli import app
-from swapenv.engine.engine import Engine
 
 def command(line):
     return json.loads(CliRunner().invoke(app, [*line.split(), "--json"]).stdout)
@@ -29,7 +28,6 @@ if __name__ == "__main__":
     )
     found["manual"] = list(runpy.run_path(sys.argv[2])["forecasters"]())[-1]
 
-    del Engine.play  # so these take the compiled step, each its own
     for id in ("Echo", "Interval"):
         env, envs = gym.make(f"swapenv/{id}-v0"), gym.make_vec(f"swapenv/{id}-v0", 2)
         env.reset(seed=0), envs.reset(seed=0)

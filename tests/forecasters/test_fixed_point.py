@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 import reference
 from support import GUESS, Fixed, last_info, play_out, random_utility
 from swapenv import BestResponse, Logistic, Snapped, Utility, load_forecaster, make_forecaster
+from swapenv.engine.curves import curves_so_far
 from swapenv.forecasters.fixed_point.equation import project
 
 SPACES = [("box", 1), ("simplex", 2), ("box", 2), ("simplex", 3), ("box", 6), ("simplex", 7)]
@@ -100,13 +101,12 @@ def rounds(forecaster, proof, count=200):
 def test_the_inequality_holds_in_every_round_and_gives_the_bound(space, dim, rate, effort):
     forecaster, proof = game(space, dim, rate=rate)
     if effort is not None:
-        state = forecaster.batch.state
-        forecaster.batch.state = state._replace(solver=state.solver._replace(effort=effort))
+        forecaster.batch.effort = effort
     points = []
     for point in rounds(forecaster, proof, 120):
         points.append(point)
         assert proof.spent() <= proof.allowance + 1e-9
-        assert forecaster.batch.state.allowances[0] == pytest.approx(proof.allowance)
+        assert forecaster.batch.state.allowance[0, 0] == pytest.approx(proof.allowance)
         for agent in proof.agents if len(points) in (1, 2, 5, 30, 120) else []:
             play = agent.distribution(points), agent.utility(proof.outcomes)
             assert reference.swap_regret(*play) <= forecaster.regret_bound(agent)
@@ -170,7 +170,7 @@ def test_an_environments_bound_is_the_forecasters_own_at_every_round():
         alone.update(outcome)
         bounds.append([alone.regret_bound(agent) for agent in agents])
     assert info["regret_bound"].tolist() == bounds[-1]
-    assert env.unwrapped.engine.curves().so_far()[1][:, 3].tolist() == bounds
+    assert curves_so_far(env.unwrapped.engine)[1][:, 3].tolist() == bounds
 
 
 def test_a_good_model_keeps_its_accuracy_and_is_not_rounded():

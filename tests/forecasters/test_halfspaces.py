@@ -12,14 +12,13 @@ from reference_bets import Halfspaces
 from reference_families import vertices
 from support import ADVERSARIES, last_info, play_out, random_agents, random_utility, steps
 from swapenv import BestResponse, Utility, make_adversary, make_forecaster
-from swapenv.forecasters.bets.halfspaces import nearest_cell
 
 HALFSPACE = "swapenv/Halfspace-v0"
 SPACES = [("box", 2), ("box", 3), ("simplex", 3), ("simplex", 4)]
 
 
 def twin(forecaster):
-    bets, grid = forecaster.batch.state.bets, forecaster.batch.grid
+    bets, grid = forecaster.batch.bets, forecaster.batch.grid
     points, corners = grid.listed() / grid.resolution, vertices(grid.space.dim, grid.space.kind)
     settings = grid.resolution, bets.rate, bets.side_rate, bets.odds
     return Halfspaces(points, np.array(corners), bets.stakes, *settings)
@@ -43,7 +42,7 @@ def test_the_invariant_holds_on_every_round(space, dim, adversary):
         p, logs = on_grid(forecaster, *forecaster.forecast()), slow.log_weights()
         assert state.weights[0].ravel() == pytest.approx(np.exp(logs - logsumexp(logs)).ravel())
         value, size = slow.value(p)
-        assert value <= state.bets.slack * size + 1e-12
+        assert value <= forecaster.batch.bets.slack * size + 1e-12
         slow.update(p, y)
         forecaster.update(y)
         assert logsumexp(slow.log_weights()) - logsumexp(logs) <= value + rate**2 / 2
@@ -58,7 +57,7 @@ def test_the_invariant_fails_for_another_forecaster():
     for _ in range(48):
         points, chances = naive.forecast()
         value, size = slow.value(p := on_grid(ours, points, chances))
-        excess.append(value / size / ours.batch.state.bets.slack)
+        excess.append(value / size / ours.batch.bets.slack)
         slow.update(p, y := 1.0 * (points[0] < 0.45))
         naive.update(y)
     assert max(excess) > 2
@@ -79,7 +78,7 @@ def test_its_stakes_fill_the_unit_interval_and_rounding_moves_none_past_the_slac
         make_forecaster("halfspaces", 64, space=space, dim=dim).batch,
         np.random.default_rng(0),
     )
-    bets, grid = batch.state.bets, batch.grid
+    bets, grid = batch.bets, batch.grid
     values = np.array(vertices(dim, space)) @ bets.stakes[:, 1:].T + bets.stakes[:, 0]
     assert values.min(0) == pytest.approx(0)
     assert values.max(0) == pytest.approx(1)
@@ -88,8 +87,7 @@ def test_its_stakes_fill_the_unit_interval_and_rounding_moves_none_past_the_slac
 
     points = rng.dirichlet(np.ones(dim), 300) if space == "simplex" else rng.random((300, dim))
     points = np.vstack([points, vertices(dim, space)])
-    ticks = grid.listed()[[nearest_cell(bets, grid.resolution, each.copy()) for each in points]]
-    assert (ticks == grid.nearest(points)).all()
+    ticks = grid.nearest(points)
     moved = np.abs((ticks / grid.resolution - points) @ bets.stakes[:, 1:].T).max()
     assert bets.slack / 2 < moved <= bets.slack
 
@@ -127,7 +125,7 @@ def test_in_a_long_game_the_bound_says_something_and_a_bad_forecaster_passes_it(
     assert info["expected_swap_regret"][0] < info["regret_bound"][0] < 0.75
 
     bad = gym.make(HALFSPACE, reward="population", forecaster="running_mean", **game)
-    bad.unwrapped.engine.ledger.guarantee = env.unwrapped.engine.forecaster.guarantee
+    bad.unwrapped.engine.forecaster.guarantee = env.unwrapped.engine.forecaster.guarantee
     info = last_info(bad, make_adversary("contrarian", bad, threshold=0.49))
     assert info["expected_swap_regret"][0] > info["regret_bound"][0]
 

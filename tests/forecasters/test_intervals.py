@@ -47,7 +47,7 @@ def test_interval_sums_match_a_listing(source):
         np.testing.assert_allclose(held[window], listed[window], rtol=ROUNDING)
         g, (low, high) = rng.integers(points), np.sort(rng.integers(points, size=2))
         scores[g] += rng.normal(size=columns)
-        intervals.mark_changed(g, fresh)
+        fresh[:] = min(fresh[0], g), max(fresh[1], g + 1)
 
 
 @pytest.mark.parametrize("size", [1, 2000])

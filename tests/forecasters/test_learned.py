@@ -137,7 +137,7 @@ def test_no_command_writes_over_the_forecaster_that_it_reads(command, path, monk
 def test_an_exploit_replays_the_forecaster_that_it_attacked(path):
     found = swapenv.exploit(path)
     path.unlink()
-    assert found.replay().adversary_view.returns == pytest.approx([found.regret])
+    assert found.replay().adversary_view.games.returns() == pytest.approx([found.regret])
 
 
 def test_a_guard_gives_it_a_bound(path):

@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 
 from reference_families import minmax_value
-from support import random_agents
 from swapenv import make_forecaster
 from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters import lp
 from swapenv.forecasters.lp import Programme
-from swapenv.forecasters.unbiased.algorithm import ColumnGeneration
-from swapenv_agents.adversaries import contradict
+from swapenv.forecasters.minmax import solve_minmax
 
 
 def plain(rng, shape):
@@ -28,8 +26,11 @@ PRESSURES = {
 }
 
 
-def add(programme, point, pressure):
-    assert programme.add(point[None], 1, np.append(pressure, 1.0)[None]) == -1
+def programme_of(space, points, pressures):
+    programme = Programme.empty(space.dim, space.is_simplex, len(points))
+    for n, (point, pressure) in enumerate(zip(points, pressures, strict=True)):
+        lp.price(programme, n, float(pressure @ point), pressure, 1.0)
+    return programme
 
 
 def each(pressure_at):
@@ -53,20 +54,19 @@ def test_the_compiled_simplex_agrees_with_highs(kind, pressures_of):
         space, count = Space(kind, int(rng.integers(2, 8))), rng.integers(1, 25)
         points = random_points(rng, count, space, rng.choice([1, 2, 16]))
         pressures = PRESSURES[pressures_of](rng, points.shape)
-        cold, warm = Programme(space), Programme(space)
-        for point, pressure in zip(points, pressures, strict=True):
-            add(cold, point, pressure)
-            add(warm, point, pressure)
-            warm.solve()
+        slow, cold, warm = (programme_of(space, points, pressures) for _ in range(3))
+        values = [lp.solve_with_highs(slow, count, np.inf), lp.solve(cold, count, np.inf), np.inf]
+        for known in range(1, count + 1):
+            values[2] = lp.solve(warm, known, values[2])
+        solutions = [(each.shares, each.worst) for each in (slow, cold, warm)]
 
-        solutions = [cold.solve_with_highs(), cold.solve(), warm.solve()]
         best = minmax_value(points, pressures, solutions[0][0], kind)
+        assert values == pytest.approx([best] * 3, abs=1e-9)
         for shares, worst in solutions:
             assert shares.min() >= 0
             assert shares.sum() == pytest.approx(1, abs=1e-9)
             assert np.count_nonzero(shares) <= space.dim + 1
             assert minmax_value(points, pressures, shares, kind) == pytest.approx(best, abs=1e-9)
-            assert cold.value(shares) == pytest.approx(best, abs=1e-9)
             # The outcome's side of the proof: against this one, no candidate does better.
             space.check(worst, "The worst outcome")
             assert (pressures * (points - worst)).sum(1).min() == pytest.approx(best, abs=1e-9)
@@ -76,14 +76,13 @@ def test_the_compiled_simplex_agrees_with_highs(kind, pressures_of):
 def test_it_agrees_in_fifty_dimensions(kind):
     rng, space = np.random.default_rng(0), Space(kind, 50)
     for pressures_of in [*PRESSURES.values()] * 3:
-        points, programme = random_points(rng, 80, space, 32), Programme(space)
+        points = random_points(rng, 80, space, 32)
         pressures = pressures_of(rng, points.shape) / 50
-        for point, pressure in zip(points, pressures, strict=True):
-            add(programme, point, pressure)
-        values = [
-            (pressures * (points - worst)).sum(1).min()
-            for _, worst in (programme.solve(), programme.solve_with_highs())
-        ]
+        values = []
+        for solve in (lp.solve, lp.solve_with_highs):
+            programme = programme_of(space, points, pressures)
+            solve(programme, 80, np.inf)
+            values.append((pressures * (points - programme.worst)).sum(1).min())
         assert values[0] == pytest.approx(values[1], abs=1e-9)
 
 
@@ -101,7 +100,7 @@ def random_field(seed, dim, tight):
 
 def check_search(grid, pressure_at):
     start = grid.nearest(np.eye(grid.space.dim)[0])
-    ticks, p = ColumnGeneration(grid).solve(each(pressure_at), [start])
+    ticks, p = solve_minmax(grid, each(pressure_at), start[None])
     grid.space.check(ticks / grid.resolution, "The support")
     assert len(np.unique(ticks, axis=0)) == len(p) <= grid.space.dim + 1
     assert p.min() > 0
@@ -136,37 +135,32 @@ def test_a_guess_that_misses_by_a_hair_does_not_stand():
 
 @pytest.mark.parametrize("size", [0.0, 1.0])
 def test_without_pressure_the_first_guess_stands(size):
-    search, guess = ColumnGeneration(Grid(Space("box", 2), 4)), np.array([1, 3])
-    ticks, p = search.solve(each(lambda _: [0, 0, size]), [guess, guess[::-1]])
+    guesses = np.array([[1, 3], [3, 1]])
+    ticks, p = solve_minmax(Grid(Space("box", 2), 4), each(lambda _: [0, 0, size]), guesses)
     assert (ticks.tolist(), p.tolist()) == ([[1, 3]], [1])
 
 
-def wrong(self):
-    shares = np.zeros(self._count - self._fixed)
-    shares[0] = 1
-    return shares, np.eye(len(self._basis) - 1)[0]
+def stalled(programme, count, least):
+    return least
+
+
+def wrong(programme, count, least):
+    return lp.keep_if_better(programme, np.eye(count)[0], np.eye(len(programme.worst))[0], least)
 
 
 @pytest.mark.parametrize("kind", ["box", "simplex"])
-@pytest.mark.parametrize("solve", [lambda self: None, wrong], ids=["stalled", "wrong"])
+@pytest.mark.parametrize("solve", [stalled, wrong], ids=["stalled", "wrong"])
 def test_highs_takes_over_from_a_failing_simplex(kind, solve, monkeypatch):
-    monkeypatch.setattr(Programme, "solve", solve)
+    monkeypatch.setattr(lp, "solve", solve)
     for seed in range(8):
         check_search(Grid(Space(kind, 3), 20), random_field(seed, 3, tight=True))
     check_search(Grid(Space("box", 3), 3), inward)
 
 
-def test_the_simplex_reports_a_stall(monkeypatch):
-    monkeypatch.setattr(lp, "solve", lambda *_: False)
-    programme = Programme(Space("box", 2))
-    add(programme, np.zeros(2), np.ones(2))
-    assert programme.solve() is None
-
-
-@pytest.mark.parametrize("highs", [lambda self: None, wrong], ids=["stalled", "wrong"])
+@pytest.mark.parametrize("highs", [stalled, wrong], ids=["stalled", "wrong"])
 def test_if_both_solvers_fail_nothing_is_returned(highs, monkeypatch):
-    monkeypatch.setattr(Programme, "solve", wrong)
-    monkeypatch.setattr(Programme, "solve_with_highs", highs)
+    monkeypatch.setattr(lp, "solve", wrong)
+    monkeypatch.setattr(lp, "solve_with_highs", highs)
     with pytest.raises(RuntimeError, match="min-max condition"):
         check_search(Grid(Space("box", 3), 3), inward)
 
@@ -189,25 +183,3 @@ def test_weights_that_underflow_leave_a_distribution():
         sure.update([0, 0])
         assert sure.forecast()[1].sum() == pytest.approx(1)
     assert faint.forecast()[1].tolist() == [1]
-
-
-@pytest.mark.parametrize("stalls", [False, True])
-@pytest.mark.parametrize(("kind", "dim"), [("box", 1), ("box", 12), ("simplex", 2), ("simplex", 7)])
-def test_the_compiled_search_takes_the_same_steps_as_pythons(kind, dim, stalls):
-    agents = random_agents(rng := np.random.default_rng(dim), 2, dim, kind)
-    quick, slow = (
-        make_forecaster("known_agents", 99, dim=dim, space=kind, agents=agents) for _ in "ab"
-    )
-    slow.batch._compiled, compiled = None, quick.batch._compiled
-    found, solve = [], compiled.solve
-    compiled.solve = lambda *given: (
-        found.append(solve(*given)) or (None if stalls and len(found) % 3 else found[-1])
-    )
-    for t in range(200):
-        (points, chances), wanted = quick.forecast(), slow.forecast()
-        assert (points.tolist(), chances.tolist()) == (wanted[0].tolist(), wanted[1].tolist())
-        contrary = contradict(chances @ points - 0.47, kind == "simplex")
-        outcome = contrary if t % 2 else random_points(rng, 1, Space(kind, dim), 5)[0]
-        quick.update(outcome)
-        slow.update(outcome)
-    assert sum(result is None for result in found) < 10

@@ -77,7 +77,7 @@ def test_weights_match_brute_force_late_in_an_episode(
     env = gym.make("swapenv/Polygon-v0", space=space, horizon=horizon, forecaster_options=options)
     env.unwrapped.adversary_view.length = rounds
     info = last_info(env.unwrapped, adversary)
-    scores = env.unwrapped.engine.forecaster._lanes[0].weights.scores
+    scores = env.unwrapped.engine.forecaster.weights.state.scores[0]
     assert abs(scores).max() > 3  # far from where random scores of size 0.3 would be
     held = polygons(Grid(PLANES[space], q)).weigh(scores)
     assert used_logs[-1] == logs

@@ -195,9 +195,9 @@ def test_bounds_well_below_1_hold_and_the_naive_forecaster_breaks_them(family):
     assert min(value, rise) > 1e-3
     game, guarantee = (
         naive.env.unwrapped.engine,
-        case.env.unwrapped.engine.ledger.guarantee,
+        case.env.unwrapped.engine.forecaster.guarantee,
     )
-    game.ledger.guarantee = guarantee
+    game.forecaster.guarantee = guarantee
     as_if_promised = game.regret_bounds(game.lanes)[0]
     is_broken = (regrets > as_if_promised)[: len(bounds)]
     assert (is_broken & (bounds < 0.5)).any()
@@ -206,9 +206,9 @@ def test_bounds_well_below_1_hold_and_the_naive_forecaster_breaks_them(family):
 def log_total_weight(weights):
     """From the forecaster's own scores, for families too large for the reference to list."""
     if not hasattr(family := weights._family, "ticks"):
-        return np.log(weights.weights.sum()) + weights.log_unit
-    edge_scores, _ = family.edge_scores(weights.scores)
-    closed = family._walks.weigh(np.exp(edge_scores), np.exp(weights.scores), False)[1]
+        return np.log(weights.state.weights.sum()) + weights.state.log_unit[0]
+    edge_scores, _ = family.edge_scores(weights.state.scores[0])
+    closed = family._walks.weigh(np.exp(edge_scores), np.exp(weights.state.scores[0]), False)[1]
     return np.log(closed.sum())
 
 
@@ -224,7 +224,7 @@ def log_total_weight(weights):
 def test_a_preset_at_its_defaults_keeps_its_guarantees(preset, adversary, covered):
     env, totals = gym.make(f"swapenv/{preset}-v0"), []
     for step in steps(env, adversary):
-        totals.append(log_total_weight(env.unwrapped.engine.forecaster._lanes[0].weights))
+        totals.append(log_total_weight(env.unwrapped.engine.forecaster.weights))
         info = step[4]
     assert np.diff(totals).max() <= ROUNDING
     assert np.isfinite(info["regret_bound"]).tolist() == covered

@@ -11,8 +11,8 @@ from reference_bets import Thresholds
 from support import ADVERSARIES, GUESS, last_info, random_agents, steps, threshold_utility
 from swapenv import BestResponse, Logistic, Utility, make_adversary, make_forecaster
 from swapenv.forecasters.bets.factors import fill_factors
-from swapenv.forecasters.bets.thresholds import stationary
 from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
+from swapenv_agents.markov import fill_stationary
 from swapenv_agents.responses import Agent
 
 THRESHOLD = "swapenv/Threshold-v0"
@@ -99,7 +99,7 @@ def test_the_geometric_factors_are_the_exponentials(count, mean):
 
 def test_a_chain_that_all_but_falls_apart_is_solved_to_every_digit():
     moves = np.array([[1, 1e-30, 0], [3e-30, 0.5, 0.5], [0, 0.25, 0.75]])
-    stationary(moves, chances := np.zeros(3))
+    fill_stationary(moves, chances := np.zeros(3))
     assert chances == pytest.approx([1 / 2, 1 / 6, 1 / 3], rel=1e-14)
 
 
@@ -146,7 +146,7 @@ def test_no_agent_passes_its_bound_and_every_bound_is_finite(space):
 
 def test_a_bad_forecaster_passes_the_bound():
     env = gym.make(THRESHOLD, forecaster="running_mean", forecaster_options={"resolution": 32})
-    env.unwrapped.engine.ledger.guarantee = make_forecaster("thresholds", 256).batch.guarantee
+    env.unwrapped.engine.forecaster.guarantee = make_forecaster("thresholds", 256).batch.guarantee
     info = last_info(env, "contrarian")
     assert (info["expected_swap_regret"] > info["regret_bound"])[0]
 

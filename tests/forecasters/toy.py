@@ -1,26 +1,19 @@
-"""A forecaster with an option, a compiled step and a guarantee. test_declaration.py installs it."""
+"""A forecaster with an option and a guarantee, which test_declaration.py installs.
+
+It has no code for resetting, copying or saving.
+"""
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from swapenv.core.spaces import Grid
-from swapenv.forecasters.base import GridForecaster
+from swapenv.forecasters.base import GridForecaster, whole_grid
 from swapenv.forecasters.declaration import Declaration, Option
-from swapenv_agents.arrays import branch_rows
-from swapenv_agents.kernels import kernel
 
 
 class State(NamedTuple):
-    ticks: np.ndarray
-    chances: np.ndarray
-
-
-@kernel
-def echo(state, lanes, outcomes):
-    for lane in lanes:
-        state.ticks[lane, 0] = int(outcomes[lane, 0] > 0.5)
-    return state.ticks, state.chances
+    last: np.ndarray  # (envs,), the last outcome
 
 
 class AtMostOne:
@@ -31,28 +24,25 @@ class AtMostOne:
 
 
 class Echo(GridForecaster):
-    """It forecasts the last outcome, with the chance `trust`, and otherwise 0."""
+    """It forecasts 1 with the chance `trust` times the last outcome, and otherwise 0."""
 
-    is_batched, compiled_step = True, staticmethod(echo)
+    is_batched = True
 
-    def __init__(self, space, horizon, lanes, *, trust: Annotated[float, Option("Echo.", "X")] = 1):
-        super().__init__(Grid(space, 1), lanes, AtMostOne())
-        self.state = State(
-            np.zeros((lanes, 2), np.int64), np.tile([trust, 1.0 - trust], (lanes, 1))
-        )
-
-    def reset(self, lanes):
-        self.state.ticks[lanes] = 0
+    def __init__(
+        self, space, horizon, num_envs, *, trust: Annotated[float, Option("Echo.", "X")] = 1
+    ):
+        super().__init__(Grid(space, 1), num_envs, AtMostOne())
+        self.trust = trust
+        self.widest = 2
+        self.points = whole_grid(self.grid, num_envs)
+        self.state = State(np.zeros(num_envs))
 
     def forecast(self, lanes):
-        ticks, chances = self.state
-        return np.stack([ticks, 1 - ticks], -1)[..., : self.grid.space.dim], chances
+        ones = self.trust * self.state.last
+        return self.points, np.column_stack([1 - ones, ones])
 
     def update(self, lanes, outcomes):
-        echo(self.state, lanes, outcomes)
-
-    def branch(self, parents):
-        branch_rows(parents, self.state.ticks)
+        self.state.last[lanes] = outcomes[lanes, 0]
 
 
 ECHO = Declaration(Echo, "Nobody much", "line", preset="Echo", rate=0.0)

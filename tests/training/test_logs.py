@@ -151,7 +151,7 @@ def test_the_example_with_memory_differs_from_the_recipe_by_its_memory_alone(lev
     example, env = runpy.run_path(ROOT / "examples" / "ppo_memory.py"), gym.make(**LEVELS[level])
     run = Trainer(view := env.unwrapped.adversary_view, folder / "a.npz", None, 0, False)
     budget, q, unit = example["SETTINGS"][view.space.dim]
-    features = example["Features"](env.observation_space, view.observer.slices, view.space.dim, q)
+    features = example["Features"](env.observation_space, view.slices, view.space.dim, q)
     seen = torch.tensor(np.array([step[0] for step in steps(env)]))
     wanted = run._model.policy.features_extractor(seen)
     assert features(seen).numpy() == pytest.approx(wanted.numpy(), abs=1e-4)

@@ -17,15 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.core.archive import Arrays
 from swapenv.core.spaces import Grid, Space, ceil_root
-from swapenv.forecasters.base import GridForecaster, Stored, check_weights
+from swapenv.core.state import Limits, Stored
+from swapenv.forecasters.base import GridForecaster, check_weights, whole_grid
 from swapenv.forecasters.bets.factors import fill_factors, thresholds
 from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.guarantee import Visits
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import fast_call, fill, kernel, summing_kernel
+from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.kernels import allocating_kernel, fill, kernel
+from swapenv_agents.markov import fill_stationary
 from swapenv_agents.responses import Agent
 
 # No move is less likely, so that the stationary distribution is unique.
@@ -39,115 +40,81 @@ DEFAULT_CAP, MAX_RESOLUTION = 128, 1024
 
 
 class ChainState(NamedTuple):
-    """All that `advance` works on.
+    """All three are (envs, q + 1).
 
     Attributes:
-        switch: e, the factor in a set's weight for each pair of neighbours that it parts.
-        counts, totals: (lanes, q + 1), N_g and Y_g: the sums of p_t(g), and of p_t(g) y_t.
-        support, probabilities: (lanes, q + 1), p_t on every tick.
-        factors, odds: (q + 1, q), and
-        message: (q,), and
-        moves: (q + 1, q + 1), room to work in.
+        counts, totals: N_g and Y_g, the sums of p_t(g), and of p_t(g) y_t.
+        probs: p_t.
     """
 
-    rate: float
-    switch: float
     counts: Floats
     totals: Floats
-    support: Ints
-    probabilities: Floats
-    factors: Floats
-    odds: Floats
-    message: Floats
-    moves: Floats
+    probs: Floats
 
 
 @kernel
-def advance(state: ChainState, lanes: Ints, outcomes: Floats) -> tuple[Ints, Floats]:
-    """Add each lane's p_t and outcome to its sums, and replace p_t with the next round's."""
+def _add_round(state: ChainState, lanes: Ints, outcomes: Floats) -> None:
     for lane in lanes:
-        chances = state.probabilities[lane]
-        for g in range(len(chances)):
-            state.counts[lane, g] += chances[g]
-            state.totals[lane, g] += chances[g] * outcomes[lane, 0]
-    solve(state, lanes)
-    return state.support, state.probabilities
+        for g in range(state.probs.shape[1]):
+            state.counts[lane, g] += state.probs[lane, g]
+            state.totals[lane, g] += state.probs[lane, g] * outcomes[lane, 0]
 
 
-@kernel
-def solve(state: ChainState, lanes: Ints) -> None:
-    """Work out each lane's p_t from its sums."""
+@allocating_kernel
+def _solve(state: ChainState, lanes: Ints, rate: float, switch: float) -> None:
+    """Work out each p_t from the sums.
+
+    Args:
+        switch: e, the factor in a set's weight for each pair of neighbours that it parts.
+    """
+    size = state.probs.shape[1]
+    factors = np.empty((size, size - 1))
+    odds = np.empty((size, size - 1))
+    moves = np.empty((size, size))
     for lane in lanes:
-        for g in range(len(state.factors)):
-            fill_factors(state.counts[lane, g], state.totals[lane, g], state.rate, state.factors[g])
-        hedge_odds(state.factors, state.switch, state.message, state.odds)
-        _fill_moves(state.odds, state.message, state.moves)
-        stationary(state.moves, state.probabilities[lane])
+        for g in range(size):
+            fill_factors(state.counts[lane, g], state.totals[lane, g], rate, factors[g])
+        hedge_odds(factors, switch, odds)
+        _fill_moves(odds, moves)
+        fill_stationary(moves, state.probs[lane])
 
 
-@kernel
-def hedge_odds(factors: Floats, switch: float, message: Floats, odds: Floats) -> None:
+@allocating_kernel
+def hedge_odds(factors: Floats, switch: float, odds: Floats) -> None:
     """odds[g, c] = H_c(g) / (1 - H_c(g)), by a pass each way along the Ising chain.
 
     A message is the odds that one side alone gives to g. It stays within [switch, 1 / switch].
     """
-    points, count = factors.shape
+    size, count = factors.shape
+    message = np.empty(count)
     fill(message, 1.0)
-    for g in range(points):
-        own, out = factors[g], odds[g]
+    for g in range(size):
         for c in range(count):
-            out[c] = joint = message[c] * own[c]
+            joint = message[c] * factors[g, c]
+            odds[g, c] = joint
             message[c] = (joint + switch) / (1.0 + switch * joint)
     fill(message, 1.0)
-    for g in range(points - 1, -1, -1):
-        own, out = factors[g], odds[g]
+    for g in range(size - 1, -1, -1):
         for c in range(count):
-            out[c] *= message[c]
-            joint = message[c] * own[c]
+            odds[g, c] *= message[c]
+            joint = message[c] * factors[g, c]
             message[c] = (joint + switch) / (1.0 + switch * joint)
 
 
-@kernel
-def _fill_moves(odds: Floats, declines: Floats, moves: Floats) -> None:
+@allocating_kernel
+def _fill_moves(odds: Floats, moves: Floats) -> None:
     """moves[g, j] = H(g) at the threshold below j, less H(g) at the one above."""
-    points, count = odds.shape
-    for g in range(points):
-        own, out = odds[g], moves[g]
+    size, count = odds.shape
+    declines = np.empty(count)
+    for g in range(size):
         for c in range(count):
-            declines[c] = 1.0 / (1.0 + own[c])
-        out[0] = max(declines[0], _LEAST_MOVE)
-        out[count] = max(own[count - 1] * declines[count - 1], _LEAST_MOVE)
+            declines[c] = 1.0 / (1.0 + odds[g, c])
+        moves[g, 0] = max(declines[0], _LEAST_MOVE)
+        moves[g, count] = max(odds[g, count - 1] * declines[count - 1], _LEAST_MOVE)
         for c in range(count - 1):
             # In odds, the difference stays accurate where both chances are near 1.
-            out[c + 1] = max((own[c] - own[c + 1]) * declines[c] * declines[c + 1], _LEAST_MOVE)
-
-
-@summing_kernel
-def stationary(moves: Floats, chances: Floats) -> None:
-    """The elimination of Grassmann, Taksar and Heyman, which uses up `moves`.
-
-    It never subtracts, and so is accurate even where the chain all but falls apart.
-    """
-    size = len(chances)
-    for last in range(size - 1, 0, -1):
-        leaving, total = moves[last], 0.0
-        for j in range(last):
-            total += leaving[j]
-        scale = 1.0 / total
-        for g in range(last):
-            row = moves[g]
-            row[last] = via = row[last] * scale
-            for j in range(last):
-                row[j] += via * leaving[j]
-    chances[0] = total = 1.0
-    for j in range(1, size):
-        inflow = 0.0
-        for g in range(j):
-            inflow += chances[g] * moves[g, j]
-        chances[j] = inflow
-        total += inflow
-    for g in range(size):
-        chances[g] /= total
+            move = (odds[g, c] - odds[g, c + 1]) * declines[c] * declines[c + 1]
+            moves[g, c + 1] = max(move, _LEAST_MOVE)
 
 
 class Holdings(NamedTuple):
@@ -242,63 +209,47 @@ def _lead_of_unplayed(ends: Floats, played: Ints) -> float:
     return float((values.max(1) - values[:, played].max(1)).max())
 
 
-_advance, _solve = fast_call(advance), fast_call(solve)
-
-
 class ThresholdForecaster(GridForecaster):
     """On the simplex of two outcomes it follows the first."""
 
     is_batched = True
-    compiled_step = staticmethod(advance)
+    state: ChainState
 
     def __init__(
-        self, space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
+        self, space: Space, horizon: int, num_envs: int, *, resolution: Resolution = None
     ) -> None:
         wanted = ceil_root(4 * horizon, 2)
         asked = min(wanted, DEFAULT_CAP) if resolution is None else resolution
         q = checks.whole_number(asked, "The thresholds' resolution", 1, MAX_RESOLUTION)
-        rate, switch = 12 / math.sqrt(horizon), min(4 / q, 0.5)
-        super().__init__(Grid(space, q), lanes, EveryBetLearns(rate, switch))
-        self.settings["bet_count"], self.widest = q, q + 1
+        self.rate = 12 / math.sqrt(horizon)
+        self.switch = min(4 / q, 0.5)
+        super().__init__(Grid(space, q), num_envs, EveryBetLearns(self.rate, self.switch))
+        self.settings["bet_count"] = q
+        self.widest = q + 1
         self.round_cost = 2 + q**2 / 200 + q**3 / 25_000
         if q == DEFAULT_CAP < wanted:
             self.notes.append(f"The resolution is {q}. Without its cap, it would be {wanted}.")
-        check_weights(lanes, 4 * (q + 1))
-        self.state = ChainState(
-            rate,
-            switch,
-            counts=np.zeros((lanes, q + 1)),
-            totals=np.zeros((lanes, q + 1)),
-            support=np.tile(np.arange(q + 1), (lanes, 1)),
-            probabilities=np.zeros((lanes, q + 1)),
-            factors=np.zeros((q + 1, q)),
-            odds=np.zeros((q + 1, q)),
-            message=np.zeros(q),
-            moves=np.zeros((q + 1, q + 1)),
-        )
-        self._ticks = self.grid.listed()
+        check_weights(num_envs, 4 * (q + 1))
+        self._points = whole_grid(self.grid, num_envs)
+        shape = (num_envs, q + 1)
+        self.state = ChainState(np.zeros(shape), np.zeros(shape), np.zeros(shape))
 
-    def reset(self, lanes: Ints) -> None:
-        self.state.counts[lanes] = self.state.totals[lanes] = 0.0
-        _solve(self.state, lanes)
+    def start(self, lanes: Ints) -> None:
+        _solve(self.state, lanes, self.rate, self.switch)
 
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        ticks = np.broadcast_to(self._ticks, (self.lanes, *self._ticks.shape))
-        return ticks, self.state.probabilities
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        return self._points, self.state.probs
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        _advance(self.state, lanes, outcomes)
+        _add_round(self.state, lanes, outcomes)
+        _solve(self.state, lanes, self.rate, self.switch)
 
-    def branch(self, parents: Ints) -> None:
-        branch_rows(parents, self.state.counts, self.state.totals, self.state.probabilities)
+    def limits(self, rounds: int) -> Limits:
+        return {"counts": (0, rounds), "totals": (0, rounds)}
 
-    def stored(self) -> Arrays:
-        return {"counts": self.state.counts[0], "totals": self.state.totals[0]}
-
-    def restore(self, stored: Stored) -> None:
-        stored.fill("counts", self.state.counts[0], 0, stored.rounds)
-        stored.fill("totals", self.state.totals[0], 0, self.state.counts[0])
-        _solve(self.state, np.arange(1))
+    def resume(self, stored: Stored) -> None:
+        stored.take("totals", (self.widest,), 0, self.state.counts[0])
+        _solve(self.state, np.arange(1), self.rate, self.switch)
 
 
 THRESHOLDS = Declaration(

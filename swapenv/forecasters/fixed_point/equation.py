@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import assign, dot, fill, inner_kernel, kernel
+from swapenv_agents.kernels import assign, dot, fill, kernel
 from swapenv_agents.responses import respond
 
 
@@ -68,22 +68,22 @@ def project(point: Floats, is_simplex: bool) -> None:
         point[i] = min(max(point[i] - shift, 0.0), 1.0)
 
 
-@inner_kernel
+@kernel
 def respond_at(types: Types, point: Floats, sharpest: float, play: Floats) -> None:
     """Fill `play` with the types' responses, with no eta above `sharpest`."""
     for a in range(len(play)):
         play[a] = types.intercepts[a] + dot(types.slopes[a], point)
     for n in range(len(types.etas)):
-        respond(play[types.starts[n] : types.starts[n + 1]], min(types.etas[n], sharpest))
+        respond(play, types.starts[n], types.starts[n + 1], min(types.etas[n], sharpest))
 
 
-@inner_kernel
+@kernel
 def _add_pull(total: Floats, amount: float, pull: Floats, bias: Floats) -> None:
     for i in range(len(total)):
         total[i] += amount * pull[i] * bias[i]
 
 
-@inner_kernel
+@kernel
 def residual_at(equation: Equation, point: Floats, sharpest: float) -> float:
     """The squared distance from `point` to Proj(h + rate F(point))."""
     types, is_simplex, biases, hint, play, target, nearest = equation
@@ -100,7 +100,7 @@ def residual_at(equation: Equation, point: Floats, sharpest: float) -> float:
     return total
 
 
-@inner_kernel
+@kernel
 def gap_at(equation: Equation, point: Floats) -> float:
     """max_y <h + rate F - p, y - p>, weighted by D, after `residual_at` the same point p."""
     gap, largest = 0.0, -math.inf
@@ -111,7 +111,7 @@ def gap_at(equation: Equation, point: Floats) -> float:
     return max(gap + largest if equation.is_simplex else gap, 0.0)
 
 
-@inner_kernel
+@kernel
 def slope_along(equation: Equation, sharpest: float, direction: Floats, change: Floats) -> None:
     """How p - Proj(h + rate F(p)) changes along `direction`, after `residual_at` p."""
     types, is_simplex, biases, _, play, _, nearest = equation

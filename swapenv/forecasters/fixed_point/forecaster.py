@@ -2,144 +2,146 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swapenv.core.archive import Arrays
+from swapenv.core.archive import HUGE, Arrays
 from swapenv.core.spaces import Space
-from swapenv.forecasters.base import PointForecaster, Stored, check_weights
+from swapenv.core.state import Limits, Stored
+from swapenv.forecasters.base import BatchForecaster, check_weights
 from swapenv.forecasters.declaration import Declaration, Rate, checked_rate
 from swapenv.forecasters.fixed_point.equation import Equation, Types, respond_at
-from swapenv.forecasters.fixed_point.solver import Solver, solve
-from swapenv.forecasters.guarantee import Visits
-from swapenv.forecasters.models import Model, build_model, refuse_to_store
+from swapenv.forecasters.fixed_point.solver import NEWTON_STEPS, solve
+from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE, VisitLog
+from swapenv.forecasters.models import Model, build_model
 from swapenv.forecasters.standalone import check_responses
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import fast_call, kernel
+from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.kernels import allocating_kernel
 from swapenv_agents.population import AgentsArgument, make_agents
 from swapenv_agents.responses import Agent, Logistic, behaviour
 
+# A picture needs the bound at earlier rounds, so the allowance is noted this often in a horizon.
+_CHECKPOINTS = 256
+
 
 class FixedPointState(NamedTuple):
-    """The fields from `biases` on make up a lane's `Equation`, and its `Solver`.
+    """This round's forecast, and the sums behind it.
 
     Attributes:
-        points, hints: (lanes, d), this round's.
-        allowances: E, the sum of |y - h|^2 + 2 gap over the rounds that have ended.
-        gaps: this round's.
-        sums: (lanes, d), of the outcomes.
+        point, hint: (envs, d).
+        is_solved: (envs,), whether the point is this round's, and not still the last round's.
+        gap: (envs, 1), how far it is from solving its equation.
+        allowance: (envs, 1), E: the sum of |y - h|^2 + 2 gap over the rounds that have ended.
+        past_allowances: (envs, checkpoints), E at the end of each stretch of rounds.
+        rounds, sums: (envs,) and (envs, d), of the outcomes.
+        biases: (envs, actions, d).
     """
 
-    points: Floats
-    hints: Floats
-    allowances: Floats
-    gaps: Floats
+    point: Floats
+    hint: Floats
+    is_solved: NDArray[np.bool_]
+    gap: Floats
+    allowance: Floats
+    past_allowances: Floats
     rounds: Ints
     sums: Floats
     biases: Floats
-    types: Types
-    is_simplex: bool
-    play: Floats
-    room: Floats
-    solver: Solver
 
 
-@kernel
-def _learn(state: FixedPointState, lanes: Ints, outcomes: Floats) -> None:
+@allocating_kernel
+def _learn(
+    types: Types, state: FixedPointState, lanes: Ints, outcomes: Floats, stride: int
+) -> None:
     """End the round, and take the mean outcome as the next hint."""
+    play = np.empty(len(types.intercepts))
     for lane in lanes:
-        point, hint, outcome = state.points[lane], state.hints[lane], outcomes[lane]
-        respond_at(state.types, point, math.inf, state.play)
-        for a in range(len(state.play)):
-            chance, bias = state.play[a], state.biases[lane, a]
+        point = state.point[lane]
+        respond_at(types, point, math.inf, play)
+        for a in range(len(play)):
             for i in range(len(point)):
-                bias[i] += chance * (outcome[i] - point[i])
+                state.biases[lane, a, i] += play[a] * (outcomes[lane, i] - point[i])
+        checkpoint = state.rounds[lane] // stride
         state.rounds[lane] += 1
-        state.allowances[lane] += 2 * state.gaps[lane]
+        state.allowance[lane, 0] += 2 * state.gap[lane, 0]
         for i in range(len(point)):
-            state.allowances[lane] += state.types.weights[i] * (outcome[i] - hint[i]) ** 2
-            state.sums[lane, i] += outcome[i]
-            hint[i] = state.sums[lane, i] / state.rounds[lane]
+            miss = outcomes[lane, i] - state.hint[lane, i]
+            state.allowance[lane, 0] += types.weights[i] * miss**2
+            state.sums[lane, i] += outcomes[lane, i]
+            state.hint[lane, i] = state.sums[lane, i] / state.rounds[lane]
+        if checkpoint < state.past_allowances.shape[1]:
+            state.past_allowances[lane, checkpoint] = state.allowance[lane, 0]
+        state.is_solved[lane] = False
 
 
-@kernel
-def _choose(state: FixedPointState, lanes: Ints) -> None:
-    """Solve for the next forecast, starting from the last."""
+@allocating_kernel
+def _choose(
+    types: Types, state: FixedPointState, lanes: Ints, is_simplex: bool, effort: int
+) -> None:
+    """Solve for this round's forecast, starting from the last, unless that is done."""
+    play = np.empty(len(types.intercepts))
+    target = np.empty(len(types.weights))
+    nearest = np.empty(len(types.weights))
     for lane in lanes:
-        equation = Equation(
-            state.types,
-            state.is_simplex,
-            state.biases[lane],
-            state.hints[lane],
-            state.play,
-            state.room[0],
-            state.room[1],
-        )
-        state.gaps[lane] = solve(equation, state.solver, state.points[lane])
+        if not state.is_solved[lane]:
+            biases = state.biases[lane]
+            equation = Equation(types, is_simplex, biases, state.hint[lane], play, target, nearest)
+            state.gap[lane, 0] = solve(equation, effort, state.point[lane])
+            state.is_solved[lane] = True
 
 
-@kernel
-def _update(state: FixedPointState, lanes: Ints, outcomes: Floats) -> None:
-    _learn(state, lanes, outcomes)
-    _choose(state, lanes)
-
-
-_call_learn, _call_choose = fast_call(_learn), fast_call(_choose)
-
-
-class FixedPoint(PointForecaster):
+class FixedPoint(BatchForecaster):
     """It serves an agent who is not logistic as if it were, which promises that agent nothing."""
 
+    is_batched = True
+    parts = ("_model",)
     state: FixedPointState
 
     def __init__(
         self,
         space: Space,
         horizon: int,
-        lanes: int,
+        num_envs: int,
         *,
         agents: AgentsArgument = None,
         shares: Sequence[float] | None = None,
         rate: Rate = 0.5,
         model: Model = None,
     ) -> None:
-        super().__init__(space, lanes)
+        super().__init__(space, num_envs)
         if agents is None:
             raise ValueError(
                 "The fixed_point forecaster must be told whom it serves. Pass agents, such as "
                 "[swapenv.Logistic(utility)]."
             )
-        given, rate = make_agents(agents, space), checked_rate(rate)
+        given = make_agents(agents, space)
+        self.rate = checked_rate(rate)
         served, merged = _merged(given, checks.shares(shares, len(given), "agent"))
-        types = _types(served, merged, space, rate)
-        actions, dim = types.slopes.shape
-        check_weights(lanes, (actions + 3) * dim)
+        self.types = _types(served, merged, space, self.rate)
+        self.effort = NEWTON_STEPS
+        self._shares = dict(zip(map(behaviour, served), merged, strict=True))
+        self._stride = max(horizon // _CHECKPOINTS, 1)
+        self._certain = np.ones((num_envs, 1))
+        actions, dim = self.types.slopes.shape
+        checkpoints = horizon // self._stride
+        check_weights(num_envs, (actions + 3) * dim + checkpoints)
         self.state = FixedPointState(
-            points=np.zeros((lanes, dim)),
-            hints=np.zeros((lanes, dim)),
-            allowances=np.zeros(lanes),
-            gaps=np.zeros(lanes),
-            rounds=np.zeros(lanes, np.int64),
-            sums=np.zeros((lanes, dim)),
-            biases=np.zeros((lanes, actions, dim)),
-            types=types,
-            is_simplex=space.is_simplex,
-            play=np.zeros(actions),
-            room=np.zeros((2, dim)),
-            solver=Solver.empty(dim),
+            point=np.zeros((num_envs, dim)),
+            hint=np.zeros((num_envs, dim)),
+            is_solved=np.zeros(num_envs, bool),
+            gap=np.zeros((num_envs, 1)),
+            allowance=np.zeros((num_envs, 1)),
+            past_allowances=np.zeros((num_envs, checkpoints)),
+            rounds=np.zeros(num_envs, np.int64),
+            sums=np.zeros((num_envs, dim)),
+            biases=np.zeros((num_envs, actions, dim)),
         )
-        self.guarantee = BoundedBias(rate, dict(zip(map(behaviour, served), merged, strict=True)))
-        self.settings = {"rate": rate, "type_count": len(served)}
+        self.settings = {"rate": self.rate, "type_count": len(served)}
         self.round_cost = 1 + actions * dim / 8
-        self._is_due = np.zeros(lanes, bool)
-        self._model = None if model is None else build_model(model, space, horizon, lanes)
-        if self._model is None:
-            self.compiled_update = _update
-        else:
+        self._model = None if model is None else build_model(model, space, horizon, num_envs)
+        if self._model:
             self.may_be_random = self._model.may_be_random
             self.round_cost += self._model.round_cost
 
@@ -147,62 +149,88 @@ class FixedPoint(PointForecaster):
         count = self.settings["type_count"]
         return f"{super().summary()}, for {count:,} type{'s' * (count > 1)} of agent"
 
-    def reset(self, lanes: Ints) -> None:
-        for array in self._by_lane():
-            array[lanes] = 0
-        self.state.points[lanes] = self.state.hints[lanes] = self.space.centre
-        if self._model:
-            self._model.reset(lanes)
-            self._is_due[lanes] = True
+    def start(self, lanes: Ints) -> None:
+        self.state.point[lanes] = self.space.centre
+        self.state.hint[lanes] = self.space.centre
+        self.state.is_solved[lanes] = self._model is None
 
     def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
         # A model is asked no sooner than it must be, since it may wait for the round's inputs.
-        if self._model and len(due := lanes[self._is_due[lanes]]):
-            points, chances = self._model.unrounded(due)
-            self.state.hints[due] = (chances[due, None] @ points[due])[:, 0].clip(0, 1)
-            _call_choose(self.state, due)
-            self._is_due[due] = False
-        return super().forecast(lanes)
+        if self._model:
+            points, probs = self._model.forecast(lanes)
+            self.state.hint[lanes] = (probs[lanes, None] @ points[lanes])[:, 0].clip(0, 1)
+            _choose(self.types, self.state, lanes, self.space.is_simplex, self.effort)
+        return self.state.point[:, None], self._certain
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
         if self._model:
             self.forecast(lanes)
             self._model.update(lanes, outcomes)
-            self._is_due[lanes] = True
-        _call_learn(self.state, lanes, outcomes)
+        _learn(self.types, self.state, lanes, outcomes, self._stride)
         if not self._model:
-            _call_choose(self.state, lanes)
+            _choose(self.types, self.state, lanes, self.space.is_simplex, self.effort)
 
-    def branch(self, parents: Ints) -> None:
-        if self._model:
-            self._model.branch(parents)
-        branch_rows(parents, self._is_due, *self._by_lane())
+    def regret_bounds(
+        self, agents: Sequence[Agent], lanes: Ints, logs: Sequence[VisitLog]
+    ) -> Floats:
+        """In total, T ln(k) / eta + L sqrt(k E / (rate m_i)).
+
+        That is because rate m_i sum_a |B_ia|^2 never passes the allowance E.
+        """
+        bounds = super().regret_bounds(agents, lanes, logs)
+        rounds = logs[0].rounds
+        allowances = self._allowances(lanes, rounds)
+        for n, agent in enumerate(agents):
+            if (
+                type(agent) is not Logistic
+                or not agent.eta
+                or not self._shares.get(behaviour(agent))
+            ):
+                continue
+            count = agent.utility.action_count
+            slopes = agent.utility.slopes
+            if self.space.is_simplex:  # where a bias sums to 0, so that a row's mean plays no part
+                slopes = slopes - slopes.mean(1, keepdims=True)
+            reach = max(np.linalg.norm(slopes - row, axis=1).max() for row in slopes)
+            share = self._shares[behaviour(agent)]
+            from_bias = reach * np.sqrt(count * allowances / (self.rate * share))
+            bounds[:, n] = math.log(count) / agent.eta + from_bias / rounds + ROUNDING_ALLOWANCE
+        return bounds
+
+    def limits(self, rounds: int) -> Limits:
+        return {
+            "point": (0, 1),
+            "sums": (0, rounds),
+            "biases": (-rounds, rounds),
+            "allowance": (0, HUGE),
+            "gap": (0, HUGE),
+        }
 
     def stored(self) -> Arrays:
-        if self._model:
-            refuse_to_store()
-        state = self.state
-        arrays = {"point": state.points[0], "sums": state.sums[0], "biases": state.biases[0]}
-        arrays |= {"allowance": state.allowances[:1], "gap": state.gaps[:1]}
-        return arrays | {"responses": self._served()}
+        return super().stored() | {"responses": self._served()}
 
     def restore(self, stored: Stored) -> None:
-        state, rounds = self.state, stored.rounds
         check_responses(stored, self._served())
-        state.points[0], state.rounds[0] = stored.point("point"), rounds
-        stored.fill("sums", state.sums[0], 0, rounds)
-        stored.fill("biases", state.biases[0], -rounds, rounds)
-        stored.fill("allowance", state.allowances[:1], 0)
-        stored.fill("gap", state.gaps[:1], 0)
-        if rounds:
-            state.hints[0] = state.sums[0] / rounds
+        super().restore(stored)
 
-    def _by_lane(self) -> tuple[NDArray[Any], ...]:
-        return self.state[:7]
+    def resume(self, stored: Stored) -> None:
+        stored.check_point("point", self.state.point[0])
+        self.state.rounds[0] = stored.rounds
+        if stored.rounds:
+            self.state.hint[0] = self.state.sums[0] / stored.rounds
+
+    def _allowances(self, lanes: Ints, rounds: int) -> Floats:
+        """E after so many `rounds`, or at the next time that it was noted. It never falls."""
+        latest: Floats = self.state.allowance[lanes, 0]
+        checkpoint = (rounds - 1) // self._stride
+        if checkpoint >= self.state.past_allowances.shape[1]:
+            return latest
+        is_past = self.state.rounds[lanes] > rounds
+        return np.where(is_past, self.state.past_allowances[lanes, checkpoint], latest)
 
     def _served(self) -> Floats:
         """A row that differs if the types do."""
-        return np.concatenate([array.ravel() for array in self.state.types], dtype=float)[None]
+        return np.concatenate([array.ravel() for array in self.types], dtype=float)[None]
 
 
 def _as_logistic(agent: Agent) -> Logistic:
@@ -234,31 +262,6 @@ def _types(served: Sequence[Logistic], shares: Floats, space: Space, rate: float
         rate * readers / np.where(weights > 0, weights, 1.0),
         weights,
     )
-
-
-@dataclass(frozen=True)
-class BoundedBias:
-    """rate m_i sum_a |B_ia|^2 never passes the allowance E.
-
-    Attributes:
-        shares: m_i, by the `behaviour` of each type.
-    """
-
-    rate: float
-    shares: dict[Hashable, float]
-
-    def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
-        """T ln(k) / eta + L sqrt(k E / (rate m_i))."""
-        if type(agent) is not Logistic or not agent.eta:
-            return None
-        if not (share := self.shares.get(behaviour(agent))):
-            return None
-        slopes, count = agent.utility.slopes, agent.utility.action_count
-        if visits.space.is_simplex:  # where a bias sums to 0, so that a row's mean plays no part
-            slopes = slopes - slopes.mean(1, keepdims=True)
-        reach = max(np.linalg.norm(slopes - row, axis=1).max() for row in slopes)
-        from_bias: Floats = reach * np.sqrt(count * visits.allowances / (self.rate * share))
-        return visits.rounds * math.log(count) / agent.eta + from_bias
 
 
 FIXED_POINT = Declaration(

@@ -5,7 +5,6 @@ publish, since the bound is charged with its gap.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,57 +16,35 @@ from swapenv.forecasters.fixed_point.equation import (
     slope_along,
 )
 from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import assign, dot, fill, inner_kernel
+from swapenv_agents.kernels import allocating_kernel, assign, dot, fill, kernel
 
 _SOLVED = 1e-20  # a squared residual
-_NEWTON_STEPS = 24
+NEWTON_STEPS = 24  # the most from one start
 _HALVINGS = 12  # of a step that does not lower the residual
 _MOST_DIRECTIONS = 64
 _LEFT_BY_A_STEP = 1e-6  # the share of the squared residual that a linear solve may leave
 _FIRST_ETA, _ETA_GROWTH, _MOST_STAGES = 0.5, 1.5, 32
 
 
-class Solver(NamedTuple):
-    """Room to work in, which all lanes share.
-
-    Attributes:
-        effort: the most Newton steps from one start. With 0, nothing is solved.
-        directions, images: (m, d), a Krylov space, and the orthonormal slopes along it.
-        remainder, step, trial, second: (d,).
-    """
-
-    effort: int
-    directions: Floats
-    images: Floats
-    remainder: Floats
-    step: Floats
-    trial: Floats
-    second: Floats
-
-    @classmethod
-    def empty(cls, dim: int) -> "Solver":
-        krylov = np.zeros((2, min(dim, _MOST_DIRECTIONS), dim))
-        return cls(_NEWTON_STEPS, *map(np.copy, krylov), *map(np.copy, np.zeros((4, dim))))
-
-
-@inner_kernel
-def solve(equation: Equation, solver: Solver, point: Floats) -> float:
-    """Move `point` to a fixed point, or as near as the effort allows. Return its gap."""
-    is_solved = _newton(equation, solver, point, math.inf)
+@allocating_kernel
+def solve(equation: Equation, effort: int, point: Floats) -> float:
+    """Move `point` to a fixed point, or as near as `effort` Newton steps get. Return its gap."""
+    is_solved = _newton(equation, effort, point, math.inf)
     gap = gap_at(equation, point)
-    if is_solved or solver.effort == 0:
+    if is_solved or effort == 0:
         return gap
+    second = np.empty(len(point))
     if len(point) - equation.is_simplex == 1:
-        _bisect(equation, solver.second)
+        _bisect(equation, second)
     else:
-        _sharpen(equation, solver, solver.second)
-    second_gap = gap_at(equation, solver.second)
+        _sharpen(equation, effort, second)
+    second_gap = gap_at(equation, second)
     if second_gap < gap:
-        assign(point, solver.second)
+        assign(point, second)
     return min(gap, second_gap)
 
 
-@inner_kernel
+@kernel
 def _bisect(equation: Equation, point: Floats) -> None:
     """On a line the projection lies above 0 and below 1, so it crosses the point between them."""
     low, high = 0.0, 1.0
@@ -78,8 +55,8 @@ def _bisect(equation: Equation, point: Floats) -> None:
         low, high = (point[0], high) if equation.nearest[0] > point[0] else (low, point[0])
 
 
-@inner_kernel
-def _sharpen(equation: Equation, solver: Solver, point: Floats) -> None:
+@kernel
+def _sharpen(equation: Equation, effort: int, point: Floats) -> None:
     """Follow the solution for agents who barely respond, as they respond ever more sharply."""
     largest = 0.0
     for eta in equation.types.etas:
@@ -88,40 +65,45 @@ def _sharpen(equation: Equation, solver: Solver, point: Floats) -> None:
     sharpest = _FIRST_ETA
     for _ in range(_MOST_STAGES):
         if sharpest < largest:
-            _newton(equation, solver, point, sharpest)
+            _newton(equation, effort, point, sharpest)
             sharpest *= _ETA_GROWTH
-    _newton(equation, solver, point, math.inf)
+    _newton(equation, effort, point, math.inf)
 
 
-@inner_kernel
-def _newton(equation: Equation, solver: Solver, point: Floats, sharpest: float) -> bool:
+@allocating_kernel
+def _newton(equation: Equation, effort: int, point: Floats, sharpest: float) -> bool:
     """Damped Newton from `point`. Its last `residual_at` is of the point where it ends."""
+    step = np.empty(len(point))
+    trial = np.empty(len(point))
     residual = residual_at(equation, point, sharpest)
-    for _ in range(solver.effort):
+    for _ in range(effort):
         if residual <= _SOLVED:
             break
-        _find_step(equation, solver, point, sharpest)
+        _find_step(equation, point, sharpest, step)
         length = 1.0
         for _ in range(_HALVINGS):
             for i in range(len(point)):
-                solver.trial[i] = point[i] + length * solver.step[i]
-            project(solver.trial, equation.is_simplex)
-            lower = residual_at(equation, solver.trial, sharpest)
+                trial[i] = point[i] + length * step[i]
+            project(trial, equation.is_simplex)
+            lower = residual_at(equation, trial, sharpest)
             if lower < (1.0 - length / 8) * residual:
                 break
             length /= 2
         else:
             residual_at(equation, point, sharpest)
             return False
-        assign(point, solver.trial)
+        assign(point, trial)
         residual = lower
     return residual <= _SOLVED
 
 
-@inner_kernel
-def _find_step(equation: Equation, solver: Solver, point: Floats, sharpest: float) -> None:
+@allocating_kernel
+def _find_step(equation: Equation, point: Floats, sharpest: float, step: Floats) -> None:
     """Newton's step, by conjugate residuals, which need no d by d matrix."""
-    _, directions, images, remainder, step, _, _ = solver
+    # A Krylov space, and the orthonormal slopes along it.
+    directions = np.empty((min(len(point), _MOST_DIRECTIONS), len(point)))
+    images = np.empty(directions.shape)
+    remainder = np.empty(len(point))
     fill(step, 0.0)
     for i in range(len(point)):
         remainder[i] = equation.nearest[i] - point[i]
@@ -150,7 +132,7 @@ def _find_step(equation: Equation, solver: Solver, point: Floats, sharpest: floa
             return
 
 
-@inner_kernel
+@kernel
 def _add(vector: Floats, amount: float, other: Floats) -> None:
     for i in range(len(vector)):
         vector[i] += amount * other[i]

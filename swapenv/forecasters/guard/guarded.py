@@ -1,108 +1,115 @@
 """Beyond the paper: the recalibrator on an environment's grid, around a user's model or none."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swapenv.core.archive import Arrays
 from swapenv.core.spaces import Grid, Space
-from swapenv.forecasters.base import GridForecaster, Stored, check_weights, stack_lanes
+from swapenv.core.state import Stored, objects
+from swapenv.forecasters.base import GridForecaster, check_weights, stack_forecasts
 from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.guarantee import Visits
 from swapenv.forecasters.guard.bettors import FIRST_BUDGET, RATE_COUNT
 from swapenv.forecasters.guard.partitions import GridPartition
-from swapenv.forecasters.guard.pool import Pool, Ticket, line_bound
+from swapenv.forecasters.guard.pool import Pool, line_bound
 from swapenv.forecasters.guard.space_guard import NamedSwaps
-from swapenv.forecasters.models import Model, build_model, refuse_to_store
+from swapenv.forecasters.models import Model, build_model
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.population import AgentsArgument, make_agents
 from swapenv_agents.responses import Agent
 
 
+class GuardedState(NamedTuple):
+    """Each environment's `Pool`, and its `Ticket` once this round's forecast has been asked for."""
+
+    pools: NDArray[Any]
+    tickets: NDArray[Any]
+
+
 class GuardedForecaster(GridForecaster):
     """On the simplex of two outcomes it follows the first."""
+
+    parts = ("_model",)
+    state: GuardedState
 
     def __init__(
         self,
         space: Space,
         horizon: int,
-        lanes: int,
+        num_envs: int,
         *,
         model: Model = None,
         agents: AgentsArgument = None,
         resolution: Resolution = None,
     ) -> None:
-        grid, self._model = Grid.for_horizon(space, horizon, resolution), None
+        grid = Grid.for_horizon(space, horizon, resolution)
+        self._model = None
         if model is not None:
-            self._model = build_model(model, space, horizon, lanes, resolution)
+            self._model = build_model(model, space, horizon, num_envs, resolution)
             grid = self._model.grid
         has_agents = agents is not None and not (isinstance(agents, Sequence) and len(agents) == 0)
         self._agents = make_agents(agents, space) if has_agents else []
         self._cells = GridPartition.of(
             Grid(Space("box", 1), grid.resolution) if space.is_line else grid
         )
-        check_weights(lanes, space.dim * (8 * RATE_COUNT * (grid.resolution + 1) + 4000))
-        self._pools = [self._new_pool()] * lanes  # until their resets
-        self._tickets: dict[int, Ticket] = {}
-        super().__init__(grid, lanes, KeptBudget(self._cells, self._pools[0].swaps))
-        self.widest = space.freedom + 1 if space.is_line else space.dim + 1
+        check_weights(num_envs, space.dim * (8 * RATE_COUNT * (grid.resolution + 1) + 4000))
+        self._swaps = self._new_pool().swaps
+        super().__init__(grid, num_envs, KeptBudget(self._cells, self._swaps))
+        self.widest = 2 if space.is_line else space.dim + 1
         self.may_be_random = self._model is not None and self._model.may_be_random
         self.round_cost = (40.0 if space.is_line else 800.0) + (150 if self._model else 0)
+        self.state = GuardedState(objects(num_envs), objects(num_envs))
+        self.shared = [self._cells, *self._agents]
 
-    def reset(self, lanes: Ints) -> None:
-        if self._model:
-            self._model.reset(lanes)
+    def start(self, lanes: Ints) -> None:
         for lane in lanes.tolist():
-            self._pools[lane] = self._new_pool()
-            self._tickets.pop(lane, None)
+            self.state.pools[lane] = self._new_pool()
 
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        q, dim = self.grid.resolution, self._cells.space.dim
-        means = np.zeros((self.lanes, 0, dim))
-        if self._model:
-            ticks, chances = self._model.forecast(lanes)
-            means = (chances[:, None] @ ticks[..., :dim] / q).clip(0, 1)
-        rows = {}
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        self._open_tickets(lanes)
+        q = self.grid.resolution
+        forecasts = {}
         for lane in lanes.tolist():
-            if lane not in self._tickets:
-                self._tickets[lane] = self._pools[lane].open(means[lane].copy())
-            *_, ticks, chances = self._tickets[lane]
-            rows[lane] = (
-                ticks if dim == self.grid.space.dim else np.hstack([ticks, q - ticks]),
-                chances,
-            )
-        return stack_lanes(rows, self.lanes)
+            ticket = self.state.tickets[lane]
+            ticks = ticket.ticks
+            if ticks.shape[1] < self.space.dim:
+                ticks = np.hstack([ticks, q - ticks])
+            forecasts[lane] = (ticks / q, ticket.chances)
+        return stack_forecasts(forecasts, self.num_envs)
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        if any(lane not in self._tickets for lane in lanes.tolist()):
-            self.forecast(lanes)
+        self._open_tickets(lanes)
         if self._model:
             self._model.update(lanes, outcomes)
+        pools, tickets = self.state
         for lane in lanes.tolist():
-            outcome = outcomes[lane, : self._cells.space.dim].copy()
-            self._pools[lane].close(self._tickets.pop(lane), outcome)
-
-    def branch(self, parents: Ints) -> None:
-        if self._model:
-            self._model.branch(parents)
-        sources, shared = parents.tolist(), [self._cells, *self._agents]
-        pools = [copy.deepcopy(self._pools[n], {id(x): x for x in shared}) for n in sources]
-        self._pools[: len(pools)] = pools
-        tickets = {lane: self._tickets.get(parent) for lane, parent in enumerate(sources)}
-        self._tickets = {lane: ticket for lane, ticket in tickets.items() if ticket}
+            pools[lane].close(tickets[lane], outcomes[lane, : self._cells.space.dim].copy())
+            tickets[lane] = 0
 
     def responses(self, ticks: Ints) -> Floats:
-        return np.hstack(self._pools[0].swaps.at(ticks))
+        return np.hstack(self._swaps.at(ticks))
 
     def stored(self) -> Arrays:
-        if self._model:
-            refuse_to_store()
-        return self._pools[0].arrays()
+        pool: Pool = self.state.pools[0]
+        return pool.arrays()
 
     def restore(self, stored: Stored) -> None:
-        self._pools[0].restore(stored)
+        self.state.pools[0].restore(stored)
+
+    def _open_tickets(self, lanes: Ints) -> None:
+        pools, tickets = self.state
+        waiting = [lane for lane in lanes.tolist() if not tickets[lane]]
+        dim = self._cells.space.dim
+        means = np.zeros((self.num_envs, 0, dim))
+        if self._model and waiting:
+            points, probs = self._model.forecast(lanes)
+            means = (probs[:, None] @ points[..., :dim]).clip(0, 1)
+        for lane in waiting:
+            tickets[lane] = pools[lane].open(means[lane].copy())
 
     def _new_pool(self) -> Pool:
         return Pool(self._cells, int(self._model is not None), self._agents)

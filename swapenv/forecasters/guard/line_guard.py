@@ -19,8 +19,8 @@ from swapenv.forecasters.guard.bettors import (
     weigh_intervals,
 )
 from swapenv.forecasters.guard.partitions import Axis, cell_of
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, fast_call, kernel
+from swapenv_agents.arrays import Floats, Ints, Writable
+from swapenv_agents.kernels import kernel
 
 
 class Terms(NamedTuple):
@@ -55,7 +55,7 @@ class Purse(NamedTuple):
     visits: Floats
 
 
-class LineGuard(Stateful):
+class LineGuard(Writable):
     def __init__(self, terms: Terms, models: int, budget: float) -> None:
         cells = len(terms.axis.points)
         self._terms, self._limit = terms, budget * (1 - RESERVE)
@@ -67,7 +67,7 @@ class LineGuard(Stateful):
         )
 
     def choose(self, models: Floats, hint: Floats) -> tuple[Ints, Floats, bool]:
-        cell, share, has_acted = _choose(self._terms, self._purse, self._limit, models, hint)
+        cell, share, has_acted = _walk(self._terms, self._purse, self._limit, models, hint)
         if 0 < share < 1:
             return np.array([[cell], [cell + 1]]), np.array([1 - share, share]), has_acted
         return np.array([[cell + int(share)]]), np.array([1.0]), has_acted
@@ -75,10 +75,10 @@ class LineGuard(Stateful):
     def settle(
         self, models: Floats, hint: Floats, ticks: Ints, chances: Floats, outcome: Floats
     ) -> None:
-        _settle(self._terms, self._purse, models, hint, ticks, chances, outcome)
+        _pay_all(self._terms, self._purse, models, hint, ticks, chances, outcome)
 
     def wealth(self) -> float:
-        return _wealth(self._terms, self._purse)
+        return _weigh(self._terms, self._purse)
 
     def arrays(self) -> Arrays:
         return dict(zip(Purse._fields, self._purse, strict=True))
@@ -153,7 +153,4 @@ def _pay_all(
                 gain = y - axis.upper[edge]
                 pay(purse.followers[m, edge], gain if own > g else -gain, chance)
         reach = max(axis.points[g] - axis.lower[g], axis.upper[g] - axis.points[g])
-        add_visit(purse.visits[g], axis.points[g : g + 1], outcome, chance, reach)
-
-
-_choose, _settle, _wealth = fast_call(_walk), fast_call(_pay_all), fast_call(_weigh)
+        add_visit(purse.visits, g, 0, axis.points[g] - y, chance, reach)

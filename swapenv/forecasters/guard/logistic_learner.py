@@ -24,8 +24,8 @@ from swapenv.forecasters.guard.mixture import (
     reweigh,
     to_likelihoods,
 )
-from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import Stateful, fast_call, fill, kernel
+from swapenv_agents.arrays import Floats, Writable
+from swapenv_agents.kernels import fill, kernel
 
 BIN_COUNTS = (16, 64)  # equal in the arcsine of the root, as the cells are
 _BINNINGS = 2 * len(BIN_COUNTS)
@@ -110,7 +110,7 @@ class Filters(NamedTuple):
     corrections: Corrections
 
 
-class LogisticLearner(Stateful):
+class LogisticLearner(Writable):
     """Its features are the models' logits, a constant, recent errors, and the tents."""
 
     def __init__(self, models: int, dim: int) -> None:
@@ -137,11 +137,11 @@ class LogisticLearner(Stateful):
 
     def hint(self, models: Floats) -> tuple[Floats, Floats]:
         features, hint = np.empty(self._shape), np.empty(self._shape[0])
-        _hint(self._state, models, features, hint)
+        _fill_hint(self._state, models, features, hint)
         return features, hint
 
     def learn(self, models: Floats, features: Floats, outcome: Floats) -> None:
-        _learn(self._state, models, features, outcome)
+        _update(self._state, models, features, outcome)
 
     def arrays(self) -> Arrays:
         names, corrections = Filters._fields[:5], self._state.corrections
@@ -239,6 +239,3 @@ def _update(state: Filters, models: Floats, features: Floats, outcome: Floats) -
         to_likelihoods(state.chances, y)
         reweigh(state.weights[i], state.chances, state.prior, state.rounds[0])
     state.rounds[0] += 1.0
-
-
-_hint, _learn = fast_call(_fill_hint), fast_call(_update)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from swapenv.core.spaces import Grid, Space
+from swapenv.core.spaces import Grid, Space, count_below
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel
 
@@ -86,11 +86,4 @@ class GridPartition:
 @kernel
 def cell_of(axis: Axis, chance: float) -> int:
     """On a line: the last cell that starts at or below `chance`."""
-    low, high = 0, len(axis.lower)
-    while high - low > 1:
-        middle = (low + high) // 2
-        if axis.lower[middle] <= chance:
-            low = middle
-        else:
-            high = middle
-    return low
+    return max(count_below(axis.lower, np.nextafter(chance, 2.0)) - 1, 0)

@@ -2,8 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -19,7 +18,7 @@ from swapenv.forecasters.guard.softmax_learner import SoftmaxLearner
 from swapenv.forecasters.guard.space_guard import NamedSwaps, SpaceGuard
 from swapenv.forecasters.unbiased.intervals import mass
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.arrays import Floats, Ints, Writable
 from swapenv_agents.responses import Agent, AgentBatch
 
 
@@ -53,7 +52,7 @@ class Ticket(NamedTuple):
     chances: Floats
 
 
-class Pool:
+class Pool(Writable):
     """Its arguments are trusted: C-ordered float arrays of the right shapes, in the cells' space.
 
     Attributes:
@@ -67,12 +66,12 @@ class Pool:
         self.cells, self.swaps = cells, NamedSwaps(cells, [] if space.is_line else agents)
         learner = SoftmaxLearner if space.is_simplex else LogisticLearner
         self.learner: Proposer = learner(models, space.dim)
-        self._new_guard: Callable[[float], Guard]
+        self._models = models
+        self._shared: Terms | bettors.IntervalScratch  # by all the guards
         if space.is_line:
-            self._new_guard = partial(LineGuard, Terms.of(cells.axis, models), models)
+            self._shared = Terms.of(cells.axis, models)
         else:
-            scratch = bettors.IntervalScratch.of(space.dim, len(cells.axis.points))
-            self._new_guard = partial(SpaceGuard, cells, self.swaps, scratch)
+            self._shared = bettors.IntervalScratch.of(space.dim, len(cells.axis.points))
         self.guards: list[Guard] = []
         self.rounds: list[int] = []
         self._free: list[int] = []  # a heap: the first guards have seen most
@@ -137,7 +136,11 @@ class Pool:
     def _add_guard(self) -> None:
         if number := len(self.guards):
             self.check_room(number + 1, "Give some outcomes, or drop those that will never come")
-        self.guards.append(self._new_guard(bettors.budget_of(number)))
+        budget = bettors.budget_of(number)
+        if isinstance(self._shared, Terms):
+            self.guards.append(LineGuard(self._shared, self._models, budget))
+        else:
+            self.guards.append(SpaceGuard(self.cells, self.swaps, self._shared, budget))
         self.rounds.append(0)
         heapq.heappush(self._free, number)
 

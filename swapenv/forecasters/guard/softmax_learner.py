@@ -21,8 +21,7 @@ from swapenv.forecasters.guard.mixture import (
     reweigh,
 )
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats
-from swapenv_agents.kernels import Stateful
+from swapenv_agents.arrays import Floats, Writable
 from swapenv_agents.responses import soften
 
 MAX_CLASSES = 100  # a round's cost grows like their cube
@@ -30,7 +29,7 @@ MAX_CLASSES = 100  # a round's cost grows like their cube
 VARIANCES, DRIFTS = (0.05, 0.3), (1e-5, 1e-4)  # a pair for each regression
 
 
-class SoftmaxLearner(Stateful):
+class SoftmaxLearner(Writable):
     """A class's features are each model's log of it, its own offset, and its recent errors.
 
     But for the offsets, all classes share the coefficients.
@@ -98,7 +97,7 @@ def _mean(models: Floats) -> Floats:
     return models.mean(0) if count else np.full(classes, 1 / classes)
 
 
-class Confusions:
+class Confusions(Writable):
     """`first` is the first mixture's forecast, and `said` the models' mean. Both are (classes,)."""
 
     def __init__(self, classes: int) -> None:

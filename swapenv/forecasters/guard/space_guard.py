@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from swapenv.core.archive import Arrays
+from swapenv.forecasters import lp
 from swapenv.forecasters.guard import bettors
 from swapenv.forecasters.guard.bettors import (
     RATE_COUNT,
@@ -17,11 +18,10 @@ from swapenv.forecasters.guard.bettors import (
     weigh_intervals,
 )
 from swapenv.forecasters.guard.partitions import Axis, Partition
-from swapenv.forecasters.lp import Programme
-from swapenv.forecasters.minmax import generate_columns, into_space
+from swapenv.forecasters.minmax import generate_columns
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, fast_call, kernel
+from swapenv_agents.arrays import Floats, Ints, Writable
+from swapenv_agents.kernels import kernel
 from swapenv_agents.responses import Agent, AgentBatch, behaviour, is_built_in
 from swapenv_agents.utility import value_ranges
 
@@ -101,7 +101,7 @@ def _gains(agent: Agent) -> Floats:
     return gains
 
 
-class SpaceGuard(Stateful):
+class SpaceGuard(Writable):
     """`scratch` and `swaps` are shared by the guards of a pool."""
 
     def __init__(
@@ -140,7 +140,7 @@ class SpaceGuard(Stateful):
             self._swap_sums += chance * np.array([play, play * tops])
 
     def wealth(self) -> float:
-        total = self._interval_share * _weigh_intervals(self._intervals, self._scratch)
+        total = self._interval_share * weigh_intervals(self._intervals, self._scratch)
         total += self._swaps.share * self._swappers.sum()
         return float(total + bettors.share_of(1) * self._brier.sum())
 
@@ -173,23 +173,18 @@ class SpaceGuard(Stateful):
         self, hint: Floats, cell: Ints, room: float, wealth: float
     ) -> tuple[Ints, Floats]:
         """While the worst outcome adds too much, its own cell joins in: there it adds nothing."""
-        cells, programme = self._cells, Programme(self._cells.space)
 
-        def add(new: list[Ints]) -> int:
-            for ticks in new:
-                constant, slopes = self._rise(hint, ticks)
-                programme.add_affine(constant / wealth, slopes / wealth)
-            return -1
+        def price(programme: lp.Programme, first: int, stop: int) -> None:
+            for n in range(first, stop):
+                constant, slopes = self._rise(hint, programme.ticks[n])
+                lp.price(programme, n, float(constant), -slopes, wealth)
 
-        def nearest(worst: Floats) -> Ints:
-            return cells.ticks(into_space(worst, cells.space.is_simplex))
-
-        tried, shares = generate_columns(programme, [cell], add, nearest, room / wealth)
-        return tried[used := shares > 0], shares[used] / shares[used].sum()
+        cells = self._cells
+        return generate_columns(cells.space, cell[None], price, cells.ticks, room / wealth)
 
 
 @kernel
-def _fill_interval_rises(axis: Axis, held: Floats, cell: Ints, slopes: Floats) -> float:
+def _interval_rises(axis: Axis, held: Floats, cell: Ints, slopes: Floats) -> float:
     total = 0.0
     for i in range(len(cell)):
         constant, slopes[i] = interval_rise(axis, held[i], cell[i])
@@ -198,7 +193,7 @@ def _fill_interval_rises(axis: Axis, held: Floats, cell: Ints, slopes: Floats) -
 
 
 @kernel
-def _fill_brier_gains(axis: Axis, cell: Ints, point: Floats, hint: Floats, slopes: Floats) -> float:
+def _brier_gains(axis: Axis, cell: Ints, point: Floats, hint: Floats, slopes: Floats) -> float:
     total = 0.0
     for i in range(len(cell)):
         constant, slopes[i] = brier_gain(axis, cell[i], point[i], hint[i])
@@ -216,7 +211,3 @@ def _pay_intervals(axis: Axis, factors: Floats, cell: Ints, chance: float, outco
 def _pay_each(wealths: Floats, gains: Floats, chance: float) -> None:
     for n in range(len(gains)):
         pay(wealths[n], gains[n], chance)
-
-
-_weigh_intervals = fast_call(weigh_intervals)
-_interval_rises, _brier_gains = fast_call(_fill_interval_rises), fast_call(_fill_brier_gains)

@@ -1,15 +1,18 @@
 """`calibrated` and `cdl`, the paper's rivals: unbiased at every grid point."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swapenv.core.archive import Arrays
 from swapenv.core.spaces import Grid, Space, ceil_root
-from swapenv.forecasters.base import COUNTLESS, GridForecaster, Stored
+from swapenv.core.state import Stored, objects
+from swapenv.forecasters.base import COUNTLESS, GridForecaster
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
-from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, UnbiasedForecaster
+from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, UnbiasedForecaster, Weights
 from swapenv.forecasters.unbiased.events import Blend
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts
 from swapenv.forecasters.unbiased.intervals import IntervalForecaster
@@ -27,44 +30,70 @@ class SingleCells:
         return Blend(play[..., None], mass=None)
 
 
-class CellWeights:
+class CellScores(NamedTuple):
+    """For each environment, two dicts by a cell's ticks.
+
+    Attributes:
+        scores: those of the cell's experts.
+        excesses: how far the highest is past the range of exp, where it is. Hedge's can be.
+    """
+
+    scores: NDArray[Any]
+    excesses: NDArray[Any]
+
+
+class CellWeights(Weights):
     """Only the cells that were forecast have scores, so the grid may be of any size."""
 
-    def __init__(self, family: SingleCells, experts: Experts, dim: int) -> None:
-        self._experts, self._dim = experts, dim
+    state: CellScores
+
+    def __init__(self, family: SingleCells, experts: Experts, dim: int, num_envs: int) -> None:
+        self._experts = experts
+        self._dim = dim
         self._unseen = np.zeros(2 * dim * len(experts.rates))
-        self._scores: dict[bytes, Floats] = {}
-        self.nbytes = self._unseen.nbytes
-        # Hedge's scores can pass the range of exp. Below that, the unit stays 1.
-        self._excesses: dict[bytes, float] = {}
+        self.state = CellScores(objects(num_envs), objects(num_envs))
 
-    def pressures_at(self, points: Sequence[Ints]) -> Floats:
-        scores = np.array([self._scores.get(ticks.tobytes(), self._unseen) for ticks in points])
-        logs = scores - max(self._excesses.values(), default=0.0)
-        return self._experts.pressure(np.exp(np.maximum(logs, LEAST_SCORE)).T.copy()).T.copy()
+    def start(self, lanes: Ints) -> None:
+        for lane in lanes.tolist():
+            self.state.scores[lane] = {}
+            self.state.excesses[lane] = {}
 
-    def update(self, support: Ints, gains: Floats) -> None:
+    def pressures(self, lane: int) -> Callable[[Ints], Floats]:
+        scores = self.state.scores[lane]
+        log_unit = max(self.state.excesses[lane].values(), default=0.0)
+
+        def pressures_at(points: Ints) -> Floats:
+            own = np.array([scores.get(ticks.tobytes(), self._unseen) for ticks in points])
+            return self._experts.pressure(np.exp(np.maximum(own - log_unit, LEAST_SCORE)))
+
+        return pressures_at
+
+    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
+        scores = self.state.scores[lane]
+        excesses = self.state.excesses[lane]
         for ticks, gain in zip(support, gains, strict=True):
             key = ticks.tobytes()
-            self._scores[key] = scores = self._scores.get(key, self._unseen) + gain
-            self._excesses.pop(key, None)
-            if (excess := scores.max() + LEAST_SCORE) > 0:
-                self._excesses[key] = excess
+            scores[key] = scores.get(key, self._unseen) + gain
+            excesses[key] = scores[key].max() + LEAST_SCORE
+            if excesses[key] <= 0:
+                del excesses[key]
 
     def stored(self) -> Arrays:
-        cells = np.frombuffer(b"".join(self._scores), np.int64).reshape(-1, self._dim)
-        scores = np.reshape(list(self._scores.values()), (-1, len(self._unseen)))
-        return {"cells": cells, "scores": scores}
+        scores = self.state.scores[0]
+        return {
+            "cells": np.frombuffer(b"".join(scores), np.int64).reshape(-1, self._dim),
+            "scores": np.reshape(list(scores.values()), (-1, len(self._unseen))),
+        }
 
     def restore(self, stored: Stored) -> None:
         cells = stored.ticks("cells")
-        self.update(cells, stored.take("scores", (len(cells), len(self._unseen))))
+        self.learn(0, cells, stored.take("scores", (len(cells), len(self._unseen))))
 
 
 def calibrated_forecaster(
     space: Space,
     horizon: int,
-    lanes: int,
+    num_envs: int,
     *,
     experts: ExpertsName = "adaptive",
     resolution: Resolution = None,
@@ -80,17 +109,17 @@ def calibrated_forecaster(
         )
     family, algorithm = SingleCells(grid.size), choose_experts(experts)
     if space.is_line:
-        return IntervalForecaster(grid, horizon, lanes, family, algorithm)
-    return UnbiasedForecaster(grid, horizon, lanes, family, algorithm, CellWeights)
+        return IntervalForecaster(grid, horizon, num_envs, family, algorithm)
+    return UnbiasedForecaster(grid, horizon, num_envs, family, algorithm, CellWeights)
 
 
 def cdl_forecaster(
-    space: Space, horizon: int, lanes: int, *, resolution: Resolution = None
+    space: Space, horizon: int, num_envs: int, *, resolution: Resolution = None
 ) -> GridForecaster:
     """The same on a line, with the grid that suits the calibration decision loss."""
     if resolution is None:
         resolution = math.ceil(math.sqrt(horizon) / max(math.log(horizon), 1))
-    return calibrated_forecaster(space, horizon, lanes, resolution=resolution)
+    return calibrated_forecaster(space, horizon, num_envs, resolution=resolution)
 
 
 def _calibrations_rate(space: Space) -> float:

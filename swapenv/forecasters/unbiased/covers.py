@@ -5,7 +5,9 @@ origin. On the simplex, that origin is the last vertex. Rows count in units of d
 whole numbers, and a function of the cover has values from 0 to `steps`.
 """
 
+import functools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -135,6 +137,22 @@ def _evaluate(table: NDArray[Any], ticks: NDArray[Any], values: NDArray[Any]) ->
             slopes, sums, tick = table[j, i], values[j], ticks[i]
             for n in range(count):
                 sums[n] += slopes[n] * tick
+
+
+class CoverEvents(ABC):
+    """Events so many that it pays to remember their values at the last few points."""
+
+    def memberships(self, ticks: Ints) -> NDArray[Any]:
+        return np.array([_membership(self, point) for point in map(tuple, ticks.tolist())])
+
+    @abstractmethod
+    def membership(self, ticks: Ints) -> NDArray[Any]:
+        """The value of every event, (count,), at one grid point."""
+
+
+@functools.lru_cache(maxsize=32)
+def _membership(family: CoverEvents, ticks: tuple[int, ...]) -> NDArray[Any]:
+    return family.membership(np.array(ticks))
 
 
 class CoverPlan:

@@ -55,8 +55,8 @@ class Family(Protocol):
 class ListedFamily(Family, Protocol):
     """A family that is small enough to list, on a grid that need not be."""
 
-    def membership(self, ticks: Ints) -> NDArray[Any]:
-        """The value of every event, (count,), at a grid point: booleans, or else floats."""
+    def memberships(self, ticks: Ints) -> NDArray[Any]:
+        """The value of every event at each of these points, (n, count): booleans, or floats."""
         ...
 
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import inner_kernel, kernel
+from swapenv_agents.kernels import kernel
 
 
-@inner_kernel
+@kernel
 def score_gain(error: float, rate: float, slack: float, penalty: float) -> float:
     """What a forecast with the signed `error` s (g_i - y_i) adds to an expert's score."""
     gain = rate * (error - slack)
@@ -46,6 +46,7 @@ def _gains(
 
 @kernel
 def add_pressure(weights: Floats, rates: Floats, sums: Floats) -> None:
+    """Add the P and A of `weights` (experts, n) to `sums`, (d + 1, n)."""
     sizes = sums[-1]
     for i in range(len(sums) - 1):
         for j in range(len(rates)):
@@ -76,10 +77,10 @@ class Experts(ABC):
         return gains
 
     def pressure(self, weights: Floats) -> Floats:
-        """From `weights` (experts, n) to the min-max step's P and A: (d + 1, n)."""
-        sums = np.zeros((len(weights) // (2 * len(self.rates)) + 1, weights.shape[1]))
-        add_pressure(weights, self.rates, sums)
-        return sums
+        """From `weights` (n, experts) to the min-max step's P and A: (n, d + 1)."""
+        sums = np.zeros((weights.shape[1] // (2 * len(self.rates)) + 1, len(weights)))
+        add_pressure(weights.T.copy(), self.rates, sums)
+        return sums.T.copy()
 
     @abstractmethod
     def _settings(self, tests: int, horizon: int) -> tuple[Floats, float, float]:

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.core.archive import Arrays
 from swapenv.core.spaces import Grid, Space
-from swapenv.forecasters.base import GridForecaster, Stored, check_weights
+from swapenv.core.state import UNLIMITED, Limits, Stored
+from swapenv.forecasters.base import GridForecaster, check_weights
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased.events import Blend, Family, LowBias
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts, score_gain
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints, branch_rows
-from swapenv_agents.kernels import fast_call, inner_kernel, kernel
+from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.kernels import inlined_kernel, kernel
 from swapenv_agents.responses import Agent
 
 # Hedge's weights pass this on a grid that is coarse for its horizon. Adaptive ones never do.
@@ -46,7 +46,7 @@ def mass(membership: Floats) -> Floats:
     return rises
 
 
-@inner_kernel
+@inlined_kernel
 def weigh(weights: Floats, low: int, high: int, sides: Floats, fresh: Ints, held: Floats) -> None:
     """For g from `low` to `high`, held[g] sums prod_{i in I} weights[i] over intervals around g.
 
@@ -72,13 +72,7 @@ def weigh(weights: Floats, low: int, high: int, sides: Floats, fresh: Ints, held
             held[g, j] = left[g + 1, j] * (1.0 + right[g + 1, j])
 
 
-@inner_kernel
-def mark_changed(g: int, fresh: Ints) -> None:
-    """Tell `weigh` that weights[g] is new."""
-    fresh[0], fresh[1] = min(fresh[0], g), max(fresh[1], g + 1)
-
-
-@inner_kernel
+@kernel
 def weigh_scaled(scores: Floats, held: Floats) -> None:
     """`weigh` for weights exp(scores) that would overflow. The largest result is scaled to 1."""
     points, columns = scores.shape
@@ -99,23 +93,28 @@ def weigh_scaled(scores: Floats, held: Floats) -> None:
             held[g, j] = math.exp(held[g, j] - top)
 
 
-class LineState(NamedTuple):
-    """All that `advance` works on.
-
-    Attributes:
-        is_cells: whether the events are single cells, and not all intervals.
-        scores: (lanes, q + 1, 2 rates), each point's part in the score of every event that
-            holds it. Column 2j is for rate j with the sign +, and column 2j + 1 for the sign -.
-        weights: their exponentials.
-        sides, fresh: for each lane, what `weigh` keeps.
-        past: (lanes, 2), the number of outcomes so far, and their sum.
-        support, probabilities: (lanes, 2), p_t on two neighbouring ticks.
-    """
+class LineParams(NamedTuple):
+    """The experts' settings, and whether the events are single cells and not all intervals."""
 
     is_cells: bool
     rates: Floats
     slack: float
     penalty: float
+
+
+class LineState(NamedTuple):
+    """The weights of the experts, and p_t.
+
+    Attributes:
+        scores: (envs, q + 1, 2 rates), each point's part in the score of every event that holds
+            it. Column 2j is for rate j with the sign +, and column 2j + 1 for the sign -.
+        weights: their exponentials.
+        sides, fresh: for each environment, what `weigh` keeps.
+        past: (envs, 2), the number of outcomes so far, and their sum.
+        support, probabilities: (envs, 2), p_t on two neighbouring ticks, and
+        points: (envs, 2, d), those ticks as points.
+    """
+
     scores: Floats
     weights: Floats
     sides: Floats
@@ -123,11 +122,15 @@ class LineState(NamedTuple):
     past: Floats
     support: Ints
     probabilities: Floats
-    held: Floats
-    pressure: Floats
+    points: Floats
 
 
-@inner_kernel
+class LineWorkspace(NamedTuple):
+    held: Floats  # (q + 1, 2 rates), the weight of the events that hold each point
+    pressure: Floats  # (q + 1,)
+
+
+@inlined_kernel
 def _sum_pressure(held: Floats, low: int, high: int, rates: Floats, pressure: Floats) -> bool:
     """Fill `pressure` from `low` to `high`, and return whether it stayed clear of overflow."""
     size = 0.0
@@ -140,7 +143,7 @@ def _sum_pressure(held: Floats, low: int, high: int, rates: Floats, pressure: Fl
     return size < _OVERFLOW
 
 
-@inner_kernel
+@kernel
 def _exp_scaled(scores: Floats, held: Floats) -> None:
     top = -math.inf
     for score in scores.flat:
@@ -150,7 +153,7 @@ def _exp_scaled(scores: Floats, held: Floats) -> None:
             held[g, column] = math.exp(scores[g, column] - top)
 
 
-@inner_kernel
+@inlined_kernel
 def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple[int, float]:
     """Return (g, share): p puts `share` on the tick g + 1, and the rest on g.
 
@@ -179,141 +182,147 @@ def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple
 
 
 @kernel
-def advance(state: LineState, lanes: Ints, outcomes: Floats) -> tuple[Ints, Floats]:
-    """Score each lane's p_t against its outcome, and replace it with the next round's."""
-    is_cells, rates, slack, penalty = state[:4]
-    scores, weights, sides, fresh, past, support, probabilities, held, pressure = state[4:]
-    resolution, columns = len(held) - 1, held.shape[1]
+def _update(
+    params: LineParams, state: LineState, workspace: LineWorkspace, lanes: Ints, outcomes: Floats
+) -> None:
+    """Score each p_t against its outcome, and replace it with the next round's."""
+    scores, weights, sides, fresh, past, support, probabilities, points = state
+    size, columns = scores.shape[1:]
+    resolution = size - 1
+    is_cells, rates, slack, penalty = params
+    held, pressure = workspace
     for lane in lanes:
         outcome = outcomes[lane, 0]
         past[lane, 0] += 1.0
         past[lane, 1] += outcome
         for slot in range(2):
-            g, probability = support[lane, slot], probabilities[lane, slot]
-            if probability > 0.0:
+            g = support[lane, slot]
+            prob = probabilities[lane, slot]
+            if prob > 0.0:
                 error = g / resolution - outcome
+                for j in range(len(rates)):
+                    scores[lane, g, 2 * j] += prob * score_gain(error, rates[j], slack, penalty)
+                    scores[lane, g, 2 * j + 1] += prob * score_gain(
+                        -error, rates[j], slack, penalty
+                    )
                 for column in range(columns):
-                    signed = -error if column % 2 else error
-                    gain = score_gain(signed, rates[column // 2], slack, penalty)
-                    scores[lane, g, column] += probability * gain
                     weights[lane, g, column] = math.exp(scores[lane, g, column])
-                mark_changed(g, fresh[lane])
+                # The sums that `weigh` keeps are now out of date beyond g, on both sides.
+                fresh[lane, 0] = min(fresh[lane, 0], g)
+                fresh[lane, 1] = max(fresh[lane, 1], g + 1)
 
         # The solution nearest to the mean outcome is wanted, so look in a window that doubles.
         target = resolution * past[lane, 1] / past[lane, 0]
-        g, share, reach = -1, 0.0, 1
+        g = -1
+        share = 0.0
+        reach = 1
         while g < 0:
-            low, high = max(int(target) - reach, 0), min(int(target) + reach + 1, resolution)
-            if not is_cells:
+            low = max(int(target) - reach, 0)
+            high = min(int(target) + reach + 1, resolution)
+            if is_cells:
+                is_finite = _sum_pressure(weights[lane], low, high, rates, pressure)
+            else:
                 weigh(weights[lane], low, high, sides[lane], fresh[lane], held)
-            if not _sum_pressure(weights[lane] if is_cells else held, low, high, rates, pressure):
+                is_finite = _sum_pressure(held, low, high, rates, pressure)
+            if not is_finite:
                 if is_cells:
                     _exp_scaled(scores[lane], held)
                 else:
                     weigh_scaled(scores[lane], held)
-                low, high = 0, resolution
+                low = 0
+                high = resolution
                 _sum_pressure(held, low, high, rates, pressure)
             g, share = solve_on_line(pressure, target, low, high)
             reach = 2 * reach + 1
-        probabilities[lane, 0], probabilities[lane, 1] = 1.0 - share, share
-        support[lane, 0], support[lane, 1] = g, min(g + 1, resolution)
-    return support, probabilities
+
+        for slot in range(2):
+            tick = min(g + slot, resolution)
+            support[lane, slot] = tick
+            probabilities[lane, slot] = share if slot else 1.0 - share
+            for i in range(points.shape[2]):
+                points[lane, slot, i] = (resolution - tick if i else tick) / resolution
 
 
 @kernel
 def _exp(scores: Floats, weights: Floats) -> None:
-    """As `advance` does it. NumPy's exp can differ in the last digit."""
+    """As `_update` does it. NumPy's exp can differ in the last digit."""
     for n in range(scores.size):
         weights.flat[n] = math.exp(scores.flat[n])
-
-
-_advance = fast_call(advance)
 
 
 class IntervalForecaster(GridForecaster):
     """On the simplex of two outcomes it follows the first."""
 
     is_batched = True
-    compiled_step = staticmethod(advance)
+    state: LineState
 
     def __init__(
-        self,
-        grid: Grid,
-        horizon: int,
-        lanes: int,
-        family: Family,
-        algorithm: type[Experts],
+        self, grid: Grid, horizon: int, num_envs: int, family: Family, algorithm: type[Experts]
     ) -> None:
-        self.experts = algorithm(2 * family.count, horizon, grid.rounding_radius)
-        super().__init__(grid, lanes, LowBias(family, self.experts))
-        self.settings |= {"event_count": family.count, "experts": self.experts.name}
-        points, columns = grid.resolution + 1, 2 * len(self.experts.rates)
+        experts = algorithm(2 * family.count, horizon, grid.rounding_radius)
+        super().__init__(grid, num_envs, LowBias(family, experts))
+        self.experts = experts
+        self.settings |= {"event_count": family.count, "experts": experts.name}
         self.widest = 2
-        check_weights(lanes, 4 * points * columns)
+        columns = 2 * len(experts.rates)
+        check_weights(num_envs, 4 * grid.size * columns)
+        self._grid_points = grid.listed() / grid.resolution
+        is_cells = not isinstance(family, Intervals)
+        self.params = LineParams(is_cells, experts.rates, experts.slack, experts.penalty)
+        self.workspace = LineWorkspace(np.zeros((grid.size, columns)), np.zeros(grid.size))
         self.state = LineState(
-            not isinstance(family, Intervals),
-            self.experts.rates,
-            self.experts.slack,
-            self.experts.penalty,
-            scores=np.zeros((lanes, points, columns)),
-            weights=np.zeros((lanes, points, columns)),
-            sides=np.zeros((lanes, 2, points + 1, columns)),
-            fresh=np.zeros((lanes, 2), np.int64),
-            past=np.zeros((lanes, 2)),
-            support=np.zeros((lanes, 2), np.int64),
-            probabilities=np.zeros((lanes, 2)),
-            held=np.zeros((points, columns)),
-            pressure=np.zeros(points),
+            scores=np.zeros((num_envs, grid.size, columns)),
+            weights=np.zeros((num_envs, grid.size, columns)),
+            sides=np.zeros((num_envs, 2, grid.size + 1, columns)),
+            fresh=np.zeros((num_envs, 2), np.int64),
+            past=np.zeros((num_envs, 2)),
+            support=np.zeros((num_envs, 2), np.int64),
+            probabilities=np.zeros((num_envs, 2)),
+            points=np.zeros((num_envs, 2, grid.space.dim)),
         )
 
-    def reset(self, lanes: Ints) -> None:
-        state = self.state
-        state.scores[lanes], state.weights[lanes], state.past[lanes] = 0.0, 1.0, 0.0
-        state.fresh[lanes] = 0, len(state.held)
+    def start(self, lanes: Ints) -> None:
+        self.state.weights[lanes] = 1.0
+        self.state.fresh[lanes, 1] = self.grid.size
         # Nothing has pressure yet, so every point meets the min-max condition.
-        state.support[lanes] = (self.grid.resolution + 1) // 2
-        state.probabilities[lanes] = 1.0, 0.0
+        middle = self.grid.size // 2
+        self.state.support[lanes] = middle
+        self.state.points[lanes] = self._grid_points[middle]
+        self.state.probabilities[lanes, 0] = 1.0
 
-    def forecast(self, lanes: Ints) -> tuple[Ints, Floats]:
-        ticks = self.state.support[:, :, None]
-        if self.grid.space.is_simplex:
-            ticks = np.concatenate([ticks, self.grid.resolution - ticks], axis=2)
-        return ticks, self.state.probabilities
+    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+        return self.state.points, self.state.probabilities
 
     def update(self, lanes: Ints, outcomes: Floats) -> None:
-        _advance(self.state, lanes, outcomes)
+        _update(self.params, self.state, self.workspace, lanes, outcomes)
 
-    def branch(self, parents: Ints) -> None:
-        own = self.state
-        branch_rows(parents, own.scores, own.weights, own.past, own.support, own.probabilities)
-        own.fresh[: len(parents)] = 0, len(own.held)  # summing anew is as quick as copying
+    def limits(self, rounds: int) -> Limits:
+        return {
+            "scores": UNLIMITED,
+            "past": (0, rounds),
+            "support": (0, self.grid.resolution),
+            "probabilities": (0, 1),
+        }
 
-    def stored(self) -> Arrays:
-        names = "scores", "past", "support", "probabilities"
-        return {name: getattr(self.state, name)[0] for name in names}
-
-    def restore(self, stored: Stored) -> None:
-        own = self.state
-        stored.fill("scores", own.scores[0])
-        stored.fill("past", own.past[0], 0, stored.rounds)
-        stored.fill("support", own.support[0], 0, self.grid.resolution)
-        stored.fill("probabilities", own.probabilities[0], 0, 1)
-        if own.past[0, 0] != stored.rounds or not checks.sums_to_one(own.probabilities[0]):
+    def resume(self, stored: Stored) -> None:
+        state = self.state
+        if state.past[0, 0] != stored.rounds or not checks.sums_to_one(state.probabilities[0]):
             raise stored.damaged("its arrays do not agree")
-        _exp(own.scores[0], own.weights[0])
+        _exp(state.scores[0], state.weights[0])
+        state.points[0] = self._grid_points[state.support[0]]
 
 
 def interval_forecaster(
     space: Space,
     horizon: int,
-    lanes: int,
+    num_envs: int,
     *,
     experts: ExpertsName = "adaptive",
     resolution: Resolution = None,
 ) -> IntervalForecaster:
     grid = Grid.for_horizon(space, horizon, resolution)
     return IntervalForecaster(
-        grid, horizon, lanes, Intervals(grid.resolution), choose_experts(experts)
+        grid, horizon, num_envs, Intervals(grid.resolution), choose_experts(experts)
     )
 
 

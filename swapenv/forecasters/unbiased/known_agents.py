@@ -3,15 +3,14 @@
 import numbers
 import reprlib
 from collections.abc import Callable, Sequence
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 import numpy as np
 
 from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters.custom import import_named
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
-from swapenv.forecasters.unbiased.algorithm import ColumnGeneration, LaneState, UnbiasedForecaster
-from swapenv.forecasters.unbiased.compiled_search import CompiledSearch
+from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
 from swapenv.forecasters.unbiased.events import Blend
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts
 from swapenv.forecasters.unbiased.listed import MAX_LISTED, ListedWeights
@@ -30,15 +29,16 @@ class KnownEvents:
         self.respond = AgentBatch(agents)
         self._behaviours = {behaviour(agent) for agent in agents if is_built_in(agent)}
         self._events = tuple(events)
-        self.is_built_in = not (events or self.respond.others)
         self.count = int(self.respond.starts[-1]) + len(events)
 
-    def membership(self, ticks: Ints) -> Floats:
-        point = ticks / self._resolution
-        play: Floats = self.respond(point[None])[0]
+    def memberships(self, ticks: Ints) -> Floats:
+        points = ticks / self._resolution
+        play = self.respond(points)
         if not self._events:
             return play
-        return np.append(play, [self._ask(index, point) for index in range(len(self._events))])
+        numbers = range(len(self._events))
+        answers = [[self._ask(number, point) for number in numbers] for point in points]
+        return np.hstack([play, np.reshape(answers, (len(points), len(numbers)))])
 
     def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
         if is_built_in(agent):
@@ -65,40 +65,22 @@ class KnownEvents:
 
 class KnownAgentsForecaster(UnbiasedForecaster):
     def __init__(
-        self, grid: Grid, horizon: int, lanes: int, family: KnownEvents, algorithm: type[Experts]
+        self, grid: Grid, horizon: int, num_envs: int, family: KnownEvents, algorithm: type[Experts]
     ) -> None:
-        super().__init__(grid, horizon, lanes, family, algorithm, ListedWeights)
-        self._family, self._compiled = family, None
-        if family.is_built_in and CompiledSearch.suits(grid, family.count):
-            self._compiled = CompiledSearch(grid, family.respond.rules)
+        super().__init__(grid, horizon, num_envs, family, algorithm, ListedWeights)
+        self._family = family
 
     def use_threads(self, count: int) -> None:
         """Do nothing: its rounds are mostly Python, and may call a user's code."""
 
     def responses(self, ticks: Ints) -> Floats:
-        rows = [self._family.membership(point) for point in ticks]
-        return np.array(rows) if rows else super().responses(ticks)
-
-    def _solve(self, own: LaneState, search: ColumnGeneration) -> tuple[Ints, Floats]:
-        by_event = cast(ListedWeights, own.weights).by_event
-        found = self._compiled and self._compiled.solve(by_event, own.mean, own.support)
-        if not found:
-            found = super()._solve(own, search)
-            if self._compiled:  # whose `_learn` passes the weights' memory of points by
-                cast(ListedWeights, own.weights).keep_only(())
-        return found
-
-    def _learn(self, own: LaneState, ticks: Ints, gains: Floats) -> None:
-        if self._compiled is None:
-            super()._learn(own, ticks, gains)
-        else:
-            cast(ListedWeights, own.weights).learn(*self._compiled.memberships(ticks), gains)
+        return self._family.memberships(ticks) if len(ticks) else super().responses(ticks)
 
 
 def known_agents_forecaster(
     space: Space,
     horizon: int,
-    lanes: int,
+    num_envs: int,
     *,
     agents: AgentsArgument = None,
     events: Sequence[Event | str] | None = None,
@@ -117,7 +99,7 @@ def known_agents_forecaster(
             f"{most:,} on {space}. Pass fewer."
         )
     algorithm = choose_experts(experts)
-    return KnownAgentsForecaster(grid, horizon, lanes, family, algorithm)
+    return KnownAgentsForecaster(grid, horizon, num_envs, family, algorithm)
 
 
 def _events(given: object) -> list[Event]:

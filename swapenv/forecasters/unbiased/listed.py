@@ -1,20 +1,21 @@
-"""The experts' weights in one game, for a family that is listed."""
+"""The experts' weights for a family that is listed."""
 
+import functools
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swapenv.core.archive import Arrays
-from swapenv.forecasters.base import Stored
-from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE
+from swapenv.core.archive import HUGE
+from swapenv.core.state import UNLIMITED, Limits
+from swapenv.forecasters.base import check_weights
+from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, Weights
 from swapenv.forecasters.unbiased.events import ListedFamily
 from swapenv.forecasters.unbiased.experts import Experts, add_pressure
-from swapenv_agents.arrays import Floats, Ints, aligned_empty
-from swapenv_agents.kernels import assign, fill, kernel, summing_kernel
+from swapenv_agents.arrays import Floats, Ints, aligned_zeros
+from swapenv_agents.kernels import fill, inlined_kernel, kernel, summing_kernel
 
 # The most events times dimensions to list. Each takes up to 32 bytes for every rate.
 MAX_LISTED = 4_000_000
@@ -24,146 +25,108 @@ _LEAST_WEIGHT = math.exp(LEAST_SCORE)
 _DRIFT = 1e20
 
 
-class _Listed(ABC):
-    """`weights` is (blocks, experts, block), in units of exp(`log_unit`).
+class ListedState(NamedTuple):
+    """The last block is padded with events that never happen.
 
     Attributes:
-        by_event: (blocks, d + 1, block), each event's part in the min-max step's P and A.
+        weights: (envs, blocks, experts, block), in units of exp(`log_unit`), which is (envs,).
+        pressures: (envs, blocks, d + 1, block), each event's part in the min-max step's P and A.
+        scores: (envs, experts, events), the weights' logarithms, if those are kept.
     """
 
-    _KIND: ClassVar[type]  # of an event's value
-
-    def __init__(self, family: ListedFamily, experts: Experts, dim: int, block: int) -> None:
-        self._family, self._experts = family, experts
-        self._shape = math.ceil(family.count / block), block
-        ones = self._in_blocks(np.ones(family.count))
-        self.weights = aligned_empty(len(ones), 2 * dim * len(experts.rates), block)
-        self.weights[:] = ones[:, None]
-        self.log_unit = 0.0
-        self.by_event = aligned_empty(len(ones), dim + 1, block)
-        _fill_pressures(self.weights, experts.rates, self.by_event)
-        self._scratch = aligned_empty(4, block)
-        self._scratch.fill(0.0)
-        self.nbytes = self.weights.nbytes + 2 * self.by_event.nbytes
-        # Most points are asked for again: in this round's update, or as the next round's guesses.
-        # So their memberships are kept, in the rows that `_rows` gives. The rest are `_spare`.
-        self._memberships: NDArray[Any] = np.zeros((0, *self._shape), self._KIND)
-        self._rows: dict[bytes, int] = {}
-        self._spare: list[int] = []
-
-    def pressures_at(self, points: Sequence[Ints]) -> Floats:
-        rows = np.array([*map(self._row_of, points)])
-        pressures = np.zeros((len(rows), self.by_event.shape[1]))
-        sum_over_events(self.by_event, self._memberships, rows, self._scratch[0], pressures)
-        return pressures
-
-    def update(self, support: Ints, gains: Floats) -> None:
-        self.keep_only(support)
-        self.learn(self._memberships, np.array([*self._rows.values()]), gains)
-
-    def keep_only(self, points: Iterable[Ints]) -> None:
-        """Forget the memberships of all other points."""
-        kept = {key: self._rows.pop(key) for key in map(np.ndarray.tobytes, points)}
-        self._spare += self._rows.values()
-        self._rows = kept
-
-    def stored(self) -> Arrays:
-        unit = np.array(self.log_unit)
-        return {"weights": self.weights, "log_unit": unit, "pressures": self.by_event}
-
-    def restore(self, stored: Stored) -> None:
-        stored.fill("weights", self.weights, 0)
-        stored.fill("pressures", self.by_event)
-        self.log_unit = stored.take("log_unit", ()).item()
-
-    @abstractmethod
-    def learn(self, memberships: NDArray[Any], rows: Ints, gains: Floats) -> None:
-        """As `update`, for the points whose events are the first `rows` of `memberships`."""
-
-    def _row_of(self, ticks: Ints) -> int:
-        if (row := self._rows.get(key := ticks.tobytes())) is None:
-            values = self._family.membership(ticks)
-            if not self._spare:
-                count = len(self._memberships)
-                self._memberships = np.pad(self._memberships, [(0, count // 2 + 8), (0, 0), (0, 0)])
-                self._spare += range(count, len(self._memberships))
-            row = self._rows[key] = self._spare.pop()
-            self._memberships[row].ravel()[: len(values)] = values
-        return row
-
-    def _in_blocks(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Padded with events that never happen."""
-        if missing := math.prod(self._shape) - len(values):
-            values = np.concatenate([values, np.zeros(missing, values.dtype)])
-        return values.reshape(self._shape)
+    weights: Floats
+    log_unit: Floats
+    pressures: Floats
+    scores: Floats
 
 
-class ListedWeights(_Listed):
+class ListedWeights(Weights):
     """For events with any values in [0, 1], in one block."""
 
-    _KIND = np.float64
+    state: ListedState
+    _keeps_scores = True
 
-    def __init__(self, family: ListedFamily, experts: Experts, dim: int) -> None:
-        super().__init__(family, experts, dim, family.count)
-        self._scores = np.zeros_like(self.weights[0])
-        self.nbytes += self._scores.nbytes
+    def __init__(self, family: ListedFamily, experts: Experts, dim: int, num_envs: int) -> None:
+        self._family = family
+        self._rates = experts.rates
+        block = family.count if self._keeps_scores else min(family.count, _BLOCK)
+        blocks = math.ceil(family.count / block)
+        count = 2 * dim * len(experts.rates)
+        if num_envs > 1:
+            check_weights(num_envs, blocks * block * (count * (1 + self._keeps_scores) + dim + 1))
+        self._is_event = (np.arange(blocks * block) < family.count).reshape(blocks, 1, block)
+        self.state = ListedState(
+            weights=aligned_zeros(num_envs, blocks, count, block),
+            log_unit=np.zeros(num_envs),
+            pressures=aligned_zeros(num_envs, blocks, dim + 1, block),
+            scores=np.zeros((num_envs, count, family.count if self._keeps_scores else 0)),
+        )
 
-    def stored(self) -> Arrays:
-        return super().stored() | {"scores": self._scores}
+    def start(self, lanes: Ints) -> None:
+        self.state.weights[lanes] = self._is_event
+        for lane in lanes.tolist():
+            _fill_pressures(self.state.weights[lane], self._rates, self.state.pressures[lane])
 
-    def restore(self, stored: Stored) -> None:
-        super().restore(stored)
-        stored.fill("scores", self._scores)
+    def pressures(self, lane: int) -> Callable[[Ints], Floats]:
+        return functools.partial(self._sum_pressures, self.state.pressures[lane])
 
-    def learn(self, memberships: NDArray[Any], rows: Ints, gains: Floats) -> None:
-        # A round changes a score by little, so the last total is a unit that cannot overflow.
-        self.log_unit += math.log(np.add.reduce(self.by_event[0, -1]))
-        _add_gains(memberships, rows, gains, self.log_unit, self._scores, self.weights)
-        np.exp(self.weights, self.weights)
-        _fill_pressures(self.weights, self._experts.rates, self.by_event)
+    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
+        memberships = self._family.memberships(support)
+        weights = self.state.weights[lane]
+        _add_gains(self.state, lane, memberships, gains)
+        np.exp(weights, weights)
+        _fill_pressures(weights, self._rates, self.state.pressures[lane])
+
+    def limits(self, rounds: int) -> Limits:
+        limits: Limits = {"weights": (0, HUGE), "log_unit": UNLIMITED, "pressures": UNLIMITED}
+        if self._keeps_scores:
+            limits["scores"] = UNLIMITED
+        return limits
+
+    def _sum_pressures(self, by_event: Floats, ticks: Ints) -> Floats:
+        sums = np.zeros((len(ticks), by_event.shape[1]))
+        _sum_over_events(by_event, self._family.memberships(ticks), sums)
+        return sums
 
 
-class IndicatorWeights(_Listed):
+class IndicatorWeights(ListedWeights):
     """For events that are true or false. All that hold a point gain one factor, so exp is spared.
 
     No score is kept, so a weight that meets the floor stays too large. That is safe: the guarantees
     need only that it be at least the true one, and that the total not rise.
     """
 
-    _KIND = np.bool_
+    _keeps_scores = False
 
-    def __init__(self, family: ListedFamily, experts: Experts, dim: int) -> None:
-        super().__init__(family, experts, dim, min(family.count, _BLOCK))
-
-    def learn(self, memberships: NDArray[Any], rows: Ints, gains: Floats) -> None:
-        if not 1 / _DRIFT < _rough_total(self.by_event) < _DRIFT:
-            total = self.by_event[:, -1].sum()
-            # The padding sits on the floor, and must not be lifted into the total.
-            self.weights *= self._in_blocks(np.full(self._family.count, 1 / total))[:, None]
-            self.log_unit += math.log(total)
-        factors, rates = np.exp(gains), self._experts.rates
-        masks = self._scratch.view(np.int64)
-        _multiply(memberships, rows, factors, rates, masks, self.weights, self.by_event)
+    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
+        weights = self.state.weights[lane]
+        pressures = self.state.pressures[lane]
+        total = _total_size(pressures)
+        if not 1 / _DRIFT < total < _DRIFT:
+            weights *= self._is_event / total
+            self.state.log_unit[lane] += math.log(total)
+        memberships = self._family.memberships(support)
+        _multiply(memberships, np.exp(gains), self._rates, weights, pressures)
 
 
 # BLAS would spread these products over threads, which fight when environments run side by side.
 @summing_kernel
-def sum_over_events(
-    by_event: Floats, memberships: NDArray[Any], rows: Ints, values: Floats, sums: Floats
-) -> None:
-    """Add P and A for each of these rows of `memberships` to `sums`. `values` is scratch."""
+def _sum_over_events(by_event: Floats, memberships: NDArray[Any], sums: Floats) -> None:
+    """Add P and A at each point to `sums`, given the points' `memberships`, (n, events)."""
+    size = by_event.shape[2]
     for block in range(len(by_event)):
-        for n in range(len(rows)):
-            assign(values, memberships[rows[n], block])
+        for n in range(len(memberships)):
+            own = memberships[n, block * size : (block + 1) * size]
             for i in range(sums.shape[1]):
-                total, row = 0.0, by_event[block, i]
-                for event in range(len(row)):
-                    total += row[event] * values[event]
+                total = 0.0
+                for event in range(len(own)):
+                    total += by_event[block, i, event] * own[event]
                 sums[n, i] += total
 
 
 @summing_kernel
-def _rough_total(by_event: Floats) -> float:
+def _total_size(by_event: Floats) -> float:
+    """The sum of all the events' parts in A."""
     total = 0.0
     for block in range(len(by_event)):
         for event in range(by_event.shape[2]):
@@ -172,22 +135,21 @@ def _rough_total(by_event: Floats) -> float:
 
 
 @kernel
-def _add_gains(
-    memberships: Floats,
-    rows: Ints,
-    gains: Floats,
-    log_unit: float,
-    scores: Floats,
-    log_weights: Floats,
-) -> None:
-    for expert in range(len(scores)):
-        row, logs = scores[expert], log_weights[0, expert]
+def _add_gains(state: ListedState, lane: int, memberships: Floats, gains: Floats) -> None:
+    """Add to the scores, and leave the logarithms of the new weights in `weights`."""
+    # A round changes a score by little, so the last total is a unit that cannot overflow.
+    state.log_unit[lane] += math.log(_total_size(state.pressures[lane]))
+    log_unit = state.log_unit[lane]
+    scores = state.scores[lane]
+    logs = state.weights[lane, 0]
+    experts, events = scores.shape
+    for expert in range(experts):
         for n in range(len(gains)):
-            gain, membership = gains[n, expert], memberships[rows[n], 0]
-            for event in range(len(row)):
-                row[event] += gain * membership[event]
-        for event in range(len(row)):
-            logs[event] = max(row[event] - log_unit, LEAST_SCORE)
+            gain = gains[n, expert]
+            for event in range(events):
+                scores[expert, event] += gain * memberships[n, event]
+        for event in range(events):
+            logs[expert, event] = max(scores[expert, event] - log_unit, LEAST_SCORE)
 
 
 @kernel
@@ -199,36 +161,74 @@ def _fill_pressures(weights: Floats, rates: Floats, sums: Floats) -> None:
 
 @kernel
 def _multiply(
-    memberships: NDArray[np.bool_],
-    rows: Ints,
-    factors: Floats,
-    rates: Floats,
-    masks: Ints,
-    weights: Floats,
-    sums: Floats,
+    memberships: NDArray[np.bool_], factors: Floats, rates: Floats, weights: Floats, sums: Floats
 ) -> None:
-    """Four points at a time, so that a weight is loaded and stored once for them all.
+    """Multiply the weights of the events that hold each point by its `factors`, (s, experts).
 
-    Vector instructions choose by the sign of a number as wide as a weight, hence the `masks`.
+    Memory sets the pace. So a weight is loaded once for four points, and for its part in `sums`.
     """
+    size = weights.shape[2]
     for block in range(len(weights)):
-        for first in range(0, len(rows), 4):
-            for n in range(min(len(rows) - first, 4)):
-                mask, holds = masks[n], memberships[rows[first + n], block]
-                for event in range(len(mask)):
-                    mask[event] = -1 if holds[event] else 0
-            for expert in range(weights.shape[1]):
-                _multiply_row(weights[block, expert], masks, factors[first:, expert])
-        _fill_pressures(weights[block : block + 1], rates, sums[block : block + 1])
+        events = slice(block * size, (block + 1) * size)
+        for first in range(0, len(factors), 4):
+            fill(sums[block], 0.0)
+            for pair in range(weights.shape[1] // 2):
+                _multiply_pair(
+                    memberships[first:],
+                    events,
+                    factors[first:, 2 * pair : 2 * pair + 2],
+                    weights[block, 2 * pair],
+                    weights[block, 2 * pair + 1],
+                    rates[pair % len(rates)],
+                    sums[block, pair // len(rates)],
+                    sums[block, -1],
+                )
 
 
-@kernel
-def _multiply_row(row: Floats, masks: Ints, factors: Floats) -> None:
-    a, in_a = factors[0], masks[0]
-    b, in_b = factors[1] if len(factors) > 1 else 1.0, masks[1]
-    c, in_c = factors[2] if len(factors) > 2 else 1.0, masks[2]
-    d, in_d = factors[3] if len(factors) > 3 else 1.0, masks[3]
-    for event in range(len(row)):
-        weight = row[event] * (a if in_a[event] < 0 else 1.0) * (b if in_b[event] < 0 else 1.0)
-        weight = weight * (c if in_c[event] < 0 else 1.0) * (d if in_d[event] < 0 else 1.0)
-        row[event] = weight if weight > _LEAST_WEIGHT else _LEAST_WEIGHT
+@inlined_kernel
+def _multiply_pair(
+    memberships: NDArray[np.bool_],
+    events: slice,
+    factors: Floats,
+    raised: Floats,
+    lowered: Floats,
+    rate: float,
+    pushes: Floats,
+    sizes: Floats,
+) -> None:
+    """The same for up to four points, and the two experts who differ only in their sign."""
+    in_a, raise_a, lower_a = _point(memberships, events, factors, 0)
+    in_b, raise_b, lower_b = _point(memberships, events, factors, 1)
+    in_c, raise_c, lower_c = _point(memberships, events, factors, 2)
+    in_d, raise_d, lower_d = _point(memberships, events, factors, 3)
+    for event in range(len(in_a)):
+        up = raised[event]
+        down = lowered[event]
+        if in_a[event]:
+            up *= raise_a
+            down *= lower_a
+        if in_b[event]:
+            up *= raise_b
+            down *= lower_b
+        if in_c[event]:
+            up *= raise_c
+            down *= lower_c
+        if in_d[event]:
+            up *= raise_d
+            down *= lower_d
+        up = up if up > _LEAST_WEIGHT else _LEAST_WEIGHT
+        down = down if down > _LEAST_WEIGHT else _LEAST_WEIGHT
+        raised[event] = up
+        lowered[event] = down
+        pushes[event] += rate * (up - down)
+        sizes[event] += rate * (up + down)
+
+
+@inlined_kernel
+def _point(
+    memberships: NDArray[np.bool_], events: slice, factors: Floats, n: int
+) -> tuple[NDArray[np.bool_], float, float]:
+    """Which of the `events` hold point n, and its two factors. Past the last point, those are 1."""
+    if n < len(factors):
+        return memberships[n, events], factors[n, 0], factors[n, 1]
+    return memberships[0, events], 1.0, 1.0

@@ -17,6 +17,7 @@ from swapenv.forecasters.declaration import Declaration, ExpertsName, Option, Re
 from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
 from swapenv.forecasters.unbiased.covers import (
     Cover,
+    CoverEvents,
     CoverPlan,
     Delta,
     MaxActions,
@@ -46,7 +47,7 @@ def profile_counts(cover: Cover) -> Iterator[int]:
         yield functions * math.comb(functions + rivals - 1, rivals)
 
 
-class LogisticEvents:
+class LogisticEvents(CoverEvents):
     """Events for every distinct profile of `cover`: one if `buckets` is None, or else that many."""
 
     def __init__(self, cover: Cover, grid: Grid, eta: float, buckets: int | None) -> None:
@@ -123,7 +124,7 @@ def _profiles(cover: Cover) -> Floats:
 def logistic_forecaster(
     space: Space,
     horizon: int,
-    lanes: int,
+    num_envs: int,
     *,
     delta: Delta = None,
     eta: Annotated[float | None, Option("Logistic: the sharpness of responses.", "X")] = None,
@@ -155,7 +156,7 @@ def logistic_forecaster(
     cover = plan.cover(delta, papers_delta, buckets or 1)
     family = LogisticEvents(cover, grid, eta, buckets)
     weights = ListedWeights if soft else IndicatorWeights
-    forecaster = UnbiasedForecaster(grid, horizon, lanes, family, algorithm, weights)
+    forecaster = UnbiasedForecaster(grid, horizon, num_envs, family, algorithm, weights)
     plan.report(forecaster, cover, papers_delta, papers_buckets)
     forecaster.settings |= {"eta": eta, "buckets": buckets, "paper_buckets": papers_buckets}
     kind = "Events are soft" if soft else f"Buckets number {buckets:,}"

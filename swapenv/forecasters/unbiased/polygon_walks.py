@@ -17,9 +17,10 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from swapenv_agents.arrays import Floats, Ints, aligned_empty
+from swapenv_agents.arrays import Floats, Ints, aligned_zeros
 from swapenv_agents.kernels import assign, fill, kernel
 
+EDGE, SOURCE, TARGET = range(3)  # the columns of a route
 Width = tuple[int, ...]
 
 # Unsigned, so that kernels need not allow for negative indices.
@@ -64,7 +65,7 @@ def _add_product(
     typing: Any, out: Any, i: Any, left: Any, j: Any, right: Any, k: Any, width: Any
 ) -> Any:
     def combine(builder: Any, old: Any, *factors: Any) -> Any:
-        return builder.fadd(old, builder.fmul(*factors))
+        return builder.fadd(old, builder.fmul(*factors, flags=["contract"]), flags=["contract"])
 
     return _storing(combine, out, i, left, j, right, k, width)
 
@@ -88,9 +89,9 @@ def _add_terms(width: Width, terms: Indices, signs: Floats, values: Floats, sums
 
 
 @functools.lru_cache(maxsize=16)
-def _room(thread: int, rows: int, columns: int) -> Floats:
+def _workspace(thread: int, rows: int, columns: int) -> Floats:
     """Kept for each thread, since fresh memory would cost a page fault for every 4 KB."""
-    return aligned_empty(rows, columns)
+    return aligned_zeros(rows, columns)
 
 
 class Walks:
@@ -117,18 +118,22 @@ class Walks:
             logs: whether all weights are logarithms, which is slower but cannot overflow.
         """
         edges, (points, columns) = len(edge_weights), start_weights.shape
-        room = _room(threading.get_ident(), 4 * edges + 3 * points, columns)
-        weights, through, tape, next_tape = room[: 4 * edges].reshape(4, edges, columns)
-        state, home, closed = room[4 * edges :].reshape(3, points, columns)
-        weights[:], closed[:] = edge_weights, start_weights
-        through.fill(-math.inf if logs else 0.0)
-        # A tuple's length is known at compile time, so loops over the problems are unrolled.
-        problems, graph = (0,) * columns, (self._steps, self._offsets)
+        memory = _workspace(threading.get_ident(), 3 * edges + 2 * points, columns)
+        weights, through, tape = memory[: 3 * edges].reshape(3, edges, columns)
+        state, closed = memory[3 * edges :].reshape(2, points, columns)
+        weights[:] = edge_weights
+        closed[:] = start_weights
         if logs:
-            _weigh_logs(*graph, weights, through, closed, state, tape)
+            through.fill(-math.inf)
+            _weigh_logs(self._steps, self._offsets, weights, through, closed, state, tape)
+            through += weights
         else:
-            _weigh(problems, *graph, weights, through, closed, state, home, tape, next_tape)
-        return (np.add if logs else np.multiply)(through, weights, out=through), closed
+            through.fill(0.0)
+            # A tuple's length is known at compile time, so loops over the problems are unrolled.
+            width = (0,) * columns
+            _weigh(width, self._steps, self._offsets, weights, through, closed, state, tape)
+            through *= weights
+        return through, closed
 
 
 @kernel
@@ -140,36 +145,25 @@ def _weigh(
     through: Floats,
     closed: Floats,
     state: Floats,
-    home: Floats,
     tape: Floats,
-    next_tape: Floats,
 ) -> None:
-    """Fill `through`, but for each edge's own factor, and turn `closed` into the walks' weights.
+    """Fill `through`, but for each edge's own factor, and turn `closed` into the walks' weights."""
+    for start in range(len(state)):
+        route = steps[offsets[start] : offsets[start + 1]]
+        fill(state[start:], 0.0)  # the weight of the walks from the start to each point
+        copy_row(state, start, closed, start, width)
+        for n in range(len(route)):
+            copy_row(tape, n, state, route[n, SOURCE], width)
+            add_product(state, route[n, TARGET], weights, route[n, EDGE], tape, n, width)
+        copy_row(closed, start, state, start, width)
 
-    Each step waits for the one before. So a start's forward pass, in `state`, shares its loop with
-    the last start's backward pass, in `home`.
-    """
-    back = steps[:0]
-    for start in range(len(state) + 1):
-        route = steps[offsets[start] : offsets[min(start + 1, len(state))]]
-        if start < len(state):
-            fill(state[start:], 0.0)
-            copy_row(state, start, closed, start, width)
-        for n in range(max(len(route), len(back))):
-            if n < len(route):
-                e, source, target = route[n, 0], route[n, 1], route[n, 2]
-                copy_row(next_tape, n, state, source, width)
-                add_product(state, target, weights, e, state, source, width)
-            if n < len(back):
-                m = len(back) - 1 - n
-                e, source, target = back[m, 0], back[m, 1], back[m, 2]
-                add_product(through, e, tape, m, home, target, width)
-                add_product(home, source, weights, e, home, target, width)
-        if start < len(state):
-            copy_row(closed, start, state, start, width)
-            fill(home[start:], 0.0)
-            fill(home[start], 1.0)
-        back, tape, next_tape = route, next_tape, tape
+        fill(state[start:], 0.0)  # the weight of the ways home from each point
+        fill(state[start], 1.0)
+        for n in range(len(route) - 1, -1, -1):
+            edge = route[n, EDGE]
+            target = route[n, TARGET]
+            add_product(through, edge, tape, n, state, target, width)
+            add_product(state, route[n, SOURCE], weights, edge, state, target, width)
 
 
 @kernel
@@ -182,14 +176,14 @@ def _weigh_logs(
     state: Floats,
     tape: Floats,
 ) -> None:
-    """The same in logarithms, and one pass after the other."""
+    """`_weigh` for weights that are logarithms."""
     for start in range(len(state)):
         route = steps[offsets[start] : offsets[start + 1]]
 
         fill(state[start:], -math.inf)  # the weight of the walks from the start to each point
         assign(state[start], closed[start])
         for n in range(len(route)):
-            e, source, target = route[n, 0], route[n, 1], route[n, 2]
+            e, source, target = route[n, EDGE], route[n, SOURCE], route[n, TARGET]
             for j in range(state.shape[1]):
                 tape[n, j] = arriving = state[source, j]
                 state[target, j] = np.logaddexp(state[target, j], weights[e, j] + arriving)
@@ -198,7 +192,7 @@ def _weigh_logs(
         fill(state[start:], -math.inf)  # the weight of the ways home from each point
         fill(state[start], 0.0)
         for n in range(len(route) - 1, -1, -1):
-            e, source, target = route[n, 0], route[n, 1], route[n, 2]
+            e, source, target = route[n, EDGE], route[n, SOURCE], route[n, TARGET]
             for j in range(state.shape[1]):
                 onward = state[target, j]
                 through[e, j] = np.logaddexp(through[e, j], tape[n, j] + onward)

@@ -8,16 +8,16 @@ below, going down adds the point that is left, and the start adds itself.
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from swapenv.core.archive import Arrays
 from swapenv.core.spaces import Grid, Space, ceil_root
-from swapenv.forecasters.base import Stored
+from swapenv.forecasters.base import check_weights
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased import intervals
-from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
+from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster, Weights
 from swapenv.forecasters.unbiased.events import Blend
 from swapenv.forecasters.unbiased.experts import Experts, OneRateExperts, choose_experts
 from swapenv.forecasters.unbiased.polygon_walks import Indices, Walks, add_terms
@@ -63,9 +63,9 @@ class Polygons:
     def __reduce__(self) -> tuple[object, tuple[Grid]]:
         return polygons, (self._grid,)
 
-    def number(self, ticks: Ints) -> int:
-        """The place of a grid point in `ticks`."""
-        return int(self._numbers.item(ticks[0], ticks[1]))
+    def numbers(self, ticks: Ints) -> Ints:
+        """The places in `ticks` of these grid points, (n, d)."""
+        return self._numbers[ticks[:, 0], ticks[:, 1]]
 
     def weigh(self, scores: Floats) -> Floats:
         """For m columns of `scores` (n, m), the weight of the polygons that hold each point.
@@ -189,37 +189,32 @@ def polygons(grid: Grid) -> Polygons:
     return Polygons(grid)
 
 
-class PolygonWeights:
-    """`scores` is (points, experts): each point's part in the score of any polygon around it."""
+class PolygonScores(NamedTuple):
+    scores: Floats  # (envs, points, experts): a point's part in the score of any polygon around it
 
-    def __init__(self, family: Polygons, experts: Experts, dim: int) -> None:
-        self._family, self._experts = family, experts
-        self.scores = np.zeros((len(family.ticks), 2 * dim * len(experts.rates)))
-        self._pressures: Floats | None = None
-        self.nbytes = 2 * self.scores.nbytes
 
-    def pressures_at(self, points: Sequence[Ints]) -> Floats:
-        if self._pressures is None:
-            shares = self._family.weigh(self.scores).T.copy()
-            self._pressures = self._experts.pressure(shares).T.copy()
-        return self._pressures.take([*map(self._family.number, points)], 0)
+class PolygonWeights(Weights):
+    state: PolygonScores
 
-    def update(self, support: Ints, gains: Floats) -> None:
-        for ticks, gain in zip(support, gains, strict=True):
-            self.scores[self._family.number(ticks)] += gain
-        self._pressures = None
+    def __init__(self, family: Polygons, experts: Experts, dim: int, num_envs: int) -> None:
+        self._family = family
+        self._experts = experts
+        shape = (len(family.ticks), 2 * dim * len(experts.rates))
+        check_weights(num_envs, math.prod(shape))
+        self.state = PolygonScores(np.zeros((num_envs, *shape)))
 
-    def stored(self) -> Arrays:
-        return {"scores": self.scores}
+    def pressures(self, lane: int) -> Callable[[Ints], Floats]:
+        everywhere = self._experts.pressure(self._family.weigh(self.state.scores[lane]))
+        return lambda ticks: everywhere.take(self._family.numbers(ticks), 0)
 
-    def restore(self, stored: Stored) -> None:
-        stored.fill("scores", self.scores)
+    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
+        self.state.scores[lane, self._family.numbers(support)] += gains
 
 
 def polygon_forecaster(
     space: Space,
     horizon: int,
-    lanes: int,
+    num_envs: int,
     *,
     experts: ExpertsName = "adaptive",
     resolution: Resolution = None,
@@ -230,7 +225,9 @@ def polygon_forecaster(
         resolution = min(papers, DEFAULT_POLYGON_CAP)
     q = checks.whole_number(resolution, "The polygons' resolution", 1, MAX_POLYGON_RESOLUTION)
     grid = Grid(space, q)
-    forecaster = UnbiasedForecaster(grid, horizon, lanes, polygons(grid), algorithm, PolygonWeights)
+    forecaster = UnbiasedForecaster(
+        grid, horizon, num_envs, polygons(grid), algorithm, PolygonWeights
+    )
     forecaster.settings["paper_resolution"] = papers
     forecaster.round_cost += q**6 / 1000
     if q != papers:

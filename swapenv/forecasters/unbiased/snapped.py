@@ -17,6 +17,7 @@ from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
 from swapenv.forecasters.unbiased.covers import (
     Cover,
+    CoverEvents,
     CoverPlan,
     Delta,
     MaxActions,
@@ -52,7 +53,7 @@ def candidate_counts(cover: Cover) -> Iterator[int]:
         yield functions * math.comb(functions - 1, rivals) << rivals
 
 
-class SnappedEvents:
+class SnappedEvents(CoverEvents):
     """The best-response events of `cover` on `grid`, as `distinct_regions` leaves them."""
 
     def __init__(self, cover: Cover, grid: Grid) -> None:
@@ -218,7 +219,7 @@ def _sweep(
 def snapped_forecaster(
     space: Space,
     horizon: int,
-    lanes: int,
+    num_envs: int,
     *,
     delta: Delta = None,
     max_actions: MaxActions = 2,
@@ -231,7 +232,7 @@ def snapped_forecaster(
     papers = 1 / ((space.dim + 1) * math.sqrt(horizon))
     cover = plan.cover(delta, papers)
     family = snapped_events(cover, grid)
-    forecaster = UnbiasedForecaster(grid, horizon, lanes, family, algorithm, IndicatorWeights)
+    forecaster = UnbiasedForecaster(grid, horizon, num_envs, family, algorithm, IndicatorWeights)
     plan.report(forecaster, cover, papers)
     return forecaster
 

@@ -8,7 +8,7 @@ import reference
 import swapenv
 from support import Fixed, Scatter, last_info, random_agents, steps
 from swapenv import BestResponse
-from swapenv.engine.summary import Curves
+from swapenv.engine.curves import curves_so_far
 
 HORIZON = 60
 LINES = [
@@ -70,7 +70,7 @@ def test_the_calibration_reward_adds_up_to_the_l1_error(forecaster, dim, space, 
         assert total / HORIZON == pytest.approx(error, abs=1e-12)
 
 
-@pytest.mark.parametrize("resolution", [1, 5, 8])
+@pytest.mark.parametrize("resolution", [None, 1, 5, 8])
 @pytest.mark.parametrize(("forecaster", "dim", "space", "adversary"), LINES)
 def test_the_worst_agent_reward_adds_up_to_the_worst_threshold(
     forecaster, dim, space, adversary, resolution
@@ -117,7 +117,7 @@ def test_the_observation_holds_p_t_and_the_past(forecaster, dim, space, adversar
 
     is_line = dim == (2 if space == "simplex" else 1)
     if is_line:
-        events = seen.points[:, :, :1] == np.arange(9) / 8
+        events = np.rint(8 * seen.points[:, :, :1]) == np.arange(9)
     else:
         events = np.concatenate([agent.distribution(seen.points) for agent in agents], -1)
     chances = events * seen.probabilities[:, :, None]
@@ -138,7 +138,7 @@ def test_the_observation_holds_p_t_and_the_past(forecaster, dim, space, adversar
 def test_curves_retrace_the_infos(forecaster, dim, space, adversary):
     env, _ = make(forecaster, dim, space)
     infos = [step[4] for step in steps(env, adversary)]
-    rounds, values = Curves(env.unwrapped.engine.ledger, HORIZON).so_far()
+    rounds, values = curves_so_far(env.unwrapped.engine)
     assert rounds == list(range(1, HORIZON + 1))
     assert np.array_equal(values[:, 0], [info["swap_regret"] for info in infos])
     assert np.array_equal(values[:, 1], [info["expected_swap_regret"] for info in infos])

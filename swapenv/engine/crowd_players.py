@@ -5,24 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from swapenv.engine.cells import OneCell, padded
 from swapenv.engine.crowd import GIVEN
 from swapenv.engine.crowd_config import CrowdConfig
-from swapenv.engine.history import History, Transcript
-from swapenv.engine.ledger import EXPECTED_SWAP, EXTERNAL, SWAP, Regrets, add_to_regrets
+from swapenv.engine.regrets import EXPECTED_SWAP, EXTERNAL, SWAP, Regrets, add_to_regrets
 from swapenv.engine.summary import USERS_RULE, GroupRegrets
+from swapenv.engine.transcript import Transcript
 from swapenv.games.crowds import load_crowd
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import Stateful, fast_call, kernel
+from swapenv_agents.arrays import Floats, Ints, Writable, padded
 from swapenv_agents.population import check_swaps, players_for
 from swapenv_agents.responses import Agent, Logistic, Player, behaviour, is_built_in, responder
 from swapenv_agents.utility import Utility, coefficients, evaluate
 
-_add_to_regrets = fast_call(kernel(add_to_regrets))
 
-
-class SeatedCrowd(Stateful):
+class SeatedCrowd(Writable):
     """The engine holds one response for all players of a type and rule, so it stays small.
 
     Attributes:
@@ -49,9 +45,7 @@ class SeatedCrowd(Stateful):
 
         self._coefficients = coefficients(crowd.utilities)
         self.action_count = count = crowd.uses.shape[1]
-        cells = OneCell(crowd.space, self.players, 1)
-        self._table, self._regrets = cells.table, Regrets.empty(cells)
-        self._round = History.empty(1, 1, crowd.space.dim, config.size, has_grid=False)
+        self._accounts = Regrets(self.players, num_envs=1)
         self._actions = np.zeros((0, config.size), np.min_scalar_type(-count))
         self._mean_regrets = np.zeros((0, 2))  # after each round: as played, and expected
         self.make_room(int(config.horizon))
@@ -73,25 +67,26 @@ class SeatedCrowd(Stateful):
             self._rule_names[n] = USERS_RULE
 
     def reset(self, length: int, rng: np.random.Generator) -> None:
-        self._regrets.earnings.fill(0)
-        self._regrets.averages.fill(0)
-        self.engine.reset(self.engine.lanes, length, [rng])
+        self._accounts.reset(self.engine.lanes)
+        self.engine.begin(self.engine.lanes, length, [rng])
 
     def play(self, actions: Ints) -> tuple[Floats, Floats]:
         """Play a round. Return its outcome (d,), and each player's utility (size,)."""
-        engine, t = self.engine, self.engine.rounds()
-        counts, outcomes = engine.crowd.counts[0], np.zeros((1, engine.space.dim))
+        engine = self.engine
+        accounts = self._accounts
+        t = engine.rounds()
+        counts = engine.crowd.state.counts[0]
         counts[:] = np.bincount(self.action_count * self._responses + actions, None, len(counts))
+        outcomes = np.zeros((1, engine.space.dim))
         engine.play(engine.lanes, outcomes)
-
-        self._actions[t] = self._round.actions[0, 0] = actions
-        self._round.outcomes[0] = outcomes
-        _add_to_regrets(engine.lanes, np.array([t]), self._round, self._table, self._regrets)
+        self._actions[t] = actions
+        accounts.set_actions(actions)
+        add_to_regrets(accounts.params, accounts.state, engine.lanes, outcomes, np.array([t]))
         regrets = self.regrets()
         of_rules = engine.regrets()[EXPECTED_SWAP].take(self._responses)
         regrets[EXPECTED_SWAP] = np.where(self._responds, of_rules, regrets[SWAP])
         self._mean_regrets[t] = regrets[:EXTERNAL].sum(1) / len(actions)
-        return outcomes[0], self._regrets.payoffs[0, self._table.starts[:-1] + actions]
+        return outcomes[0], accounts.state.payoffs[0, accounts.params.starts[:-1] + actions]
 
     def values(self, forecast: Floats) -> Floats:
         """What each type's actions would earn at the forecast, (types, k)."""
@@ -100,7 +95,7 @@ class SeatedCrowd(Stateful):
 
     def regrets(self) -> Floats:
         """As `Engine.regrets`, for each player."""
-        regrets: Floats = self._regrets.averages[0]
+        regrets: Floats = self._accounts.state.averages[0]
         return regrets
 
     def regret_bounds(self) -> Floats:

@@ -1,0 +1,284 @@
+"""A batch of episodes: the parts that hold their state, and all that can be read from those."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from swapenv.core.observation import Observer
+from swapenv.core.spaces import Grid, Space
+from swapenv.core.state import Batched
+from swapenv.engine.history import History
+from swapenv.engine.regrets import Regrets
+from swapenv.engine.results import ResultColumns
+from swapenv.engine.rewards import CROWD, Rewards
+from swapenv.engine.round import RoundState
+from swapenv.engine.summary import USERS_RULE, AgentRegrets, agent_name
+from swapenv.engine.traits import Traits
+from swapenv.engine.transcript import Transcript
+from swapenv.forecasters.base import BatchForecaster
+from swapenv.forecasters.guarantee import VisitLog
+from swapenv_agents import checks
+from swapenv_agents.arrays import Floats, Ints, padded
+from swapenv_agents.responses import AgentBatch, Player, responder
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rules:
+    """A game's checked parameters. Those without a note here are as in `Config`.
+
+    Attributes:
+        grid: the grid that bins the observation on a line, if there is one.
+        unit: by what a gain in the reward's total is divided.
+        has_players: whether the caller supplies the agents' actions, or they follow their rules.
+        is_search: whether it is only searched, and so needs no chance, history or observation.
+    """
+
+    space: Space
+    grid: Grid | None
+    horizon: int
+    agents: Sequence[Player]
+    reward: str
+    reveal: str = "mean"
+    noise: float = 0.0
+    observation: str = "full"
+    actions: str = "continuous"
+    fixed_info: bool = False
+    unit: float = 1.0
+    has_players: bool = False
+    is_search: bool = False
+
+
+class Episodes(Batched):
+    """One episode for each environment, each at its own round. None depends on another.
+
+    A method acts on the environments `lanes` that it is given. The `forecaster` and the other
+    parts are for this folder alone.
+
+    Attributes:
+        forecaster: None where a player is the forecaster.
+        length: the number of rounds in an episode.
+        why_stopped: why no environment can play until all are reset, if that is so.
+        rule_names: what to call each agent's way of playing.
+        shares: each agent's part of a crowd, if they are its types.
+        curves: by environment, what `curves_so_far` has worked out.
+    """
+
+    parts: ClassVar[tuple[str, ...]] = ("forecaster", "accounts", "rewards", "history", "observer")
+    state: RoundState
+    observer: Observer
+
+    def __init__(self, rules: Rules, forecaster: BatchForecaster | None, num_envs: int) -> None:
+        space = rules.space
+        self.rules = rules
+        self.space = space
+        self.agents = tuple(rules.agents)
+        self.lanes: Ints = np.arange(num_envs, dtype=np.int64)
+        self.length = 0
+        self.why_stopped: str | None = "No episode has started"
+        self.rule_names = [getattr(each, "rule", type(each).__name__) for each in self.agents]
+        self.shares: Floats = np.zeros(len(self.agents))
+        self.curves: dict[int, Any] = {}
+        self.respond = AgentBatch([responder(agent) for agent in self.agents])
+        self.respond(space.centre[None])  # so that a user's faulty rule is refused now
+        actions = int(self.respond.starts[-1])
+
+        self.forecaster = forecaster
+        self.traits = Traits.of(forecaster, rules.grid)
+        self.accounts = Regrets(self.agents, num_envs)
+        self.history = History(num_envs, space.dim, len(self.agents) if rules.has_players else 0)
+        wants_two_action = space.is_line and rules.grid is not None and not rules.is_search
+        if wants_two_action and rules.grid is not None:
+            checks.memory(
+                num_envs * rules.grid.size * (actions + 5),
+                f"Bounds on {num_envs * rules.grid.size:,} grid points, for {actions:,} actions,",
+                "Lower the resolution, the horizon, or the number of actions or of environments",
+            )
+        self.rewards = Rewards(rules.reward, space, num_envs, wants_two_action)
+        self.columns = ResultColumns(space.dim, len(self.agents), rules.reward == CROWD)
+        if not rules.is_search:
+            self.observer = Observer(
+                space, rules.grid, actions, rules.horizon, rules.observation, num_envs
+            )
+        for_outcome = 1 if space.is_simplex else space.dim
+        for_noise = 2 if space.is_simplex else space.dim
+        self.state = RoundState(
+            rounds=np.zeros(num_envs, np.int64),
+            uniforms=np.zeros((num_envs, 1, 1 + for_outcome + (for_noise if rules.noise else 0))),
+            points=np.zeros((num_envs, 0, space.dim)),
+            probs=np.zeros((num_envs, 0)),
+            responses=np.zeros((num_envs, 0, actions)),
+            samples=np.zeros((num_envs, space.dim)),
+        )
+        self.width = 0  # the most points that a p_t has had
+        # A batched forecaster always gives as many points as it can.
+        self.check_history(
+            rules.horizon, forecaster.widest if forecaster and forecaster.is_batched else 1
+        )
+
+    def copy(self) -> Self:
+        twin = super().copy()
+        twin.curves = {}
+        return twin
+
+    def locate(self, lane: int) -> tuple[Self, int]:
+        """An environment's engine, and its place there, as an `EnginePool` gives them."""
+        return self, lane
+
+    def rounds(self, lane: int = 0) -> int:
+        """How many have been played."""
+        return self.state.rounds.item(lane)
+
+    def rounds_of(self, lanes: Ints) -> Ints:
+        return self.state.rounds[lanes]
+
+    def is_running(self, lane: int = 0) -> bool:
+        return self.why_stopped is None and self.state.rounds.item(lane) < self.length
+
+    def distribution(self, lanes: Ints) -> tuple[Floats, Floats]:
+        """The latest p_t: points (n, s, d) and probabilities (n, s), some possibly 0."""
+        return self.state.points[lanes], self.state.probs[lanes]
+
+    def sample(self, lane: int = 0, t: int | None = None) -> Floats:
+        """That of a past round `t`, or of the latest p_t, (d,). No adversary may see the latest."""
+        sample: Floats = (
+            self.state.samples[lane] if t is None else self.history.state.forecasts[lane, t]
+        )
+        return sample.copy()
+
+    def outcomes(self, lane: int = 0) -> Floats:
+        """Those so far, (t, d), as a view."""
+        return self.history.state.outcomes[lane, : self.rounds(lane)]
+
+    def transcript(self, lane: int = 0) -> Transcript:
+        return self.history.transcript(lane, self.rounds(lane), self.space.kind)
+
+    def visits(self, lane: int = 0) -> tuple[Floats, Floats, Floats]:
+        """The distinct forecasts (n, d), their expected counts (n,), and their mean outcomes."""
+        record = self.history.state
+        rounds, slots = np.nonzero(record.probs[lane, : self.rounds(lane)])
+        points, rows = np.unique(record.points[lane, rounds, slots], axis=0, return_inverse=True)
+        probs = record.probs[lane, rounds, slots]
+        counts = np.bincount(rows.ravel(), probs, len(points)).astype(np.float64)
+        sums = np.zeros(points.shape)
+        np.add.at(sums, rows.ravel(), probs[:, None] * record.outcomes[lane, rounds])
+        return points, counts, sums / counts[:, None]
+
+    def payoffs(self, actions: Sequence[int]) -> list[float]:
+        """What the first environment's agents earned by these `actions`, in the last round."""
+        payoffs = self.accounts.state.payoffs[0].tolist()
+        starts = self.respond.starts.tolist()
+        return [payoffs[starts[n] + action] for n, action in enumerate(actions)]
+
+    def regrets(self, lane: int = 0) -> Floats:
+        """Per round so far, (3, agents), as a view. The rows are SWAP, EXPECTED_SWAP, EXTERNAL."""
+        regrets: Floats = self.accounts.state.averages[lane]
+        return regrets
+
+    def agent_regrets(self, lane: int = 0) -> list[AgentRegrets]:
+        """After at least one round."""
+        regrets = self.regrets(lane).T.tolist()
+        bounds = self.regret_bounds(np.array([lane]))[0].tolist()
+        rows = []
+        for n, (swap, expected, external) in enumerate(regrets):
+            name = agent_name(n)
+            rows.append(AgentRegrets(name, self.rule_names[n], swap, expected, bounds[n], external))
+        return rows
+
+    def totals(self, lanes: Ints) -> Floats:
+        """The total of the adversary's reward so far, (n,), before it is divided by the unit."""
+        self.rewards.fill_totals(
+            lanes, self.accounts.state.averages, self.state.rounds, self.shares
+        )
+        return self.rewards.state.totals[lanes]
+
+    def returns(self) -> Floats:
+        """What the adversary's steps have earned so far, (envs,)."""
+        return self.rewards.state.paid / self.rules.unit
+
+    def last_results(self, lanes: Ints) -> dict[str, Floats]:
+        """What the info gains at the end of an episode, with a row for each of these environments.
+
+        A fixed info holds them earlier too, where the bound is inf: it costs many steps to find.
+        """
+        rounds = self.state.rounds
+        is_over = rounds[lanes] == self.length
+        bounds = np.full((len(lanes), len(self.agents)), np.inf)
+        if is_over.any():
+            bounds[is_over] = self.regret_bounds(lanes[is_over])
+        results = {"regret_bound": bounds}
+        if self.rewards.has_two_action:
+            totals = np.zeros(len(rounds))
+            self.rewards.fill_two_action(lanes, totals)
+            results["two_action_regret"] = totals[lanes] / np.maximum(rounds[lanes], 1)
+        return results
+
+    def regret_bounds(self, lanes: Ints) -> Floats:
+        """On expected swap regret per round, or inf: (n, agents), for episodes at one round."""
+        logs = [self.new_log() for _ in lanes]
+        for lane, log in zip(lanes.tolist(), logs, strict=True):
+            self.extend_log(log, lane, self.rounds(lane))
+        return self.bounds_from(lanes, logs)
+
+    def new_log(self) -> VisitLog:
+        return self.forecaster.new_log() if self.forecaster else VisitLog(None)
+
+    def extend_log(self, log: VisitLog, lane: int, rounds: int) -> None:
+        """Bring a `new_log` up to so many `rounds` of an episode."""
+        record = self.history.state
+        part = (lane, slice(log.rounds, rounds))
+        log.add(record.points[part], record.probs[part], record.outcomes[part])
+
+    def bounds_from(self, lanes: Ints, logs: Sequence[VisitLog]) -> Floats:
+        """`regret_bounds` as they stood at the end of these `logs`."""
+        bounds = np.full((len(lanes), len(self.agents)), np.inf)
+        covered = np.flatnonzero(self.accounts.params.follows_rule)
+        if self.forecaster is not None and len(covered):
+            agents = [self.respond.agents[n] for n in covered]
+            bounds[:, covered] = self.forecaster.regret_bounds(agents, lanes, logs)
+        return bounds
+
+    def judge_as_played(self, agents: Sequence[int]) -> None:
+        """Their rules say nothing of these agents' regret, so they get no bound or expectation."""
+        self.accounts.params.follows_rule[list(agents)] = 0
+
+    def hand_over(self, agents: Sequence[int]) -> None:
+        """The user plays in these agents' places. The forecaster serves them as before."""
+        self.judge_as_played(agents)
+        for agent in agents:
+            self.rule_names[agent] = USERS_RULE
+
+    def lengthen(self, length: int) -> None:
+        """Let episodes last so many rounds."""
+        if not self.rules.is_search:
+            self.check_history(length, self.width)
+            self.history.lengthen(length)
+            self.state = self.state._replace(uniforms=padded(self.state.uniforms, 1, length))
+        self.length = length
+
+    def widen(self, width: int) -> None:
+        """Make room for distributions on so many points."""
+        self.check_history(self.length, width)
+        self.history.widen(width)
+        if self.rewards.keeps_tally:
+            self.rewards.tally.make_room(width)
+        self.state = self.state._replace(
+            points=padded(self.state.points, 1, width),
+            probs=padded(self.state.probs, 1, width),
+            responses=padded(self.state.responses, 1, width),
+        )
+        self.width = width
+
+    def check_history(self, length: int, width: int) -> None:
+        """Refuse episodes of this `length`, with p_t on `width` points, if they are too large."""
+        rounds = 1 if self.rules.is_search else length
+        dim = self.space.dim
+        each_round = width * (1 + dim) + 2 * dim + self.state.uniforms.shape[2]
+        each_round += self.history.state.actions.shape[2]
+        checks.memory(
+            len(self.lanes) * (rounds * each_round + width * self.state.responses.shape[2]),
+            f"A history of {len(self.lanes) * rounds:,} rounds on {self.space}, with forecasts on "
+            f"up to {width:,} point(s),",
+            "Lower the horizon, the dimension, the resolution or the number of environments",
+        )

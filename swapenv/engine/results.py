@@ -1,0 +1,99 @@
+"""A step's *results*: one row of numbers for each environment, which holds its reward and info."""
+
+from typing import Any
+
+import numpy as np
+
+from swapenv.core.observation import Layout, Seen, named_slices, observe, see_forecast, see_outcome
+from swapenv.engine.regrets import SWAP
+from swapenv.engine.rewards import Earned
+from swapenv.engine.round import RoundState
+from swapenv_agents.arrays import Floats, Ints, Observation
+from swapenv_agents.kernels import kernel
+
+REWARD, MAX_SWAP_REGRET = range(2)
+_FIRST_ARRAY = 2
+
+
+class ResultColumns:
+    """Where each part of the info lies in a row.
+
+    Args:
+        has_payoff: whether the last column holds a crowd's mean payoff.
+
+    Attributes:
+        arrays, numbers: the places of the info's entries, by key.
+    """
+
+    def __init__(self, dim: int, agents: int, has_payoff: bool) -> None:
+        self._has_payoff = has_payoff
+        sizes = {"numbers": _FIRST_ARRAY, "forecast": dim, "outcome": dim}
+        sizes |= dict.fromkeys(["swap_regret", "expected_swap_regret", "external_regret"], agents)
+        self.arrays = named_slices(sizes)
+        del self.arrays["numbers"]
+        self._slices = tuple(self.arrays.values())
+        self.numbers = {"max_swap_regret": MAX_SWAP_REGRET}
+        self.width = sum(sizes.values()) + has_payoff
+        if has_payoff:
+            self.numbers["mean_payoff"] = self.width - 1
+
+    def info(self, row: Floats) -> dict[str, Any]:
+        """Written out, since a loop would cost a twentieth of a step."""
+        forecast, outcome, swap, expected, external = self._slices
+        info = {
+            "forecast": row[forecast],
+            "outcome": row[outcome],
+            "swap_regret": row[swap],
+            "expected_swap_regret": row[expected],
+            "external_regret": row[external],
+            "max_swap_regret": row.item(MAX_SWAP_REGRET),
+        }
+        if self._has_payoff:
+            info["mean_payoff"] = row.item(-1)
+        return info
+
+
+def with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
+    """TorchRL asks every value for its dtype. A `np.float64` has one, and is still a `float`."""
+    return {key: np.float64(x) if isinstance(x, float) else x for key, x in info.items()}
+
+
+@kernel
+def report(
+    state: RoundState,
+    lanes: Ints,
+    length: int,
+    outcomes: Floats,
+    forecasts: Floats,
+    regrets: Floats,
+    earned: Earned,
+    unit: float,
+    layout: Layout,
+    seen: Seen,
+    observations: Observation,
+    results: Floats,
+) -> None:
+    """Fill rows of zeros with the `results` of the round just played, and the next `observations`.
+
+    Args:
+        forecasts: the history's, (envs, rounds, d).
+        earned: with its totals up to date.
+    """
+    dim = outcomes.shape[1]
+    agents = regrets.shape[2]
+    for lane in lanes:
+        earned.gains[lane] = earned.totals[lane] - earned.paid[lane]
+        earned.paid[lane] = earned.totals[lane]
+        results[lane, REWARD] = earned.gains[lane] / unit
+        for i in range(dim):
+            results[lane, _FIRST_ARRAY + i] = forecasts[lane, state.rounds[lane] - 1, i]
+            results[lane, _FIRST_ARRAY + dim + i] = outcomes[lane, i]
+        for agent in range(agents):
+            swap_regret = regrets[lane, SWAP, agent]
+            results[lane, MAX_SWAP_REGRET] = max(results[lane, MAX_SWAP_REGRET], swap_regret)
+            for kind in range(3):
+                column = _FIRST_ARRAY + 2 * dim + kind * agents + agent
+                results[lane, column] = regrets[lane, kind, agent]
+    see_outcome(seen, lanes, outcomes)
+    see_forecast(layout, seen, lanes, state.points, state.probs, state.responses)
+    observe(layout, seen, lanes, state.rounds, length, earned.gains, observations)
