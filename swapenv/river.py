@@ -43,8 +43,10 @@ class Recalibrated(base.Wrapper, base.Classifier):  # type: ignore[type-arg]
     ) -> None:
         if len(set(classes)) < len(classes):
             raise ValueError(f"classes must all differ, but are {classes!r}.")
-        self.classifier, self.classes = classifier, classes
-        self.seed, self.max_pending = seed, max_pending
+        self.classifier = classifier
+        self.classes = classes
+        self.seed = seed
+        self.max_pending = max_pending
         self.recalibrator = Recalibrator(classes=len(classes), seed=seed, max_pending=max_pending)
         self._asked = OrderedDict[int, Hashable]()  # the features of each pending forecast
         self._waiting: dict[Hashable, deque[int]] = {}  # and the reverse
@@ -75,7 +77,8 @@ class Recalibrated(base.Wrapper, base.Classifier):  # type: ignore[type-arg]
             raise ValueError(f"The label {y!r} is not among the classes {self.classes!r}. Add it.")
         if "w" in arguments and not _takes_weights(self.classifier):
             del arguments["w"]  # river's evaluation would not have passed it
-        if (features := _features(x)) in self._waiting:
+        features = _features(x)
+        if features in self._waiting:
             self._unpaired = 0
         else:  # it gets a forecast now, while the classifier has not yet seen y
             self._count_unpaired()
@@ -99,7 +102,8 @@ class Recalibrated(base.Wrapper, base.Classifier):  # type: ignore[type-arg]
 
     def _take(self, features: Hashable) -> int:
         """The key of the oldest forecast for these."""
-        key, self._last = self._waiting[features].popleft(), None
+        key = self._waiting[features].popleft()
+        self._last = None
         del self._asked[key]
         if not self._waiting[features]:
             del self._waiting[features]

@@ -50,7 +50,8 @@ class Script(Writable, ABC):
         """This round's action. Call it once a round. An episode's first round resets it."""
         if not isinstance(observation, np.ndarray):
             observation = checks.finite_array(observation, "The observation")
-        seen, dim = observation, self._facts.dim
+        seen = observation
+        dim = self._facts.dim
         if seen.ndim != 1 or len(seen) <= dim + 1:
             raise ValueError(
                 f"An observation of shape {seen.shape} is not the adversary's. Pass a single one "
@@ -73,7 +74,8 @@ class Script(Writable, ABC):
 
     def _point(self, value: ArrayLike, what: str) -> Floats:
         """A point from d numbers, or from its first: the others match it, or share what is left."""
-        given, dim = checks.unit_array(value, what), self._facts.dim
+        given = checks.unit_array(value, what)
+        dim = self._facts.dim
         if given.shape == (dim,):
             return given
         if given.ndim:
@@ -198,7 +200,9 @@ class _Sidestep:
     """One coordinate's binary search over the ticks from 1 to `steps` - 1."""
 
     def __init__(self, steps: int, dwell: float, error: float) -> None:
-        self._steps, self._dwell, self._error = steps, dwell, error
+        self._steps = steps
+        self._dwell = dwell
+        self._error = error
         self._errors: defaultdict[int, float] = defaultdict(float)  # by tick, outcome - forecast
         self._begin(1, steps - 1)
 
@@ -216,7 +220,10 @@ class _Sidestep:
         return outcome
 
     def _begin(self, low: int, high: int) -> None:
-        self._low, self._high, self._tick, self._rounds = low, high, (low + high) // 2, 0
+        self._low = low
+        self._high = high
+        self._tick = (low + high) // 2
+        self._rounds = 0
         self._goal = abs(self._errors[self._tick]) + self._error
 
 
@@ -238,7 +245,8 @@ class Mixed(Script):
         return (script.act(np.array([progress, *forecast, 0.0]), rng) + 1.0) / 2
 
     def _drawn(self, rng: np.random.Generator) -> Script:
-        facts, (kind, size) = self._facts, rng.random(2)
+        facts = self._facts
+        kind, size = rng.random(2)
         point = rng.dirichlet(np.ones(facts.dim)) if facts.simplex else rng.random(facts.dim)
         if kind < 0.4:
             return Contrarian(facts, point)

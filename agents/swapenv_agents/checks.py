@@ -80,7 +80,8 @@ def number(value: object, what: str, low: float, high: float = math.inf) -> floa
     """Return `value` as a finite float from `low` to `high`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
-            if math.isfinite(result := float(value)) and low <= result <= high:
+            result = float(value)
+            if math.isfinite(result) and low <= result <= high:
                 return result
     span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
     raise ValueError(f"{what} must be a finite number {span}, not {reprlib.repr(value)}.")

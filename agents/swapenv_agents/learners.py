@@ -46,7 +46,8 @@ class Learner(Player, Writable):
                 "After each step, call its update(info['outcome']). In an AEC loop, do so before "
                 "act, with the info from last(), in every round but the first."
             )
-        self._action, self._acted_at = action, progress
+        self._action = action
+        self._acted_at = progress
         return action
 
     def reset(self) -> None:
@@ -117,7 +118,8 @@ class Hedge(_ExponentialWeights):
 
     def _learn(self, payoffs: Floats) -> Floats:
         self._earnings += payoffs
-        _weigh(mix := self._earnings.copy(), float(self._rounds), self._eta)
+        mix = self._earnings.copy()
+        _weigh(mix, float(self._rounds), self._eta)
         return mix
 
 
@@ -133,7 +135,8 @@ class BlumMansour(_ExponentialWeights):
     rule = "blum_mansour"
 
     def _forget(self, count: int) -> None:
-        self._earnings, self._squares = np.zeros((count, count)), np.zeros(count)
+        self._earnings = np.zeros((count, count))
+        self._squares = np.zeros(count)
 
     def _learn(self, payoffs: Floats) -> Floats:
         chain = np.empty(self._earnings.shape)

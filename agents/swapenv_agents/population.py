@@ -46,7 +46,8 @@ def default_agents(
     space: OutcomeSpace, delta: float | None = None, eta: float | None = None
 ) -> list[Agent]:
     """One agent of each rule. Above a line, each has a stake x in another direction."""
-    dim, axes = space.dim, np.eye(space.dim)
+    dim = space.dim
+    axes = np.eye(space.dim)
     if space.kind == "simplex":
         # Two outcomes are compared, since forecasts rarely give a single one of many even odds.
         stakes = [(1 + axes[n % (dim - 1)] - axes[n % (dim - 1) + 1]) / 2 for n in range(3)]
@@ -57,7 +58,8 @@ def default_agents(
     def utility(x: Floats, at_zero: Floats, at_one: Floats) -> Utility:
         return Utility(np.outer(at_one - at_zero, x), at_zero, space.kind)
 
-    matching, uneven = np.eye(2), np.array([[0.9, 0.1], [0.1, 0.85]])
+    matching = np.eye(2)
+    uneven = np.array([[0.9, 0.1], [0.1, 0.85]])
     return [
         BestResponse(utility(stakes[0], *matching)),
         Logistic(utility(stakes[1], *matching), eta or DEFAULT_ETA),
@@ -173,7 +175,8 @@ def player_from_rule(rule: object, utility: Utility, parameters: Mapping[str, An
 def player_from_json(spelling: Mapping[str, Any], space: str) -> Player:
     """Build {"rule": ..., "slopes": ..., "intercepts": ...}, on `space` unless it names its own."""
     required = ("rule", "slopes", "intercepts")
-    if missing := [key for key in required if key not in spelling]:
+    missing = [key for key in required if key not in spelling]
+    if missing:
         raise ValueError(f"An agent needs the keys {', '.join(required)}. Add {missing[0]!r}.")
     rest = dict(spelling)
     utility = Utility(rest.pop("slopes"), rest.pop("intercepts"), rest.pop("space", space))

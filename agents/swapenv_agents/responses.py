@@ -43,7 +43,8 @@ class Player(ABC):
 
     def act(self, observation: ArrayLike, rng: np.random.Generator) -> int:
         """Draw an action for a PettingZoo observation: the forecast first, and t/T last."""
-        seen, dim = np.asarray(observation), self.utility.dim
+        seen = np.asarray(observation)
+        dim = self.utility.dim
         in_a_crowd = (dim + self.utility.action_count + 1,)  # which adds each action's value
         if seen.shape not in ((dim + 1,), in_a_crowd) and not _has_history(seen, dim):
             raise ValueError(
@@ -53,8 +54,10 @@ class Player(ABC):
         if not hasattr(rng, "random"):
             raise ValueError(f"rng must be a generator, not {rng!r}. Use np.random.default_rng().")
         if is_built_in(self) and seen.dtype == np.float64:  # as below, in a tenth of the time
-            rows, eta = deciding_utility(self).rows, self.eta if type(self) is Logistic else EXACT
-            if (action := _draw(rows, eta, seen[:dim], np.empty(len(rows)), rng.random())) >= 0:
+            rows = deciding_utility(self).rows
+            eta = self.eta if type(self) is Logistic else EXACT
+            action = _draw(rows, eta, seen[:dim], np.empty(len(rows)), rng.random())
+            if action >= 0:
                 return action
         cumulative = np.asarray(self.distribution(seen[:dim])).cumsum()
         return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
@@ -282,5 +285,6 @@ def _ask(agent: Agent, forecast: Floats) -> Floats:
 
 def behaviour(agent: Agent) -> Hashable:
     """Built-in agents for whom this is equal respond alike."""
-    utility, eta = deciding_utility(agent), agent.eta if isinstance(agent, Logistic) else None
+    utility = deciding_utility(agent)
+    eta = agent.eta if isinstance(agent, Logistic) else None
     return eta, *utility.intercepts.tolist(), *utility.slopes.ravel().tolist()

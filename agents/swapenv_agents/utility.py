@@ -119,6 +119,7 @@ def snap(utility: Utility, delta: float) -> Utility:
     # Cutting slopes toward zero narrows the range, so some intercept keeps it within [0, 1].
     steps = utility.slopes / delta
     slopes = np.trunc(steps + np.sign(steps) * _MULTIPLE_TOLERANCE)
-    lowest, highest = -slopes.clip(max=0).sum(1), top - slopes.clip(min=0).sum(1)
+    lowest = -slopes.clip(max=0).sum(1)
+    highest = top - slopes.clip(min=0).sum(1)
     intercepts = np.rint(utility.intercepts / delta).clip(lowest, highest)
     return Utility(slopes * delta, intercepts * delta)

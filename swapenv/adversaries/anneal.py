@@ -21,7 +21,8 @@ from swapenv_agents.arrays import Floats
 
 MAX_TRIES = 10**9
 _DEFAULT_MICROSECONDS = 30e6  # by the forecaster's own estimate, so that no clock decides a result
-_LEAST_DEFAULT, _MOST_DEFAULT_PER_ROUND = 8, 512
+_LEAST_DEFAULT = 8
+_MOST_DEFAULT_PER_ROUND = 512
 _MOST_CHAINS = 128
 _MOST_PLANNED = 2**24  # numbers in all the chains' plans
 _FIRST_TEMPERATURE = 0.004  # as a share of the best score
@@ -77,7 +78,8 @@ def anneal_search(
     hint: Floats | None = None,
 ) -> Found:
     """The best of `steps` episodes in each lane. A `hint` is a plan to try as the first edit."""
-    chains, dim = len(engine.lanes), engine.space.dim
+    chains = len(engine.lanes)
+    dim = engine.space.dim
     outcomes = np.zeros((length, chains, dim))
     best = Found(outcomes[:, 0], outcomes[:, 0], -math.inf)
 
@@ -85,7 +87,8 @@ def anneal_search(
         nonlocal best
         play_plans(engine, plans, outcomes)
         totals = engine.totals(engine.lanes)
-        if totals[lane := totals.argmax()] > best.total:
+        lane = totals.argmax()
+        if totals[lane] > best.total:
             best = Found(plans[:, lane].copy(), outcomes[:, lane].copy(), totals[lane].item())
         return totals
 
@@ -111,11 +114,15 @@ def anneal_search(
         totals = score(edited)
         temperature = _FIRST_TEMPERATURE * best.total * (1 - step / steps)
         is_taken = totals >= scores - temperature * rng.exponential(size=chains)
-        plans[:, is_taken], scores[is_taken] = edited[:, is_taken], totals[is_taken]
+        plans[:, is_taken] = edited[:, is_taken]
+        scores[is_taken] = totals[is_taken]
         if _CULLS * (step + 1) // steps > _CULLS * step // steps:
-            order, count = np.argsort(scores, kind="stable"), (chains + 2) // 4
-            worst, fittest = order[:count], order[chains - count :]
-            plans[:, worst], scores[worst] = plans[:, fittest], scores[fittest]
+            order = np.argsort(scores, kind="stable")
+            count = (chains + 2) // 4
+            worst = order[:count]
+            fittest = order[chains - count :]
+            plans[:, worst] = plans[:, fittest]
+            scores[worst] = scores[fittest]
         show(step + 1)
     return best
 

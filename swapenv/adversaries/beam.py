@@ -22,11 +22,13 @@ _DECIMALS = 9
 _WIDEST_DEFAULT = 4096
 _MAX_ROUNDS = 2**26  # of all a beam's lanes
 # The default beam plays at most this many rounds in all, which takes seconds.
-_BATCHED_ROUNDS, _LOOPED_ROUNDS = 2**21, 2**14
+_BATCHED_ROUNDS = 2**21
+_LOOPED_ROUNDS = 2**14
 
 
 def beam(view: AdversaryView, width: int | None = None) -> Script:
-    lanes, length = beam_lanes(view, width), view.length
+    lanes = beam_lanes(view, width)
+    length = view.length
     engine = view.config.build(lanes, is_search=True)
     outcomes, total = beam_search(engine, length)
     return checked_replay(view, engine, outcomes, total)
@@ -48,7 +50,8 @@ def exhaustive(view: AdversaryView) -> Script:
 
 
 def beam_lanes(view: AdversaryView, width: int | None = None) -> int:
-    count, length = view.space.corner_count, view.length
+    count = view.space.corner_count
+    length = view.length
     if width is None:
         width = max(default_width(view), 1)
     width = checks.whole_number(width, "width", 1, MAX_LANES)
@@ -62,8 +65,10 @@ def beam_lanes(view: AdversaryView, width: int | None = None) -> int:
 
 
 def exhaustive_width(view: AdversaryView) -> int:
-    count, length = view.space.corner_count, view.length
-    if length > (longest := longest_exhaustive(view.space)):
+    count = view.space.corner_count
+    length = view.length
+    longest = longest_exhaustive(view.space)
+    if length > longest:
         raise ValueError(
             f"An exhaustive search on {view.space} can cover {longest} rounds, not {length:,}. "
             "Shorten the horizon, or use the beam."
@@ -94,7 +99,8 @@ def beam_search(engine: Engine, length: int) -> tuple[Floats, float]:
     as many as the game's lanes can extend. While nothing is dropped, the search is exhaustive.
     """
     vertices = engine.space.corners(np.arange(engine.space.corner_count))
-    count, width = len(vertices), len(engine.lanes) // len(vertices)
+    count = len(vertices)
+    width = len(engine.lanes) // len(vertices)
 
     engine.begin(engine.lanes[:1], length)
     kept = [engine.lanes[:1]]  # before each round, the lanes that hold its prefixes
@@ -107,7 +113,8 @@ def beam_search(engine: Engine, length: int) -> tuple[Floats, float]:
             break
         kept.append(np.argsort(-totals.round(_DECIMALS), kind="stable")[:width])
 
-    lane, choices = int(totals.argmax()), []
+    lane = int(totals.argmax())
+    choices = []
     for prefixes in reversed(kept):
         choices.append(lane % count)
         lane = prefixes[lane // count]
@@ -117,7 +124,8 @@ def beam_search(engine: Engine, length: int) -> tuple[Floats, float]:
 def replay(engine: Engine, outcomes: Floats) -> float:
     """The total reward of `outcomes` in a new episode, with no lane copied."""
     engine.begin(engine.lanes[:1], len(outcomes))
-    first, means = engine.lanes[:1], np.zeros((len(engine.lanes), engine.space.dim))
+    first = engine.lanes[:1]
+    means = np.zeros((len(engine.lanes), engine.space.dim))
     for outcome in outcomes:
         means[0] = outcome
         engine.play(first, means)

@@ -18,7 +18,8 @@ from swapenv_agents import checks
 from swapenv_agents.adversaries import Replay, Script
 from swapenv_agents.arrays import Floats
 
-_TRIED, _KEPT = 16, 4  # sequences, in each generation
+_TRIED = 16
+_KEPT = 4  # sequences, in each generation
 _OPENING = 0.15  # the share of the generations that try whole new patterns
 _CAUTION = 0.05  # a sequence must win by this share of its return, if it has been played only once
 
@@ -65,7 +66,8 @@ def blind_search(
     view: AdversaryView, generations: int, rng: np.random.Generator, show: Callable[[int], None]
 ) -> Floats:
     """Keep the best few sequences (length, d), and try edits of them against every opponent."""
-    trials, kept = Trials(view, _TRIED), list[_Sequence]()
+    trials = Trials(view, _TRIED)
+    kept = list[_Sequence]()
     is_lucky = view.has_chance or view.traits.may_be_random
     for generation in range(generations):
         # Where luck has a part, those that are kept must earn their place again.
@@ -79,7 +81,8 @@ def blind_search(
             tried.append(_Sequence(outcomes))
         plans = forcing(np.stack([each.outcomes for each in tried], 1))
         for each, total in zip(tried, trials.returns(plans, rng).mean(0), strict=True):
-            each.total, each.plays = each.total + total, each.plays + 1
+            each.total = each.total + total
+            each.plays = each.plays + 1
         distinct = {each.outcomes.tobytes(): each for each in (*tried, *kept)}
         kept = sorted(distinct.values(), key=_Sequence.merit, reverse=True)[:_KEPT]
         show(generation + 1)
@@ -110,7 +113,8 @@ def _pattern(space: Space, length: int, rng: np.random.Generator) -> Floats:
 
 def _edited(outcomes: Floats, space: Space, rng: np.random.Generator) -> Floats:
     """With a stretch replaced, shifted, reordered or repeated. Short ones and ends are likelier."""
-    edited, length = outcomes.copy(), len(outcomes)
+    edited = outcomes.copy()
+    length = len(outcomes)
     span, where, how, which = rng.random(4)
     rounds = round(length**span)
     if where < 0.4:

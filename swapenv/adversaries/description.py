@@ -25,7 +25,8 @@ LATER_FIELDS: dict[str, Any] = {"observation": "full", "noise": 0.0, "split": "t
 
 def describe_game(view: AdversaryView) -> dict[str, Any]:
     """All that fixes the game, as JSON. A user's code is named, not stored."""
-    config, engine = view.config, view.engine
+    config = view.config
+    engine = view.engine
     named = _plain(config.forecaster)
     fields = {
         "forecaster": ", ".join(named) if isinstance(named, list) else named,
@@ -53,24 +54,30 @@ def differences(stored: Description, actual: Description, whole: bool = False) -
     how its outcomes are drawn, nor the agents on a line, where it does not see them. A compact
     observation means the same for any forecaster and horizon, so then those do not count either.
     """
-    stored, actual = LATER_FIELDS | dict(stored), LATER_FIELDS | dict(actual)
-    if found := contrast(stored, actual, ["crowd", "size", "outsiders"] if whole else ["crowd"]):
+    stored = LATER_FIELDS | dict(stored)
+    actual = LATER_FIELDS | dict(actual)
+    found = contrast(stored, actual, ["crowd", "size", "outsiders"] if whole else ["crowd"])
+    if found:
         return found
     is_line = Space(actual["space"], actual["dim"]).is_line
     if not whole and stored["observation"] == "compact":
         found = contrast(stored, actual, ["space", "dim", "observation"])
         return found or contrast(stored, actual, [] if is_line else ["agents"])
-    if found := contrast(stored, actual, ["forecaster", "horizon", "space", "dim", "observation"]):
+    found = contrast(stored, actual, ["forecaster", "horizon", "space", "dim", "observation"])
+    if found:
         return found
-    declared, settings = declaration_of(actual["forecaster"]), actual["forecaster_settings"]
-    ours, theirs = stored["forecaster_options"], actual["forecaster_options"]
+    declared = declaration_of(actual["forecaster"])
+    settings = actual["forecaster_settings"]
+    ours = stored["forecaster_options"]
+    theirs = actual["forecaster_options"]
     names = sorted(ours.keys() | theirs.keys() | {"resolution"})
     if declared:
         names = [
             x for x in declared.options if not getattr(declared.option(x), "is_indirect", False)
         ]
         defaults = {name: each.default for name, each in declared.options.items()}
-        ours, theirs = defaults | ours, defaults | theirs
+        ours = defaults | ours
+        theirs = defaults | theirs
     # A setting is what the forecaster made of the option of that name.
     found = contrast(stored["forecaster_settings"], settings, [x for x in names if x in settings])
     found += contrast(ours, theirs, [x for x in names if x not in settings])

@@ -64,11 +64,13 @@ class Borrowed:
         self._complaint: str | None = None
 
     def reset(self) -> None:
-        self._playing, self._complaint = self.original, None
+        self._playing = self.original
+        self._complaint = None
         if type(self.original) in _OURS:
             self._playing = copy.copy(self.original)  # `reset` replaces all that it remembers
         else:
-            if (other := _borrowers.get(id(self.original), self)) is not self:
+            other = _borrowers.get(id(self.original), self)
+            if other is not self:
                 other.go_on_with_a_copy()
             _borrowers[id(self.original)] = self
         self._playing.reset()

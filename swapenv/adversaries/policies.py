@@ -81,8 +81,10 @@ def check_environment(file_format: Format, path: Path, header: dict[str, Any]) -
 
 def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) -> Network:
     """With `transfer`, accept any game whose observations and actions have the policy's shapes."""
-    policy, actual = read_policy(path), describe_game(view)
-    wanted, found = len(policy.network.shift), view.engine.observer.size
+    policy = read_policy(path)
+    actual = describe_game(view)
+    wanted = len(policy.network.shift)
+    found = view.engine.observer.size
     fits = wanted == found and not contrast(
         policy.environment, actual, ["space", "dim", "observation"]
     )
@@ -113,14 +115,16 @@ def strongest(view: AdversaryView) -> Network:
 
 
 def _shipped(view: AdversaryView, name: str) -> Network:
-    policies, actual = shipped_policies(name), describe_game(view)
+    policies = shipped_policies(name)
+    actual = describe_game(view)
     compact = [each for each in policies if "observation" in each.environment]
     is_compact = bool(compact) and view.is_compact
     policies = [each for each in policies if (each in compact) == is_compact]
     kin = ["space", "dim"] if view.traits.is_player or is_compact else ["forecaster"]
     offers: list[list[str]] = []
     for policy in policies:
-        if not (mismatch := _mismatch(view, policy.environment, actual)):
+        mismatch = _mismatch(view, policy.environment, actual)
+        if not mismatch:
             return policy.network
         if not contrast(policy.environment, actual, kin):
             offers.append(mismatch)
@@ -147,7 +151,8 @@ def _mismatch(view: AdversaryView, stored: Description, actual: Description) -> 
     """Against a player, a policy's own forecaster does not count: only its grid does."""
     if not view.traits.is_player or "observation" in {*stored, *actual}:
         return differences(stored, actual)
-    if found := contrast(stored, actual, ["space", "dim", "horizon"]):
+    found = contrast(stored, actual, ["space", "dim", "horizon"])
+    if found:
         return found
     found = contrast(stored["forecaster_settings"], actual["forecaster_settings"], ["resolution"])
     is_line = Space(actual["space"], actual["dim"]).is_line

@@ -26,7 +26,8 @@ def fit_adversary(
     name: AdversaryName, view: AdversaryView, options: Mapping[str, Any]
 ) -> Adversary:
     check_adversary(name, options)
-    if (path := policy_path(name)) is not None:
+    path = policy_path(name)
+    if path is not None:
         return policy_from_file(path, view, **options)
     _check_searchable(name, view)
     return ADVERSARIES[str(name)](view, **options)
@@ -81,7 +82,8 @@ def check_adversary(name: AdversaryName, options: Mapping[str, Any]) -> None:
     if policy_path(name) is not None:
         checks.known_options(options, ["transfer"], "policy")
     else:
-        recipe = SCRIPTS.get(name := str(name)) or _OTHERS[name]
+        name = str(name)
+        recipe = SCRIPTS.get(name) or _OTHERS[name]
         checks.known_options(options, list(inspect.signature(recipe).parameters)[1:], name)
 
 

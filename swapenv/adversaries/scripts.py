@@ -51,7 +51,8 @@ def play_contrarians(view: AdversaryView, count: int) -> tuple[Floats, Engine]:
 def play_moving_contrarians(view: AdversaryView) -> tuple[Floats, Engine]:
     """The outcomes (rounds, lanes, d) of each of `moving_plans`, and its finished episode."""
     plans = moving_plans(view.space, view.length)
-    engine, outcomes = view.config.build(plans.shape[1], is_search=True), np.empty(plans.shape)
+    engine = view.config.build(plans.shape[1], is_search=True)
+    outcomes = np.empty(plans.shape)
     play_plans(engine, plans, outcomes)
     return outcomes, engine
 
@@ -97,10 +98,13 @@ def moving_plans(space: Space, length: int) -> Floats:
     sign in each cell that it passes, which harms a forecaster that treats its cells apart.
     """
     checks.memory(2 * 45 * length * space.dim, f"Plans of {length:,} rounds", "Shorten the horizon")
-    root, clock, paths = length**0.5, (np.arange(length) + 0.5) / length, []
+    root = length**0.5
+    clock = (np.arange(length) + 0.5) / length
+    paths = []
     # Linger at the centre, and leave it ever faster, or the reverse: on one side, or on each.
     for reach, power, sides in itertools.product((1, 2, 4), (4, 8, 16), (1, 2)):
-        sign, share = np.where(sides * clock < 1, -1, 1), sides * clock % 1
+        sign = np.where(sides * clock < 1, -1, 1)
+        share = sides * clock % 1
         paths += [sign * reach / root * way**power for way in (share, 1 - share)]
     # Or cross the centre again and again.
     for reach, passes in itertools.product((0.05, 0.15, 0.5), (root / 8, root / 4, root / 2)):
@@ -118,7 +122,8 @@ def _along_first(space: Space, steps: Floats) -> Floats:
 
 def spread_plans(view: AdversaryView, count: int) -> Floats:
     """Fixed thresholds (length, count, d) for any grid: most near the centre, and some anywhere."""
-    shares, centre = (np.arange(count) + 0.5) / count - 0.5, view.space.centre
+    shares = (np.arange(count) + 0.5) / count - 0.5
+    centre = view.space.centre
     offsets = _along_first(view.space, 2 * centre[0] * (0.2 * shares + 3.2 * shares**3))
     if not view.space.is_line:
         offsets[::2, 1:] = np.random.default_rng(0).permutation(offsets[::2, 1:])

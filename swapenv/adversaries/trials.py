@@ -18,7 +18,8 @@ class Trials:
 
     def returns(self, plans: Floats, rng: np.random.Generator) -> Floats:
         """The means (opponents, count) of `plans` (rounds, count, d), under the same chance."""
-        (episodes, count), rows = self._shape, []
+        episodes, count = self._shape
+        rows = []
         for engine, unit in self._games:
             seeds = rng.integers(2**63, size=episodes).repeat(count)
             engine.begin(engine.lanes, len(plans), [*map(np.random.default_rng, seeds)])
@@ -41,7 +42,8 @@ def mean_returns(
 
 def best_plan(view: AdversaryView, plans: Floats, episodes: int, rng: np.random.Generator) -> int:
     """Play them all for some `episodes`, then the best third for twice as many, and so on."""
-    alive, totals = np.arange(plans.shape[1]), np.zeros(plans.shape[1])
+    alive = np.arange(plans.shape[1])
+    totals = np.zeros(plans.shape[1])
     while len(alive) > 1:
         totals[alive] += episodes * mean_returns(view, plans[:, alive], episodes, rng).mean(0)
         alive = alive[np.argsort(-totals[alive], kind="stable")[: (len(alive) + 1) // 3]]

@@ -99,7 +99,8 @@ def audit_rounds(
     rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], seed: int | None
 ) -> Audit:
     """Without a `seed`, luck is not judged."""
-    space, notes = rounds.space, list(rounds.notes)
+    space = rounds.space
+    notes = list(rounds.notes)
     rounding = _rounding(rounds, resolution, pool, notes)
     table = rounding.of(space, rounds.table)
     if len(table) > most_forecasts(space):
@@ -115,7 +116,8 @@ def audit_rounds(
 
     is_chosen = resolution is not None
     chance = None if seed is None else judge_luck(rounds, rounding, is_chosen, seed, notes)
-    swaps, (l1, l2) = worst_swaps(space, table), table.calibration()
+    swaps = worst_swaps(space, table)
+    l1, l2 = table.calibration()
     return Audit(
         worst_regret=swaps.regret(table),
         two_action_regret=two_action_agent(table)[0] if space.is_line else None,
@@ -136,7 +138,8 @@ def audit_rounds(
 def _rounding(
     rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], notes: list[str]
 ) -> Rounding:
-    space, table = rounds.space, rounds.table
+    space = rounds.space
+    table = rounds.table
     if pool == "auto" and (pool := resolution is None and is_sparse(table)):
         notes.append(
             f"Few of the {len(table):,} distinct forecasts repeat, so they were pooled. To take "

@@ -69,7 +69,8 @@ def _draw_coordinate(
 
 
 def _draw(upper: Axes, lower: Axes, line: Reliability, threshold: float | None) -> None:
-    forecasts, means = line.forecasts[:, 0], line.means[:, 0]
+    forecasts = line.forecasts[:, 0]
+    means = line.means[:, 0]
     # The binomial's own quantiles. A normal band runs past 0 and 1 where there are few rounds.
     tosses = line.counts.round().clip(min=1)
     low, high = (binom.ppf(share, tosses, forecasts) / tosses for share in (_TAIL, 1 - _TAIL))

@@ -21,7 +21,9 @@ DRAWS = 200
 NOTHING = 1e-12  # regrets this close are equal
 # Each draw is an audit, so these keep all of them to seconds. Above a line, the last is on groups
 # of forecasts times classes.
-_MOST_ON_LINE, _MOST_ABOVE, _MOST_COORDINATES = 100_000, 21, 200
+_MOST_ON_LINE = 100_000
+_MOST_ABOVE = 21
+_MOST_COORDINATES = 200
 _FEW = 11  # so many forecasts need no pooling: they are the tenths
 # The draws are of yes or no, which suits outcomes that are so but for a few ties.
 _LEAST_BINARY_SHARE = 0.95
@@ -59,8 +61,10 @@ def judge_luck(
     rounds: Rounds, audited: Rounding, is_chosen: bool, seed: int, notes: list[str]
 ) -> Luck | None:
     """None, with a note, where it cannot be judged. A rounding that `is_chosen` is kept."""
-    space, table = rounds.space, rounds.table
-    if why_stopped := _obstacle(rounds):
+    space = rounds.space
+    table = rounds.table
+    why_stopped = _obstacle(rounds)
+    if why_stopped:
         notes.append(f"Luck is not judged: {why_stopped}")
         return None
     most = _MOST_ON_LINE if space.is_line else min(_MOST_ABOVE, _MOST_COORDINATES // space.dim)
@@ -90,7 +94,8 @@ def regrets_by_luck(
     variance by less than the square of the grid's step.
     """
     right = rounding.of(space, replace(table, means=table.forecasts))
-    rng, counts = np.random.default_rng(seed), right.counts.astype(np.int64)
+    rng = np.random.default_rng(seed)
+    counts = right.counts.astype(np.int64)
     for _ in range(DRAWS):
         if space.is_line:
             first = rng.binomial(counts, right.means[:, 0]) / counts

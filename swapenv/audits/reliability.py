@@ -12,7 +12,8 @@ from swapenv_agents.arrays import Floats, Ints
 _FINEST = 2**32
 
 # Above a line, these keep the programme under a minute. The second is on forecasts times d.
-MAX_FORECASTS, MAX_COORDINATES = 500, 2000
+MAX_FORECASTS = 500
+MAX_COORDINATES = 2000
 _ROUND_RESOLUTIONS = (2, 4, *(n * 10**power for power in range(5) for n in (5, 10, 20)))[:-1]
 
 
@@ -35,7 +36,8 @@ class Reliability:
 
     def rounded(self, grid: Grid, pool: bool = False) -> Self:
         """Merge the forecasts near each grid point: into that point, or if `pool`, their mean."""
-        order, firsts = _groups(ticks := grid.nearest(self.forecasts))
+        ticks = grid.nearest(self.forecasts)
+        order, firsts = _groups(ticks)
         forecasts = ticks[order[firsts]] / grid.resolution
         if pool:
             _, forecasts = _means(order, firsts, self.counts, self.forecasts)
@@ -83,7 +85,8 @@ def unsure_counts(table: Reliability) -> Floats:
 
 def fair_resolution(space: Space, table: Reliability, rounds: float, most: float) -> int:
     """The finest round number that leaves about T^(d/(d+2)) groups, to balance blur and noise."""
-    most, finest = min(rounds ** (space.freedom / (space.freedom + 2)) + 1.001, most), 1
+    most = min(rounds ** (space.freedom / (space.freedom + 2)) + 1.001, most)
+    finest = 1
     for q in _ROUND_RESOLUTIONS:
         if len(table.rounded(Grid(space, q))) > most:
             break

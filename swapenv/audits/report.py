@@ -53,7 +53,8 @@ class Findings:
 
 def in_words(findings: Findings, forecast: str, mean: str) -> list[str]:
     """`forecast` is the costliest, and `mean` what followed it."""
-    audit, these = findings.audit, "the forecasts"
+    audit = findings.audit
+    these = "the forecasts"
     if audit.resolution:
         these = f"the {'pooled' if audit.pooled else 'rounded'} forecasts"
     if audit.worst_regret <= NOTHING:
@@ -114,7 +115,8 @@ def _two_actions(findings: Findings) -> str:
         f"{rule}, which is where the bet breaks even. It loses {_loss(regret)} a round."
     )
     for side, sign, deed in ((slice(first, None), 1, "bet"), (slice(first), -1, "passed")):
-        if count := table.counts[side].sum():
+        count = table.counts[side].sum()
+        if count:
             mean = table.counts[side] @ table.means[side, 0] / count
             if sign * (threshold - mean) > 0:
                 text += f" In the {count:,.0f} round(s) in which it {deed}, the mean outcome was "
@@ -132,7 +134,8 @@ def point_cells(points: Floats, names: Sequence[str], digits: int = 3) -> list[s
     """Each point whole, or else its largest coordinates by name, as many as tell them apart."""
     if points.shape[1] <= 3 and points.shape[1] * (digits + 3) < _CELL - 6:
         return [point_text(point, digits) for point in points]
-    distinct, dim = len(np.unique(points.round(digits), axis=0)), points.shape[1]
+    distinct = len(np.unique(points.round(digits), axis=0))
+    dim = points.shape[1]
     for count in range(2, min(dim, _MOST_NAMED) + 1):
         cells = [_named(point, names, count, digits) for point in points]
         if len(set(cells)) == distinct:

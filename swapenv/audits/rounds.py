@@ -36,14 +36,17 @@ class Rounds:
             raise ValueError("There is nothing to audit. Give a forecast and its outcome, or more.")
         if kind == "simplex" and points.shape[1] == 1:
             raise ValueError("The simplex needs two coordinates or more, and these have one.")
-        space, count = Space.from_arguments(kind, points.shape[1]), len(points)
-        points, results = space.check(points, "forecasts"), space.check(results, "outcomes")
+        space = Space.from_arguments(kind, points.shape[1])
+        count = len(points)
+        points = space.check(points, "forecasts")
+        results = space.check(results, "outcomes")
         return cls(space, points, results, np.ones(count), count, notes)
 
     @classmethod
     def of_transcript(cls, transcript: Transcript, kind: str | None, expected: bool) -> Self:
         """Its samples, or if `expected`, a row for each point of each p_t."""
-        kind, outcomes = kind or transcript.space, transcript.outcomes
+        kind = kind or transcript.space
+        outcomes = transcript.outcomes
         if expected:
             rounds, slots = transcript.probabilities.nonzero()
             rows = cls.of(transcript.points[rounds, slots], outcomes[rounds], kind)
@@ -75,7 +78,8 @@ def paired(forecasts: Any, outcomes: Any, notes: list[str]) -> tuple[Floats, Flo
             "forecasts and outcomes must have the same shape, (T, d) or (T,), not "
             f"{given[0].shape} and {given[1].shape}.{hint}"
         )
-    if order := _column_order(forecasts, outcomes, notes):
+    order = _column_order(forecasts, outcomes, notes)
+    if order:
         results = results[:, order]
     if are_shuffled(*(getattr(each, "index", None) for each in (forecasts, outcomes))):
         raise ValueError(

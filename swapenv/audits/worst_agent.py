@@ -50,7 +50,9 @@ class Swaps(NamedTuple):
 
 
 def worst_swaps(space: Space, table: Reliability) -> Swaps:
-    forecasts, shares, means = table.forecasts, table.shares, table.means
+    forecasts = table.forecasts
+    shares = table.shares
+    means = table.means
     if not space.is_line:
         from swapenv.audits.worst_programme import solve  # SciPy is slow to import
 

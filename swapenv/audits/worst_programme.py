@@ -16,7 +16,8 @@ from scipy.spatial.distance import cdist
 from swapenv.core.spaces import Space
 from swapenv_agents.arrays import Floats, Ints
 
-_FIRST_CUTS, _LATER_CUTS = 14, 10
+_FIRST_CUTS = 14
+_LATER_CUTS = 10
 # Both are the least that HiGHS allows. Its vertices are exact up to rounding all the same.
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _VIOLATION = 1e-12
@@ -33,7 +34,8 @@ class _Functions:
     """
 
     def __init__(self, space: Space, anchors: Floats) -> None:
-        self._is_simplex, self._anchors = space.is_simplex, anchors
+        self._is_simplex = space.is_simplex
+        self._anchors = anchors
         self._width = space.dim if space.is_simplex else 1 + 2 * space.dim
 
     def at(self, functions: Ints, points: Floats) -> sparse.csr_array:
@@ -46,7 +48,8 @@ class _Functions:
     def ranges(self) -> tuple[sparse.csr_array, Floats]:
         """A and b, such that A x <= b and 0 <= x <= 1 hold the values in [0, 1]."""
         anchors = self._anchors[:0] if self._is_simplex else self._anchors
-        every, ones = np.arange(len(anchors)), np.ones((len(anchors), 1))
+        every = np.arange(len(anchors))
+        ones = np.ones((len(anchors), 1))
         highest = np.hstack([ones, 1 - anchors, anchors])
         lowest = np.hstack([-ones, anchors, 1 - anchors])
         rows = self._rows(np.tile(every, 2), np.vstack([highest, lowest]))
@@ -71,10 +74,12 @@ def solve(space: Space, forecasts: Floats, shares: Floats, means: Floats) -> tup
     """For each forecast, the function that is played there and the one that is wished."""
     targets, target_of = np.unique(means, axis=0, return_inverse=True)
     anchors = np.vstack([forecasts, targets])
-    played, wished = np.arange(len(forecasts)), len(forecasts) + target_of.ravel()
+    played = np.arange(len(forecasts))
+    wished = len(forecasts) + target_of.ravel()
     functions = _Functions(space, anchors)
     costs = shares / shares.mean() @ (functions.at(played, means) - functions.at(wished, means))
-    every, centre = np.arange(len(anchors)), np.broadcast_to(forecasts.mean(0), anchors.shape)
+    every = np.arange(len(anchors))
+    centre = np.broadcast_to(forecasts.mean(0), anchors.shape)
     leads = functions.at(every, anchors) - functions.at(every, centre)
     costs -= _TIE_BREAK * leads.sum(0)
     ranges, limits = functions.ranges()

@@ -64,13 +64,16 @@ def audit(
                 given(forecast=forecast, outcome=outcome) | reading,
                 "is for a table, not a transcript",
             )
-            rounds, notes = Rounds.of_transcript(load_transcript(file), space, expected), []
+            rounds = Rounds.of_transcript(load_transcript(file), space, expected)
+            notes = []
             names = outcome_names = [f"y[{i}]" for i in range(rounds.space.dim)]
         else:
             refuse(given(expected=expected), "is for a transcript")
             read = read_forecasts(file, forecast or [], outcome or [], space=space, **reading)
             rounds = Rounds.of(read.forecasts, read.outcomes, read.space)
-            names, outcome_names, notes = read.names, read.outcome_names, read.notes
+            names = read.names
+            outcome_names = read.outcome_names
+            notes = read.notes
             is_box = read.space == "box" and len(outcome or []) == len(names)
             check_meaning(read.forecasts, read.outcomes, names, read.results, is_box)
 
@@ -114,7 +117,8 @@ def _resolution(text: str | None) -> int | None:
 
 
 def _json_fields(findings: Findings) -> dict[str, Any]:
-    audit, table = findings.audit, findings.audit.reliability
+    audit = findings.audit
+    table = findings.audit.reliability
     return {
         "file": findings.file,
         "space": audit.outcome_space.kind,
@@ -146,7 +150,9 @@ def _rows_of(findings: Findings) -> list[dict[str, object]]:
 
 
 def _print_table(findings: Findings) -> None:
-    audit, table, regrets = findings.audit, findings.audit.reliability, findings.regrets
+    audit = findings.audit
+    table = findings.audit.reliability
+    regrets = findings.regrets
     rounding = f"to multiples of 1/{audit.resolution}"
     if audit.pooled:
         rounding = (

@@ -45,7 +45,8 @@ def working() -> Iterator[None]:
 
     Inside, a user's "module:name" is also sought in the current folder, as `python -m` would.
     """
-    sys.path.insert(0, folder := str(Path.cwd()))
+    folder = str(Path.cwd())
+    sys.path.insert(0, folder)
     try:
         with contextlib.redirect_stdout(sys.stderr), telling_of_compiling():
             yield

@@ -69,7 +69,8 @@ def crowd(
         horizon = checks.whole_number(game.pop("horizon"), "--horizon", 1, MAX_HORIZON)
         outsiders = checks.number(game.pop("outsiders"), "--outsiders", 0, 1)
         size = checks.whole_number(game["size"], "--size", 1, MAX_COUNTED)
-        adversary, forecaster = adversary or (attack if outsiders else None), game["forecaster"]
+        adversary = adversary or (attack if outsiders else None)
+        forecaster = game["forecaster"]
         rules = [*map(flags.rule, flags.items(player or ["logistic"]))]
         if len(rules) > size:
             raise ValueError(
@@ -83,7 +84,8 @@ def crowd(
             players = [rules[n * len(rules) // size] for n in range(size)]
             env = CrowdEnv(players=players, max_cycles=horizon, **game)
             play_game(env, seed, np.random.default_rng([seed, 1]), console.rounds_with_progress)
-            engine, groups = env.engine, env.seats.groups()
+            engine = env.engine
+            groups = env.seats.groups()
         else:
             if len(rules) > 1:
                 raise ValueError(

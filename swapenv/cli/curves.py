@@ -33,7 +33,8 @@ def curves(
         runs = {str(x).removesuffix(".checkpoint.npz"): read_checkpoint(x) for x in paths}
         first, game = next((name, run.environment) for name, run in runs.items())
         for name, run in runs.items():
-            if found := differences(run.environment, game, whole=True):
+            found = differences(run.environment, game, whole=True)
+            if found:
                 raise ValueError(
                     f"{name} was trained on another game than {first}: {'; '.join(found)}. "
                     "Plot them apart."

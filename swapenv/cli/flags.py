@@ -51,7 +51,8 @@ def items(texts: list[str] | None) -> list[str]:
 
 def rule(text: str) -> dict[str, Any]:
     """From "logistic:eta=8" to {"rule": "logistic", "eta": 8}."""
-    name, parameters = Spec.read(text, example := "logistic:eta=8")
+    example = "logistic:eta=8"
+    name, parameters = Spec.read(text, example)
     if ":" in name or "rule" in parameters:
         raise ValueError(f"Cannot read --player {text!r}. Write a parameter as in {example}.")
     return parameters | {"rule": name}
@@ -83,7 +84,8 @@ def groups(**by_name: dict[str, Any]) -> Callable[[Callable[..., None]], Callabl
 def _declared_flags() -> Iterator[tuple[str, tuple[Any, Any]]]:
     for declared in FORECASTERS.values():
         for name, parameter in declared.options.items():
-            if (own := declared.option(name)) and own.metavar:
+            own = declared.option(name)
+            if own and own.metavar:
                 kind = (str if own.is_code else get_args(parameter.annotation)[0]) | None
                 parser = _number if kind == float | None else None
                 yield name, (kind, option(own.metavar, own.help, parser=parser))

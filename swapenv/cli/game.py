@@ -30,7 +30,8 @@ _RULES = (
 )
 _MAX_PROFILES = 9
 # A note on a player's scale takes a gap under this share of the step, in this share of the rounds.
-_FAR_BELOW, _OFTEN = 0.1, 0.25
+_FAR_BELOW = 0.1
+_OFTEN = 0.25
 
 
 @flags.groups(tuning=flags.TUNING)
@@ -102,7 +103,8 @@ def _report_of(
     env: GameEnv, source: str, forecaster: str, seed: int, notes: list[str]
 ) -> dict[str, Any]:
     """The fields of the JSON object. docs/commands.md describes them."""
-    form, joint = env.game, env.joint_play
+    form = env.game
+    joint = env.joint_play
     players = [
         asdict(regrets)
         | {
@@ -133,14 +135,18 @@ def _report_of(
 
 def _scale_notes(env: GameEnv) -> list[str]:
     """One huge payoff shrinks all the others, until neither forecasts nor regrets show them."""
-    form, joint, notes = env.game, env.joint_play, []
-    if not (resolution := env.forecaster_settings.get("resolution")):
+    form = env.game
+    joint = env.joint_play
+    notes = []
+    resolution = env.forecaster_settings.get("resolution")
+    if not resolution:
         return []
     played = np.argwhere(joint)
     shares = joint[tuple(played.T)]
     for n, name in enumerate(form.player_names):
         gaps, scaled = form.leads(n, played)
-        if shares[is_hidden := scaled < _FAR_BELOW / resolution].sum() >= _OFTEN:
+        is_hidden = scaled < _FAR_BELOW / resolution
+        if shares[is_hidden].sum() >= _OFTEN:
             usual = np.where(is_hidden, shares, 0).argmax()
             notes.append(
                 f"The scale of {name or agent_name(n)}'s payoffs hides its best action: "
@@ -152,7 +158,8 @@ def _scale_notes(env: GameEnv) -> list[str]:
 
 
 def _print_table(report: dict[str, Any], env: GameEnv) -> None:
-    form, rounds = env.game, env.max_cycles
+    form = env.game
+    rounds = env.max_cycles
     played = f"{counted(rounds, 'round')}, {report['samples']} samples"
     facts = [
         ("Game", f"{form.title or report['game']}, {shape_text(form.action_counts)}"),
@@ -190,6 +197,7 @@ def _likeliest(env: GameEnv) -> list[str]:
     played = np.argwhere(joint)
     shares = joint[tuple(played.T)]
     order = np.argsort(-shares, kind="stable")
-    shown, rest = order[:_MAX_PROFILES], order[_MAX_PROFILES:]
+    shown = order[:_MAX_PROFILES]
+    rest = order[_MAX_PROFILES:]
     lines = [f"{shares[n]:6.1%}  {profile_text(env.game, played[n].tolist())}" for n in shown]
     return [*lines, f"{shares[rest].sum():6.1%}  {len(rest):,} more"] if len(rest) else lines

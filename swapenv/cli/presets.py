@@ -55,7 +55,8 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
     """Fill in what the flags leave open with what the adversary, if a policy, was trained for."""
     if adversary in SHIPPED:
         return {"horizon": SHIPPED_HORIZON} | arguments
-    if (path := policy_path(adversary)) is None:
+    path = policy_path(adversary)
+    if path is None:
         return arguments
     stored = read_policy(path).environment
     if "crowd" in stored:
@@ -74,9 +75,11 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
 
 def with_policys_crowd(arguments: dict[str, Any], adversary: str) -> dict[str, Any]:
     """The same for a crowd's outsiders."""
-    if (path := policy_path(adversary)) is None:
+    path = policy_path(adversary)
+    if path is None:
         return arguments
-    if "crowd" not in (stored := read_policy(path).environment):
+    stored = read_policy(path).environment
+    if "crowd" not in stored:
         return arguments
     kept = stored.keys() & {"horizon", "size", "outsiders", "observation"}
     return {key: stored[key] for key in kept} | _with_forecaster(arguments, stored, path)

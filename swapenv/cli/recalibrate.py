@@ -100,8 +100,10 @@ class _Report:
 
     @classmethod
     def of(cls, file: str, run: TableRun, new: int) -> "_Report":
-        rows, names = run.rows, run.stream.names
-        if not (known := rows.is_known).any():
+        rows = run.rows
+        names = run.stream.names
+        known = rows.is_known
+        if not known.any():
             run.stream.table.notes.append(
                 "No row has an outcome yet, so nothing is scored or drawn."
             )
@@ -146,7 +148,8 @@ class _Report:
 
         assert self.after
         audits = {} if self.best is None else {f"Before: {self.best}": self.models[self.best].audit}
-        names, dim = self.run.stream.names, self.run.stream.forecasts.shape[2]
+        names = self.run.stream.names
+        dim = self.run.stream.forecasts.shape[2]
         # Of two classes the second is forecast, and of more, the first is drawn.
         name = "the chance of yes" if dim == 1 else names[dim == 2]
         return draw_comparison(audits | {"After": self.after.audit}, 0, name, self.file)
@@ -167,7 +170,8 @@ def _separator(run: TableRun, path: Path) -> str:
 
 
 def _print_table(report: _Report) -> None:
-    rows, acted = len(report.run.rows), report.run.recalibrator.interventions
+    rows = len(report.run.rows)
+    acted = report.run.recalibrator.interventions
     names = ", ".join(report.run.stream.names) or "none"
     counts = f"{report.rounds:,} with outcomes, {rows - report.rounds:,} pending"
     facts = [

@@ -75,7 +75,8 @@ def run(
         if outcomes is None:
             refuse(given(column=column) | reading, "needs a file. Add --outcomes FILE")
             _check_adversary(name, options)
-            series, env = None, make_env(**with_policys_game(arguments, name))
+            series = None
+            env = make_env(**with_policys_game(arguments, name))
             seeded = {"seed": seed} if name in SEEDED else {}
             opponent = make_adversary(name, env, **seeded | options)
         else:
@@ -101,7 +102,8 @@ def run(
     else:
         _print_table(report, env.engine.traits.summary)
     console.save_file(save, lambda path: env.transcript.save(path))
-    names, agents = report["coordinates"], report["agents"]
+    names = report["coordinates"]
+    agents = report["agents"]
     console.save_outputs(plot, lambda: env.figure(0, names), csv, lambda: [*map(asdict, agents)])
 
 
@@ -152,7 +154,8 @@ def _print_table(report: dict[str, Any], summary: str) -> None:
         "Averages per round. Swap and external regret are on the sampled forecasts.",
         verdict(report["agents"]),
     ]
-    if (worst := report["two_action_regret"]) is not None:
+    worst = report["two_action_regret"]
+    if worst is not None:
         remarks.append(f"The worst of all two-action agents has expected swap regret {worst:.4f}.")
     notes = [("Note", note) for note in report["notes"]]
     console.print_report(

@@ -94,7 +94,8 @@ def _playable(
     entrant: Entrant, asked: list[str], split: str, seeds: range, notes: list[str]
 ) -> list[str]:
     """The levels to play. It notes those that are left out because no seed has a policy."""
-    names, reasons = [], {}
+    names = []
+    reasons = {}
     for name in asked or LEVELS:
         errors = []
         for seed in seeds:
@@ -112,7 +113,8 @@ def _playable(
             reasons[name] = errors[0]
     if not names:
         raise ValueError(f"The policy fits no level. On interval: {reasons['interval']}")
-    if unfit := ", ".join(reasons):
+    unfit = ", ".join(reasons)
+    if unfit:
         notes.append(f"The policy does not fit {unfit}. Name one with --level to see why.")
     return names
 
@@ -130,7 +132,8 @@ def _print_table(facts: list[tuple[str, Any]], scores: list[LevelScore]) -> None
             "policy for each seed."
         )
     console.print_report(facts, _HEADINGS, map(_row, scores), remarks, left=1, wrap_facts=True)
-    if pools := [each for each in scores if each.level in POOLS]:
+    pools = [each for each in scores if each.level in POOLS]
+    if pools:
         remarks = [
             f"These levels drew from their {pools[0].split} split. Against each opponent, 1 is "
             "what the best contrarian for that one earns."

@@ -74,7 +74,8 @@ def sweep(
         job = Sweep(runs, store)
         check_fits(job.missing)
         store.make_folder()
-        plot, csv = plot or out / "rates.png", csv or out / "runs.csv"
+        plot = plot or out / "rates.png"
+        csv = csv or out / "runs.csv"
         for name in {run.forecaster for run in runs}:
             console.spare_forecaster(*Spec.read(name), plot=plot, csv=csv, out=out / "rates.csv")
         context.with_resource(locked(out / "runs"))
@@ -129,7 +130,8 @@ def _cores() -> int:
 
 
 def _play(job: Sweep, workers: int, scheduler: str | None) -> None:
-    done, total = len(job.results), len(job)
+    done = len(job.results)
+    total = len(job)
     try:
         with (
             LocalProcesses(workers) if scheduler is None else cluster(scheduler) as executor,
@@ -138,9 +140,11 @@ def _play(job: Sweep, workers: int, scheduler: str | None) -> None:
             for now, _ in enumerate(job.play(executor), done + 1):
                 show(now, f"{now:,} of {total:,} runs")
     except KeyboardInterrupt:
-        cause, status = "\nInterrupted", INTERRUPTED
+        cause = "\nInterrupted"
+        status = INTERRUPTED
     except SchedulerLostError:
-        cause, status = f"Error: The scheduler at {scheduler} was lost", 1
+        cause = f"Error: The scheduler at {scheduler} was lost"
+        status = 1
     else:
         return
     kept = f"{len(job.results):,} of {total:,} runs are stored"
@@ -184,13 +188,15 @@ def _print_table(job: Sweep, rates: list[Rate], resumed: int, folder: Path) -> N
         )
     if not all(Space(rate.space, rate.dim).is_line for rate in rates):
         remarks.append("Above a line, the worst agent is sought along a fixed set of directions.")
-    if over := [str(run) for run, measured in job.results.items() if _is_over(measured)]:
+    over = [str(run) for run, measured in job.results.items() if _is_over(measured)]
+    if over:
         remarks.append(f"An agent ended OVER its bound in {len(over):,} run(s), as in {over[0]}.")
     if job.failures:
         remarks.append("The rates leave out the failed runs. The same command tries those again.")
     forecasters = [rate for rate in rates if rate.measure != "own_regret"]
     console.print_report(facts, _HEADINGS, map(_row, forecasters), remarks if rates else [], left=4)
-    if learners := [rate for rate in rates if rate.measure == "own_regret"]:
+    learners = [rate for rate in rates if rate.measure == "own_regret"]
+    if learners:
         remark = "A learner serves one agent, so this regret is that agent's, and not the worst's."
         console.print_report([], ("learner", *_HEADINGS[1:]), map(_row, learners), [remark], left=4)
 

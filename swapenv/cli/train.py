@@ -72,7 +72,8 @@ def train(
     """Train an adversary or a forecaster, and compare it with its rivals."""
     with console.working():
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
-        if is_forecaster := checks.choice(seat, _SEATS, "--seat") == "forecaster":
+        is_forecaster = checks.choice(seat, _SEATS, "--seat") == "forecaster"
+        if is_forecaster:
             asked = game | tuning | given(level=level, episodes=episodes, horizon=horizon)
             asked |= given(crowd=crowd, outsiders=outsiders)
             asked |= given(reward=reward, reveal=reveal != "sample", search_tries=search_tries > 0)
@@ -90,11 +91,13 @@ def train(
         if episodes is not None:
             checks.whole_number(episodes, "--episodes", 1, _MAX_EPISODES)
         if game.get("env") in (CROWD_ID, "CrowdAdversary-v0", "CrowdAdversary"):
-            crowd, game = crowd or "el_farol", {k: x for k, x in game.items() if k != "env"}
+            crowd = crowd or "el_farol"
+            game = {k: x for k, x in game.items() if k != "env"}
         if crowd is not None:
             arguments = game_arguments(game, tuning) | given(level=level, reward=reward)
             arguments |= given(reveal=reveal != "sample", horizon=horizon, outsiders=outsiders)
-            env, reveal = make_crowd_env(crowd, arguments), "mean"
+            env = make_crowd_env(crowd, arguments)
+            reveal = "mean"
         elif outsiders is not None:
             raise ValueError("--outsiders is for a crowd. Name one with --crowd.")
         elif level is None:
@@ -128,7 +131,8 @@ def train(
         resumed = trainer.steps
         updates = trainer.updates(tensorboard_log=tensorboard)
         console.follow(trainer, updates, restart, lambda: f"total reward {trainer.returns[-1]:.2f}")
-        evaluator, scores = Evaluator(view, seed, episodes), []
+        evaluator = Evaluator(view, seed, episodes)
+        scores = []
         with console.progress("Comparing", evaluator.rows) as show:
             for score in evaluator.table(trainer.policy().network, trainer.effort):
                 scores.append(score)
@@ -198,7 +202,8 @@ def _print_table(report: dict[str, Any], summary: str) -> None:
 
 
 def _row(score: Score, horizon: int) -> tuple[str, ...]:
-    regrets, bounds = score.expected_swap_regret, score.regret_bound
+    regrets = score.expected_swap_regret
+    bounds = score.regret_bound
     # Where only some agents are covered, those are the ones who test the bound.
     n = max(range(len(regrets)), key=lambda n: (math.isfinite(bounds[n]), regrets[n]))
     name = f"beam of {score.options['width']:,}" if score.name == "beam" else score.name
@@ -212,7 +217,8 @@ def _verdict(scores: list[Score]) -> str:
     covered = [math.isfinite(bound) for bound in scores[0].regret_bound]
     if not any(covered):
         return "This forecaster promises no bound."
-    if over := [score.name for score in scores if score.over_bound]:
+    over = [score.name for score in scores if score.over_bound]
+    if over:
         return f"Some agent ended OVER its bound against: {', '.join(over)}."
     verdict = (
         f"Every {'' if all(covered) else 'covered '}agent ended every episode under its bound."

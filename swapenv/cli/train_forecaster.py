@@ -47,7 +47,8 @@ def train_forecaster(
         updates = trainer.updates(tensorboard)
         console.follow(trainer, updates, restart, lambda: f"worst case {trainer.worst[-1]:.2f}")
 
-        q, found = view.traits.resolution, dict[str, Exploit]()
+        q = view.traits.resolution
+        found = dict[str, Exploit]()
         shared: dict[str, Any] = {"horizon": view.length, "space": view.space.kind}
         # All get the same search, which is short after a short training.
         tries = default_tries(AdversaryEnv(forecaster=out).adversary_view)

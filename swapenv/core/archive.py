@@ -44,7 +44,8 @@ class Format:
 
     def write(self, path: Path, header: Mapping[str, Any], arrays: Arrays) -> None:
         entries: dict[str, Any] = {"header": np.array(self._stamped(header)), **arrays}
-        np.savez(data := io.BytesIO(), **entries)
+        data = io.BytesIO()
+        np.savez(data, **entries)
         write_atomically(path, data.getvalue())
 
     def read(self, path: Path) -> tuple[dict[str, Any], Arrays]:
@@ -109,7 +110,8 @@ class Format:
     def _unpack(self, path: Path) -> Arrays:
         try:
             with path.open("rb") as file:
-                if (start := file.read(len(_ZIP_START))) != _ZIP_START:
+                start = file.read(len(_ZIP_START))
+                if start != _ZIP_START:
                     raise self._foreign(path, "it is not an .npz file" if start else "it is empty")
                 data = start + file.read()
         except OSError as error:

@@ -44,14 +44,18 @@ def read_network(
             raise kind.damaged(path, f"its {name} has the wrong shape or type")
         return arrays[name].astype(np.float32)
 
-    if (activation := kind.field(path, header, "activation", str)) not in ACTIVATIONS:
+    activation = kind.field(path, header, "activation", str)
+    if activation not in ACTIVATIONS:
         raise kind.damaged(path, f"its activation, {activation!r}, is unknown")
     shift = array("shift", None)
-    scale, limit = array("scale", size := len(shift)), array("limit", size)
+    size = len(shift)
+    scale = array("scale", size)
+    limit = array("limit", size)
     layers = []
     for n in range(kind.field(path, header, "layers", int)):
         weights = array(f"weights_{n}", None, size)
-        layers.append((weights, array(f"biases_{n}", size := len(weights))))
+        size = len(weights)
+        layers.append((weights, array(f"biases_{n}", size)))
     if not layers or size != outputs:
         raise kind.damaged(path, "its layers do not end in an action")
     squash = kind.field(path, header, "squash", float) if has_squash else None

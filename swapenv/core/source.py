@@ -171,7 +171,8 @@ def _unpack(source: str, data: bytes, room: int, depth: int) -> dict[str, bytes]
 
 def _members(source: str, data: bytes, room: int) -> Iterable[tuple[str, Any]] | None:
     """The names and the open files in an archive. None if it is no archive."""
-    kind, file = kind_of(data), io.BytesIO(data)
+    kind = kind_of(data)
+    file = io.BytesIO(data)
     if kind in _COMPRESSIONS:
         return [("", _COMPRESSIONS[kind](file))]
     if kind == "application/x-tar":

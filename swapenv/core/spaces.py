@@ -59,7 +59,8 @@ class Space:
 
     def corners(self, numbers: int | Ints) -> Floats:
         """(..., d). On the box, the bits of each number, lowest first; else that category."""
-        column, axes = np.asarray(numbers)[..., None], np.arange(self.dim)
+        column = np.asarray(numbers)[..., None]
+        axes = np.arange(self.dim)
         corners: Floats = 1.0 * (column == axes if self.is_simplex else column >> axes & 1)
         return corners
 
@@ -142,12 +143,14 @@ class Grid:
     @property
     def size(self) -> int:
         """The number of points."""
-        q, free = self.resolution, self.space.freedom
+        q = self.resolution
+        free = self.space.freedom
         return math.comb(q + free, free) if self.space.is_simplex else int((q + 1) ** free)
 
     def listed(self) -> Ints:
         """The ticks of all points, (size, dim), in lexicographic order. For small grids only."""
-        q, is_simplex = self.resolution, self.space.is_simplex
+        q = self.resolution
+        is_simplex = self.space.is_simplex
         ticks = np.zeros((1, 0), np.int64)
         for _ in range(self.space.freedom):
             ticks = extended(ticks, 0, q - ticks.sum(1) if is_simplex else np.full(len(ticks), q))
@@ -174,7 +177,8 @@ def round_to_grid(point: Floats, resolution: int, is_simplex: bool, ticks: Ints)
         largest = -1.0
         for i in range(len(point)):
             if point[i] * resolution - ticks[i] > largest:
-                chosen, largest = i, point[i] * resolution - ticks[i]
+                chosen = i
+                largest = point[i] * resolution - ticks[i]
         ticks[chosen] += 1
 
 

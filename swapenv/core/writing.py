@@ -17,7 +17,8 @@ from pathlib import Path
 
 from swapenv.core.text import tell
 
-_PAUSE, _PATIENCE = 0.05, 20  # seconds between tries, and tries before the wait is announced
+_PAUSE = 0.05
+_PATIENCE = 20  # seconds between tries, and tries before the wait is announced
 _held = set[tuple[int, Path]]()  # by thread, which may take its own lock again
 
 
@@ -32,7 +33,8 @@ def check_writable(path: Path) -> None:
             raise ValueError(
                 f"Cannot write {path}: there is no folder {path.parent}. Create it first."
             )
-        if (old := _status(path)) and stat.S_ISDIR(old.st_mode):
+        old = _status(path)
+        if old and stat.S_ISDIR(old.st_mode):
             raise ValueError(f"Cannot write {path}: it is a folder. Name a file.")
         clear_leftovers(path.resolve().parent)
     except OSError as error:
@@ -100,7 +102,8 @@ def _status(path: Path) -> os.stat_result | None:
 
 def is_same_file(first: Path, second: Path) -> bool:
     """Under any name: through a link, or in other capitals on a disk that ignores case."""
-    first, second = first.resolve(), second.resolve()
+    first = first.resolve()
+    second = second.resolve()
     with contextlib.suppress(OSError):
         if first.is_file() and second.is_file():
             return first.samefile(second)
@@ -120,13 +123,15 @@ def hidden_twin(path: Path, suffix: str) -> Path:
 def locked(path: Path) -> Iterator[None]:
     """Wait for any other run that holds `path`, and keep others from it meanwhile."""
     twin = hidden_twin(path, ".lock")
-    if (holder := (threading.get_ident(), twin)) in _held:
+    holder = (threading.get_ident(), twin)
+    if holder in _held:
         yield
         return
     tries = 0
     try:
         while (descriptor := _take(twin)) is None:
-            if (tries := tries + 1) == _PATIENCE:
+            tries = tries + 1
+            if tries == _PATIENCE:
                 tell(f"Waiting for another run that is using {path}.")
             time.sleep(_PAUSE)
     except OSError as error:
@@ -143,7 +148,9 @@ def clear_leftovers(folder: Path) -> None:
     """Remove the hidden files of runs that were killed. Those of living runs are locked."""
     for found in folder.glob(f".swapenv-{'[0-9a-f]' * 16}.*"):
         with contextlib.suppress(OSError):
-            if (descriptor := _take(twin := found.with_suffix(".lock"))) is not None:
+            twin = found.with_suffix(".lock")
+            descriptor = _take(twin)
+            if descriptor is not None:
                 try:
                     twin.with_suffix(".partial").unlink(missing_ok=True)
                 finally:

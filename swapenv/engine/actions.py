@@ -93,7 +93,8 @@ class Corners:
         """The number of a corner whose mean is that of a continuous action."""
         means = np.array([action], np.float64)
         decode(np.zeros(1, np.int64), means, self.space.is_simplex)
-        mean, uniforms = means[0], np.zeros(self.space.dim)
+        mean = means[0]
+        uniforms = np.zeros(self.space.dim)
         if (mean % 1).any():
             if rng is None:
                 raise ValueError(
@@ -109,7 +110,8 @@ class AtCorners:
     """Lets an adversary of continuous actions play discrete ones. It keeps its attributes."""
 
     def __init__(self, adversary: Adversary, corners: Corners) -> None:
-        self.adversary, self._corners = adversary, corners
+        self.adversary = adversary
+        self._corners = corners
 
     def reset(self) -> None:
         self.adversary.reset()

@@ -64,7 +64,8 @@ def _by_rejection(stream: Stream, trials: float, chance: float) -> float:
     a = 0.0248 * b + 0.01 * chance - 0.0873
     mode = np.floor((trials + 1.0) * chance)
     while True:
-        offset, height = _next_uniform(stream) - 0.5, _next_uniform(stream)
+        offset = _next_uniform(stream) - 0.5
+        height = _next_uniform(stream)
         margin = 0.5 - abs(offset)
         count = float(np.floor((2.0 * a / margin + b) * offset + trials * chance + 0.5))
         if not 0.0 <= count <= trials:

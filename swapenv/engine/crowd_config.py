@@ -58,7 +58,8 @@ class CrowdConfig(Config):
         self, num_envs: int, has_players: bool = False, is_search: bool = False, unit: float = 1.0
     ) -> CrowdEngine:
         """In a search, the crowd's counts are their means."""
-        crowd, agents = load_crowd(self.crowd), []
+        crowd = load_crowd(self.crowd)
+        agents = []
         for player in players_for(self.players, crowd.utilities, "The crowd has {} type(s)"):
             if not isinstance(player, Agent):
                 raise ValueError(

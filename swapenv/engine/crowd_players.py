@@ -90,7 +90,8 @@ class SeatedCrowd(Writable):
 
     def values(self, forecast: Floats) -> Floats:
         """What each type's actions would earn at the forecast, (types, k)."""
-        evaluate(self._coefficients, forecast, values := np.empty(len(self._coefficients)))
+        values = np.empty(len(self._coefficients))
+        evaluate(self._coefficients, forecast, values)
         return np.minimum(np.maximum(values, 0), 1).reshape(-1, self.action_count)
 
     def regrets(self) -> Floats:
@@ -115,7 +116,8 @@ class SeatedCrowd(Writable):
         for n, player in enumerate(self.players):
             response = self._responses.item(n) if is_built_in(player) else type(player)
             members.setdefault((response, self.types.item(n), self._rule_names[n]), []).append(n)
-        regrets, bounds = self.regrets(), self.regret_bounds()
+        regrets = self.regrets()
+        bounds = self.regret_bounds()
         return [
             GroupRegrets.of(kind, rule, len(own), regrets[:, own].mean(1), bounds[own].max())
             for (_, kind, rule), own in members.items()
@@ -162,7 +164,8 @@ def _players(config: CrowdConfig, utilities: Sequence[Utility], types: list[int]
             f"The crowd has {len(types):,} players of {len(utilities):,} type(s), but there are "
             f"rules for {len(given):,}. Give one for each player, for each type, or for all."
         )
-    players, shared = [], dict[Hashable, Player]()
+    players = []
+    shared = dict[Hashable, Player]()
     for kind, rule in zip(types, rules, strict=True):
         key = kind, repr(rule) if isinstance(rule, str | dict) else id(rule)
         player = shared.get(key) or players_for([rule], [utilities[kind]])[0]

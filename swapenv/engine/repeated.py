@@ -29,7 +29,8 @@ class RepeatedGame(Writable):
     def __init__(
         self, form: NormalForm, embedding: Embedding, engine: Engine, samples: str
     ) -> None:
-        self.form, self.engine = form, engine
+        self.form = form
+        self.engine = engine
         self.samples = checks.choice(samples, SAMPLES, "samples")
         if samples == "public" and engine.rules.grid is not None:
             engine.judge_as_played(range(len(engine.agents)))
@@ -55,7 +56,8 @@ class RepeatedGame(Writable):
 
         Rounds before the first are all 0.
         """
-        marks, played = np.zeros((count, self._embedding.dim)), self.actions[::-1][:count]
+        marks = np.zeros((count, self._embedding.dim))
+        played = self.actions[::-1][:count]
         np.put_along_axis(marks[: len(played)], played + self.engine.respond.starts[:-1], 1, 1)
         return marks.ravel()
 
@@ -73,11 +75,13 @@ class RepeatedGame(Writable):
 
     def play(self, actions: list[int]) -> tuple[Floats, list[float]]:
         """Play a round. Return its outcome (d,), and the payoffs in the game's own units."""
-        engine, outcome = self.engine, self._embedding.outcome(actions)
+        engine = self.engine
+        outcome = self._embedding.outcome(actions)
         engine.set_actions(actions)
         if not engine.play(engine.lanes, outcome[None].copy()):
             self._deal()
-        self._counts[joint := tuple(actions)] += 1
+        joint = tuple(actions)
+        self._counts[joint] += 1
         everyone: tuple[Any, ...] = slice(None), *joint
         return outcome, self.form.payoffs[everyone].tolist()
 

@@ -48,7 +48,8 @@ def load_transcript(path: str | os.PathLike[str]) -> Transcript:
     """Read what `transcript.save(path)` wrote."""
     path = Path(path)
     header, arrays = TRANSCRIPT.read(path)
-    if (space := TRANSCRIPT.field(path, header, "space", str)) not in SPACES:
+    space = TRANSCRIPT.field(path, header, "space", str)
+    if space not in SPACES:
         raise TRANSCRIPT.damaged(path, f"its space is {space!r}")
     for name in _ARRAYS:
         if name not in arrays:
@@ -57,7 +58,8 @@ def load_transcript(path: str | os.PathLike[str]) -> Transcript:
 
     is_whole = points.ndim == 3 and actions.ndim == 2 and actions.dtype.kind == "i"
     if is_whole:
-        (rounds, width, dim), players = points.shape, actions.shape[1]
+        rounds, width, dim = points.shape
+        players = actions.shape[1]
         is_whole = (
             (outcomes.shape, probabilities.shape) == ((rounds, dim), (rounds, width))
             and forecasts.shape in ((rounds, dim), (rounds, players, dim))

@@ -86,9 +86,12 @@ def worst_bets(points: Floats, stats: Floats) -> tuple[float, float, float]:
 
     # Each forecast adds a linear piece to R. Note where the pieces start and stop, and sum later.
     for cell in range(len(points)):
-        forecast, count, bias = points[cell, 0], stats[cell, 0], stats[cell, 1]
+        forecast = points[cell, 0]
+        count = stats[cell, 0]
+        bias = stats[cell, 1]
         if count > 0.0:
-            mean, signed = forecast - bias / count, count if bias < 0.0 else -count
+            mean = forecast - bias / count
+            signed = count if bias < 0.0 else -count
             first = count_below(thresholds, min(forecast, mean))
             stop = count_below(thresholds, np.nextafter(max(forecast, mean), 2.0))
             for index, change in ((first, signed), (stop, -signed)):
@@ -96,7 +99,8 @@ def worst_bets(points: Floats, stats: Floats) -> tuple[float, float, float]:
                 slopes[index] += change
     level = slope = 0.0
     for n in range(size):
-        level, slope = level + losses[n], slope + slopes[n]
+        level = level + losses[n]
+        slope = slope + slopes[n]
         losses[n] = level - thresholds[n] * slope
 
     height, low, high = _bridge(thresholds, losses)
@@ -107,12 +111,14 @@ def worst_bets(points: Floats, stats: Floats) -> tuple[float, float, float]:
 def _bridge(x: Floats, y: Floats) -> tuple[float, float, float]:
     """The upper hull's height at 1/2, and the ends of its edge there, by pivoting on each end."""
     split = count_below(x, np.nextafter(0.5, 1.0))
-    left, height = 0, -math.inf
+    left = 0
+    height = -math.inf
     while True:
         right = _highest_seen(x, y, left, split, len(x))
         left = _highest_seen(x, y, right, 0, split)
         slope = (y[right] - y[left]) / (x[right] - x[left])
-        last, height = height, y[left] + slope * (0.5 - x[left])
+        last = height
+        height = y[left] + slope * (0.5 - x[left])
         if not height > last:
             return height, x[left], x[right]
 
@@ -120,9 +126,11 @@ def _bridge(x: Floats, y: Floats) -> tuple[float, float, float]:
 @kernel
 def _highest_seen(x: Floats, y: Floats, pivot: int, first: int, stop: int) -> int:
     """Of the points from `first` up to `stop`, the one that lies most steeply above the pivot."""
-    best, steepest = first, -math.inf
+    best = first
+    steepest = -math.inf
     for n in range(first, stop):
         slope = (y[n] - y[pivot]) / abs(x[n] - x[pivot])
         if slope > steepest:
-            best, steepest = n, slope
+            best = n
+            steepest = slope
     return best

@@ -28,7 +28,8 @@ class CheckedTurns(AECEnv[str, Any, Any]):
     def _has_ended(self, action: Any) -> bool:
         """Whether the player in turn is taking its last step, which must be None."""
         self._check_running()
-        if (has_ended := self.terminations[self.agent_selection]) and action is not None:
+        has_ended = self.terminations[self.agent_selection]
+        if has_ended and action is not None:
             raise ValueError(
                 f"The episode has ended for {self.agent_selection}. Its last step takes None."
             )

@@ -38,7 +38,8 @@ def takes_config(
     shared = inspect.signature(kind).parameters
 
     def decorate(environment: Environment) -> Environment:
-        signature = inspect.signature(init := vars(environment)["__init__"])
+        init = vars(environment)["__init__"]
+        signature = inspect.signature(init)
         instance, *own, rest = signature.parameters.values()
         left_out = {*but, *signature.parameters}
         keywords = [*own, *(each for name, each in shared.items() if name not in left_out)]
@@ -54,7 +55,8 @@ def config_for(environment: type, arguments: Mapping[str, Any], **fixed: Any) ->
     """From the `**arguments` of an `environment`, and the fields that it has `fixed` itself."""
     environment = next(each for each in environment.__mro__ if each in _KNOWN)
     kind, known = _KNOWN[environment]
-    if unknown := {name: value for name, value in arguments.items() if name not in known}:
+    unknown = {name: value for name, value in arguments.items() if name not in known}
+    if unknown:
         _refuse(unknown, known, environment.__name__)
     given = {**arguments, **fixed}
     if isinstance(given.get("horizon"), _Default):

@@ -58,7 +58,8 @@ class BaseEnv(ABC):
     def figure(self, lane: int = 0, names: Sequence[str] | None = None) -> "Figure":
         """The picture of "rgb_array". Its coordinates may have `names`."""
         kind, scene = self._scene(lane, names)
-        (picture := kind(*scene)).show(*scene)
+        picture = kind(*scene)
+        picture.show(*scene)
         return picture.figure
 
     def render(self) -> Any:
@@ -78,7 +79,8 @@ class BaseEnv(ABC):
 
             kind, scene = self._scene(lane)
             if self._film is None or self._filmed_length != self.engine.length:
-                self._film, self._filmed_length = Film(kind(*scene)), self.engine.length
+                self._film = Film(kind(*scene))
+                self._filmed_length = self.engine.length
             return self._film.frame(*scene)
         text = self._text(lane)
         if self.render_mode == "ansi":

@@ -61,7 +61,8 @@ class CrowdEnv(PlayersEnv):
         config = config_for(CrowdEnv, arguments, horizon=horizon, size=size, outsiders=0.0)
         assert isinstance(config, CrowdConfig)
         super().__init__(config)
-        self.seats, self._names = SeatedCrowd(config), resource_names(config.crowd)
+        self.seats = SeatedCrowd(config)
+        self._names = resource_names(config.crowd)
         width = self.player_observation_slices["progress"].stop
         self._seat_players(horizon, width, self.seats.players)
         self.state_space = spaces.Box(0.0, 1.0, (self.engine.space.dim + 1,), np.float64)
@@ -103,10 +104,13 @@ class CrowdEnv(PlayersEnv):
         return np.append(self.engine.sample(), self.engine.rounds() / self.engine.length)
 
     def observations(self) -> dict[str, Any]:
-        engine, dim = self.engine, self.engine.space.dim
-        values = self.seats.values(forecast := engine.sample())
+        engine = self.engine
+        dim = self.engine.space.dim
+        forecast = engine.sample()
+        values = self.seats.values(forecast)
         rows = np.full((len(values), dim + values.shape[1] + 1), engine.rounds() / engine.length)
-        rows[:, :dim], rows[:, dim:-1] = forecast, values
+        rows[:, :dim] = forecast
+        rows[:, dim:-1] = values
         # Rows of one array would each keep the whole crowd's alive, in a replay buffer.
         copiers = [row.copy for row in rows]
         return self._by_name([copiers[kind]() for kind in self.seats.types.tolist()])

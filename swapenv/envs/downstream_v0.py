@@ -54,7 +54,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         **arguments: Any,
     ) -> None:
         config = config_for(DownstreamEnv, arguments, horizon=checked_max_cycles(max_cycles))
-        super().__init__(view := AdversaryView(config, has_players=True))
+        view = AdversaryView(config, has_players=True)
+        super().__init__(view)
         self._opponent: Opponent | None = None  # a player takes its place
         if not isinstance(adversary, str) or adversary != "player":
             if view.corners:
@@ -110,7 +111,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
     def _play(
         self, chosen: list[int], actions: Mapping[str, Any]
     ) -> tuple[dict[str, float], Infos]:
-        view, engine = self.adversary_view, self.engine
+        view = self.adversary_view
+        engine = self.engine
         engine.set_actions(chosen)
         if self._opponent is None:
             self._seen, reward, _, info = view.engine.step_alone(actions[ADVERSARY])
@@ -120,7 +122,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         infos = self._infos(info["outcome"], info.get("regret_bound"))
         rewards = dict(zip(infos, engine.payoffs(chosen), strict=True))
         if self._opponent is None:
-            rewards[ADVERSARY], infos[ADVERSARY] = reward, info
+            rewards[ADVERSARY] = reward
+            infos[ADVERSARY] = info
         return rewards, infos
 
     def _reset_infos(self) -> Infos:

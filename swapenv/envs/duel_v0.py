@@ -15,7 +15,8 @@ from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv_agents import checks
 from swapenv_agents.arrays import Observation
 
-FORECASTER, ADVERSARY = "forecaster_0", "adversary_0"
+FORECASTER = "forecaster_0"
+ADVERSARY = "adversary_0"
 
 
 def env(**arguments: Any) -> "DuelEnv":
@@ -51,7 +52,8 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         view = AdversaryView(config)
         super().__init__(view)
         self.duel = duel_of(view)
-        self.possible_agents, self.agents = [FORECASTER, ADVERSARY], []
+        self.possible_agents = [FORECASTER, ADVERSARY]
+        self.agents = []
         self.state_space = view.observation_space
         self.observation_spaces = {
             name: copy.deepcopy(self.state_space) for name in self.possible_agents
@@ -88,7 +90,8 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
             self.np_random, _ = seeding.np_random(seed)
         view = self.adversary_view
         view.reset(view.lanes, [self.np_random])
-        self.agents, self.agent_selection = list(self.possible_agents), FORECASTER
+        self.agents = list(self.possible_agents)
+        self.agent_selection = FORECASTER
         self.rewards = dict.fromkeys(self.agents, 0.0)
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
         self.terminations = dict.fromkeys(self.agents, False)
@@ -113,9 +116,11 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         if self._has_ended(action):
             self._was_dead_step(action)
             return
-        if (name := self.agent_selection) == FORECASTER:
+        name = self.agent_selection
+        if name == FORECASTER:
             self.duel.publish_actions(self.duel.lanes, action, is_alone=True)
-            self.rewards, self.agent_selection = dict.fromkeys(self.agents, 0.0), ADVERSARY
+            self.rewards = dict.fromkeys(self.agents, 0.0)
+            self.agent_selection = ADVERSARY
         else:
             self._resolve(action)
         self._cumulative_rewards[name] = 0.0
@@ -126,10 +131,8 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
 
     def _resolve(self, action: Any) -> None:
         _, earned, terminated, info = self.adversary_view.engine.step_alone(action)
-        self.rewards, self.agent_selection = (
-            {FORECASTER: 0.0 - earned, ADVERSARY: earned},
-            FORECASTER,
-        )
+        self.rewards = {FORECASTER: 0.0 - earned, ADVERSARY: earned}
+        self.agent_selection = FORECASTER
         self.terminations = dict.fromkeys(self.agents, terminated)
         self.infos = {FORECASTER: copy.deepcopy(info), ADVERSARY: info}
         if self.render_mode == "human":

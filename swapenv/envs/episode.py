@@ -69,7 +69,8 @@ def play_game(
 ) -> None:
     """An episode of the built-in players, whose chance is forked from `rng`."""
     observations, _ = env.reset(seed=seed)
-    players, rng = players_in(env, env.policies), fork(rng)
+    players = players_in(env, env.policies)
+    rng = fork(rng)
     for _ in rounds(env.engine.length):
         observations, _, _, _, infos = env.step(players.act(observations, rng))
         players.update(infos)

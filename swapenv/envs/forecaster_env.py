@@ -111,7 +111,8 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        (picked,), view = self._picked(options), self.adversary_view
+        (picked,) = self._picked(options)
+        view = self.adversary_view
         super().reset(seed=seed)
         view.reset(view.lanes, [self.np_random])
         self._rivals.reset(0, self.np_random, picked)

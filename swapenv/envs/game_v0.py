@@ -129,7 +129,8 @@ class GameEnv(PlayersEnv):
     def state(self) -> Floats:
         """An observation with the mean of p_t for its sample, so any critic may be given it."""
         self._check_started()
-        engine, rounds = self.engine, self.repeated.rounds
+        engine = self.engine
+        rounds = self.repeated.rounds
         (points,), (probabilities,) = engine.distribution(engine.lanes)
         mean = probabilities @ points
         recalled = self.repeated.recent_actions(self._history)
@@ -154,7 +155,8 @@ class GameEnv(PlayersEnv):
     ) -> tuple[dict[str, float], Infos]:
         engine = self.engine
         outcome, payoffs = self.repeated.play(chosen)
-        regrets, bounds = engine.regrets().tolist(), None
+        regrets = engine.regrets().tolist()
+        bounds = None
         # As `distance` gives them, which for a few numbers is slower.
         shared: dict[str, Any] = {"ce_distance": max(0.0, *regrets[SWAP])}
         shared["cce_distance"] = max(0.0, *regrets[EXTERNAL])

@@ -96,7 +96,8 @@ class AdversaryEnv(OwnThreshold, GymEnv):
     """
 
     def __init__(self, **arguments: Any) -> None:
-        super().__init__(view := AdversaryView(config_for(type(self), arguments)))
+        view = AdversaryView(config_for(type(self), arguments))
+        super().__init__(view)
         self.action_space = view.action_space()
 
     def reset(

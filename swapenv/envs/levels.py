@@ -51,7 +51,8 @@ class Level(dict[str, Any]):
 
     def __init__(self, id: str, reward_threshold: float, references: References) -> None:
         super().__init__(id=id)
-        self.reward_threshold, self.references = reward_threshold, references
+        self.reward_threshold = reward_threshold
+        self.references = references
 
 
 class UnknownLevelError(ValueError, KeyError):

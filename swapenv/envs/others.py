@@ -87,7 +87,9 @@ class AllAtOnce:
     """The others in a Parallel environment. Those who are not `given` play their built-in ones."""
 
     def __init__(self, env: Any, player: str, given: Mapping[str, Borrowed]) -> None:
-        self.env, self._player, self._given = env, player, given
+        self.env = env
+        self._player = player
+        self._given = given
         self._unwrapped: PlayersEnv = env.unwrapped
 
     def reset(self, seed: int, options: Any, rng: np.random.Generator) -> tuple[Any, Any]:
@@ -96,7 +98,8 @@ class AllAtOnce:
         built_in = {
             name: policies[name] for name in self.env.possible_agents if name != self._player
         }
-        self._players, self._rng = players_in(self._unwrapped, built_in | dict(self._given)), rng
+        self._players = players_in(self._unwrapped, built_in | dict(self._given))
+        self._rng = rng
         self._players.reset()
         return self._observations[self._player], infos[self._player]
 
@@ -118,7 +121,9 @@ class InTurn:
     """The other side of a duel. The forecaster moves first, so its move may end a reset."""
 
     def __init__(self, env: Any, player: str, rival: Borrowed) -> None:
-        self.env, self._player, self._rival = env, player, rival
+        self.env = env
+        self._player = player
+        self._rival = rival
 
     def reset(self, seed: int, options: Any, rng: np.random.Generator) -> tuple[Any, Any]:
         self.env.reset(seed=seed, options=options)
@@ -131,7 +136,8 @@ class InTurn:
         return bool(self.env.unwrapped.engine.is_running())
 
     def step(self, action: Any) -> tuple[Any, ...]:
-        env, player = self.env, self._player
+        env = self.env
+        player = self._player
         if env.agent_selection != player:
             raise RuntimeError("The other player failed in its turn. Call reset().")
         env.step(action)
@@ -145,7 +151,8 @@ class InTurn:
         return env.observe(player), *results, info
 
     def _rivals_turn(self) -> None:
-        if (name := self.env.agent_selection) != self._player:
+        name = self.env.agent_selection
+        if name != self._player:
             self.env.step(self._rival.act(self.env.observe(name), self._rng))
             if isinstance(self._rival.original, InSeat):
                 self._rival.original.publish()
@@ -162,12 +169,14 @@ class InSeat:
         self._size = duel.duel.seat.size
         options: dict[str, Any]
         name, options = Spec.read(forecaster) if isinstance(forecaster, str) else (forecaster, {})
-        if (declared := declaration_of(name)) and not declared.has_grid:
+        declared = declaration_of(name)
+        if declared and not declared.has_grid:
             raise ValueError(
                 f"A duel's forecasts lie on a grid, and {name} has none. Name another."
             )
         own = view.traits.resolution
-        if (asked := options.setdefault("resolution", own)) != own:
+        asked = options.setdefault("resolution", own)
+        if asked != own:
             raise ValueError(f"The duel has the resolution {own}, not {asked}. Set it there.")
         options |= {"dim": view.space.dim, "space": view.space.kind}
         options |= {"agents": view.agents} if needs_agents(name) else {}

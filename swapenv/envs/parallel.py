@@ -102,9 +102,11 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
         if not engine.is_running():
             engine.check_running(engine.lanes)
         rewards, infos = self._play(self._chosen(actions), actions)
-        terminations, truncations = self._nobody.copy(), self._nobody.copy()
+        terminations = self._nobody.copy()
+        truncations = self._nobody.copy()
         if not engine.is_running():
-            terminations, self.agents = dict.fromkeys(self.agents, True), []
+            terminations = dict.fromkeys(self.agents, True)
+            self.agents = []
         if self.render_mode == "human":
             self.render()
         return self.observations(), rewards, terminations, truncations, infos
@@ -155,7 +157,8 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
 
     def _showing(self, forecasts: Floats) -> dict[str, Any]:
         """The players' observations of `forecasts`: one for all (d,), or (players, d)."""
-        names, progress = self._action_counts, self.engine.rounds() / self.engine.length
+        names = self._action_counts
+        progress = self.engine.rounds() / self.engine.length
         if forecasts.ndim == 1:
             seen = np.array([*forecasts.tolist(), progress])
             return {name: seen.copy() for name in names}

@@ -47,6 +47,7 @@ def register() -> None:
     gymnasium.register("swapenv/Player-v0", "swapenv.envs.single_player:PlayerEnv")
     pettingzoo.register("aec", "swapenv/duel-v0", "swapenv.envs.duel_v0:env")
     for name in ("downstream", "game", "crowd"):
-        id, module = f"swapenv/{name}-v0", f"swapenv.envs.{name}_v0"
+        id = f"swapenv/{name}-v0"
+        module = f"swapenv.envs.{name}_v0"
         pettingzoo.register("aec", id, f"{module}:env")
         pettingzoo.register("parallel", id, f"{module}:parallel_env")

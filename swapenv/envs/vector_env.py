@@ -70,7 +70,8 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
 
     @np_random.setter
     def np_random(self, value: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed = checks.generator(value, "np_random"), _ASSIGNED
+        self._np_random = checks.generator(value, "np_random")
+        self._np_random_seed = _ASSIGNED
         self._rngs.clear()
 
     @property
@@ -118,7 +119,8 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         lanes = view.lanes
         if options is not None and "reset_mask" in options:
             lanes = lanes[self._checked_mask(options["reset_mask"])]
-        seeds, picked = self._seeds(seed), self._picked((options or {}).get("opponent"))
+        seeds = self._seeds(seed)
+        picked = self._picked((options or {}).get("opponent"))
         seeded = [lane for lane in lanes.tolist() if seeds[lane] is not None]
         self._rngs |= {lane: seeding.np_random(seeds[lane])[0] for lane in seeded}
         self._restart(lanes, [picked[lane] for lane in lanes])
@@ -130,7 +132,9 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         return self._observations(view.lanes), infos
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
-        view, mode, waiting = self.adversary_view, self.autoreset_mode, self._ended
+        view = self.adversary_view
+        mode = self.autoreset_mode
+        waiting = self._ended
         lanes = view.lanes
         if len(waiting):
             if mode is AutoresetMode.DISABLED:
@@ -140,7 +144,8 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         observations, results, count = self._play(lanes, actions)
 
         infos = self._infos(lanes, results)
-        terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
+        terminated = np.zeros(self.num_envs, bool)
+        truncated = np.zeros(self.num_envs, bool)
         self._ended = lanes[:0]
         if count or self._step_limit:
             rounds = view.games.rounds_of(lanes)
@@ -153,7 +158,8 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
             if mode is not AutoresetMode.SAME_STEP:
                 self._ended = np.flatnonzero(is_over)
             elif is_over.any():
-                infos, waiting = _set_aside(infos, observations, is_over), np.flatnonzero(is_over)
+                infos = _set_aside(infos, observations, is_over)
+                waiting = np.flatnonzero(is_over)
         if len(waiting):
             self._restart(waiting)
             observations[waiting] = self._observations(waiting)
@@ -302,7 +308,8 @@ def _only(infos: dict[str, Any], kept: Mask) -> dict[str, Any]:
     result = {}
     for key in infos:
         if not key.startswith("_") and (mask := infos[f"_{key}"] & kept).any():
-            result[key], result[f"_{key}"] = infos[key].copy(), mask
+            result[key] = infos[key].copy()
+            result[f"_{key}"] = mask
             result[key][~mask] = 0
     return result
 

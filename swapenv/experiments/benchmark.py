@@ -62,9 +62,11 @@ class LevelScore:
     @classmethod
     def of(cls, name: str, split: str, matrix: list[list[float]]) -> "LevelScore":
         """From a row for each seed, with a column for each opponent."""
-        level, opponents = LEVELS[name], list(_level_env(name, split).opponents)
+        level = LEVELS[name]
+        opponents = list(_level_env(name, split).opponents)
         scores = np.array(matrix)
-        by_seed, by_opponent = scores.mean(1), scores.mean(0)
+        by_seed = scores.mean(1)
+        by_opponent = scores.mean(0)
         low, high = student_interval(by_seed) if len(matrix) > 1 else (None, None)
         iqm_low, iqm_high = bootstrap_interval(scores) if len(matrix) > 1 else (None, None)
         counts = split == "test" or name not in POOLS  # a pool's threshold is for its test split
@@ -100,7 +102,9 @@ class Entrant:
 
     def __init__(self, text: str, actions: str, vet: Callable[[Any, AdversaryView], None]) -> None:
         self._name, self._options = Spec.read(text, "beam:width=64")
-        self._actions, self._vet, self._function = actions, vet, None
+        self._actions = actions
+        self._vet = vet
+        self._function = None
         parts = self._name.replace(":", ".").split(".")
         if ":" in self._name and not is_file(self._name) and all(map(str.isidentifier, parts)):
             self._function = _checked_function(self._name, self._options)
@@ -182,7 +186,8 @@ def _check_held_out(path: Path, level: str, split: str) -> None:
         met = list(POOLS[trained["forecaster"]].get(trained.get("split", "train"), ()))
     held_out = {_identity(name, trained, {}): name for name in POOLS[level][split]}
     for name in met:
-        if found := held_out.get(_identity(name, trained, trained["forecaster_options"])):
+        found = held_out.get(_identity(name, trained, trained["forecaster_options"]))
+        if found:
             raise ValueError(
                 f"The policy {path} was trained against {found}, which the {split} split holds "
                 "out. Train it on the train split."
@@ -224,7 +229,8 @@ def _as_adversary(policy: Any, env: Any, source: str) -> Adversary:
             return policy
         if hasattr(policy, "predict"):
             for name in ("observation_space", "action_space"):
-                if (own := getattr(policy, name, None)) not in (None, getattr(env, name)):
+                own = getattr(policy, name, None)
+                if own not in (None, getattr(env, name)):
                     raise ValueError(
                         f"{source} returned a model whose {name} is not the level's, but "
                         f"{reprlib.repr(own)}. Scoring uses no wrappers, so return a function that "
@@ -264,7 +270,8 @@ class _Model(_Function):
 
     def act(self, observation: Any, rng: np.random.Generator) -> Any:
         model = self._policy
-        if normalizer := getattr(model, "get_vec_normalize_env", lambda: None)():
+        normalizer = getattr(model, "get_vec_normalize_env", lambda: None)()
+        if normalizer:
             observation = normalizer.normalize_obs(observation)
         action, self._memory = model.predict(observation, state=self._memory, deterministic=True)
         return action

@@ -22,7 +22,8 @@ from typing import Any
 
 from swapenv.core.text import tell
 
-_CONNECT_SECONDS, _LEAVE_SECONDS = 10, 3
+_CONNECT_SECONDS = 10
+_LEAVE_SECONDS = 3
 
 
 class SchedulerLostError(ConnectionError):
@@ -53,7 +54,8 @@ class LocalProcesses(ThreadPoolExecutor):
         self._lifeline.close()
 
     def _call(self, fn: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-        if (thread := threading.get_ident()) not in self._pools:
+        thread = threading.get_ident()
+        if thread not in self._pools:
             self._pools[thread] = ProcessPoolExecutor(1, self._context, _serve, (self._lifeline,))
             if hasattr(signal, "pthread_sigmask"):
                 # The process inherits this, and so hears no Ctrl-C even while it starts.
@@ -93,7 +95,8 @@ def cluster(address: str) -> Iterator[Executor]:
         ) from None
     # Dask logs tracebacks for a lost scheduler, which the caller reports in a line.
     log = logging.getLogger("distributed.client")
-    was_disabled, log.disabled = log.disabled, True
+    was_disabled = log.disabled
+    log.disabled = True
     try:
         if not client.nthreads():
             tell(f"The scheduler at {address} has no workers yet. Waiting.")

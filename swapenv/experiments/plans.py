@@ -26,7 +26,8 @@ BEST = "best"
 _TIMES_ROOT = (1 / 4, 1 / 2, 1, 2)
 
 _SCRIPTS = ("coins", "switching", "drift", "sidestepping")
-_LONG, _SHORT = [256, 1024, 4096, 16_384, 65_536], [64, 128, 256, 512, 1024]
+_LONG = [256, 1024, 4096, 16_384, 65_536]
+_SHORT = [64, 128, 256, 512, 1024]
 
 # By dimension: the horizons, the number of fixed thresholds to try, and the forecasters.
 _PLAN = {
@@ -46,7 +47,8 @@ def grid_of_runs(
     seeds: Sequence[int],
 ) -> list[Run]:
     """Every combination, once."""
-    if (count := len(forecasters) * len(adversaries) * len(horizons) * len(seeds)) > MAX_RUNS:
+    count = len(forecasters) * len(adversaries) * len(horizons) * len(seeds)
+    if count > MAX_RUNS:
         raise ValueError(
             f"That is {count:,} runs, over the limit of {MAX_RUNS:,}. Split the sweep."
         )
@@ -98,7 +100,8 @@ def _spellings(game: Run) -> list[str]:
     name, options = Spec.read(game.forecaster)
     if options.pop("resolution", None) != BEST:
         return [game.forecaster]
-    plain, default = str(Spec(name, options)), ceil_root(game.horizon, 2)
+    plain = str(Spec(name, options))
+    default = ceil_root(game.horizon, 2)
     if declaration_of(name):  # a user's forecaster is built only by the workers
         with contextlib.suppress(ValueError):  # which `check_fits` reports, with its context
             default = make_env(replace(game, forecaster=plain)).forecaster_settings["resolution"]

@@ -58,7 +58,8 @@ def _title(rate: Rate) -> str:
 
 
 def _draw(axes: Axes, rate: Rate, index: int) -> None:
-    colour, marker = _PALETTE(index % _PALETTE.N), _MARKERS[index % len(_MARKERS)]
+    colour = _PALETTE(index % _PALETTE.N)
+    marker = _MARKERS[index % len(_MARKERS)]
     label = printable(rate.forecaster)
     if len(label) > _MAX_NAME:
         label = f"{label[: _MAX_NAME // 2]}…{label[-_MAX_NAME // 2 :]}"

@@ -101,7 +101,8 @@ def _minmax(samples: Samples) -> tuple[Any, Any, Any]:
 def _theorem(forecaster: Spec, space: Space, measure: str) -> float | None:
     if forecaster.name == BLUM_MANSOUR:
         return None if forecaster.options else -1 / 2
-    if (declared := declaration_of(forecaster.name)) is None:
+    declared = declaration_of(forecaster.name)
+    if declared is None:
         return None
     if not all(option and option.keeps_rate for option in map(declared.option, forecaster.options)):
         return None

@@ -33,7 +33,8 @@ from swapenv_agents.population import default_agents
 
 # Names that only a sweep knows.
 BLUM_MANSOUR = "blum_mansour"
-BEST_CONTRARIAN, MOVING_CONTRARIAN = "best_contrarian", "moving_contrarian"
+BEST_CONTRARIAN = "best_contrarian"
+MOVING_CONTRARIAN = "moving_contrarian"
 # Each is an expectation over p_t, per round, or None where it does not apply.
 MEASURES = ("own_regret", "two_action_regret", "worst_regret", "l1_calibration", "l2_calibration")
 # Lists, named as in the last info.
@@ -65,7 +66,8 @@ def sources(forecaster: str, adversary: str) -> Sources:
     """The user's code and files that a run of these two uses."""
     found = Sources()
     found.add(*Spec.read(forecaster))
-    if path := policy_path(Spec.read(adversary).name):
+    path = policy_path(Spec.read(adversary).name)
+    if path:
         found.add_file(path)
     return found
 
@@ -87,19 +89,23 @@ def play(run: Run) -> dict[str, Any]:
     # A user's forecaster may draw from these, and must not depend on the worker's earlier runs.
     random.seed(run.seed)
     np.random.seed(run.seed % 2**32)  # noqa: NPY002
-    forecaster, (adversary, options) = Spec.read(run.forecaster), Spec.read(run.adversary)
+    forecaster = Spec.read(run.forecaster)
+    adversary, options = Spec.read(run.adversary)
     env = make_env(run)
-    view, threshold = env.adversary_view, None
+    view = env.adversary_view
+    threshold = None
     if adversary == BEST_CONTRARIAN:
         thresholds, engine = play_contrarians(
             _judged(view, forecaster.name), threshold_count(view, options)
         )
         threshold = thresholds[_most_harmed(engine, forecaster.name)].tolist()
-        adversary, options = "contrarian", {"threshold": threshold}
+        adversary = "contrarian"
+        options = {"threshold": threshold}
     elif adversary == MOVING_CONTRARIAN:
         outcomes, engine = play_moving_contrarians(_judged(view, forecaster.name))
         best = outcomes[:, _most_harmed(engine, forecaster.name)]
-        adversary, options = "replay", {"outcomes": best}
+        adversary = "replay"
+        options = {"outcomes": best}
     elif adversary in SEEDED:  # each seed is another search; the sweep shows its own progress
         options = {"seed": run.seed, "progress": False} | options
     info = play_episode(env, fit_adversary(adversary, view, options), run.seed)
@@ -195,7 +201,8 @@ class Store:
 
     def get(self, run: Run) -> dict[str, Any] | None:
         """The run's measures, if it has finished."""
-        if not os.path.exists(path := self._path(run)):  # noqa: PTH110 (it never raises)
+        path = self._path(run)
+        if not os.path.exists(path):  # noqa: PTH110 (it never raises)
             return None
         record = RUN.read_json(path)
         if RUN.field(path, record, "run", dict) != asdict(run):
@@ -216,7 +223,8 @@ class Store:
     def _path(self, run: Run) -> Path:
         # Stored sweeps are found by this name, so it is part of the format.
         key = [run.forecaster, run.adversary, run.space, run.dim, run.horizon, run.seed]
-        if used := self.sources(run).digest():
+        used = self.sources(run).digest()
+        if used:
             key.append(used)
         digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()
         return self._folder / f"{digest[:20]}.json"

@@ -45,7 +45,8 @@ class Evaluator:
     """Plays adversaries in fresh copies of `view`, with the same seeds for each."""
 
     def __init__(self, view: AdversaryView, seed: int, episodes: int | None = None) -> None:
-        self.adversary_view, self._seed = view, seed
+        self.adversary_view = view
+        self._seed = seed
         self._episodes = episodes or (64 if view.traits.is_batched else 8)
         # Contrarians and searches choose corners, so they bring no chance of their own.
         self._repeats = self._episodes if view.has_chance or view.traits.may_be_random else 1
@@ -87,14 +88,17 @@ class Evaluator:
         view = self.adversary_view
         if is_quick(view) and view.length <= longest_exhaustive(view.space):
             return self.named("exhaustive", self._repeats)
-        if (width := default_width(view)) == 0:
+        width = default_width(view)
+        if width == 0:
             raise ValueError(f"Even a beam of width 1 is slow on {view.space}, at this horizon.")
         return self.named("beam", self._repeats, width=width)
 
     def best_contrarian(self, count: int) -> Score:
         """The best of `count` thresholds, played anew: a random forecaster could flatter one."""
-        if (view := self.adversary_view).has_chance:
-            plans, rng = spread_plans(view, count), np.random.default_rng(self._seed)
+        view = self.adversary_view
+        if view.has_chance:
+            plans = spread_plans(view, count)
+            rng = np.random.default_rng(self._seed)
             threshold = plans[0, best_plan(view, plans, 1, rng)].tolist()
         else:
             thresholds, engine = play_contrarians(view, count)

@@ -45,7 +45,8 @@ class Sweep:
     @property
     def as_asked(self) -> list[tuple[Run, dict[str, Any]]]:
         """The results by the runs that were asked for, of which one may stand for several grids."""
-        results, pairs = self.results, self._plan.items()
+        results = self.results
+        pairs = self._plan.items()
         return [(asked, results[run]) for asked, runs in pairs for run in runs if run in results]
 
     @property
@@ -110,7 +111,8 @@ def check_fits(runs: Iterable[Run]) -> None:
     for run in runs:
         by_game.setdefault(replace(run, adversary="", seed=0), {}).setdefault(run.adversary, run)
     for game, by_adversary in by_game.items():
-        forecaster, view = Spec.read(game.forecaster), None
+        forecaster = Spec.read(game.forecaster)
+        view = None
         is_users = ":" in forecaster.name and not is_policy(forecaster.name)
         if is_users:
             grid = {key: x for key, x in forecaster.options.items() if key == "resolution"}
@@ -130,7 +132,8 @@ def check_fits(runs: Iterable[Run]) -> None:
 
 
 def _check_policy(name: str, forecaster: str, horizon: int, options: dict[str, Any]) -> None:
-    if (path := policy_path(name)) is None:
+    path = policy_path(name)
+    if path is None:
         raise ValueError("No trained policy is shipped for a forecaster of your own.")
     actual = {"forecaster": forecaster, "horizon": horizon}
     mismatch = contrast(read_policy(path).environment, actual, list(actual))

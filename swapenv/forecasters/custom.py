@@ -70,8 +70,10 @@ class CustomForecasters(GridForecaster):
         }
         self._factory = _bind(factory, game, options)
         # One of ours keeps its grid. Its promise lapses, as it may have played other rounds.
-        if type(first := self._build()) is Forecaster:
-            if (own := first.batch.space) != space:
+        first = self._build()
+        if type(first) is Forecaster:
+            own = first.batch.space
+            if own != space:
                 raise ValueError(
                     f"The factory's forecaster is for {own}, but the game is on {space}. "
                     "Give both the same dim and space."

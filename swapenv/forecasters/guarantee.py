@@ -161,7 +161,8 @@ def regret_from_bias(agent: Agent, play: Floats, visits: Visits, bias_bounds: Fl
     losses = (values.max(-1, keepdims=True) - values) * play
     shortfall: Floats = (visits.counts * losses.sum(-1)).sum(-1)
 
-    slopes, swaps = agent.utility.slopes, np.zeros(len(play))
+    slopes = agent.utility.slopes
+    swaps = np.zeros(len(play))
     for a in range(len(slopes)):  # all pairs at once would take k * k * d numbers
         gaps = slopes - slopes[a]
         if visits.space.is_simplex:

@@ -206,7 +206,8 @@ def from_policy(
     policy = policy_of(forecaster)
     seat = policy.seat
     name = "This model" if policy is forecaster else f"The forecaster {forecaster}"
-    if (own := Space(seat["space"], seat["dim"])) != space:
+    own = Space(seat["space"], seat["dim"])
+    if own != space:
         raise ValueError(f"{name} was trained on {own}, not {space}. Use it in that space.")
     for key, asked in {"horizon": horizon, "resolution": resolution}.items():
         if asked not in (None, seat[key]):
@@ -227,7 +228,8 @@ def shipped(
             f"not {horizon:,}. Make another with swapenv train --seat forecaster."
         )
     policy = ForecasterPolicy.read(_SHIPPED / f"{horizon}.npz")
-    if resolution not in (None, own := policy.seat["resolution"]):
+    own = policy.seat["resolution"]
+    if resolution not in (None, own):
         raise ValueError(
             f"At this horizon, the learned forecaster has the resolution {own}, not {resolution}."
         )

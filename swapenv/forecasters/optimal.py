@@ -29,8 +29,10 @@ if TYPE_CHECKING:
 
 # Of leaves times the resolution. A fine grid costs more than its size says, so short games, which
 # can have one, have a lower limit. No game within these took much over a minute.
-MAX_SIZE, MAX_SHORT_SIZE = 2**16, 2**15
-SHORT_HORIZON, MAX_RESOLUTION = 11, 4096
+MAX_SIZE = 2**16
+MAX_SHORT_SIZE = 2**15
+SHORT_HORIZON = 11
+MAX_RESOLUTION = 4096
 
 
 class TwoActionSwaps(NamedTuple):
@@ -50,7 +52,8 @@ class TwoActionSwaps(NamedTuple):
         """Swapping one action gains most at one end of a step; both, at either end or at 1/2."""
         rows = []
         for k in range(q):
-            start, end = k / q, (k + 1) / q
+            start = k / q
+            end = (k + 1) / q
             rows += [(k, start, 1, 0), (k, end, 0, 1), (k, start, 1, 1), (k, end, 1, 1)]
             rows += [(k, 0.5, 1, 1)] * (start < 0.5 < end)
         steps, thresholds, lows, highs = np.array(rows).T
@@ -146,12 +149,11 @@ def _gains(horizon: int, q: int) -> tuple["csr_array", Floats]:
     """Each leaf's gain from each swap: a matrix over the table, and a constant."""
     from scipy import sparse
 
-    swaps, leaves = (
-        TwoActionSwaps.on_grid(q),
-        np.arange(2**horizon, 2 ** (horizon + 1))[:, None, None],
-    )
+    swaps = TwoActionSwaps.on_grid(q)
+    leaves = np.arange(2**horizon, 2 ** (horizon + 1))[:, None, None]
     left = np.arange(horizon, 0, -1)  # rounds
-    histories, excess = leaves >> left, (leaves >> left - 1 & 1) - swaps.thresholds[:, None]
+    histories = leaves >> left
+    excess = (leaves >> left - 1 & 1) - swaps.thresholds[:, None]
     columns = histories * q + swaps.steps[:, None]
     entries = (swaps.lows + swaps.highs)[:, None] * excess
     starts = np.arange(0, entries.size + 1, horizon)

@@ -70,7 +70,8 @@ def make_forecaster(
     horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
     outcomes = space_for(name, space, dim)
     batch = make_batch(name, outcomes, horizon, 1, options)
-    if (declared := declaration_of(name)) is None:
+    declared = declaration_of(name)
+    if declared is None:
         return Forecaster(batch)
     for key in declared.options.keys() & {"resolution", "rate"}:
         options[key] = batch.settings[key]  # so that a file outlives a change of the default
@@ -92,14 +93,17 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
             f"{path} holds the forecaster {blueprint.name!r}, which this swapenv does not know. "
             "Upgrade swapenv."
         )
-    if named := code_options(blueprint.name, blueprint.options):
+    named = code_options(blueprint.name, blueprint.options)
+    if named:
         raise FORECASTER.damaged(path, f"its option {named[0]} names code")
-    if missing := [name for name in blueprint.unsaved if name not in code]:
+    missing = [name for name in blueprint.unsaved if name not in code]
+    if missing:
         raise ValueError(
             f"The forecaster in {path} had {missing[0]} with code of your own, which no file "
             f"holds. Pass the same again: load_forecaster(path, {missing[0]}=[...])."
         )
-    if needless := [name for name in code if name not in blueprint.unsaved]:
+    needless = [name for name in code if name not in blueprint.unsaved]
+    if needless:
         raise ValueError(f"The forecaster in {path} needs no {needless[0]}. Leave that out.")
     try:
         options = blueprint.options | code
@@ -119,14 +123,16 @@ def declaration_of(name: object) -> Declaration | None:
 
 def code_options(name: object, options: Mapping[str, Any]) -> list[str]:
     """Those of a built-in forecaster's `options` that would import something."""
-    if (declared := declaration_of(name)) is None:
+    declared = declaration_of(name)
+    if declared is None:
         return []
     flags = {key: declared.option(key) for key, value in options.items() if value is not None}
     return [key for key, flag in flags.items() if flag and flag.is_code]
 
 
 def needs_agents(name: object) -> bool:
-    return (declared := declaration_of(name)) is not None and declared.needs_agents
+    declared = declaration_of(name)
+    return declared is not None and declared.needs_agents
 
 
 def space_for(name: object, kind: object, dim: object) -> Space:
@@ -145,7 +151,8 @@ def make_batch(
     build = check_forecaster(name, options)
     if is_policy(name):
         return from_policy(name, space, horizon, num_envs, **options)
-    if (declared := declaration_of(name)) is None:
+    declared = declaration_of(name)
+    if declared is None:
         return CustomForecasters(build, space, horizon, num_envs, options)
     if declared.space and not declared.fits(space):
         on_box = " or ".join(str(free) for free in FREEDOMS[declared.space])
@@ -169,7 +176,8 @@ def check_forecaster(name: Any, options: Mapping[str, Any]) -> Callable[..., Any
         return factory
     declared = FORECASTERS[checks.choice(name, [*FORECASTERS, *YOUR_OWN], "forecaster")]
     for option in options:
-        if (owners := option_owners(option)) and name not in owners:
+        owners = option_owners(option)
+        if owners and name not in owners:
             raise ValueError(
                 f"The {name} forecaster has no option {option!r}. Leave it out, or choose the "
                 f"forecaster {' or '.join(owners)}."

@@ -181,7 +181,8 @@ def _is_definition(value: object) -> bool:
 
 def _members(value: Any) -> list[tuple[str, Any]]:
     """By name, what a function or a class refers to. Nothing, unless it is the user's."""
-    module, name = inspect.getmodule(value), value.__qualname__
+    module = inspect.getmodule(value)
+    name = value.__qualname__
     if not is_users(module):
         return []
     if inspect.isclass(value):

@@ -52,7 +52,8 @@ def fraction(text: str) -> float:
     """A finite number, such as .125 or 1/8."""
     top, slash, bottom = text.partition("/")
     with contextlib.suppress(ValueError, ZeroDivisionError):
-        if math.isfinite(value := float(top) / (float(bottom) if slash else 1)):
+        value = float(top) / (float(bottom) if slash else 1)
+        if math.isfinite(value):
             return value
     raise ValueError(f"{text!r} is not a number, such as 0.125 or 1/8.")
 

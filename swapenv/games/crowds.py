@@ -27,9 +27,11 @@ class Crowd:
         self, utilities: Sequence[Utility], uses: ArrayLike, shares: ArrayLike | None = None
     ) -> None:
         self.utilities = _checked_utilities(utilities)
-        first, types = self.utilities[0], len(self.utilities)
+        first = self.utilities[0]
+        types = len(self.utilities)
         self.space = Space.from_arguments(first.space, first.dim)
-        given, shape = checks.finite_array(uses, "uses"), (types, *first.slopes.shape)
+        given = checks.finite_array(uses, "uses")
+        shape = (types, *first.slopes.shape)
         if given.shape not in (shape, shape[1:]):
             raise ValueError(
                 f"uses must have shape {shape[1:]}, with a row for each action and a column for "

@@ -37,14 +37,17 @@ class Tokens:
     """`next` is the word that has not been taken yet, or "" at the end."""
 
     def __init__(self, text: str, path: Path) -> None:
-        self._text, self._path = text.replace("\r\n", "\n").replace("\r", "\n"), path
+        self._text = text.replace("\r\n", "\n").replace("\r", "\n")
+        self._path = path
         self._matches = _TOKEN.finditer(self._text)
-        self.next, self._start = "", 0
+        self.next = ""
+        self._start = 0
         self._long_text_start: int | None = None
         self.take()
 
     def take(self) -> str:
-        word, match = self.next, next(self._matches, None)
+        word = self.next
+        match = next(self._matches, None)
         self.next = "" if match is None else match[0]
         if match is not None:
             self._start = match.start()
@@ -161,7 +164,8 @@ def _names(tokens: Tokens, kind: str, most: int) -> list[str]:
 
 def _actions(tokens: Tokens, players: int) -> list[list[str]]:
     tokens.expect("{", "to open the players' actions")
-    named, counts = [], []
+    named = []
+    counts = []
     if tokens.next == "{":
         for _ in range(players):
             named.append(_names(tokens, "action", MAX_DIM))
@@ -179,7 +183,8 @@ def _actions(tokens: Tokens, players: int) -> list[list[str]]:
 def _payoff_form(tokens: Tokens, players: int, profiles: int) -> Floats:
     payoffs = array("d")  # it grows with what the file holds, not with what its header claims
     for n in range(players * profiles):
-        if (value := tokens.payoff()) is None:
+        value = tokens.payoff()
+        if value is None:
             remedy = _NUMBERS if tokens.next else "Check the numbers of players and actions."
             raise tokens.unexpected(f"payoff {n + 1:,} of {players * profiles:,}", remedy)
         payoffs.append(value)
@@ -187,7 +192,8 @@ def _payoff_form(tokens: Tokens, players: int, profiles: int) -> Floats:
 
 
 def _outcome_form(tokens: Tokens, players: int, profiles: int) -> Floats:
-    payoffs, count = array("d", [0.0] * players), 0
+    payoffs = array("d", [0.0] * players)
+    count = 0
     tokens.take()
     while not tokens.skip("}"):
         count += 1
@@ -196,7 +202,8 @@ def _outcome_form(tokens: Tokens, players: int, profiles: int) -> Floats:
         tokens.expect("{", "to open an outcome, or '}' to end their list")
         tokens.text("the outcome's name")
         for n in range(players):
-            if (value := tokens.payoff()) is None:
+            value = tokens.payoff()
+            if value is None:
                 remedy = "" if tokens.next in ("", "}") else _NUMBERS
                 raise tokens.unexpected(f"payoff {n + 1} of {players} in outcome {count:,}", remedy)
             payoffs.append(value)

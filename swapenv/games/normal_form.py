@@ -36,7 +36,8 @@ class NormalForm:
     ) -> None:
         self.payoffs = _payoff_array(payoffs)
         self.payoffs.flags.writeable = False
-        self.title, self.comment = title, comment
+        self.title = title
+        self.comment = comment
         self.player_names = tuple(player_names or (f"Player {n}" for n in range(len(self.payoffs))))
         numbered = [[str(action) for action in range(count)] for count in self.action_counts]
         self.action_names = tuple(map(tuple, action_names or numbered))
@@ -96,7 +97,8 @@ def _fill_outcome(scaled: Floats, counts: Ints, actions: Ints, outcome: Floats) 
     played = 0
     for n in range(len(counts)):
         played = played * counts[n] + actions[n]
-    place, stride = 0, scaled.shape[1]
+    place = 0
+    stride = scaled.shape[1]
     for n in range(len(counts)):
         stride //= counts[n]
         for other in range(counts[n]):
@@ -118,7 +120,8 @@ def check_size(counts: Sequence[int]) -> None:
         raise ValueError(
             f"The players have {sum(counts):,} actions in all, over the limit of {MAX_DIM:,}."
         )
-    if (size := len(counts) * math.prod(counts)) > MAX_PAYOFFS:
+    size = len(counts) * math.prod(counts)
+    if size > MAX_PAYOFFS:
         raise ValueError(
             f"A {shape_text(counts)} game has {size:,} payoffs, over the limit of {MAX_PAYOFFS:,}."
         )

@@ -116,14 +116,16 @@ def _forecasts(probabilities: Any, rows: int, classes: int | None) -> Floats:
 
 def _outcomes(outcomes: Any, dim: int, names: list[Any]) -> Floats:
     """As (T, d), with NaN where there is none."""
-    values, is_missing = _as_array(outcomes), _are_missing(outcomes)
+    values = _as_array(outcomes)
+    is_missing = _are_missing(outcomes)
     if values.ndim == 2:
         if values.shape[1] not in (1, dim):
             raise ValueError(
                 f"outcomes must have one column, or one for each class: {values.shape}."
             )
         is_missing = is_missing.any(1)
-    known, result = values[~is_missing], np.full((len(values), dim), np.nan)
+    known = values[~is_missing]
+    result = np.full((len(values), dim), np.nan)
     if dim > 1 and known.shape[1:] == (dim,):
         order = _places([*getattr(outcomes, "columns", ())], names)
         shares = checks.unit_array(known.tolist(), "outcomes").reshape(-1, dim)
@@ -151,17 +153,20 @@ def _as_array(values: Any) -> Any:
 def _are_missing(values: Any) -> Any:
     if hasattr(values, "isna"):  # pandas has several kinds
         return np.asarray(values.isna())
-    array, pandas = _as_array(values), sys.modules.get("pandas")
+    array = _as_array(values)
+    pandas = sys.modules.get("pandas")
     is_missing = pandas.isna(array) if pandas else (array != array) | (array == np.array(None))
     return is_missing | (values.mask if np.ma.is_masked(values) else False)
 
 
 def _places(labels: list[Any], names: list[Any]) -> list[Any]:
     """Each label's column: the one of equal value, or else the one whose name stands for it."""
-    values, texts = [*map(label_value, names)], [*map(str, names)]
+    values = [*map(label_value, names)]
+    texts = [*map(str, names)]
 
     def place(label: Any) -> int | None:
-        if values.count(value := label_value(label)) == 1:
+        value = label_value(label)
+        if values.count(value) == 1:
             return values.index(value)
         return place_of(str(label), texts) if names else None
 
@@ -220,7 +225,8 @@ def _holds_dates(level: Any) -> bool:
 
 
 def _checked_dates(dates: Any, rows: int) -> Any:
-    if (values := np.asarray(dates)).shape != (rows,) or _are_missing(dates).any():
+    values = np.asarray(dates)
+    if values.shape != (rows,) or _are_missing(dates).any():
         raise ValueError(
             f"dates must hold a date for each of the {rows:,} rows, with none missing."
         )
@@ -231,15 +237,18 @@ def _when_known(dates: Any, known: Any, outcomes: Floats) -> tuple[Floats, Float
     """The moments of the forecasts and of their outcomes, on one scale."""
     if dates is None:
         raise ValueError("known needs the forecasts' own dates. Pass dates too.")
-    moments, values = _spans(_checked_dates(dates, len(outcomes)))[0], _as_array(known)
+    moments = _spans(_checked_dates(dates, len(outcomes)))[0]
+    values = _as_array(known)
     if values.shape != moments.shape or (_are_missing(known) & ~np.isnan(outcomes[:, 0])).any():
         raise ValueError("known must have an entry for each row, and a date for each outcome.")
     result = moments.copy()
-    if (is_given := ~_are_missing(known)).any():
+    is_given = ~_are_missing(known)
+    if is_given.any():
         starts, result[is_given] = _spans(values[is_given])
         if are_unlike(starts, moments):
             raise ValueError("known and dates are not of one kind. Give both as dates or numbers.")
-    if (is_early := result < moments).any():
+    is_early = result < moments
+    if is_early.any():
         raise ValueError(
             f"In row {is_early.argmax()}, known is before the forecast's date. Correct it, remove "
             "the row, or check that dates and known are not swapped."
@@ -286,7 +295,8 @@ def _comparable(date: object) -> Any:
 
 
 def _like(given: Any, forecasts: Floats) -> Any:
-    pandas, is_single = sys.modules.get("pandas"), forecasts.shape[1] == 1
+    pandas = sys.modules.get("pandas")
+    is_single = forecasts.shape[1] == 1
     if pandas is None or not isinstance(given, pandas.Series | pandas.DataFrame):
         return forecasts[:, 0] if is_single else forecasts
     if is_single:

@@ -29,7 +29,8 @@ def read_next(
     is_renamed: bool,
 ) -> tuple[Stream, dict[str, Any]]:
     """The stream, and the `columns` for the next state. `options` has None for what is not said."""
-    before, options = old.columns if old else {}, dict(options)
+    before = old.columns if old else {}
+    options = dict(options)
     told = old.journal.outcomes[old.journal.is_known] if old and old.journal else []
     switches = {name: bool(options.get(name)) for name in ("date", "key", "known")}
     _refuse_change({"known": False} | before if before else {}, switches)
@@ -85,7 +86,8 @@ def refuse_other_settings(old: State, now: dict[str, Any]) -> None:
 
 def _refuse_change(before: dict[str, Any], now: dict[str, Any]) -> None:
     for name, value in now.items():
-        if (was := before.get(name, value)) == value:
+        was = before.get(name, value)
+        if was == value:
             continue
         flag = f"--{name.replace('_', '-')}"
         if name == "has_classes":
@@ -115,9 +117,11 @@ def _event(before: dict[str, Any], options: dict[str, Any], is_settled: bool) ->
 
 def _spells_out(said: dict[str, Any], before: dict[str, Any]) -> bool:
     """Whether a flag only says what the state took from 0 and 1, or from the forecast's name."""
-    if (label := said.get("positive")) is None:
+    label = said.get("positive")
+    if label is None:
         return "above" in said and all(0 <= each < 1 for each in said["above"])
-    forecasts, outcomes = before["forecast"], before.get("outcome_columns") or [""]
+    forecasts = before["forecast"]
+    outcomes = before.get("outcome_columns") or [""]
     is_turned = len(forecasts) == 1 and is_for_no(forecasts[0], outcomes[0], [label])[0]
     if truth(label) is not None and not before.get("negative"):
         return truth(label) != is_turned
@@ -139,7 +143,8 @@ def _check_names(flag: str, was: list[str] | None, now: list[str]) -> None:
 
 
 def _refuse_new_labels(stream: Stream, before: list[str], allowed: list[str]) -> None:
-    if (column := stream.negatives) is None:
+    column = stream.negatives
+    if column is None:
         return
     if all(map(_RANK.fullmatch, before)):  # a new one of those is no slip
         allowed = [*allowed, *filter(_RANK.fullmatch, column.spellings)]

@@ -57,7 +57,8 @@ def checked_outcome(outcome: Any, space: Space) -> Floats:
             "forecast pending, or drop it."
         )
     if not space.is_simplex:
-        if (values := checks.unit_array(outcome, "The outcome")).size != 1:
+        values = checks.unit_array(outcome, "The outcome")
+        if values.size != 1:
             raise ValueError(f"The outcome must be one number, such as 0 or 1, not {values.size}.")
         return values.reshape(1)
     values = checks.finite_array(outcome, "The outcome")
@@ -74,7 +75,8 @@ def checked_outcome(outcome: Any, space: Space) -> Floats:
 def as_shares(chances: Floats, what: str) -> Floats:
     """Scaled to sum to 1 along the last axis."""
     sums = chances.sum(-1, keepdims=True)
-    if (wrong := sums[np.abs(sums - 1) > checks.SHARES_TOLERANCE]).size:
+    wrong = sums[np.abs(sums - 1) > checks.SHARES_TOLERANCE]
+    if wrong.size:
         raise ValueError(
             f"{what} must sum to 1 over the classes, not {wrong[0]:.6g}. Normalise it."
         )

@@ -26,7 +26,9 @@ def merged(old: Journal, rows: Journal, stream: Stream, is_sure: bool) -> tuple[
     Args:
         is_sure: whether the outcomes' column has the name that the state remembers.
     """
-    lines, notes, is_dated = stream.lines, stream.table.notes, stream.moments is not None
+    lines = stream.lines
+    notes = stream.table.notes
+    is_dated = stream.moments is not None
     relies_on_dates = is_dated and (stream.known is not None or not stream.has_keys)
     if relies_on_dates and are_unlike(old.moments, rows.moments):
         raise ValueError(
@@ -39,7 +41,8 @@ def merged(old: Journal, rows: Journal, stream: Stream, is_sure: bool) -> tuple[
         places[places < 0] = _by_key(old, spaced_keys(stream.key_column.take(places < 0)))
     else:
         places = _by_date(old, rows, lines) if is_dated else _by_place(old, rows, lines)
-    seen, is_new = np.flatnonzero(places >= 0), places < 0
+    seen = np.flatnonzero(places >= 0)
+    is_new = places < 0
     if is_new.all() and _is_repeat(old, rows):
         by = "keys" if stream.has_keys else "dates"
         raise ValueError(
@@ -55,7 +58,8 @@ def merged(old: Journal, rows: Journal, stream: Stream, is_sure: bool) -> tuple[
     revised = seen[_differs(old.forecasts[places[seen]], rows.forecasts[seen])]
     note(revised, "The model's forecast has changed, but the one that was given for it stands")
     is_told = (old.stages == DONE) & old.is_known
-    told, open_ = seen[is_told[places[seen]]], seen[~is_told[places[seen]]]
+    told = seen[is_told[places[seen]]]
+    open_ = seen[~is_told[places[seen]]]
     changed = told[_differs(old.outcomes[places[told]], rows.outcomes[told])]
     if not is_sure and len(changed) >= _MANY and 2 * len(changed) > len(told):
         raise ValueError(
@@ -85,7 +89,8 @@ def merged(old: Journal, rows: Journal, stream: Stream, is_sure: bool) -> tuple[
 
 def _is_repeat(old: Journal, rows: Journal) -> bool:
     """Whether most of the shorter recurs in the longer, in its order or in the reverse."""
-    ours, theirs = _row_codes(old), _row_codes(rows)
+    ours = _row_codes(old)
+    theirs = _row_codes(rows)
     if min(len(ours), len(theirs)) < _MANY or len(np.unique(rows.forecasts)) < 3:
         return False
     # A run of rows is known by a sum of their codes, which may overflow.
@@ -105,7 +110,8 @@ def _note_lost_keys(old: Journal, found: Ints, notes: list[str]) -> None:
     is_waiting = (old.stages != DONE) & ~old.is_known
     if not len(found):
         notes.append("The state knows none of these keys, so every row is new to it.")
-    if lost := is_waiting.sum() - is_waiting[found].sum():
+    lost = is_waiting.sum() - is_waiting[found].sum()
+    if lost:
         notes.append(f"{lost:,} row(s) that await their outcomes are no longer in the file.")
 
 
@@ -129,7 +135,8 @@ def _by_place(old: Journal, rows: Journal, lines: Ints) -> Ints:
         )
     places = _by_key(old, rows.keys)  # their keys are their places
     seen = np.flatnonzero(places >= 0)
-    if len(changed := seen[_differs(old.forecasts[places[seen]], rows.forecasts[seen])]):
+    changed = seen[_differs(old.forecasts[places[seen]], rows.forecasts[seen])]
+    if len(changed):
         raise ValueError(
             f"The forecast on line {lines[changed[0]]} is not the one that the state has for that "
             f"row. {advice} {_REMEDY}"
@@ -144,7 +151,8 @@ def _by_place(old: Journal, rows: Journal, lines: Ints) -> Ints:
 
 def _by_date(old: Journal, rows: Journal, lines: Ints) -> Ints:
     """Twins, with one date and forecast, go by their other cells, then by outcome, then by age."""
-    places, is_found = np.full(len(rows), -1), np.zeros(len(old), bool)
+    places = np.full(len(rows), -1)
+    is_found = np.zeros(len(old), bool)
     oldest_first = 1 if rows.moments[0] <= rows.moments[-1] else -1
     for has_cells, has_outcome in itertools.product((True, False), repeat=2):
         free = defaultdict[bytes, list[int]](list)
@@ -153,11 +161,13 @@ def _by_date(old: Journal, rows: Journal, lines: Ints) -> Ints:
             free[mark].append(entry)
         unplaced = np.flatnonzero(places < 0)[::oldest_first]
         for row, mark in zip(unplaced, _marks(rows, unplaced, has_cells, has_outcome), strict=True):
-            if twins := free.get(mark):
+            twins = free.get(mark)
+            if twins:
                 places[row] = twins.pop()
         is_found[places[places >= 0]] = True
     # A file may drop its oldest dates.
-    if len(lost := np.flatnonzero(~is_found & (old.moments >= rows.moments.min()))):
+    lost = np.flatnonzero(~is_found & (old.moments >= rows.moments.min()))
+    if len(lost):
         forecast = ", ".join(f"{x:.6g}" for x in old.forecasts[lost[0]].flat) or "nothing"
         nearest = np.abs(rows.moments - old.moments[lost[0]]).argmin()
         where = "on" if rows.moments[nearest] == old.moments[lost[0]] else "nearest to"

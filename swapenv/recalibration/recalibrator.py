@@ -216,7 +216,8 @@ class Recalibrator(Writable):
             )
         if header["version"] == 1 and type(limit := header.get("max_pending")) is float:
             header = header | {"max_pending": math.ceil(limit)}  # it was saved unchecked
-        settings, keys = {name: field(name) for name in _SETTINGS}, field("keys", list)
+        settings = {name: field(name) for name in _SETTINGS}
+        keys = field("keys", list)
         try:
             self = cls(**settings, agents=agents or field("agents", list) or None)
             names = [object() if key is None else checked_key(_tupled(key)) for key in keys]
@@ -226,7 +227,8 @@ class Recalibrator(Writable):
         if "columns" in header:
             rows = {name: each for name, each in stored.arrays.items() if name.startswith("rows.")}
             self._carried = {"columns": header["columns"]}, rows
-        self._predictions, self._pool.interventions = field("predictions"), field("interventions")
+        self._predictions = field("predictions")
+        self._pool.interventions = field("interventions")
         self._pool.restore(stored)
         if self._predictions < self.rounds + len(keys) or len(set(names)) < len(names):
             raise stored.damaged("its counts and keys do not agree")
@@ -243,7 +245,8 @@ class Recalibrator(Writable):
             if not self._pending:
                 raise ValueError("No forecast is pending. Call predict before each update.")
             return self._pending.popitem(last=False)[1]
-        if (ticket := self._pending.pop(checked_key(key), None)) is None:
+        ticket = self._pending.pop(checked_key(key), None)
+        if ticket is None:
             raise ValueError(
                 f"No pending forecast has the key {reprlib.repr(key)}: it was never given to "
                 "predict, or has been updated or dropped. See pending_keys."
@@ -252,7 +255,8 @@ class Recalibrator(Writable):
 
     def _responses(self) -> Floats:
         """What its agents do in some cells, by which to know them again."""
-        dim, cells = self._space.dim, self._pool.cells
+        dim = self._space.dim
+        cells = self._pool.cells
         spread = np.arange(1, 1 + 64 * dim).reshape(-1, dim) ** 2 * math.sqrt(2) % 1
         weights = spread**4
         ticks: Ints = cells.ticks(weights / weights.sum(1, keepdims=True))
@@ -276,7 +280,8 @@ def _ticket_arrays(tickets: Sequence[Ticket]) -> Arrays:
 
 def _restored_tickets(stored: Checked, count: int, pool: Pool, models: int) -> list[Ticket]:
     """The last is the latest forecast again, which need not be pending."""
-    dim, last_cell = pool.cells.space.dim, len(pool.cells.axis.points) - 1
+    dim = pool.cells.space.dim
+    last_cell = len(pool.cells.axis.points) - 1
     shape = pool.learner.hint(np.full((models, dim), 1 / dim))[0].shape
     guards = stored.whole("pending.guard", (count,), 0, len(pool.guards) - 1).tolist()
     forecasts = stored.take("pending.models", (count, models, dim), 0, 1)

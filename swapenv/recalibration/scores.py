@@ -37,7 +37,8 @@ def compared(forecasts: Sequence[Floats], outcomes: Floats) -> list[Scores]:
     """All are pooled alike, since finer forecasts would show more regret by luck alone."""
     kind = "box" if outcomes.shape[1] == 1 else "simplex"
     rounds = [Rounds.of(each, outcomes, kind) for each in forecasts]
-    space, count = rounds[0].space, len(outcomes)
+    space = rounds[0].space
+    count = len(outcomes)
     resolution = min(fair_resolution(space, x.table, count, most_forecasts(space)) for x in rounds)
     return [
         Scores(

@@ -64,11 +64,13 @@ class Journal:
     ) -> Self:
         """New rows. Of two classes, it keeps the second's chance alone."""
         if forecasts.shape[2] == 2:
-            forecasts, outcomes = forecasts[..., 1:], outcomes[:, 1:]
+            forecasts = forecasts[..., 1:]
+            outcomes = outcomes[:, 1:]
         rows = len(outcomes)
         moments = np.arange(rows, dtype=np.float64) if moments is None else moments
         keys = np.zeros(rows, np.int64) if keys is None else keys
-        given, stages = np.zeros(outcomes.shape), np.full(rows, NEW)
+        given = np.zeros(outcomes.shape)
+        stages = np.full(rows, NEW)
         known = (moments if known is None else known).copy()
         return cls(moments, known, keys, forecasts, outcomes.copy(), given, stages)
 
@@ -111,11 +113,13 @@ class Journal:
         """
         rows = np.flatnonzero(self.stages != DONE)
         rows = rows[self.moments[rows].argsort(kind="stable")]
-        has_outcome, last = self.is_known, self.moments.max() if is_dated else np.inf
+        has_outcome = self.is_known
+        last = self.moments.max() if is_dated else np.inf
         is_dropped = ~has_outcome & (self.known < waits_from)
         self._check_room(recalibrator, rows, is_dropped)
         forecasts = self.forecasts if self.forecasts.shape[2] > 1 else self.forecasts[..., 0]
-        count, due = itertools.count(), list[tuple[float, int, int]]()  # a heap, by when known
+        count = itertools.count()
+        due = list[tuple[float, int, int]]()  # a heap, by when known
 
         def tell_before(moment: float) -> None:
             while due and due[0][0] < moment:
@@ -125,7 +129,8 @@ class Journal:
             tell_before(moment)
             dropped = []
             for row in group:
-                if (done := next(count)) % _ROWS_PER_SHOW == 0:
+                done = next(count)
+                if done % _ROWS_PER_SHOW == 0:
                     show(done)
                 if self.stages[row] == NEW:
                     self._predict(recalibrator, row, forecasts[row])
@@ -187,7 +192,8 @@ def load_recalibrator(path: str | os.PathLike[str], agents: AgentsArgument = Non
         agents: a file holds no code. So if its agents had rules of your own, pass the same again.
     """
     state = load_state(Path(path), agents)
-    if (journal := state.journal) is not None:  # the command holds back its last date's outcomes
+    journal = state.journal
+    if journal is not None:  # the command holds back its last date's outcomes
         for row in np.flatnonzero((journal.stages == PENDING) & journal.is_known).tolist():
             journal.tell(state.recalibrator, row)
     return state.recalibrator
@@ -200,7 +206,8 @@ def load_state(path: Path, agents: AgentsArgument = None) -> State:
     if "columns" not in header:
         return State(recalibrator, None, {})
     stages = stored.whole("rows.stages", (-1,), PENDING, DONE)
-    rows, dim = len(stages), recalibrator.classes if recalibrator.classes > 2 else 1
+    rows = len(stages)
+    dim = recalibrator.classes if recalibrator.classes > 2 else 1
     outcomes = stored.take("rows.outcomes", (rows, dim), _NO_OUTCOME, 1)
     known = "rows.known" if "rows.known" in arrays else "rows.moments"  # as in version 1
     journal = Journal(

@@ -102,7 +102,8 @@ def read_stream(
     later = [name for name in (*outcomes, known) if name != reading.date]
     what = "a forecast, a date or a key" if reading.date or key else "a forecast"
     columns = without_gaps(whole, forecast_gaps(whole, later), what)
-    models, results = [columns[name] for name in forecasts], [columns[name] for name in outcomes]
+    models = [columns[name] for name in forecasts]
+    results = [columns[name] for name in outcomes]
     refuse_disorder([*results, *models], allows_repeats=False)
 
     quoted = read_quoted(models) if count else np.zeros((len(results[0]), 0))
@@ -181,7 +182,8 @@ def _outcomes(
         results.note(f"Taken as no outcome: {listing(words)}; --not-missing VALUE keeps one.")
     if is_open.all():
         return happened
-    told, positive = results.take(~is_open), results.reading.positive
+    told = results.take(~is_open)
+    positive = results.reading.positive
     # A day's few rows need not hold a yes. Among several labels, its lack suggests a slip.
     may_lack_yes = has_seen_positive is not None and np.isnan(told.numbers(truth)).any()
     lacks_yes = may_lack_yes and positive and not holding(told, positive).any()
@@ -200,7 +202,8 @@ def _outcomes(
 
 def _check_order(results: Column, moments: Floats | Ints, outcomes: Floats) -> None:
     """Refuse rows that are sorted by outcome. A dated state goes on: it cannot gain --known."""
-    doubt, reading = doubt_of_order(moments, outcomes), results.reading
+    doubt = doubt_of_order(moments, outcomes)
+    reading = results.reading
     if doubt and (reading.in_order or (reading.date and reading.is_settled)):
         results.note(doubt)
     elif doubt and reading.date:
@@ -219,7 +222,8 @@ def _check_order(results: Column, moments: Floats | Ints, outcomes: Floats) -> N
 
 def _when_known(column: Column, moments: Floats, has_outcome: Mask) -> Floats:
     """A row that still awaits its outcome may lack this date, and takes its forecast's."""
-    is_given, known = ~find_gaps(column), moments.copy()
+    is_given = ~find_gaps(column)
+    known = moments.copy()
     problem = "leaves the row with an outcome, but no date on which it became known. Fill that in."
     column.refuse(has_outcome & ~is_given, problem)
     given = column.take(is_given)

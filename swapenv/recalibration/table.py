@@ -32,7 +32,8 @@ class TableRun:
         rows = Journal.of(
             stream.forecasts, stream.outcomes, stream.moments, stream.known, stream.keys
         )
-        recalibrator, places = Recalibrator(**rows.settings, **settings), np.arange(len(rows))
+        recalibrator = Recalibrator(**rows.settings, **settings)
+        places = np.arange(len(rows))
         if old is None:
             return cls(stream, recalibrator, rows, rows, places)
         refuse_other_settings(old, rows.settings | settings)
@@ -61,7 +62,8 @@ class TableRun:
 
     def play(self, is_stored: bool, drops: bool, show: Callable[[int], None]) -> None:
         """For a state, missing outcomes wait. It `drops` those that a later one has overtaken."""
-        journal, waits_from = self.journal, -np.inf if is_stored else np.inf
+        journal = self.journal
+        waits_from = -np.inf if is_stored else np.inf
         if drops:
             waits_from = journal.moments[journal.is_known].max(initial=-np.inf)
             is_overdue = (journal.stages != DONE) & (journal.known < waits_from)
@@ -71,8 +73,10 @@ class TableRun:
 
     def output(self) -> Iterator[list[str]]:
         """The headings and the rows of the file, each with its forecasts, or with blanks."""
-        stream, dim = self.stream, self.stream.forecasts.shape[2]
-        first, headings = stream.first, stream.table.names
+        stream = self.stream
+        dim = self.stream.forecasts.shape[2]
+        first = stream.first
+        headings = stream.table.names
         added = ["recalibrated"] if dim == 1 else [f"recalibrated_{name}" for name in stream.names]
         # The file may be an earlier output. Its forecasts then give way, in their own columns.
         for name in filter(headings.__contains__, added):

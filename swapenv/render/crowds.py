@@ -26,7 +26,8 @@ class CrowdPicture(Picture):
     def __init__(
         self, engine: CrowdEngine, lane: int, names: Sequence[str], seats: SeatedCrowd | None
     ) -> None:
-        super().__init__(figure := Figure(figsize=(9.6, 6.4), dpi=100))
+        figure = Figure(figsize=(9.6, 6.4), dpi=100)
+        super().__init__(figure)
         margins = {"left": 0.08, "right": 0.97, "top": 0.93, "bottom": 0.08}
         layout = figure.add_gridspec(2, 2, height_ratios=[1.3, 1], hspace=0.35, **margins)
         rows = layout[0, :].subgridspec(min(engine.space.dim, _MAX_RESOURCES), 1, hspace=0.25)
@@ -55,8 +56,10 @@ class CrowdPicture(Picture):
     def show(
         self, engine: CrowdEngine, lane: int, names: Sequence[str], seats: SeatedCrowd | None
     ) -> Hashable:
-        seen, count = engine.transcript(lane), len(self._strips)
-        rounds, busiest = np.arange(1, len(seen) + 1), most_of(seen.outcomes.sum(0), count)
+        seen = engine.transcript(lane)
+        count = len(self._strips)
+        rounds = np.arange(1, len(seen) + 1)
+        busiest = most_of(seen.outcomes.sum(0), count)
         for i, strip in zip(busiest, self._strips, strict=True):
             _set_lines(strip, rounds, seen.outcomes[:, i], seen.forecasts[:, i])
             strip.set_ylabel(label(names[i]))

@@ -30,8 +30,10 @@ class EpisodePicture(Picture):
     """Forecasts and outcomes, whose coordinates may have `names`, above each agent's regret."""
 
     def __init__(self, engine: Engine, lane: int, names: Sequence[str] | None) -> None:
-        super().__init__(figure := Figure(figsize=(9.6, 6.4), dpi=100))
-        space, count = engine.space, min(len(engine.agents), _MAX_PANELS)
+        figure = Figure(figsize=(9.6, 6.4), dpi=100)
+        super().__init__(figure)
+        space = engine.space
+        count = min(len(engine.agents), _MAX_PANELS)
         self._labels = [label(name) for name in names or (f"y[{i}]" for i in range(space.dim))]
         self._window = max(2, engine.length // 40)
         margins = {"left": 0.08, "right": 0.97, "top": 0.93, "bottom": 0.14}
@@ -83,7 +85,8 @@ class EpisodePicture(Picture):
 
     def _lay_out_play(self, place: SubplotSpec, engine: Engine) -> None:
         """A strip over time for each of a few coordinates, and beside them a map of a plane."""
-        space, figure = engine.space, self.figure
+        space = engine.space
+        figure = self.figure
         count = 1 if space.is_line else min(space.dim, _MAX_COORDINATES)
         widths = [2.3, 1] if space.freedom == 2 else [1]
         layout = place.subgridspec(count, len(widths), width_ratios=widths, hspace=0.25, wspace=0.2)
@@ -108,7 +111,9 @@ class EpisodePicture(Picture):
             self._lay_out_map(figure.add_subplot(layout[:, 1]), space.is_simplex)
 
     def _show_play(self, engine: Engine, lane: int) -> None:
-        space, seen, count = engine.space, engine.transcript(lane), len(self._strips)
+        space = engine.space
+        seen = engine.transcript(lane)
+        count = len(self._strips)
         shown = list(range(count))
         if space.is_simplex and not space.is_line:  # of many outcomes, the most frequent
             shown = most_of(seen.outcomes.sum(0), count)
@@ -149,7 +154,8 @@ class EpisodePicture(Picture):
     def _show_map(self, engine: Engine, lane: int) -> None:
         points, counts, means = engine.visits(lane)
         if engine.space.is_simplex:
-            points, means = points @ _TRIANGLE, means @ _TRIANGLE
+            points = points @ _TRIANGLE
+            means = means @ _TRIANGLE
         # A rare forecast misses its mean outcome by chance, so its line is faint.
         shares = counts / max(engine.rounds(lane), 1)
         self._misses.set_segments(list(np.stack([points, means], axis=1)))
@@ -160,7 +166,8 @@ class EpisodePicture(Picture):
 
 def _trailing_means(outcomes: Floats, window: int) -> Floats:
     """Dots at 0 and 1 hide their own frequency, which this shows."""
-    rounds, sums = np.arange(1, len(outcomes) + 1), np.concatenate([[0.0], outcomes.cumsum()])
+    rounds = np.arange(1, len(outcomes) + 1)
+    sums = np.concatenate([[0.0], outcomes.cumsum()])
     starts = np.maximum(rounds - window, 0)
     means: Floats = (sums[rounds] - sums[starts]) / (rounds - starts)
     return means

@@ -22,7 +22,8 @@ class Picture(ABC):
     """
 
     def __init__(self, figure: Figure) -> None:
-        self.figure, self.moving = figure, list[Artist]()
+        self.figure = figure
+        self.moving = list[Artist]()
 
     def moves(self, artist: Moving) -> Moving:
         self.moving.append(artist)
@@ -43,8 +44,11 @@ class Film:
 
     def frame(self, *scene: Any) -> NDArray[np.uint8]:
         """(height, width, 3)."""
-        picture, canvas, backdrops = self._picture, self._canvas, self._backdrops
-        if (key := picture.show(*scene)) in backdrops:
+        picture = self._picture
+        canvas = self._canvas
+        backdrops = self._backdrops
+        key = picture.show(*scene)
+        if key in backdrops:
             canvas.restore_region(backdrops[key])
         else:
             if len(backdrops) == _MOST_BACKDROPS:

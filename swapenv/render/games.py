@@ -26,7 +26,8 @@ class GamePicture(Picture):
     """The joint play, beside its distance from equilibrium."""
 
     def __init__(self, repeated: RepeatedGame) -> None:
-        super().__init__(figure := Figure(figsize=(9.6, 4.8), dpi=100, layout="constrained"))
+        figure = Figure(figsize=(9.6, 4.8), dpi=100, layout="constrained")
+        super().__init__(figure)
         table, self._course = figure.subplots(1, 2, width_ratios=[1, 1.1])
         self._title = self.moves(figure.suptitle("The game"))
         self._lay_out_table(table, repeated.form)
@@ -42,7 +43,8 @@ class GamePicture(Picture):
         figure.set_layout_engine("none")
 
     def show(self, repeated: RepeatedGame) -> Hashable:
-        title, engine = label(repeated.form.title or "The game", 60), repeated.engine
+        title = label(repeated.form.title or "The game", 60)
+        engine = repeated.engine
         self._title.set_text(
             f"{title}: round {repeated.rounds:,} of {engine.length:,}, {repeated.samples} samples"
         )
@@ -54,7 +56,8 @@ class GamePicture(Picture):
             text.set(text=f"{share:.2f}", color="white" if share > 0.6 * top else "black")
 
         rounds, values = curves_so_far(engine)
-        correlated, coarse = distance(values[:, SWAP]), distance(values[:, EXTERNAL])
+        correlated = distance(values[:, SWAP])
+        coarse = distance(values[:, EXTERNAL])
         for line, distances in zip(self._course.lines, (correlated, coarse), strict=True):
             line.set_data(rounds, distances)
         ceiling = 1.3 * ceiling_for(correlated)
@@ -67,11 +70,13 @@ class GamePicture(Picture):
         shown = len(counts)
         while shown > 2 and math.prod(counts[:shown]) > _MAX_SQUARES:
             shown -= 1
-        half, self._hidden = shown // 2, tuple(range(shown, len(counts)))
+        half = shown // 2
+        self._hidden = tuple(range(shown, len(counts)))
         self._shape = math.prod(counts[:half]), math.prod(counts[half:shown])
 
         image = axes.imshow(np.zeros(self._shape), cmap="Blues", vmin=0, vmax=0.01, aspect="auto")
-        self._image, self._figures = self.moves(image), []
+        self._image = self.moves(image)
+        self._figures = []
         self.moving += axes.spines.values()  # which the image would cover
         for axis, part in ((axes.yaxis, slice(half)), (axes.xaxis, slice(half, shown))):
             _name_axis(axis, form.player_names[part], form.action_names[part])

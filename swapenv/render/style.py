@@ -7,7 +7,10 @@ from matplotlib.ticker import MaxNLocator
 from swapenv.core.text import printable
 from swapenv_agents.arrays import Floats
 
-INK, ACCENT, MUTED, RED = "#1f5fa8", "#d97a1c", "#8a8f98", "#b3261e"
+INK = "#1f5fa8"
+ACCENT = "#d97a1c"
+MUTED = "#8a8f98"
+RED = "#b3261e"
 _MAX_NAME = 24
 _TOPS = (0.01, 0.02, 0.04, 0.06, 0.1, 0.15, 0.25, 0.4, 0.6)
 

@@ -54,7 +54,8 @@ def describe_crowd(engine: CrowdEngine, lane: int, groups: Callable[[], list[Gro
         return _title(engine, lane) + "\n"
     rows = [GROUP_HEADINGS, *map(group_row, groups())]
     lines = ["{:<9}{:<16}{:>14}{:>13}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows]
-    if (more := len(rows) - 1 - _MAX_GROUPS) > 0:
+    more = len(rows) - 1 - _MAX_GROUPS
+    if more > 0:
         lines[-more:] = [f"and {more:,} more\n"]
     payoff = f"mean payoff {engine.mean_payoffs(lane).mean():.4f}\n"
     return _last_round(engine, lane) + "".join(lines) + payoff

@@ -13,7 +13,8 @@ from swapenv_agents.arrays import Floats
 
 IF_RIVALS = "If they are rival forecasts, audit them one at a time, or recalibrate with --models."
 # A bookmaker's chances sum to 1 plus its margin. Far from that, a column is missing or wrong.
-_LEAST_BOOK, _MOST_BOOK = 0.9, 1.4
+_LEAST_BOOK = 0.9
+_MOST_BOOK = 1.4
 _LONG_ODDS = 20  # most odds are shorter, and so are marks out of 10 or 20
 _PERCENT_NAME = re.compile("percent|pct|%", re.IGNORECASE)
 _SCALES = "For percentages pass --percent, and for decimal odds pass --odds."
@@ -81,7 +82,8 @@ def _from_odds(columns: Sequence[Column], odds: Floats, is_simplex: bool) -> Flo
             "+150 is 2.5, and -200 is 1.5. For chances, leave out --odds.",
         )
         refuse_codes(column, values)
-    chances, first = 1 / odds, columns[0]
+    chances = 1 / odds
+    first = columns[0]
     if not is_simplex:
         first.note("A chance is 1 / odds, so it includes any margin of the bookmaker's.")
         return chances

@@ -121,7 +121,9 @@ class Column:
     def refuse_rows(self, rows: Mask, problem: str) -> None:
         """The same for rows that may be no data at all."""
         if rows.any():
-            first, line, last = self.lines.min(), self.lines[rows].min(), self.lines.max()
+            first = self.lines.min()
+            line = self.lines[rows].min()
+            last = self.lines.max()
             remedy = f"If the data end above it, pass --lines {first}-{line - 1}."
             if line == first:
                 remedy = f"If the data start below it, pass --lines {line + 1}-{last}."

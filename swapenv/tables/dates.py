@@ -127,7 +127,8 @@ def _days(text: str, order: str) -> Span:
     quarter = _QUARTER.search(text)
     if quarter:
         month = ("jan", "apr", "jul", "oct")[int(quarter[1] or quarter[2]) - 1]
-        text, order = text.replace(quarter[0], f" {month} "), "dmy"
+        text = text.replace(quarter[0], f" {month} ")
+        order = "dmy"
     if order == "mdy" and SHORT_MONTH.fullmatch(text):
         text += " 2000"  # a leap year has every day
     text = " ".join(re.findall(r"\d+|[^\W\d]+", text))

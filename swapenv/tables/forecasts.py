@@ -54,7 +54,8 @@ def read_forecasts(
     path: Path, forecasts: Sequence[str], outcomes: Sequence[str], **options: Any
 ) -> Forecasts:
     """The rows that have all of these columns. The `options` are those of a `Reading`."""
-    count, reading = len(forecasts), Reading(**options)
+    count = len(forecasts)
+    reading = Reading(**options)
     reading.skip_missing = True
     if count == 0 or len(outcomes) not in (1, count):
         raise ValueError(
@@ -66,13 +67,15 @@ def read_forecasts(
     gaps = forecast_gaps(columns, outcomes) | outcome_gaps(columns, forecasts, outcomes)
     columns = in_date_order(without_gaps(columns, gaps, "a forecast or an outcome"), reading.date)
 
-    models, results = [columns[name] for name in forecasts], [columns[name] for name in outcomes]
+    models = [columns[name] for name in forecasts]
+    results = [columns[name] for name in outcomes]
     is_book = reading.odds and count > 1 and not reading.events
     space = reading.space or ("simplex" if len(outcomes) < count or is_book else "box")
     if space == "simplex" and count == 1:
         raise ValueError("--space simplex needs a --forecast for each category.")
     chances = as_chances(models, read_quoted(models), space == "simplex")
-    names, outcome_names = [each.name for each in models], [each.name for each in results]
+    names = [each.name for each in models]
+    outcome_names = [each.name for each in results]
     if reading.predicted:
         outcome_names = [f"{columns[reading.predicted].name} is right"]
     elif len(outcomes) < count:

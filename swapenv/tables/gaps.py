@@ -24,7 +24,8 @@ def refuse_codes(column: Column, values: Floats) -> None:
     others = values[~is_code & ~np.isnan(values)]
     if not (is_code.any() and len(others)):
         return
-    low, high = others.min(), others.max()
+    low = others.min()
+    high = others.max()
     reach = high / 2 - low / 2
     is_far = (values < low - reach) | (values > high + reach)
     # -1 is a code only below a quantity that cannot be negative, and not beside 0 and 1 alone.

@@ -152,7 +152,8 @@ def read_hits(column: Column, predicted: Column) -> Floats:
     def by_value(cell: str) -> object:
         return key_of(cell) if answer(cell) is None else (answer(cell), "")  # so that True is 1
 
-    actual, guessed = numbered(column, by_value), numbered(predicted, by_value)
+    actual = numbered(column, by_value)
+    guessed = numbered(predicted, by_value)
     is_slip = (numbered(column, _bare) == numbered(predicted, _bare)) & (actual != guessed)
     column.refuse(is_slip, f"is nearly the label in {predicted.name}. Spell them alike.")
     if len(column) >= _MANY_ROWS and not np.isin(guessed, actual).any():

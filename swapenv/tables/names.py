@@ -46,9 +46,11 @@ def own_parts(names: Sequence[str]) -> list[str]:
 
 def place_of(label: str, names: Sequence[str]) -> int | None:
     """The one name that `label` stands for, by the first of these rules that singles one out."""
-    folded, word = [name.casefold() for name in names], "".join(words_of(label))
+    folded = [name.casefold() for name in names]
+    word = "".join(words_of(label))
     shared = os.path.commonprefix(folded).rstrip("0123456789")  # noqa: RUF071 (these are no paths)
-    parts, ends = own_parts(names), [name.removeprefix(shared) for name in folded]
+    parts = own_parts(names)
+    ends = [name.removeprefix(shared) for name in folded]
     rules = [
         [name == label.casefold() for name in folded],
         [part == word for part in parts],
@@ -72,7 +74,8 @@ def other_words(forecast: str, *known: str) -> list[str]:
 
 def label_in(forecast: str, labels: Sequence[str]) -> str | None:
     """The label that a forecast's name holds, as p_spam holds spam. The longest wins."""
-    name, found = words_of(forecast), dict[int, list[str]]()
+    name = words_of(forecast)
+    found = dict[int, list[str]]()
     for label in labels:
         own = words_of(label)
         starts = [n for n in range(len(name)) if name[n : n + len(own)] == own]

@@ -119,7 +119,8 @@ def _check_units(column: Column, values: Floats) -> None:
     """All must have one unit, though a currency's sign is often left out after the first row."""
     units = column.respelled(_unit_of).cells
     is_checked = (values != 0) | (units != "")  # 0 needs no unit
-    column, units = column.take(is_checked), units[is_checked]
+    column = column.take(is_checked)
+    units = units[is_checked]
     unit = next(filter(None, units), None)
     if unit is None:
         return

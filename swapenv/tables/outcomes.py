@@ -40,14 +40,16 @@ def read_series(path: Path, *names: str, horizon: int | None = None, **options: 
     reading = Reading(**options)
     played = _played(read_table(path, names, reading), names, reading, horizon)
     columns = [played[name] for name in names]
-    first, coordinates = columns[0], [column.name for column in columns]
+    first = columns[0]
+    coordinates = [column.name for column in columns]
     are_labels = len(names) == 1 and not reading.events and looks_like_labels(first)
     space = reading.space or ("simplex" if are_labels else "box")
     cuts = reading.cuts(len(names), space)
 
     if space == "box":
         values, formulas = zip(*map(_coordinate, columns, cuts), strict=True)
-        outcomes, formula = np.column_stack(values), "; ".join(formulas)
+        outcomes = np.column_stack(values)
+        formula = "; ".join(formulas)
     elif len(names) == 1:
         outcomes, coordinates = read_labels(first)
         formula = f"{first.name}, one of: {listing(coordinates, str, 12)}"
@@ -103,7 +105,8 @@ def _coordinate(column: Column, cut: float | None) -> tuple[Floats, str]:
         return read_cut(column, values, cut)
     if not is_outside(values).any():
         return values.clip(0, 1), f"{column.name}, unscaled"
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     if low == high:
         raise column.error(0, f"every value is {low:g}, which leaves no range. Use --above.")
     outcomes = (values / 2 - low / 2) / (high / 2 - low / 2)  # halves cannot overflow
@@ -114,7 +117,8 @@ def read_amounts(column: Column, advice: str) -> Floats:
     """Measured values, which may be traces. A code or a total among them is refused."""
     is_trace = column.where(TRACE.fullmatch)
     if is_trace.any() and any(truth(cell) is None for cell in column.cells[~is_trace]):
-        cell, where = column.cells[is_trace][0], line_list(column.lines[is_trace])
+        cell = column.cells[is_trace][0]
+        where = line_list(column.lines[is_trace])
         column.note(f"In {column.name}, {cell} is a trace, read as 0: {where}.")
         column = column.respelled(lambda cell: "0" if TRACE.fullmatch(cell) else cell)
     values = read_values(column, advice)
@@ -130,7 +134,8 @@ def read_amounts(column: Column, advice: str) -> Floats:
 
 def read_cut(column: Column, values: Floats, cut: float) -> tuple[Floats, str]:
     """1 where `values` are above the cut, or with --below, are not; and that in words."""
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     if not low <= cut < high:
         column.note(f"All outcomes are equal: {column.name} runs from {low:g} to {high:g}.")
     ones, sign = (values <= cut, "<=") if column.reading.below else (values > cut, ">")

@@ -44,7 +44,8 @@ def read_table(path: Path, names: Sequence[str], reading: Reading, *beside: str 
 
 def _only_table(source: str, readers: dict[str, Reader], names: Sequence[str]) -> Columns:
     """From the one sheet or file that has the columns."""
-    found, failures = dict[str, Columns](), list[NoTableError]()
+    found = dict[str, Columns]()
+    failures = list[NoTableError]()
     for part, read in readers.items():
         try:
             found[part] = read(names)

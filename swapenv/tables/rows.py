@@ -78,7 +78,8 @@ def _units(headings: list[Column], values: list[Column]) -> Mask:
 
 
 def _is_unit(column: Column, row: int) -> bool:
-    cell, below = column.cells[row], column.cells[row + 1 : STUDIED]
+    cell = column.cells[row]
+    below = column.cells[row + 1 : STUDIED]
     return holds_figures(column) and (cell == "m" or is_word(cell)) and cell not in below
 
 

@@ -17,7 +17,8 @@ _IF_NAMED = "If the rows start with names that the header lacks, as from R, add 
 def check_shapes(columns: Columns, widths: Ints, is_aligned: bool, is_quoted: bool) -> None:
     """`widths` counts each row's cells. If the header `is_quoted`, R may have written it."""
     first = next(iter(columns.values()))
-    table, width = first.table, len(first.table.names)
+    table = first.table
+    width = len(first.table.names)
     places = table.cells.index.searchsorted(first.lines)
 
     def refuse(rows: Ints, remedy: str) -> None:

@@ -27,7 +27,8 @@ from swapenv.tables.shapes import check_shapes
 from swapenv_agents.arrays import Ints
 
 # No cell holds either. The first parts a sheet's cells, and the second those of aligned text.
-SHEET_SEPARATOR, _WIDE_GAP = "\x1e", "\x1f"
+SHEET_SEPARATOR = "\x1e"
+_WIDE_GAP = "\x1f"
 _ALIGNED = _WIDE_GAP, " "
 _SEPARATORS = ",;\t|"
 
@@ -130,7 +131,8 @@ def _cut(source: str, data: bytes, header: Row) -> tuple[Any, Ints]:
     # pandas tells neither a row's line nor whether it was short, so csv counts them first.
     text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
     reader = csv.reader(text, delimiter=header.separator, skipinitialspace=True)
-    lines, widths = array("i", [header.line]), array("i")
+    lines = array("i", [header.line])
+    widths = array("i")
     try:
         for row in reader:
             lines.append(header.line + reader.line_num)

@@ -24,7 +24,8 @@ _DATE = re.compile(r"(?=\w)(.*\d{4}|.*\d:\d\d|\d+(\W)\w+\2\d)")
 
 def write_table(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     """The headings are the first row's keys. None and inf become empty cells."""
-    writer = csv.writer(out := io.StringIO())
+    out = io.StringIO()
+    writer = csv.writer(out)
     headings = list(rows[0]) if rows else []
     writer.writerow(map(_cell, headings))
     writer.writerows([_cell(row[heading]) for heading in headings] for row in rows)
@@ -33,7 +34,8 @@ def write_table(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
 
 def write_rows(path: Path, rows: Iterable[Sequence[str]], separator: str) -> None:
     """Cells from a user's own table. Those that are numbers, dates or truth values stay so."""
-    writer = csv.writer(out := io.StringIO(), delimiter=separator)
+    out = io.StringIO()
+    writer = csv.writer(out, delimiter=separator)
     copied = functools.lru_cache(2**16)(_copied)
     writer.writerows(map(copied, row) for row in rows)
     _write(path, out.getvalue())

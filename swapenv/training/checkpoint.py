@@ -55,7 +55,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
     settings = {
         each.name: CHECKPOINT.field(path, stored, each.name, each.type) for each in fields(Recipe)
     }
-    if not (recipe := Recipe(**settings)).is_sound(environment["horizon"]):
+    recipe = Recipe(**settings)
+    if not recipe.is_sound(environment["horizon"]):
         raise CHECKPOINT.damaged(path, "its recipe holds a number that is out of range")
     if "returns" not in arrays or arrays["returns"].ndim != 1 or not len(arrays["returns"]):
         raise CHECKPOINT.damaged(path, "it has no list of returns")

@@ -36,13 +36,18 @@ from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
 
 FORECASTER_CHECKPOINT = Format("forecaster checkpoint", 1)
-MAX_HORIZON, MAX_RESOLUTION = 4096, 64
+MAX_HORIZON = 4096
+MAX_RESOLUTION = 64
 
-_PLANS, _BATCH = 128, 64  # the attacks, and those of them that one descent learns from
+_PLANS = 128
+_BATCH = 64  # the attacks, and those of them that one descent learns from
 _DESCENTS = 20  # in an update, after which the run is saved
-_MOST_UPDATES, _LEAST_UPDATES, _WORK = 100, 10, 100_000  # by default; work is updates times T q
+_MOST_UPDATES = 100
+_LEAST_UPDATES = 10
+_WORK = 100_000  # by default; work is updates times T q
 _LEARNING_RATE = 0.01
-_FIRST_SOFTNESS, _LAST_SOFTNESS = 0.05, 0.01  # of the maximum over attacks, in units of sqrt T
+_FIRST_SOFTNESS = 0.05
+_LAST_SOFTNESS = 0.01  # of the maximum over attacks, in units of sqrt T
 _RENEWAL = 0.02  # the chance, after each descent, that one of the weaker plans is replaced
 
 
@@ -61,9 +66,12 @@ class ForecasterTrainer:
     ) -> None:
         self.seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
         _check_game(view)
-        self._view, self._seat = view, describe_seat(view)
-        self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
-        horizon, q = view.length, view.traits.resolution
+        self._view = view
+        self._seat = describe_seat(view)
+        self.path = path
+        self.checkpoint_path = beside(path, "checkpoint.npz")
+        horizon = view.length
+        q = view.traits.resolution
         self.rollout = _DESCENTS * (2 * _PLANS + _BATCH) * horizon
         usual = self.rollout * min(max(_WORK // (horizon * q), _LEAST_UPDATES), _MOST_UPDATES)
         steps = checks.whole_number(usual if steps is None else steps, "steps", 1, 10**12)
@@ -109,7 +117,8 @@ class ForecasterTrainer:
 
     def _descend(self, share: float, rng: np.random.Generator) -> float:
         """Let the attacks improve, and then the network. `share` of the run is over."""
-        network, (totals, outcomes) = self._network, self._attack(rng)
+        network = self._network
+        totals, outcomes = self._attack(rng)
         softness = _FIRST_SOFTNESS * (_LAST_SOFTNESS / _FIRST_SOFTNESS) ** share
         softness *= math.sqrt(network.horizon)
         batch = np.argsort(totals / softness + rng.gumbel(size=_PLANS))[-_BATCH:]
@@ -130,7 +139,9 @@ class ForecasterTrainer:
 
         Each plan aims at one step of the grid, or all would chase the same weakness.
         """
-        network, edited, own = self._network, self._plans.copy(), np.arange(_PLANS)
+        network = self._network
+        edited = self._plans.copy()
+        own = np.arange(_PLANS)
         for n in own:
             edit_plan(edited[:, n, None], network.q, rng)
         both = np.hstack([self._plans, edited])
@@ -145,7 +156,8 @@ class ForecasterTrainer:
 
     def _new_plan(self, rng: np.random.Generator) -> Floats:
         """(T, 1): a contrarian or a coin, with one stretch changed."""
-        shape, (kind, level) = (self._network.horizon, 1), rng.random(2)
+        shape = (self._network.horizon, 1)
+        kind, level = rng.random(2)
         coins = np.where(rng.random(shape) < level, FORCED, -FORCED)
         plan = coins if kind < 0.4 else np.full(shape, level)
         edit_plan(plan, self._network.q, rng)
@@ -158,7 +170,8 @@ class ForecasterTrainer:
         self.policy().write(self.path)
 
     def _resume(self) -> None:
-        kind, path = FORECASTER_CHECKPOINT, self.checkpoint_path
+        kind = FORECASTER_CHECKPOINT
+        path = self.checkpoint_path
         header, arrays = kind.read(path)
         ours = self._seat | {"seed": self.seed}
         theirs = kind.field(path, header, "seat", dict) | {"seed": header.get("seed")}

@@ -50,7 +50,8 @@ def train(
         )
     if is_forecaster and (search_tries or callback is not None):
         raise ValueError("search_tries and callback are for PPO, which trains adversaries only.")
-    with locked_run(path := Path(path)):
+    path = Path(path)
+    with locked_run(path):
         if is_forecaster:
             for _ in ForecasterTrainer(view, path, steps, seed, restart).updates(tensorboard_log):
                 pass

@@ -84,7 +84,8 @@ def forecaster_policy(model: BaseAlgorithm) -> ForecasterPolicy:
             "This model has no environment, which would say what it observes. Load it with one, "
             "as in PPO.load(path, env), or pass the file that export_policy writes."
         )
-    if not isinstance(policy := _policy_of(model, None, (), "exploit"), ForecasterPolicy):
+    policy = _policy_of(model, None, (), "exploit")
+    if not isinstance(policy, ForecasterPolicy):
         raise ValueError("This model is an adversary. Train one in swapenv/Forecaster-v0.")
     return policy
 
@@ -142,7 +143,8 @@ def describe_seat(view: AdversaryView) -> dict[str, Any]:
             "seat. To save one, train it with observation='full'."
         )
     agents = () if view.space.is_line else view.agents
-    if own := [type(each).__name__ for each in agents if type(each) not in RESPONSES]:
+    own = [type(each).__name__ for each in agents if type(each) not in RESPONSES]
+    if own:
         raise ValueError(
             f"Above a line the forecaster observes its agents, and no file can hold your {own[0]}. "
             "Train it with agents of the built-in rules."
@@ -172,12 +174,15 @@ def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> 
         raise ValueError("The model's weights are not finite. Train it at a lower learning rate.")
 
     shift, scale, limit = np.zeros((3, spaces.flatdim(model.observation_space)), np.float32)
-    scale[:], limit[:] = 1, NO_LIMIT
+    scale[:] = 1
+    limit[:] = NO_LIMIT
     if isinstance(features, Scaling):
-        shift[:], scale[:] = _array(features.shift), _array(features.scale)
+        shift[:] = _array(features.shift)
+        scale[:] = _array(features.scale)
     elif normalizer is not None:
         seen: Any = normalizer.obs_rms
-        shift[:], scale[:] = seen.mean, (seen.var + normalizer.epsilon) ** -0.5
+        shift[:] = seen.mean
+        scale[:] = (seen.var + normalizer.epsilon) ** -0.5
         limit[:] = min(normalizer.clip_obs, NO_LIMIT)
     layers = [(_array(each.weight), _array(each.bias)) for each in modules[::2]]
     if isinstance(features, Landmarks):
@@ -197,7 +202,9 @@ def _with_landmarks(
     shift, scale, (indices, places, steepness) = map(
         _array, (features.shift, features.scale, features.marks)
     )
-    indices, (units, _), inputs = indices.astype(int), weights.shape, len(shift)
+    indices = indices.astype(int)
+    units, _ = weights.shape
+    inputs = len(shift)
     marks = np.zeros((len(indices), inputs), np.float32)
     marks[np.arange(len(indices)), indices] = steepness / scale[indices]
     offsets = np.concatenate([np.zeros(units, np.float32), steepness * (shift[indices] - places)])
@@ -218,9 +225,11 @@ def _actor(model: BaseAlgorithm) -> tuple[Any, list[Any], float | None]:
         *modules, _ = policy.actor.mu  # the last is the tanh
         return policy.actor.features_extractor, modules, NO_LIMIT
     if type(policy) is SACPolicy:
-        last, squash = policy.actor.mu, NO_LIMIT
+        last = policy.actor.mu
+        squash = NO_LIMIT
         if isinstance(last, nn.Sequential):  # under gSDE, a Hardtanh clips the mean
-            last, squash = last[0], min(float(policy.actor.clip_mean), NO_LIMIT)
+            last = last[0]
+            squash = min(float(policy.actor.clip_mean), NO_LIMIT)
         return policy.actor.features_extractor, [*policy.actor.latent_pi, last], squash
     raise ValueError(
         f"A {type(model).__name__} with this {type(policy).__name__} cannot be exported. "

@@ -53,13 +53,17 @@ def scaling(view: AdversaryView) -> dict[str, Singles]:
     shift, scale = np.zeros((2, view.engine.observer.size), np.float32)
     scale[:] = 1
     mean, chances = (view.slices[name] for name in ("mean_forecast", "probability"))
-    shift[mean], scale[mean] = view.space.centre, view.traits.resolution
+    shift[mean] = view.space.centre
+    scale[mean] = view.traits.resolution
     if not view.engine.observer.is_by_point:
-        shift[chances], scale[chances] = 0.5, 4
+        shift[chances] = 0.5
+        scale[chances] = 4
     if view.is_compact:  # whose numbers are shared out, and so smaller
         slices = view.slices
-        shift[slices["last_outcome"]], scale[slices["last_outcome"]] = 0.5, 2
-        scale[slices["count"]], scale[slices["bias"]] = 4, 2
+        shift[slices["last_outcome"]] = 0.5
+        scale[slices["last_outcome"]] = 2
+        scale[slices["count"]] = 4
+        scale[slices["bias"]] = 2
         scale[chances] = 3 if view.engine.observer.is_by_point else 4
     return {"shift": shift, "scale": scale}
 
@@ -70,7 +74,8 @@ def landmarks(view: AdversaryView) -> Singles:
     A small network is slow to learn edges as sharp as those, so it is given some.
     Checkpoints hold weights for these, so a change to them needs a new version of that format.
     """
-    slices, q = view.slices, view.traits.resolution
+    slices = view.slices
+    q = view.traits.resolution
     clock = slices["progress"].start
     marks = [(clock, phase / _PHASES, float(_PHASES)) for phase in range(_PHASES + 1)]
     for n in range(1, _HALVINGS + 1):  # finer towards the opening and the end

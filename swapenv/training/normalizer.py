@@ -14,7 +14,8 @@ _TOLERANCE = 1e-3
 
 def normalizer_of(model: BaseAlgorithm, env: Any, view: AdversaryView) -> VecNormalize | None:
     """The model's own, or for a loaded model, the one around `env`."""
-    own, given = _around(model.get_env()), _around(env)
+    own = _around(model.get_env())
+    given = _around(env)
     was_normalized = _was_normalized(model, view)
     if was_normalized is False:
         return None

@@ -74,7 +74,8 @@ class Trainer:
                 if is_same_file(path, file):
                     raise ValueError(f"{path} holds the forecaster. Save the adversary elsewhere.")
         self._has_chance = view.has_chance
-        self.path, self.checkpoint_path = path, beside(path, "checkpoint.npz")
+        self.path = path
+        self.checkpoint_path = beside(path, "checkpoint.npz")
         self._environment = describe_game(view)
         self._view = view
         self._sources = _sources_of(view)
@@ -144,7 +145,8 @@ class Trainer:
         model: Any = self._model
         update = len(self.returns)
         self._games.share, rate = self.recipe.schedule(self.steps // self.rollout)
-        model.lr_schedule, model.num_timesteps = ConstantSchedule(rate), self.steps
+        model.lr_schedule = ConstantSchedule(rate)
+        model.num_timesteps = self.steps
         with one_thread():
             model.set_random_seed(seed_of(self.seed, update + 1))
             model.set_env(model.env, force_reset=True)  # so that the games take that seed
@@ -184,13 +186,15 @@ class Trainer:
         """
         is_ranked = self.recipe.plays_corners and not self._has_chance
         total = self._total_of(latest) if is_ranked else 0.0
-        if (total := float(np.float32(total))) >= self._best.total:  # as a checkpoint holds it
+        total = float(np.float32(total))
+        if total >= self._best.total:  # as a checkpoint holds it
             self._best = Best(latest, total)
 
     def _total_of(self, policy: Network) -> float:
         """Where chance enters, one episode would rank by luck, so the last rollout stands in."""
         play_episode(self._trial, policy, seed_of(self.seed, len(self.returns)))
-        totals, engine = self._trial.adversary_view.games.returns(), self._trial.engine
+        totals = self._trial.adversary_view.games.returns()
+        engine = self._trial.engine
         if totals[0] == totals[-1] and np.array_equal(engine.outcomes(0), engine.outcomes(-1)):
             return float(totals[0])
         return self.returns[-1] if self.returns else 0.0

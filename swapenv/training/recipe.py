@@ -18,7 +18,8 @@ from swapenv.training.vec_env import SB3VecEnv
 from swapenv_agents.arrays import Floats
 
 _UPDATES = 60
-_LEAST_ROLLOUT, _MOST_ROLLOUT = 512, 16_384
+_LEAST_ROLLOUT = 512
+_MOST_ROLLOUT = 16_384
 MAX_BUFFER = 2**27  # numbers in a rollout's observations
 
 _MOST_STEPS = 2000
@@ -45,7 +46,8 @@ class Warmup(VectorWrapper):
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
         self.returns: Floats = np.zeros(self.num_envs)
-        self._rounds, self._mean_totals = 0, np.zeros(self.num_envs)
+        self._rounds = 0
+        self._mean_totals = np.zeros(self.num_envs)
         return self.env.reset(**arguments)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -55,7 +57,8 @@ class Warmup(VectorWrapper):
         rewards = self._scale * rewards
         if self.share:
             regrets = infos.get("final_info", infos)["expected_swap_regret"]
-            before, self._mean_totals = self._mean_totals, self._rounds * regrets.mean(1)
+            before = self._mean_totals
+            self._mean_totals = self._rounds * regrets.mean(1)
             rewards = rewards + self.share * (self._mean_totals - before - rewards)
         return observations, rewards, terminated, truncated, infos
 
@@ -85,7 +88,8 @@ class Recipe:
     @classmethod
     def for_budget(cls, view: AdversaryView, steps: int, search_tries: int) -> Self:
         """Rollouts that leave room for enough updates within `steps`."""
-        horizon, inputs = view.length, view.engine.observer.size
+        horizon = view.length
+        inputs = view.engine.observer.size
         if steps < 2 * horizon:
             raise ValueError(
                 f"Training takes at least two episodes, or {2 * horizon:,} steps, not {steps:,}. "
@@ -169,7 +173,9 @@ def imitate_search(model: PPO, view: AdversaryView, tries: int, seed: int) -> No
     """Anneal, and fit the model's policy to the outcomes that were found."""
     env = env_for(view.config)
     script = anneal(env.adversary_view, tries, seed)
-    observations, actions, rng = [env.reset(seed=seed)[0]], [], np.random.default_rng(seed)
+    observations = [env.reset(seed=seed)[0]]
+    actions = []
+    rng = np.random.default_rng(seed)
     for _ in range(view.length):
         actions.append(script.act(observations[-1], rng))
         observations.append(env.step(actions[-1])[0])

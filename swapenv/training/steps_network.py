@@ -24,9 +24,12 @@ class StepsNetwork(nn.Module):
 
     def __init__(self, horizon: int, q: int) -> None:
         super().__init__()
-        self.horizon, self.q, self.swaps = horizon, q, TwoActionSwaps.on_grid(q)
+        self.horizon = horizon
+        self.q = q
+        self.swaps = TwoActionSwaps.on_grid(q)
         self._middles = (torch.arange(q) + 0.5) / q
-        self.first, self.second = nn.Linear(4, _UNITS), nn.Linear(_UNITS, _UNITS)
+        self.first = nn.Linear(4, _UNITS)
+        self.second = nn.Linear(_UNITS, _UNITS)
         self.last = nn.Linear(_UNITS, 1)
         # Each step's own biases, and one that varies smoothly along the grid.
         self.first_biases = nn.Parameter(0.1 * torch.randn(q, _UNITS))
@@ -37,7 +40,8 @@ class StepsNetwork(nn.Module):
             for each in (self.first.bias, self.second.bias, self.tilt, self.first_biases.T):
                 each[0] = 0
             self.first.weight[0] = torch.tensor([0, 0, -0.25, 0.25])
-            self.second.weight[0], self.last.weight[0, 0] = torch.eye(_UNITS)[0], 2.0
+            self.second.weight[0] = torch.eye(_UNITS)[0]
+            self.last.weight[0, 0] = 2.0
         self.optimizer = torch.optim.Adam(self.parameters(), betas=(0.9, 0.99))
 
     def play(self, plans: Tensor) -> tuple[Tensor, Tensor]:
@@ -45,11 +49,16 @@ class StepsNetwork(nn.Module):
 
         Return the gains (n, swaps) of the `swaps`, and the outcomes (T, n).
         """
-        horizon, root, middles = self.horizon, math.sqrt(self.horizon), self._middles
+        horizon = self.horizon
+        root = math.sqrt(self.horizon)
+        middles = self._middles
         # For each step, the rounds that were forecast below it, and their outcomes' sum.
         counts = sums = torch.zeros(plans.shape[1], self.q)
-        total, outcomes, biases = torch.zeros_like(counts[:, :1]), [], self._biases()
-        zeros, ones = torch.zeros_like(total), torch.ones_like(total)
+        total = torch.zeros_like(counts[:, :1])
+        outcomes = []
+        biases = self._biases()
+        zeros = torch.zeros_like(total)
+        ones = torch.ones_like(total)
         for t, thresholds in enumerate(plans):
             below = sums - middles * counts
             above = below + middles * t - total
@@ -61,8 +70,10 @@ class StepsNetwork(nn.Module):
             # The seat clips a negative weight, and normalises the rest.
             rising = raw.diff(prepend=zeros, append=ones).relu().cumsum(1)
             chances = rising[:, :-1] / rising[:, -1:]
-            outcomes.append(outcome := (1 - chances.detach().mean(1) < thresholds).float())
-            counts, sums = counts + chances, sums + chances * outcome[:, None]
+            outcome = (1 - chances.detach().mean(1) < thresholds).float()
+            outcomes.append(outcome)
+            counts = counts + chances
+            sums = sums + chances * outcome[:, None]
             total = total + outcome[:, None]
 
         thresholds, lows, highs = (torch.tensor(each).float() for each in self.swaps[1:])
@@ -72,7 +83,8 @@ class StepsNetwork(nn.Module):
 
     def plain(self, view: AdversaryView) -> Network:
         """The same function of the seat's observation, with the steps' networks side by side."""
-        q, each_step = self.q, np.eye(self.q)
+        q = self.q
+        each_step = np.eye(self.q)
         first, second, last = (_array(x.weight) for x in (self.first, self.second, self.last))
         weights = (first @ self._features(view)).reshape(q * _UNITS, -1)
         biases = _array(self._biases() + self.first.bias) - 2 * first[:, 0]
@@ -93,13 +105,16 @@ class StepsNetwork(nn.Module):
 
     def _features(self, view: AdversaryView) -> Floats:
         """Those of `play`, but for the clock's constant, as weights (q, 4, observation)."""
-        q, at = self.q, view.slices
+        q = self.q
+        at = view.slices
         is_below = np.tri(q, q + 1)
         gaps = math.sqrt(self.horizon) * (np.arange(q + 1) / q - _array(self._middles)[:, None])
         weights = np.zeros((q, 4, view.engine.observer.size))
-        weights[:, 0, at["progress"]], weights[:, 1, at["count"]] = 4, 4 * is_below - 2
+        weights[:, 0, at["progress"]] = 4
+        weights[:, 1, at["count"]] = 4 * is_below - 2
         for row, side in ((2, 2 * is_below), (3, 2 * is_below - 2)):
-            weights[:, row, at["count"]], weights[:, row, at["bias"]] = side * gaps, -side
+            weights[:, row, at["count"]] = side * gaps
+            weights[:, row, at["bias"]] = -side
         return weights
 
 

@@ -21,7 +21,8 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
-        if not isinstance(batch := getattr(envs, "unwrapped", None), NativeVectorEnv):
+        batch = getattr(envs, "unwrapped", None)
+        if not isinstance(batch, NativeVectorEnv):
             raise ValueError(
                 f"SB3VecEnv needs swapenv's native vector environment, not {envs!r}. "
                 "Pass gymnasium.make_vec(id, num_envs, autoreset_mode='SameStep'). For "
@@ -51,7 +52,8 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, batch = self.vector_env.step(self._actions)
-        infos, dones = _entries(batch, self.num_envs), terminated | truncated
+        infos = _entries(batch, self.num_envs)
+        dones = terminated | truncated
         for n in np.flatnonzero(dones).tolist():
             infos[n], self.reset_infos[n] = self._typed([*_last_and_first(infos[n])])
         for info, is_cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):

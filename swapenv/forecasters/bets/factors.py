@@ -9,7 +9,8 @@ from swapenv_agents.kernels import kernel
 
 # A factor stops at exp of this, either way. By then its chance is 0 or 1 to a float.
 _LARGEST_EXPONENT = 200.0
-_LARGEST, _LEAST = math.exp(_LARGEST_EXPONENT), math.exp(-_LARGEST_EXPONENT)
+_LARGEST = math.exp(_LARGEST_EXPONENT)
+_LEAST = math.exp(-_LARGEST_EXPONENT)
 
 
 def thresholds(count: int) -> Floats:
@@ -32,12 +33,14 @@ def fill_factors(count: float, total: float, rate: float, factors: Floats) -> No
     size = len(factors)
     above = min(max(int(size * total / count + 0.5), 0), size) if count > 0.0 else 0
     step = rate * count / size
-    exponent, ratio = rate * total - (above + 0.5) * step, math.exp(-min(step, 400.0))
+    exponent = rate * total - (above + 0.5) * step
+    ratio = math.exp(-min(step, 400.0))
     factor = _clamped_exp(exponent)
     for j in range(above, size):
         factors[j] = max(factor, _LEAST)
         factor = factors[j] * ratio
-    factor, ratio = _clamped_exp(exponent + step), 1.0 / ratio
+    factor = _clamped_exp(exponent + step)
+    ratio = 1.0 / ratio
     for j in range(above - 1, -1, -1):
         factors[j] = min(factor, _LARGEST)
         factor = factors[j] * ratio

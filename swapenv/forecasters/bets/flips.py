@@ -100,20 +100,23 @@ class NoFlipGains:
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
         if play.shape[-1] > 2 or ((play > 0) & (play < 1)).any():
             return None
-        totals, utility = np.zeros(len(play)), agent.utility
+        totals = np.zeros(len(play))
+        utility = agent.utility
         rows = np.column_stack([utility.intercepts, utility.slopes])
         for lane, (points, counts) in enumerate(zip(visits.points, visits.counts, strict=True)):
             seen = counts > 0
             levels = levels_of(self.bets.stakes, points[seen], self.bets.resolution)
             for action, gain in enumerate(rows[::-1] - rows):
-                if (side := play[lane, seen, action] > 0).any():
+                side = play[lane, seen, action] > 0
+                if side.any():
                     flip = self._flip_bound(visits.rounds, len(side), side.sum())
                     count = counts[seen][side].sum()
                     totals[lane] += self._swap_bound(gain, levels[side], count, flip, visits)
         return totals
 
     def _flip_bound(self, rounds: int, visited: int, flipped: int) -> float:
-        bets, largest = self.bets, max(self.bets.rate, self.bets.side_rate)
+        bets = self.bets
+        largest = max(self.bets.rate, self.bets.side_rate)
         rise = rounds * largest * (bets.slack + LAST_TOLERANCE + largest / 2)
         prior = math.log(2 * len(bets.stakes) * self.bets.resolution)
         prior += visited * math.log1p(bets.odds) - flipped * math.log(bets.odds)
@@ -123,12 +126,16 @@ class NoFlipGains:
         self, gain: Floats, levels: Ints, count: float, flip: float, visits: Visits
     ) -> float:
         """For a swap that earns `gain`, an affine function, on `count` forecasts at `levels`."""
-        kind, stakes, c = visits.space.kind, self.bets.stakes, thresholds(self.bets.resolution)
+        kind = visits.space.kind
+        stakes = self.bets.stakes
+        c = thresholds(self.bets.resolution)
         (least,), (most,) = value_ranges(gain[None, 1:], gain[:1], kind)
-        scale, best = most - least, count * max(most, 0.0)  # with no bet's help
+        scale = most - least
+        best = count * max(most, 0.0)  # with no bet's help
         # Of the bets with all those forecasts on one side, the nearest in each direction is best.
         for sign, nearest in ((1, levels.max(0)), (-1, levels.min(0) - 1)):
-            if (exists := (nearest >= 0) & (nearest < len(c))).any():
+            exists = (nearest >= 0) & (nearest < len(c))
+            if exists.any():
                 rest = gain - sign * scale * stakes[exists]
                 rest[:, 0] += sign * scale * c[nearest[exists]]
                 excess = value_ranges(rest[:, 1:], rest[:, 0], kind)[1].min()

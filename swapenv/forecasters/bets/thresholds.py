@@ -36,7 +36,8 @@ _LEAST_MOVE = 1e-30
 _NEGLIGIBLE_SHARE = 1e-13
 
 # A round's cost grows like the cube of the resolution.
-DEFAULT_CAP, MAX_RESOLUTION = 128, 1024
+DEFAULT_CAP = 128
+MAX_RESOLUTION = 1024
 
 
 class ChainState(NamedTuple):
@@ -149,8 +150,11 @@ class EveryBetLearns:
         ends = agent.utility(visits.points[0, [0, -1]])
         held = _holdings(ends.tobytes(), play[0].tobytes())  # all lanes have the same cells
 
-        q, rounds = len(held.lone), visits.rounds
-        c, sums, squares = thresholds(q), visits.outcome_sums[:, :1], visits.outcome_squares[:, :1]
+        q = len(held.lone)
+        rounds = visits.rounds
+        c = thresholds(q)
+        sums = visits.outcome_sums[:, :1]
+        squares = visits.outcome_squares[:, :1]
         distances = squares - 2 * c * sums + c**2 * rounds
         prior = math.log(2) + q * math.log1p(self.switch)
         no_switch = prior / self.rate + self.rate * distances / 8
@@ -169,7 +173,8 @@ def _holdings(ends_bytes: bytes, play_bytes: bytes) -> Holdings:
     """From the actions' utilities at y = 0 and 1, (2, k), and the agent's play, (q + 1, k)."""
     ends = np.frombuffer(ends_bytes).reshape(2, -1)
     order = np.argsort(ends[1] - ends[0], kind="stable")
-    ends, play = ends[:, order], np.frombuffer(play_bytes).reshape(-1, len(order))[:, order]
+    ends = ends[:, order]
+    play = np.frombuffer(play_bytes).reshape(-1, len(order))[:, order]
     c = thresholds(len(play) - 1)
     lone, joint, below, above = np.zeros((4, len(c)))
     switches = unplayed = 0.0
@@ -178,7 +183,8 @@ def _holdings(ends_bytes: bytes, play_bytes: bytes) -> Holdings:
     # deterministic rules. With the actions in order of slope, a built-in agent's rules only rise.
     sums = play.cumsum(1)[:, :-1]
     for low, high in itertools.pairwise(np.unique(np.append(sums.clip(0, 1), [0, 1]))):
-        if (share := high - low) < _NEGLIGIBLE_SHARE:
+        share = high - low
+        if share < _NEGLIGIBLE_SHARE:
             unplayed += share
             continue
         rule = (sums <= low).sum(1)
@@ -187,7 +193,8 @@ def _holdings(ends_bytes: bytes, play_bytes: bytes) -> Holdings:
         rest = np.array([at_zero + sizes * c, at_one - sizes * (1 - c)])
         below += share * rest.max(0).clip(min=0)
         above -= share * rest.min(0).clip(max=0)
-        if (changes := np.count_nonzero(np.diff(rule))) == 1:
+        changes = np.count_nonzero(np.diff(rule))
+        if changes == 1:
             lone += share * sizes
         else:
             joint += share * sizes
@@ -198,9 +205,11 @@ def _holdings(ends_bytes: bytes, play_bytes: bytes) -> Holdings:
 
 def _lead_of_unplayed(ends: Floats, played: Ints) -> float:
     """The most, over y, by which the best of all actions beats the best of those `played`."""
-    starts, slopes = ends[0], ends[1] - ends[0]
+    starts = ends[0]
+    slopes = ends[1] - ends[0]
     # That is at an end, or where two of the played actions cross.
-    own_starts, own_slopes = starts[played], slopes[played]
+    own_starts = starts[played]
+    own_slopes = slopes[played]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         crossings = (own_starts[:, None] - own_starts) / (own_slopes - own_slopes[:, None])
     # An action is best until the first steeper one overtakes it.

@@ -55,15 +55,19 @@ class Equation(NamedTuple):
 @kernel
 def project(point: Floats, is_simplex: bool) -> None:
     """Move `point` to the nearest point of the space."""
-    shift, kept = -math.inf if is_simplex else 0.0, len(point) + 1
+    shift = -math.inf if is_simplex else 0.0
+    kept = len(point) + 1
     while is_simplex:  # Michelot's method: drop what would fall below 0, until nothing does
-        total, count = 0.0, 0
+        total = 0.0
+        count = 0
         for value in point:
             if value > shift:
-                total, count = total + value, count + 1
+                total = total + value
+                count = count + 1
         if count >= kept:
             break
-        shift, kept = (total - 1.0) / count, count
+        shift = (total - 1.0) / count
+        kept = count
     for i in range(len(point)):
         point[i] = min(max(point[i] - shift, 0.0), 1.0)
 
@@ -103,7 +107,8 @@ def residual_at(equation: Equation, point: Floats, sharpest: float) -> float:
 @kernel
 def gap_at(equation: Equation, point: Floats) -> float:
     """max_y <h + rate F - p, y - p>, weighted by D, after `residual_at` the same point p."""
-    gap, largest = 0.0, -math.inf
+    gap = 0.0
+    largest = -math.inf
     for i in range(len(point)):
         push = equation.types.weights[i] * (equation.target[i] - point[i])
         gap += (0.0 if equation.is_simplex else max(push, 0.0)) - push * point[i]
@@ -117,17 +122,20 @@ def slope_along(equation: Equation, sharpest: float, direction: Floats, change: 
     types, is_simplex, biases, _, play, _, nearest = equation
     fill(change, 0.0)
     for n in range(len(types.etas)):
-        actions, mean = range(types.starts[n], types.starts[n + 1]), 0.0
+        actions = range(types.starts[n], types.starts[n + 1])
+        mean = 0.0
         for a in actions:
             mean += play[a] * dot(types.slopes[a], direction)
         for a in actions:
             growth = min(types.etas[n], sharpest) * (dot(types.slopes[a], direction) - mean)
             _add_pull(change, play[a] * growth, types.pulls[n], biases[a])
     # The projection holds still the coordinates that are at an edge, and on the simplex, the sum.
-    total, free = 0.0, 0
+    total = 0.0
+    free = 0
     for i in range(len(change)):
         if is_simplex and nearest[i] > 0.0:
-            total, free = total + change[i], free + 1
+            total = total + change[i]
+            free = free + 1
     for i in range(len(change)):
         is_free = nearest[i] > 0.0 and (is_simplex or nearest[i] < 1.0)
         change[i] = direction[i] - (change[i] - total / max(free, 1) if is_free else 0.0)

@@ -243,7 +243,8 @@ def _merged(agents: Sequence[Agent], shares: Floats) -> tuple[list[Logistic], Fl
     served: dict[Hashable, Logistic] = {}
     totals: dict[Hashable, float] = {}
     for agent, share in zip(map(_as_logistic, agents), shares, strict=True):
-        served.setdefault(key := behaviour(agent), agent)
+        key = behaviour(agent)
+        served.setdefault(key, agent)
         totals[key] = totals.get(key, 0.0) + share
     return list(served.values()), np.array(list(totals.values()))
 

@@ -23,7 +23,9 @@ NEWTON_STEPS = 24  # the most from one start
 _HALVINGS = 12  # of a step that does not lower the residual
 _MOST_DIRECTIONS = 64
 _LEFT_BY_A_STEP = 1e-6  # the share of the squared residual that a linear solve may leave
-_FIRST_ETA, _ETA_GROWTH, _MOST_STAGES = 0.5, 1.5, 32
+_FIRST_ETA = 0.5
+_ETA_GROWTH = 1.5
+_MOST_STAGES = 32
 
 
 @allocating_kernel
@@ -47,7 +49,8 @@ def solve(equation: Equation, effort: int, point: Floats) -> float:
 @kernel
 def _bisect(equation: Equation, point: Floats) -> None:
     """On a line the projection lies above 0 and below 1, so it crosses the point between them."""
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     for _ in range(53):
         point[-1] = 1.0 - (low + high) / 2  # on the box, the next line replaces this
         point[0] = (low + high) / 2
@@ -108,9 +111,11 @@ def _find_step(equation: Equation, point: Floats, sharpest: float, step: Floats)
     for i in range(len(point)):
         remainder[i] = equation.nearest[i] - point[i]
     left = dot(remainder, remainder)
-    enough, has_stalled = _LEFT_BY_A_STEP * left, False
+    enough = _LEFT_BY_A_STEP * left
+    has_stalled = False
     for n in range(len(directions)):
-        direction, image = directions[n], images[n]
+        direction = directions[n]
+        image = images[n]
         # A remainder that has barely changed would give the last direction again.
         assign(direction, images[n - 1] if has_stalled else remainder)
         slope_along(equation, sharpest, direction, image)
@@ -127,7 +132,8 @@ def _find_step(equation: Equation, point: Floats, sharpest: float, step: Floats)
         amount = dot(remainder, image)
         _add(step, amount, direction)
         _add(remainder, -amount, image)
-        has_stalled, left = amount**2 < 0.1 * left, dot(remainder, remainder)
+        has_stalled = amount**2 < 0.1 * left
+        left = dot(remainder, remainder)
         if left <= enough:
             return
 

@@ -35,10 +35,8 @@ class IntervalScratch(NamedTuple):
 
     @classmethod
     def of(cls, dim: int, cells: int) -> "IntervalScratch":
-        sides, held = (
-            np.zeros((2, cells + 1, 2 * RATE_COUNT)),
-            np.zeros((dim, cells, 2 * RATE_COUNT)),
-        )
+        sides = np.zeros((2, cells + 1, 2 * RATE_COUNT))
+        held = np.zeros((dim, cells, 2 * RATE_COUNT))
         return cls(sides, np.zeros(2, np.int64), held)
 
 
@@ -87,9 +85,11 @@ def weigh_intervals(factors: Floats, scratch: IntervalScratch) -> float:
     Args:
         factors: (d, cells, 2 rates). An interval's wealth is the product of its cells' factors.
     """
-    total, last = 0.0, factors.shape[1] - 1
+    total = 0.0
+    last = factors.shape[1] - 1
     for i in range(len(factors)):
-        scratch.fresh[0], scratch.fresh[1] = 0, last + 1
+        scratch.fresh[0] = 0
+        scratch.fresh[1] = last + 1
         weigh(factors[i], 0, last, scratch.sides, scratch.fresh, scratch.held[i])
         total += total_of(scratch.sides[0])  # by the cell at which they end
     return total
@@ -97,7 +97,8 @@ def weigh_intervals(factors: Floats, scratch: IntervalScratch) -> float:
 
 @summing_kernel
 def total_of(wealths: Floats) -> float:
-    flat, total = wealths.reshape(-1), 0.0
+    flat = wealths.reshape(-1)
+    total = 0.0
     for n in range(len(flat)):
         total += flat[n]
     return total
@@ -106,7 +107,8 @@ def total_of(wealths: Floats) -> float:
 @kernel
 def interval_rise(axis: Axis, held: Floats, g: int) -> tuple[float, float]:
     """The constant and the slope, from one coordinate's intervals that hold g."""
-    up, down = staked(held[g, :RATE_COUNT]), staked(held[g, RATE_COUNT:])
+    up = staked(held[g, :RATE_COUNT])
+    down = staked(held[g, RATE_COUNT:])
     return down * axis.lower[g] - up * axis.upper[g], up - down
 
 

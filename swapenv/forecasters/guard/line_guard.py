@@ -58,7 +58,8 @@ class Purse(NamedTuple):
 class LineGuard(Writable):
     def __init__(self, terms: Terms, models: int, budget: float) -> None:
         cells = len(terms.axis.points)
-        self._terms, self._limit = terms, budget * (1 - RESERVE)
+        self._terms = terms
+        self._limit = budget * (1 - RESERVE)
         self._purse = Purse(
             intervals=np.ones((1, cells, 2 * RATE_COUNT)),
             followers=np.ones((models, cells - 1, RATE_COUNT)),
@@ -96,18 +97,21 @@ def _rise(terms: Terms, purse: Purse, models: Floats, hint: float, g: int) -> tu
     """Publishing the cell g adds at most constant + slope y to the wealth."""
     axis = terms.axis
     constant, slope = interval_rise(axis, terms.scratch.held[0], g)
-    constant, slope = terms.interval_share * constant, terms.interval_share * slope
+    constant = terms.interval_share * constant
+    slope = terms.interval_share * slope
 
     stake = terms.brier_share * staked(purse.brier)
     brier_constant, brier_slope = brier_gain(axis, g, axis.points[g], hint)
-    constant, slope = constant + stake * brier_constant, slope + stake * brier_slope
+    constant = constant + stake * brier_constant
+    slope = slope + stake * brier_slope
 
     for m in range(len(models)):
         own = cell_of(axis, models[m, 0])
         sign = terms.follower_share if own > g else -terms.follower_share
         for edge in range(min(own, g), max(own, g)):  # where the model and g part ways
             stake = sign * staked(purse.followers[m, edge])
-            constant, slope = constant - stake * axis.upper[edge], slope + stake
+            constant = constant - stake * axis.upper[edge]
+            slope = slope + stake
     return constant, slope
 
 
@@ -116,13 +120,15 @@ def _walk(
     terms: Terms, purse: Purse, limit: float, models: Floats, hint: Floats
 ) -> tuple[int, float, bool]:
     """Return g, the share of p that is on g + 1, and whether that overrules the hint."""
-    room, last = max(limit - _weigh(terms, purse), 0.0), len(terms.axis.points) - 1
+    room = max(limit - _weigh(terms, purse), 0.0)
+    last = len(terms.axis.points) - 1
     g = first = cell_of(terms.axis, hint[0])
     constant, slope = _rise(terms, purse, models, hint[0], g)
     step = 1 if slope > 0.0 else -1  # toward the dangerous outcome
     # The last cell on the way holds that outcome, so it is safe.
     while constant + max(slope, 0.0) > room and 0 <= g + step <= last:
-        before, g = slope, g + step
+        before = slope
+        g = g + step
         constant, slope = _rise(terms, purse, models, hint[0], g)
         if slope * step < 0.0 and constant + max(slope, 0.0) > room:
             # Mixed to no slope, they add what they would at their common edge: 0 at most.
@@ -141,9 +147,11 @@ def _pay_all(
     chances: Floats,
     outcome: Floats,
 ) -> None:
-    axis, y = terms.axis, outcome[0]
+    axis = terms.axis
+    y = outcome[0]
     for slot in range(len(chances)):
-        g, chance = ticks[slot, 0], chances[slot]
+        g = ticks[slot, 0]
+        chance = chances[slot]
         pay_intervals(axis, purse.intervals[0], g, chance, y)
         constant, slope = brier_gain(axis, g, axis.points[g], hint[0])
         pay(purse.brier, constant + slope * y, chance)

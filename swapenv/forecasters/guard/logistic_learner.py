@@ -50,7 +50,8 @@ class Corrections(NamedTuple):
 
     @classmethod
     def of(cls, dim: int) -> "Corrections":
-        bins, prior = np.zeros((dim, _BINNINGS, max(BIN_COUNTS), 2)), prior_weights(1, _BINNINGS)
+        bins = np.zeros((dim, _BINNINGS, max(BIN_COUNTS), 2))
+        prior = prior_weights(1, _BINNINGS)
         return cls(bins, np.tile(prior, (dim, 1)), prior, np.zeros(len(prior)))
 
 
@@ -117,7 +118,8 @@ class LogisticLearner(Writable):
         groups = [len(DECAYS), len(KNOTS)] if models else [len(DECAYS)]
         variances, drifts = mixture.filter_settings(models + 1, groups)
         features, filters = variances.shape
-        means, prior = np.zeros((dim, features, filters)), mixture.prior_weights(models, filters)
+        means = np.zeros((dim, features, filters))
+        prior = mixture.prior_weights(models, filters)
         means[:, :models] = 1 / max(models, 1)
         self._shape = dim, features
         self._state = Filters(
@@ -136,7 +138,8 @@ class LogisticLearner(Writable):
         )
 
     def hint(self, models: Floats) -> tuple[Floats, Floats]:
-        features, hint = np.empty(self._shape), np.empty(self._shape[0])
+        features = np.empty(self._shape)
+        hint = np.empty(self._shape[0])
         _fill_hint(self._state, models, features, hint)
         return features, hint
 
@@ -144,14 +147,16 @@ class LogisticLearner(Writable):
         _update(self._state, models, features, outcome)
 
     def arrays(self) -> Arrays:
-        names, corrections = Filters._fields[:5], self._state.corrections
+        names = Filters._fields[:5]
+        corrections = self._state.corrections
         own: Arrays = {name: getattr(self._state, name) for name in names}
         return own | {"bins": corrections.bins, "bin_weights": corrections.bin_weights}
 
 
 @kernel
 def _fill_features(models: Floats, recent: Floats, x: Floats) -> None:
-    count, mean = len(models), 0.0
+    count = len(models)
+    mean = 0.0
     for m in range(count):
         chance = min(max(models[m], CLIP), 1.0 - CLIP)
         x[m] = math.log(chance / (1.0 - chance))
@@ -168,15 +173,19 @@ def _fill_features(models: Floats, recent: Floats, x: Floats) -> None:
 @kernel
 def _ask_members(state: Filters, i: int, models: Floats, x: Floats) -> float:
     """Fill the scratch for the coordinate i, and return the mixture's forecast."""
-    means, covariances = state.means[i], state.covariances[i]
-    spread, scores, sizes = state.spread, state.scores, state.sizes
+    means = state.means[i]
+    covariances = state.covariances[i]
+    spread = state.spread
+    scores = state.scores
+    sizes = state.sizes
     fill(spread, 0.0)
     fill(scores, 0.0)
     fill(sizes, 0.0)
     flat = spread.reshape(-1)
     for a in range(len(x)):
         if x[a] != 0.0:  # most tents are
-            row, value = covariances[a].reshape(-1), x[a]
+            row = covariances[a].reshape(-1)
+            value = x[a]
             for n in range(len(flat)):
                 flat[n] += value * row[n]
     for a in range(len(x)):
@@ -213,12 +222,16 @@ def _fill_hint(state: Filters, models: Floats, features: Floats, hint: Floats) -
 
 @kernel
 def _update_filters(state: Filters, i: int, y: float, chances: Floats) -> None:
-    means, covariances, spread = state.means[i], state.covariances[i], state.spread
-    steps, shrinks = state.scores, state.sizes
+    means = state.means[i]
+    covariances = state.covariances[i]
+    spread = state.spread
+    steps = state.scores
+    shrinks = state.sizes
     for f in range(len(chances)):
         curvature = max(chances[f] * (1.0 - chances[f]), LEAST_CURVATURE)
         scale = 1.0 / (1.0 + curvature * max(state.sizes[f], 0.0))
-        steps[f], shrinks[f] = scale * (y - chances[f]), scale * curvature
+        steps[f] = scale * (y - chances[f])
+        shrinks[f] = scale * curvature
     for a in range(len(spread)):
         for b in range(len(spread)):
             for f in range(len(chances)):
@@ -231,7 +244,8 @@ def _update_filters(state: Filters, i: int, y: float, chances: Floats) -> None:
 @kernel
 def _update(state: Filters, models: Floats, features: Floats, outcome: Floats) -> None:
     for i in range(len(outcome)):
-        y, said = outcome[i], _mean(models[:, i])
+        y = outcome[i]
+        said = _mean(models[:, i])
         chance = _ask_members(state, i, models[:, i], features[i])
         learn_corrections(state.corrections, i, chance, said, y, state.rounds[0])
         _update_filters(state, i, y, state.chances[len(models) :])

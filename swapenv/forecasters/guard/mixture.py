@@ -19,7 +19,8 @@ CLIP = 1e-3  # a model's 0 or 1 would be an infinite feature
 DECAYS = (0.0, 0.9, 0.99)  # of the running means of the models' errors
 # A feature that never occurs would otherwise drift to any variance.
 MOST_VARIANCE = 4.0
-VARIANCES, DRIFTS = (0.1, 1.0), (0.0, 1e-5, 1e-3)
+VARIANCES = (0.1, 1.0)
+DRIFTS = (0.0, 1e-5, 1e-3)
 OPTIONAL = (0.0, 0.3)  # the variance and drift of a group of features, as a share of the filter's
 PRIOR_VISITS = 20.0  # a bin starts as if it had been this often without error
 FORGETTING = 0.995  # for each visit

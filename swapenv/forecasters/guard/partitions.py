@@ -50,7 +50,8 @@ class ArcsinePartition:
     def __init__(self, space: Space) -> None:
         edges = np.sin(np.linspace(0, np.pi / 2, CELL_COUNT + 1)) ** 2
         edges[CELL_COUNT // 2] = 0.5
-        self.space, self.axis = space, Axis((edges[:-1] + edges[1:]) / 2, edges[:-1], edges[1:])
+        self.space = space
+        self.axis = Axis((edges[:-1] + edges[1:]) / 2, edges[:-1], edges[1:])
 
     def ticks(self, point: Floats) -> Ints:
         return self.axis.lower.searchsorted(point, side="right") - 1
@@ -69,7 +70,8 @@ class GridPartition:
 
     @classmethod
     def of(cls, grid: Grid) -> "GridPartition":
-        points, radius = np.arange(grid.resolution + 1) / grid.resolution, grid.rounding_radius
+        points = np.arange(grid.resolution + 1) / grid.resolution
+        radius = grid.rounding_radius
         return cls(grid, Axis(points, (points - radius).clip(0, 1), (points + radius).clip(0, 1)))
 
     @property

@@ -63,7 +63,8 @@ class Pool(Writable):
 
     def __init__(self, cells: Partition, models: int, agents: Sequence[Agent]) -> None:
         space = cells.space
-        self.cells, self.swaps = cells, NamedSwaps(cells, [] if space.is_line else agents)
+        self.cells = cells
+        self.swaps = NamedSwaps(cells, [] if space.is_line else agents)
         learner = SoftmaxLearner if space.is_simplex else LogisticLearner
         self.learner: Proposer = learner(models, space.dim)
         self._models = models
@@ -134,7 +135,8 @@ class Pool(Writable):
         checks.memory(pending * size, f"Guards for {pending:,} pending forecast(s)", remedy)
 
     def _add_guard(self) -> None:
-        if number := len(self.guards):
+        number = len(self.guards)
+        if number:
             self.check_room(number + 1, "Give some outcomes, or drop those that will never come")
         budget = bettors.budget_of(number)
         if isinstance(self._shared, Terms):
@@ -167,7 +169,9 @@ def line_bound(agent: Agent, play: Floats, visits: Visits, axis: Axis, budgets: 
 
 def pool_bound(pool: Pool, agent: Agent) -> float:
     """Per round. Regret on all rounds is at most the sum of that on each guard's."""
-    space, axis, rounds = pool.cells.space, pool.cells.axis, sum(pool.rounds)
+    space = pool.cells.space
+    axis = pool.cells.axis
+    rounds = sum(pool.rounds)
     sums = np.array([x.arrays()["visits" if space.is_line else "swap_sums"] for x in pool.guards])
     if space.is_line:
         points = axis.points[None, :, None].repeat(len(sums), 0)

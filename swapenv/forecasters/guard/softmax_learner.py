@@ -26,7 +26,8 @@ from swapenv_agents.responses import soften
 
 MAX_CLASSES = 100  # a round's cost grows like their cube
 
-VARIANCES, DRIFTS = (0.05, 0.3), (1e-5, 1e-4)  # a pair for each regression
+VARIANCES = (0.05, 0.3)
+DRIFTS = (1e-5, 1e-4)  # a pair for each regression
 
 
 class SoftmaxLearner(Writable):
@@ -47,7 +48,8 @@ class SoftmaxLearner(Writable):
         self._drifts = drifts[:, None] * self._identity
         self._prior = mixture.prior_weights(models, len(variances))
         self._weights = self._prior.copy()
-        self._recent, self._rounds = np.zeros((classes, len(DECAYS))), np.zeros(1)
+        self._recent = np.zeros((classes, len(DECAYS)))
+        self._rounds = np.zeros(1)
         self._confusions = Confusions(classes)
 
     def hint(self, models: Floats) -> tuple[Floats, Floats]:
@@ -58,7 +60,8 @@ class SoftmaxLearner(Writable):
     def learn(self, models: Floats, features: Floats, outcome: Floats) -> None:
         x = self._with_offsets(features)
         chances = self._ask_filters(x)
-        members, said = np.vstack([models, chances]), _mean(models)
+        members = np.vstack([models, chances])
+        said = _mean(models)
         self._confusions.learn(self._weights @ members, said, outcome, self._rounds[0])
 
         centred = x - (chances @ x)[:, None]
@@ -117,7 +120,9 @@ class Confusions(Writable):
     def learn(self, first: Floats, said: Floats, outcome: Floats, rounds: float) -> None:
         likelihoods = (self._ask_members(first, said) ** outcome).prod(1)
         reweigh(self._weights, likelihoods, self._prior, rounds)
-        bins, errors, x = _bins(said), outcome - first, np.append(said, first)
+        bins = _bins(said)
+        errors = outcome - first
+        x = np.append(said, first)
         self._sums[bins] = FORGETTING * self._sums[bins] + np.append(1.0, errors)
 
         spreads = self._covariances @ x

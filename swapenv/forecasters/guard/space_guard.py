@@ -36,7 +36,9 @@ class NamedSwaps:
     """
 
     def __init__(self, cells: Partition, agents: Sequence[Agent]) -> None:
-        self.agents, self._cells, space = agents, cells, cells.space
+        self.agents = agents
+        self._cells = cells
+        space = cells.space
         self._respond = AgentBatch(agents) if agents else None
         sizes = [agent.utility.action_count for agent in agents]
         self._starts = np.cumsum([0] + [size**2 for size in sizes])
@@ -45,10 +47,12 @@ class NamedSwaps:
         self.share = bettors.share_of(self.count)
         self._played = np.repeat(np.arange(sum(sizes)), np.repeat(sizes, sizes).astype(np.int64))
         gains = np.vstack([np.zeros((0, 1 + space.dim)), *map(_gains, agents)])
-        self._intercepts, self._slopes = gains[:, 0], gains[:, 1:]
+        self._intercepts = gains[:, 0]
+        self._slopes = gains[:, 1:]
         if space.is_simplex:  # the same functions, in the form that varies least over a cell's box
             middle = np.median(self._slopes, axis=1)
-            self._intercepts, self._slopes = gains[:, 0] + middle, self._slopes - middle[:, None]
+            self._intercepts = gains[:, 0] + middle
+            self._slopes = self._slopes - middle[:, None]
         least, self._most = value_ranges(self._slopes, self._intercepts, space.kind)
         self._ranges = np.where(self._most - least > 1e-9, self._most - least, 1.0)
 
@@ -56,7 +60,8 @@ class NamedSwaps:
         """For the cells (n, d): each swap's pi_a and its top, both (n, swaps)."""
         if self._respond is None:
             return np.zeros((len(ticks), 0)), np.zeros((len(ticks), 0))
-        axis, slopes = self._cells.axis, self._slopes.T
+        axis = self._cells.axis
+        slopes = self._slopes.T
         tops = axis.upper[ticks] @ slopes.clip(min=0) + axis.lower[ticks] @ slopes.clip(max=0)
         play = self._respond(self._cells.points(ticks))[:, self._played]
         return play, np.minimum(self._intercepts + tops, self._most)
@@ -72,10 +77,13 @@ class NamedSwaps:
         Args:
             sums: (guards, 2, swaps), the sums of p(g) pi_a(g), and of that times the top.
         """
-        if (place := self._place(agent)) is None:
+        place = self._place(agent)
+        if place is None:
             return None
-        own, k = slice(*self._starts[place : place + 2]), agent.utility.action_count
-        counts, tops = sums[:, 0, own], sums[:, 1, own]
+        own = slice(*self._starts[place : place + 2])
+        k = agent.utility.action_count
+        counts = sums[:, 0, own]
+        tops = sums[:, 1, own]
         evidence = np.log(budgets / self.share)[:, None] * (counts > 0)
         gains = tops + self._ranges[own] * bettors.most_gain(evidence, counts)  # as z^2 <= pi_a
         totals: Floats = (gains.reshape(-1, k, k) * (1 - np.eye(k))).max(2).sum(1)
@@ -107,9 +115,13 @@ class SpaceGuard(Writable):
     def __init__(
         self, cells: Partition, swaps: NamedSwaps, scratch: bettors.IntervalScratch, budget: float
     ) -> None:
-        dim, size = cells.space.dim, len(cells.axis.points)
-        self._cells, self._swaps, self._scratch = cells, swaps, scratch
-        self._axis, self._limit = cells.axis, budget * (1 - RESERVE)
+        dim = cells.space.dim
+        size = len(cells.axis.points)
+        self._cells = cells
+        self._swaps = swaps
+        self._scratch = scratch
+        self._axis = cells.axis
+        self._limit = budget * (1 - RESERVE)
         self._interval_share = bettors.interval_share(dim, size)
         # The greatest squared distance and allowance, to keep the Brier bettors' gain in [-1, 1].
         allowance = dim * float(cells.axis.reach.max()) ** 2
@@ -120,10 +132,12 @@ class SpaceGuard(Writable):
         self._swap_sums = np.zeros((2, swaps.count))
 
     def choose(self, models: Floats, hint: Floats) -> tuple[Ints, Floats, bool]:
-        wealth, first = self.wealth(), self._cells.ticks(hint)
+        wealth = self.wealth()
+        first = self._cells.ticks(hint)
         constant, slopes = self._rise(hint, first)
         worst = slopes.max() if self._cells.space.is_simplex else slopes.clip(min=0).sum()
-        if constant + worst <= (room := max(self._limit - wealth, 0.0)):
+        room = max(self._limit - wealth, 0.0)
+        if constant + worst <= room:
             return first[None], np.ones(1), False
         ticks, chances = self._generate_columns(hint, first, room, wealth)
         return ticks, chances, not np.array_equal(ticks, first[None])
@@ -157,16 +171,19 @@ class SpaceGuard(Writable):
         """Publishing this cell adds at most constant + <slopes, y>. Call `wealth` first."""
         slopes = np.empty(len(cell))
         constant = _interval_rises(self._axis, self._scratch.held, cell, slopes)
-        constant, slopes = self._interval_share * constant, self._interval_share * slopes
+        constant = self._interval_share * constant
+        slopes = self._interval_share * slopes
 
         stake = bettors.share_of(1) * (self._brier[0] @ _RATES)
         brier_constant, brier_slopes = self._brier_gain(hint, cell)
-        constant, slopes = constant + stake * brier_constant, slopes + stake * brier_slopes
+        constant = constant + stake * brier_constant
+        slopes = slopes + stake * brier_slopes
         if self._swaps.count:
             (play,), (tops,) = self._swaps.at(cell[None])
             stakes = self._swaps.share * (self._swappers @ _RATES)
             swap_constants, swap_slopes = self._swaps.gains(play, tops)
-            constant, slopes = constant + stakes @ swap_constants, slopes + stakes @ swap_slopes
+            constant = constant + stakes @ swap_constants
+            slopes = slopes + stakes @ swap_slopes
         return constant, slopes
 
     def _generate_columns(

@@ -107,7 +107,8 @@ def calibrated_forecaster(
             f"In steps of 1/{grid.resolution}, {space} has more than 1e+300 points to calibrate. "
             "Lower the dimension or the resolution."
         )
-    family, algorithm = SingleCells(grid.size), choose_experts(experts)
+    family = SingleCells(grid.size)
+    algorithm = choose_experts(experts)
     if space.is_line:
         return IntervalForecaster(grid, horizon, num_envs, family, algorithm)
     return UnbiasedForecaster(grid, horizon, num_envs, family, algorithm, CellWeights)

@@ -70,16 +70,20 @@ class Cover:
 
     def extremes(self, rows: Ints) -> tuple[Ints, Ints]:
         """The least and the greatest value of each row on the space."""
-        falls, rises = rows[..., :-1].clip(max=0), rows[..., :-1].clip(min=0)
+        falls = rows[..., :-1].clip(max=0)
+        rises = rows[..., :-1].clip(min=0)
         if self.space.is_simplex:
-            fall, rise = falls.min(-1, initial=0), rises.max(-1, initial=0)
+            fall = falls.min(-1, initial=0)
+            rise = rises.max(-1, initial=0)
         else:
-            fall, rise = falls.sum(-1), rises.sum(-1)
+            fall = falls.sum(-1)
+            rise = rises.sum(-1)
         return rows[..., -1] + fall, rows[..., -1] + rise
 
     def rows_of(self, utility: Utility) -> Floats:
         """Any utility in the layout of rows, but in its own units."""
-        slopes, intercepts = utility.slopes, utility.intercepts
+        slopes = utility.slopes
+        intercepts = utility.intercepts
         if self.space.is_simplex:
             slopes, intercepts = slopes[:, :-1] - slopes[:, -1:], intercepts + slopes[:, -1]
         return np.column_stack([slopes, intercepts])
@@ -134,7 +138,9 @@ def _evaluate(table: NDArray[Any], ticks: NDArray[Any], values: NDArray[Any]) ->
     for j in range(width):
         assign(values[j], table[j, -1])
         for i in range(columns - 1):
-            slopes, sums, tick = table[j, i], values[j], ticks[i]
+            slopes = table[j, i]
+            sums = values[j]
+            tick = ticks[i]
             for n in range(count):
                 sums[n] += slopes[n] * tick
 
@@ -165,7 +171,8 @@ class CoverPlan:
         max_events: object,
         counts: Callable[[Cover], Iterable[int]],
     ) -> None:
-        self._space, self._counts = space, counts
+        self._space = space
+        self._counts = counts
         self.max_actions = checks.whole_number(max_actions, "max_actions", 2, MAX_ACTIONS)
         self._most = MAX_LISTED // space.dim
         budget = min(DEFAULT_BUDGET, self._most) if max_events is None else max_events
@@ -174,7 +181,8 @@ class CoverPlan:
     def count(self, delta: float, copies: int = 1) -> int:
         total = 0
         for count in self._counts(Cover(self._space, delta, self.max_actions)):
-            if (total := total + copies * count) >= COUNTLESS:
+            total = total + copies * count
+            if total >= COUNTLESS:
                 return COUNTLESS
         return total
 
@@ -193,7 +201,8 @@ class CoverPlan:
         return Cover(self._space, delta, self.max_actions)
 
     def _refusal(self, delta: float, copies: int) -> ValueError:
-        count, least = self.count(delta, copies), sum(self._counts(Cover(self._space, 1.0, 2)))
+        count = self.count(delta, copies)
+        least = sum(self._counts(Cover(self._space, 1.0, 2)))
         helps = {
             "a larger delta": delta <= 0.5,
             "a smaller max_actions": self.max_actions > 2,

@@ -71,7 +71,8 @@ class LowBias:
     experts: Experts
 
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
-        if (blend := self.family.blend(agent, visits.points, play)) is None:
+        blend = self.family.blend(agent, visits.points, play)
+        if blend is None:
             return None
         return regret_from_bias(agent, play, visits, self._bias_bounds(blend, play, visits))
 

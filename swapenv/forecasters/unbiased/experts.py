@@ -50,8 +50,11 @@ def add_pressure(weights: Floats, rates: Floats, sums: Floats) -> None:
     sizes = sums[-1]
     for i in range(len(sums) - 1):
         for j in range(len(rates)):
-            row, rate = 2 * (i * len(rates) + j), rates[j]
-            raised, lowered, pushes = weights[row], weights[row + 1], sums[i]
+            row = 2 * (i * len(rates) + j)
+            rate = rates[j]
+            raised = weights[row]
+            lowered = weights[row + 1]
+            pushes = sums[i]
             for n in range(len(sizes)):
                 pushes[n] += rate * (raised[n] - lowered[n])
                 sizes[n] += rate * (raised[n] + lowered[n])

@@ -59,7 +59,9 @@ def weigh(weights: Floats, low: int, high: int, sides: Floats, fresh: Ints, held
         sides: (2, q + 2, m), left[g - 1] and right[g] at g. It starts as zeros.
         fresh: (2,). left is up to date below the first, and right from the second on.
     """
-    left, right, columns = sides[0], sides[1], weights.shape[1]
+    left = sides[0]
+    right = sides[1]
+    columns = weights.shape[1]
     for g in range(fresh[0], high + 1):
         for j in range(columns):
             left[g + 1, j] = weights[g, j] * (1.0 + left[g, j])
@@ -163,7 +165,9 @@ def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple
     Only the ticks from `low` to `high` are read, and g is -1 if those are too few to tell.
     """
     last = len(pressure) - 1
-    best, best_share, best_distance = -1, 0.0, math.inf
+    best = -1
+    best_share = 0.0
+    best_distance = math.inf
     for g in range(low, high + 1):
         here = pressure[g]
         if here == 0.0 or (g == 0 and here > 0.0) or (g == last and here < 0.0):
@@ -174,7 +178,9 @@ def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple
             continue
         distance = abs(g + share - target)
         if distance < best_distance:
-            best, best_share, best_distance = g, share, distance
+            best = g
+            best_share = share
+            best_distance = distance
     is_unsure = (low > 0 and best_distance > target - low) or (
         high < last and best_distance > high - target
     )

@@ -93,7 +93,8 @@ def known_agents_forecaster(
     family = KnownEvents(grid, known, _events([] if events is None else events))
     if family.count == 0:
         raise ValueError("The known_agents forecaster needs agents, events or both. Pass some.")
-    if family.count > (most := MAX_LISTED // space.dim):
+    most = MAX_LISTED // space.dim
+    if family.count > most:
         raise ValueError(
             f"The agents' actions and the events number {family.count:,}, over the limit of "
             f"{most:,} on {space}. Pass fewer."

@@ -51,7 +51,9 @@ class LogisticEvents(CoverEvents):
     """Events for every distinct profile of `cover`: one if `buckets` is None, or else that many."""
 
     def __init__(self, cover: Cover, grid: Grid, eta: float, buckets: int | None) -> None:
-        self._cover, self._eta, self._buckets = cover, eta, buckets
+        self._cover = cover
+        self._eta = eta
+        self._buckets = buckets
         self._resolution = grid.resolution
         self._eta_in_ticks = eta * cover.delta / grid.resolution
         profiles = _profiles(cover)
@@ -115,7 +117,8 @@ def _profiles(cover: Cover) -> Floats:
     padded = []
     for group in groups:
         count, rivals, columns = group.shape
-        padded.append(rows := np.zeros((count, cover.max_actions, columns)))
+        rows = np.zeros((count, cover.max_actions, columns))
+        padded.append(rows)
         rows[:, 1 : 1 + rivals] = group
         rows[:, 1 + rivals :, -1] = -np.inf
     return np.concatenate(padded)
@@ -135,9 +138,11 @@ def logistic_forecaster(
     experts: ExpertsName = "adaptive",
     resolution: Resolution = None,
 ) -> UnbiasedForecaster:
-    grid, algorithm = Grid.for_horizon(space, horizon, resolution), choose_experts(experts)
+    grid = Grid.for_horizon(space, horizon, resolution)
+    algorithm = choose_experts(experts)
     plan = CoverPlan(space, max_actions, max_events, profile_counts)
-    k, root = plan.max_actions, math.sqrt(horizon)
+    k = plan.max_actions
+    root = math.sqrt(horizon)
     papers_delta = math.log1p(1 / (k * root)) / ((space.dim + 1) * root)
     # The paper's tau is 1 / (k L T^(1/3)). This L is the most that values in [0, 1] allow.
     lipschitz = space.dim // 2 if space.is_simplex else 1

@@ -44,7 +44,8 @@ def _storing(combine: Callable[..., Any], *types: Any) -> Any:
     """A signature, and code that sets the first row to `combine(builder, *all the rows)`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        width, places = len(types[-1]), []
+        width = len(types[-1])
+        places = []
         pointer = ir.VectorType(ir.DoubleType(), width).as_pointer()
         for n in range(0, len(types) - 1, 2):
             data = context.make_array(types[n])(context, builder, values[n]).data
@@ -71,12 +72,14 @@ def _add_product(
 
 
 if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-    copy_row, add_product = intrinsic(_copy_row), intrinsic(_add_product)  # type: ignore
+    copy_row = intrinsic(_copy_row)
+    add_product = intrinsic(_add_product)  # type: ignore
 
 
 def add_terms(terms: Indices, values: Floats, rows: int) -> Floats:
     """A sparse product, (rows, m). A term is a row, a row of `values`, and 1 to subtract, or 0."""
-    sums, signs = np.zeros((rows, values.shape[1])), np.ones((2, values.shape[1]))
+    sums = np.zeros((rows, values.shape[1]))
+    signs = np.ones((2, values.shape[1]))
     signs[1] = -1.0
     _add_terms((0,) * values.shape[1], terms, signs, np.ascontiguousarray(values), sums)
     return sums
@@ -117,7 +120,8 @@ class Walks:
             edge_weights, start_weights: of those shapes, for m separate problems.
             logs: whether all weights are logarithms, which is slower but cannot overflow.
         """
-        edges, (points, columns) = len(edge_weights), start_weights.shape
+        edges = len(edge_weights)
+        points, columns = start_weights.shape
         memory = _workspace(threading.get_ident(), 3 * edges + 2 * points, columns)
         weights, through, tape = memory[: 3 * edges].reshape(3, edges, columns)
         state, closed = memory[3 * edges :].reshape(2, points, columns)
@@ -183,7 +187,9 @@ def _weigh_logs(
         fill(state[start:], -math.inf)  # the weight of the walks from the start to each point
         assign(state[start], closed[start])
         for n in range(len(route)):
-            e, source, target = route[n, EDGE], route[n, SOURCE], route[n, TARGET]
+            e = route[n, EDGE]
+            source = route[n, SOURCE]
+            target = route[n, TARGET]
             for j in range(state.shape[1]):
                 tape[n, j] = arriving = state[source, j]
                 state[target, j] = np.logaddexp(state[target, j], weights[e, j] + arriving)
@@ -192,7 +198,9 @@ def _weigh_logs(
         fill(state[start:], -math.inf)  # the weight of the ways home from each point
         fill(state[start], 0.0)
         for n in range(len(route) - 1, -1, -1):
-            e, source, target = route[n, EDGE], route[n, SOURCE], route[n, TARGET]
+            e = route[n, EDGE]
+            source = route[n, SOURCE]
+            target = route[n, TARGET]
             for j in range(state.shape[1]):
                 onward = state[target, j]
                 through[e, j] = np.logaddexp(through[e, j], tape[n, j] + onward)

@@ -50,7 +50,8 @@ class Polygons:
         self._numbers[self._x, self._y] = np.arange(len(self.ticks))
         edges = self._sorted_edges()
         self._walks = Walks(edges, self._routes(edges))
-        self._edge_count, self._terms = len(edges), self._edge_terms(edges)
+        self._edge_count = len(edges)
+        self._terms = self._edge_terms(edges)
         self._reverse_terms = self._terms[:, [1, 0, 2]].copy()
         self._tops = np.bincount(self._x).cumsum()  # where each column of points ends
         # Each point's height along the normal of every side that a polygon can have.
@@ -80,7 +81,8 @@ class Polygons:
             )
         else:
             through, closed = self._walks.weigh(edge_scores, scores, logs=True)
-            through, closed = np.exp(through - closed.max()), np.exp(closed - closed.max())
+            through = np.exp(through - closed.max())
+            closed = np.exp(closed - closed.max())
         # The answer is the total's derivative in each score: run the steps above in reverse.
         shares = add_terms(self._reverse_terms, through, len(scores))
         _sum_down(shares, self._tops, closed, closed.sum())
@@ -88,7 +90,8 @@ class Polygons:
 
     def edge_scores(self, scores: Floats) -> tuple[Floats, float]:
         """Each edge's, (edges, m), and how far from 0 any part of a walk's can be."""
-        reach = _sum_up(sums := scores.copy(), self._tops)
+        sums = scores.copy()
+        reach = _sum_up(sums, self._tops)
         return add_terms(self._terms, sums, self._edge_count), reach
 
     def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend:
@@ -113,9 +116,11 @@ class Polygons:
 
     def _sorted_edges(self) -> Ints:
         """Every primitive step between grid points, (edges, 2), in the order that walks take."""
-        x, y = self._x, self._y
+        x = self._x
+        y = self._y
         source, target = np.nonzero(np.gcd(x - x[:, None], y - y[:, None]) == 1)
-        right, up = x[target] - x[source], y[target] - y[source]
+        right = x[target] - x[source]
+        up = y[target] - y[source]
         angle = (np.arctan2(right, -up) - 1e-9) % math.tau
         # A walk may repeat a step, so equal steps go in the order of their own direction.
         order = np.lexsort([right * x[source] + up * y[source], angle])
@@ -123,7 +128,9 @@ class Polygons:
 
     def _routes(self, edges: Ints) -> list[Indices]:
         """The edges open to each start: it is the first vertex, and on no edge's outer side."""
-        (x, x_end), (y, y_end), first = self._x[edges.T], self._y[edges.T], edges.min(1)
+        x, x_end = self._x[edges.T]
+        y, y_end = self._y[edges.T]
+        first = edges.min(1)
         routes = []
         for start, (x_start, y_start) in enumerate(self.ticks[:, :2]):
             is_inside = (x_end - x) * (y_start - y) >= (y_end - y) * (x_start - x)
@@ -132,11 +139,13 @@ class Polygons:
 
     def _edge_terms(self, edges: Ints) -> Indices:
         """As `add_terms` takes them, from the sums on or below each point to edges' scores."""
-        x, y = self._x.tolist(), self._y.tolist()
+        x = self._x.tolist()
+        y = self._y.tolist()
         terms = []  # edge, column, height and sign
         for edge, (source, target) in enumerate(edges.tolist()):
             left, right = sorted((source, target))
-            width, rise = x[right] - x[left], y[right] - y[left]
+            width = x[right] - x[left]
+            rise = y[right] - y[left]
             if width == 0 and source == right:
                 terms += [(edge, x[left], y[right], 1), (edge, x[left], y[left], -1)]
             for across in range(1, width + 1):
@@ -159,13 +168,17 @@ def _sum_up(scores: Floats, tops: Ints) -> float:
     """
     reach = longest = 0.0
     for j in range(scores.shape[1]):
-        bottom, runs = 0, 0.0
+        bottom = 0
+        runs = 0.0
         for top in tops:
             total = low = high = 0.0
             for n in range(bottom, top):
                 scores[n, j] = total = total + scores[n, j]
-                low, high = min(low, total), max(high, total)
-            bottom, runs, longest = top, runs + (high - low), max(longest, high - low)
+                low = min(low, total)
+                high = max(high, total)
+            bottom = top
+            runs = runs + (high - low)
+            longest = max(longest, high - low)
         reach = max(reach, runs)
     return reach + longest
 

@@ -57,7 +57,8 @@ class SnappedEvents(CoverEvents):
     """The best-response events of `cover` on `grid`, as `distinct_regions` leaves them."""
 
     def __init__(self, cover: Cover, grid: Grid) -> None:
-        self._cover, self._resolution = cover, grid.resolution
+        self._cover = cover
+        self._resolution = grid.resolution
         regions = distinct_regions(*self._candidates(), grid)
         sizes = np.abs(regions)
         largest = (grid.resolution * (1 + sizes[..., :-1].sum(-1)) + sizes[..., -1]).max()
@@ -178,9 +179,12 @@ def distinct_regions(inequalities: Ints, regions: Ints, grid: Grid) -> Ints:
 
 def _fingerprints(inequalities: Ints, regions: Ints, starts: Grid) -> NDArray[np.uint64]:
     """For each region, the sum of a random 64-bit label over its grid points."""
-    rng, q, is_simplex = np.random.default_rng(0), starts.resolution, starts.space.is_simplex
+    rng = np.random.default_rng(0)
+    q = starts.resolution
+    is_simplex = starts.space.is_simplex
     rows = np.ascontiguousarray(inequalities.T, np.float64)
-    prints, ends = np.zeros(len(regions), np.uint64), np.empty((2, len(inequalities)))
+    prints = np.zeros(len(regions), np.uint64)
+    ends = np.empty((2, len(inequalities)))
     with np.errstate(over="ignore"):  # the sums are meant to wrap around
         for start in starts.listed():
             length = 1 + (start[-1] if is_simplex else q)
@@ -198,20 +202,25 @@ def _sweep(
     prints: NDArray[np.uint64],
 ) -> None:
     """Add one line, which a region meets in a run of points from `low` up to `high`."""
-    length, lows, highs = len(running_labels) - 1.0, ends[0], ends[1]
+    length = len(running_labels) - 1.0
+    lows = ends[0]
+    highs = ends[1]
     lows[:] = 0.0
     for i in range(len(rows) - 2):
         for h in range(len(lows)):
             lows[h] += rows[i, h] * start[i]
     for h in range(len(lows)):
-        value, slope = lows[h] + rows[-1, h], rows[-2, h]
+        value = lows[h] + rows[-1, h]
+        slope = rows[-2, h]
         crossing = -value / (slope or 1.0)
         lows[h] = np.ceil(crossing) if slope > 0 else 0.0 if slope < 0 or value >= 0 else length
         highs[h] = np.floor(crossing) + 1.0 if slope < 0 else length
     for n in range(len(regions)):
-        low, high = 0.0, length
+        low = 0.0
+        high = length
         for h in regions[n]:
-            low, high = max(low, lows[h]), min(high, highs[h])
+            low = max(low, lows[h])
+            high = min(high, highs[h])
         if low < high:
             prints[n] += running_labels[int(high)] - running_labels[int(low)]
 
@@ -227,7 +236,8 @@ def snapped_forecaster(
     experts: ExpertsName = "adaptive",
     resolution: Resolution = None,
 ) -> UnbiasedForecaster:
-    grid, algorithm = Grid.for_horizon(space, horizon, resolution), choose_experts(experts)
+    grid = Grid.for_horizon(space, horizon, resolution)
+    algorithm = choose_experts(experts)
     plan = CoverPlan(space, max_actions, max_events, candidate_counts)
     papers = 1 / ((space.dim + 1) * math.sqrt(horizon))
     cover = plan.cover(delta, papers)
