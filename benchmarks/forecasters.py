@@ -84,7 +84,7 @@ def attack(name, dim, horizon, reward, resolution, tries):
     plans = np.hstack([fixed[None].repeat(horizon, 0), moving_plans(view.space, horizon)])
     engine, played = view.config.build(plans.shape[1], is_search=True), np.empty(plans.shape)
     play_plans(engine, plans, played)
-    totals = engine.totals(engine.lanes)
+    totals = engine.totals(engine.indices)
     outcomes, total = played[:, totals.argmax()], totals.max()
     if tries:
         chains, steps = anneal_size(view, tries)

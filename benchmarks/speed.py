@@ -44,7 +44,12 @@ def line() -> None:
     report("UnknownLine-v0's / CartPole's", ratios(drawn, 2 * 257, cartpole, 2 * 257), 15)
     literal, outcomes = Algorithm1(256, "adaptive"), np.random.default_rng(0).integers(2, size=97)
     slow = timer(lambda y: literal.update(literal.solve(), y), outcomes.tolist())
-    report("Literal round / one lane's step", BATCH * ratios(slow, 16, ours, 257), 1000, least=True)
+    report(
+        "Literal round / one environment's step",
+        BATCH * ratios(slow, 16, ours, 257),
+        1000,
+        least=True,
+    )
 
 
 def presets() -> None:

@@ -13,8 +13,10 @@ import typer.main
 
 import swapenv
 from swapenv.cli import app, flags
+from swapenv.engine.config import Config
 from swapenv.engine.pools import POOLS
 from swapenv.envs.game_v0 import GameEnv
+from swapenv.envs.single_player import PlayerEnv
 from swapenv.forecasters.registry import FORECASTERS
 
 FOLDER = Path(__file__).parent
@@ -120,6 +122,10 @@ def infos(id):
 
 def arguments(id, env):
     defaults = dict(inspect.getfullargspec(type(env)).kwonlydefaults)
+    # A forecaster's file may bring its own, so the signatures leave these open.
+    usual = {"horizon": Config.horizon, "max_cycles": Config.horizon, "space": Config.space}
+    if not isinstance(env, PlayerEnv):
+        defaults |= {name: usual[name] for name in usual if defaults.get(name, 0) is None}
     if isinstance(env, swapenv.SinglePlayerEnv):
         defaults |= inspect.getfullargspec(GameEnv).kwonlydefaults
     if id in gym.registry:

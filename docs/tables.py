@@ -60,7 +60,7 @@ def limits():
         "Listed events times dimension": listed.MAX_LISTED,
         "Agents, or the players of `crowd-v0`": population.MAX_AGENTS,
         "The players of `CrowdAdversary-v0`": MAX_COUNTED,
-        "`num_envs`, or a beam's width times corners": spaces.MAX_LANES,
+        "`num_envs`, or a beam's width times corners": spaces.MAX_ENVS,
         "Numbers observed in a rollout of `swapenv train`": recipe.MAX_BUFFER,
         "A game's players": normal_form.MAX_PLAYERS,
         "A game's actions, over all players": spaces.MAX_DIM,

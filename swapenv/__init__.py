@@ -4,9 +4,6 @@ Importing the package registers its Gymnasium and PettingZoo ids. Those ids and 
 the public interface; docs/architecture.md gives its exact extent.
 """
 
-from swapenv.core import interrupts as _interrupts  # noqa: F401 (ahead of the slow imports)
-
-# isort: split
 from swapenv.audits.audit import Audit, audit
 from swapenv.core.spaces import spread_on_grid
 from swapenv.engine.transcript import Transcript, load_transcript

@@ -93,7 +93,8 @@ class Recalibrated(base.Wrapper, base.Classifier):  # type: ignore[type-arg]
         chances = chances / total if total else np.full(len(chances), 1 / len(chances))
         if len(self._asked) >= self.max_pending:
             self.recalibrator.drop(self._take(next(iter(self._asked.values()))))
-        key = self._count = self._count + 1
+        self._count += 1
+        key = self._count
         forecast = self.recalibrator.predict(chances if self._multiclass else chances[1], key)
         self._asked[key] = features
         self._waiting.setdefault(features, deque()).append(key)

@@ -2,7 +2,6 @@
 
 import io
 import os
-import signal
 import stat
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import pytest
 from numba.core import event
 
 import swapenv
-from support import ROOT
+from support import ROOT, heed
 from swapenv.core.writing import check_writable, write_atomically
 from swapenv_agents import kernels
 
@@ -168,36 +167,9 @@ def test_output_that_is_lost_is_an_error_once_the_files_are_saved(tmp_path):
     assert done.stderr.endswith("t.csv\nError: Cannot print the result: No space left on device.\n")
 
 
-# Sends Ctrl-C at a set point, so that no test depends on timing.
-TRIPWIRE = """
-import os, signal, sys
-signal.signal(signal.SIGINT, signal.default_int_handler)
-def trip(event, arguments):
-    if event == "{event}" and "{word}" in str(arguments[0]):
-        os.kill(os.getpid(), signal.SIGINT)
-sys.addaudithook(trip)
-"""
-
-
 @posix
-@pytest.mark.parametrize(
-    ("program", "event", "word"),
-    [
-        (["-m", "swapenv"], "import", "numpy"),
-        (["bin/swapenv"], "import", "gymnasium"),
-        (["bin/swapenv"], "open", ".nbi"),  # amid numba's first compilation
-    ],
-)
-def test_ctrl_c_while_starting_or_compiling_ends_quietly(tmp_path, program, event, word):
-    (tmp_path / "sitecustomize.py").write_text(TRIPWIRE.format(event=event, word=word))
-    (tmp_path / "bin").mkdir()
-    (tmp_path / "bin" / "swapenv").write_text("from swapenv.cli import main\nmain()")
-    paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
-    env = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, *program, "run"]
-    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True)
+def test_ctrl_c_during_a_command_ends_it_quietly(tmp_path):
+    command = [sys.executable, "-m", "swapenv", "run", "--forecaster", "troubled:Forecaster"]
+    (tmp_path / "troubled.py").write_text("import os, signal\nos.kill(os.getpid(), signal.SIGINT)")
+    done = subprocess.run(command, cwd=tmp_path, preexec_fn=heed, capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"")
-
-
-def test_a_program_that_imports_the_package_keeps_its_own_ctrl_c():
-    assert signal.getsignal(signal.SIGINT) is not swapenv.core.interrupts._interrupt

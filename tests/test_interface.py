@@ -79,10 +79,23 @@ def breaks(released, now):
     found = [f"{name} is gone" for name in released if name not in now]
     for name in released.keys() & now:
         old, new = released[name], now[name]
-        found += [f"{name}: {key} changed" for key in old if new.get(key) != old[key]]
+        # The manual's code tests those that are now passed on, or whose default is worked out.
+        hidden = {key for key in old if new.get(key, ["None"] * ("**" in new))[:1] == ["None"]}
+        found += [
+            f"{name}: {key} changed" for key in old.keys() - hidden if new.get(key) != old[key]
+        ]
         added = new.keys() - old.keys() - {"**"}
         found += [f"{name}: {key} is now needed" for key in added if new[key][0] == REQUIRED]
     return found
+
+
+def shown_part(entries, words):
+    """The names and arguments that are among the manual's `words`."""
+    return {
+        name: {key: x for key, x in entry.items() if set(re.findall(r"\w+", key)) <= words}
+        for name, entry in entries.items()
+        if re.findall(r"\w+", name)[-1] in words
+    }
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.json")), ids=lambda path: path.stem)
@@ -90,9 +103,8 @@ def test_what_the_manual_shows_is_kept_or_has_an_upgrade_step(path):
     manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").rglob("*.md"))
     words = set(re.findall(r"\w+", manual))
     released = json.loads(path.read_text())
-    shown = {name: x for name, x in released.items() if re.findall(r"\w+", name)[-1] in words}
-    assert len(shown) > len(released) / 2
-    assert breaks(shown, interface()) == list(BREAKS)
+    assert len(shown_part(released, words)) > len(released) / 2
+    assert breaks(shown_part(released, words), shown_part(interface(), words)) == list(BREAKS)
     assert all(step in (ROOT / "CHANGELOG.md").read_text("utf-8") for step in BREAKS.values())
 
 

@@ -20,9 +20,9 @@ def test_past_a_limit_comes_an_error_and_not_a_full_memory():
     assert [name for name, (_, message) in results.items() if message is None] == []
 
 
-@pytest.mark.parametrize("moment", ["os.fsync", "pathlib.Path.replace"])
+@pytest.mark.parametrize("moment", ["os.fsync", "boltons.fileutils.atomic_rename"])
 def test_ctrl_c_during_a_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch, moment):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     (path := tmp_path / "kept").write_bytes(b"old")

@@ -169,6 +169,45 @@ def test_a_sweep_of_version_2_opens(tmp_path, monkeypatch):
     assert (report["resumed"], len(report["runs"])) == (2, 2)
 
 
+def test_a_run_of_version_3_opens():
+    run = Run("intervals", "coins", "box", 1, 4, 0)
+    stored = Store(RECORDED / "v3" / "sweep").get(run)
+    fresh = play(run)
+    assert stored.keys() == fresh.keys()
+    assert all(stored[key] == pytest.approx(fresh[key]) for key in fresh)
+
+
+class Constant:
+    def forecast(self):
+        return [[0.123]], [1.0]
+
+    def update(self, outcome):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("forecaster", "dim", "is_reused"),
+    [
+        ("test_recorded:Constant", 1, False),
+        ("guarded:model=test_recorded:Constant", 1, False),
+        ("test_recorded:Constant:resolution=4", 1, True),
+        ("guarded", 1, True),
+        ("halfspaces", 2, True),
+    ],
+)
+def test_a_run_of_version_2_is_played_again_only_if_it_rounded_a_users_forecasts_unasked(
+    tmp_path, forecaster, dim, is_reused
+):
+    run = Run(forecaster, "coins", "box", dim, 4, 0)
+    store = Store(tmp_path)
+    store.make_folder()
+    store.put(run, Store(RECORDED / "v3" / "sweep").get(Run("intervals", "coins", "box", 1, 4, 0)))
+    assert store.get(run) is not None
+    (path,) = tmp_path.glob("runs/*")
+    path.write_text(path.read_text().replace('"version": 3', '"version": 2'))
+    assert (store.get(run) is not None) == is_reused
+
+
 def test_a_checkpoint_of_version_4_resumes(tmp_path):
     shutil.copytree(RECORDED / "v4", tmp_path, dirs_exist_ok=True)
     env, path = gym.make("swapenv/Interval-v0", horizon=4), tmp_path / "policy.npz"

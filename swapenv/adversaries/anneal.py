@@ -58,7 +58,7 @@ def anneal_size(
     tries = checks.whole_number(tries, "tries", 1, MAX_TRIES)
     size = view.length * view.space.dim
     checks.memory(4 * size, f"A plan for {view.length:,} rounds", "Shorten the horizon")
-    # Long chains find more than many short ones. But a batch's lanes share the cost of a round.
+    # Long chains find more than many short ones. But a batch shares the cost of a round.
     wanted = math.isqrt(int(tries / (4 * view.traits.round_cost)))
     chains = max(min(max(wanted, 2), _MOST_CHAINS, _MOST_PLANNED // size, tries), 1)
     return chains, tries // chains
@@ -77,8 +77,8 @@ def anneal_search(
     show: Callable[[int], None] = lambda _: None,
     hint: Floats | None = None,
 ) -> Found:
-    """The best of `steps` episodes in each lane. A `hint` is a plan to try as the first edit."""
-    chains = len(engine.lanes)
+    """The best of `steps` episodes in each chain. A `hint` is a plan to try as the first edit."""
+    chains = len(engine.indices)
     dim = engine.space.dim
     outcomes = np.zeros((length, chains, dim))
     best = Found(outcomes[:, 0], outcomes[:, 0], -math.inf)
@@ -86,10 +86,10 @@ def anneal_search(
     def score(plans: Floats) -> Floats:
         nonlocal best
         play_plans(engine, plans, outcomes)
-        totals = engine.totals(engine.lanes)
-        lane = totals.argmax()
-        if totals[lane] > best.total:
-            best = Found(plans[:, lane].copy(), outcomes[:, lane].copy(), totals[lane].item())
+        totals = engine.totals(engine.indices)
+        index = totals.argmax()
+        if totals[index] > best.total:
+            best = Found(plans[:, index].copy(), outcomes[:, index].copy(), totals[index].item())
         return totals
 
     # Start from the best constant plans: most of them near the centre, and some anywhere.

@@ -18,8 +18,9 @@ from swapenv_agents import checks
 from swapenv_agents.adversaries import Replay, Script
 from swapenv_agents.arrays import Floats
 
+# Sequences, in each generation.
 _TRIED = 16
-_KEPT = 4  # sequences, in each generation
+_KEPT = 4
 _OPENING = 0.15  # the share of the generations that try whole new patterns
 _CAUTION = 0.05  # a sequence must win by this share of its return, if it has been played only once
 

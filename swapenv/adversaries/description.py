@@ -19,9 +19,6 @@ from swapenv_agents.responses import Player
 
 Description: TypeAlias = Mapping[str, Any]
 
-# A description has these only where they differ, so that earlier releases can read the others.
-LATER_FIELDS: dict[str, Any] = {"observation": "full", "noise": 0.0, "split": "train"}
-
 
 def describe_game(view: AdversaryView) -> dict[str, Any]:
     """All that fixes the game, as JSON. A user's code is named, not stored."""
@@ -38,8 +35,10 @@ def describe_game(view: AdversaryView) -> dict[str, Any]:
         "agents": view.agents,
         "reveal": engine.rules.reveal,
         "reward": view.reward,
+        "observation": config.observation,
+        "noise": config.noise,
+        "split": config.split,
     }
-    fields |= {key: x for key, usual in LATER_FIELDS.items() if (x := vars(config)[key]) != usual}
     if isinstance(config, CrowdConfig):
         crowd = config.crowd
         own = crowd if isinstance(crowd, str) else {"uses": crowd.uses, "shares": crowd.shares}
@@ -54,8 +53,6 @@ def differences(stored: Description, actual: Description, whole: bool = False) -
     how its outcomes are drawn, nor the agents on a line, where it does not see them. A compact
     observation means the same for any forecaster and horizon, so then those do not count either.
     """
-    stored = LATER_FIELDS | dict(stored)
-    actual = LATER_FIELDS | dict(actual)
     found = contrast(stored, actual, ["crowd", "size", "outsiders"] if whole else ["crowd"])
     if found:
         return found

@@ -31,7 +31,8 @@ class Opponent:
 
     def play(self, observation: Observation, step: Callable[[Any], Stepped]) -> Stepped:
         """Give the adversary's action to `step`, and tell it the outcome."""
-        _, _, has_ended, info = stepped = step(self.act(observation))
+        stepped = step(self.act(observation))
+        _, _, has_ended, info = stepped
         self.update(info["outcome"], has_ended)
         return stepped
 

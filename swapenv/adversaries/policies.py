@@ -1,12 +1,11 @@
 """Trained adversaries: their files, as docs/formats.md gives them, and the games that they fit."""
 
 import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from swapenv.adversaries.description import (
-    LATER_FIELDS,
     Description,
     contrast,
     describe_game,
@@ -22,17 +21,22 @@ POLICY = Format("policy", 3)
 SHIPPED_HORIZON = 256
 _SHIPPED = Path(__file__).parent.parent / "policies"
 
-_ENVIRONMENT = {
-    "forecaster": str,
-    "horizon": int,
-    "space": str,
-    "dim": int,
-    "forecaster_settings": dict,
-    "forecaster_options": dict,
-    "agents": list,
-    "reveal": str,
-    "reward": str,
-}
+_OPTIONAL = {"observation": "full", "noise": 0.0, "split": "train"}
+
+
+class StoredEnvironment(TypedDict):
+    forecaster: str
+    horizon: int
+    space: str
+    dim: int
+    forecaster_settings: dict[str, Any]
+    forecaster_options: dict[str, Any]
+    agents: list[Any]
+    reveal: str
+    reward: str
+    observation: str
+    noise: float
+    split: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +50,7 @@ class Policy:
 
 def write_policy(path: Path, policy: Policy) -> None:
     header = {"environment": policy.environment, "training": policy.training}
-    version = _least_version(policy)
-    write_network(replace(POLICY, version=version), path, header, policy.network)
-
-
-def _least_version(policy: Policy) -> int:
-    """A file takes the first version that can hold it, so that earlier releases read it too."""
-    if {*LATER_FIELDS, "crowd"} & policy.environment.keys():
-        return 3
-    return 1 if policy.network.squash is None else 2
+    write_network(POLICY, path, header, policy.network)
 
 
 def shipped_policies(folder: str) -> list[Policy]:
@@ -63,20 +59,18 @@ def shipped_policies(folder: str) -> list[Policy]:
 
 def read_policy(path: Path) -> Policy:
     header, arrays = POLICY.read(path)
-    environment = check_environment(POLICY, path, header)
-    has_squash = header["version"] == 2 or (header["version"] > 2 and "squash" in header)
-    network = read_network(POLICY, path, header, arrays, environment["dim"], has_squash)
+    environment = read_environment(POLICY, path, header)
+    if header["version"] == 2:  # which is the version of squashed policies alone
+        POLICY.field(path, header, "squash", float)
+    network = read_network(POLICY, path, header, arrays, environment["dim"])
     return Policy(network, environment, POLICY.field(path, header, "training", dict))
 
 
-def check_environment(file_format: Format, path: Path, header: dict[str, Any]) -> dict[str, Any]:
-    """The header's record of an environment."""
-    environment: dict[str, Any] = file_format.field(path, header, "environment", dict)
-    for name, kind in _ENVIRONMENT.items():
-        file_format.field(path, environment, name, kind)
-    for name in LATER_FIELDS.keys() & environment:
-        file_format.field(path, environment, name, type(LATER_FIELDS[name]))
-    return environment
+def read_environment(file_format: Format, path: Path, header: dict[str, Any]) -> dict[str, Any]:
+    """The header's record of an environment, with the defaults of the keys that a file may lack."""
+    environment = _OPTIONAL | file_format.field(path, header, "environment", dict)
+    file_format.check(path, environment, StoredEnvironment, "environment")
+    return dict(environment)
 
 
 def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) -> Network:
@@ -117,7 +111,7 @@ def strongest(view: AdversaryView) -> Network:
 def _shipped(view: AdversaryView, name: str) -> Network:
     policies = shipped_policies(name)
     actual = describe_game(view)
-    compact = [each for each in policies if "observation" in each.environment]
+    compact = [each for each in policies if each.environment["observation"] == "compact"]
     is_compact = bool(compact) and view.is_compact
     policies = [each for each in policies if (each in compact) == is_compact]
     kin = ["space", "dim"] if view.traits.is_player or is_compact else ["forecaster"]
@@ -149,7 +143,7 @@ def _shipped(view: AdversaryView, name: str) -> Network:
 
 def _mismatch(view: AdversaryView, stored: Description, actual: Description) -> list[str]:
     """Against a player, a policy's own forecaster does not count: only its grid does."""
-    if not view.traits.is_player or "observation" in {*stored, *actual}:
+    if not view.traits.is_player or "compact" in (stored["observation"], actual["observation"]):
         return differences(stored, actual)
     found = contrast(stored, actual, ["space", "dim", "horizon"])
     if found:

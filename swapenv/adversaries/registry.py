@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from swapenv.adversaries.anneal import anneal, anneal_size
-from swapenv.adversaries.beam import beam, beam_lanes, exhaustive, exhaustive_width
+from swapenv.adversaries.beam import beam, beam_size, exhaustive, exhaustive_width
 from swapenv.adversaries.blind import blind, blind_generations
 from swapenv.adversaries.policies import policy_from_file, strongest, trained
 from swapenv.adversaries.scripts import check_replay, fit_script
@@ -93,11 +93,11 @@ def check_fit(name: AdversaryName, view: AdversaryView, options: Mapping[str, An
     if name == "blind":
         blind_generations(view, **options)
     elif name == "beam":
-        beam_lanes(view, **options)
+        beam_size(view, **options)
     elif name == "anneal":
         anneal_size(view, **options)
     elif name == "exhaustive":
-        beam_lanes(view, exhaustive_width(view))
+        beam_size(view, exhaustive_width(view))
     else:
         fit_adversary(name, view, options)
 

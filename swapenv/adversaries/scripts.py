@@ -49,7 +49,7 @@ def play_contrarians(view: AdversaryView, count: int) -> tuple[Floats, Engine]:
 
 
 def play_moving_contrarians(view: AdversaryView) -> tuple[Floats, Engine]:
-    """The outcomes (rounds, lanes, d) of each of `moving_plans`, and its finished episode."""
+    """The outcomes (rounds, envs, d) of each of `moving_plans`, and its finished episode."""
     plans = moving_plans(view.space, view.length)
     engine = view.config.build(plans.shape[1], is_search=True)
     outcomes = np.empty(plans.shape)
@@ -58,22 +58,22 @@ def play_moving_contrarians(view: AdversaryView) -> tuple[Floats, Engine]:
 
 
 def play_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) -> None:
-    """Play a new episode by the thresholds `plans`, (rounds, lanes, d), and fill in `outcomes`."""
-    engine.begin(engine.lanes, len(plans))
+    """Play a new episode by the thresholds `plans`, (rounds, envs, d), and fill in `outcomes`."""
+    engine.begin(engine.indices, len(plans))
     follow_plans(engine, plans, outcomes)
 
 
 def follow_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) -> None:
     """The same, in episodes that have just started."""
-    lanes = engine.lanes
+    indices = engine.indices
     for t, thresholds in enumerate(plans):
-        points, probabilities = engine.distribution(lanes)
+        points, probabilities = engine.distribution(indices)
         means = np.einsum("ls,lsi->li", probabilities, points)
         seen = means.astype(np.float32)  # as in the observation
         chosen = contradict(seen - thresholds, engine.space.is_simplex)
         if outcomes is not None:
             outcomes[t] = chosen
-        engine.play(lanes, chosen)
+        engine.play(indices, chosen)
 
 
 def around_centre(engine: Engine, count: int) -> Floats:

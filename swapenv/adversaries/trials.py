@@ -6,7 +6,7 @@ from swapenv.adversaries.scripts import follow_plans
 from swapenv.engine.view import AdversaryView
 from swapenv_agents.arrays import Floats
 
-_MOST_ROUNDS = 2**17  # in the histories of all lanes at once
+_MOST_ROUNDS = 2**17  # in the histories of all environments at once
 
 
 class Trials:
@@ -22,9 +22,9 @@ class Trials:
         rows = []
         for engine, unit in self._games:
             seeds = rng.integers(2**63, size=episodes).repeat(count)
-            engine.begin(engine.lanes, len(plans), [*map(np.random.default_rng, seeds)])
+            engine.begin(engine.indices, len(plans), [*map(np.random.default_rng, seeds)])
             follow_plans(engine, np.tile(plans, (1, episodes, 1)))
-            totals = engine.totals(engine.lanes).reshape(self._shape)
+            totals = engine.totals(engine.indices).reshape(self._shape)
             rows.append(totals.mean(0) / unit)
         return np.array(rows)
 

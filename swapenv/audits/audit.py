@@ -140,7 +140,10 @@ def _rounding(
 ) -> Rounding:
     space = rounds.space
     table = rounds.table
-    if pool == "auto" and (pool := resolution is None and is_sparse(table)):
+    is_automatic = pool == "auto"
+    if is_automatic:
+        pool = resolution is None and is_sparse(table)
+    if is_automatic and pool:
         notes.append(
             f"Few of the {len(table):,} distinct forecasts repeat, so they were pooled. To take "
             "them as they are, pass pool=False, or --resolution exact."

@@ -14,7 +14,6 @@ from swapenv.cli.score import score
 from swapenv.cli.streams import surviving_streams
 from swapenv.cli.sweep import sweep
 from swapenv.cli.train import train
-from swapenv.core.interrupts import let_interrupts_kill
 
 app = typer.Typer(
     add_completion=False,
@@ -43,8 +42,5 @@ def _root(
 
 
 def main() -> None:
-    try:
-        with surviving_streams():
-            app(prog_name="swapenv")
-    finally:
-        let_interrupts_kill()
+    with surviving_streams():
+        app(prog_name="swapenv")

@@ -20,7 +20,6 @@ from rich.console import Console
 from rich.progress import Progress, TextColumn
 from rich.table import Table
 
-from swapenv.core.interrupts import INTERRUPTED
 from swapenv.core.progress import quiet_bar, telling_of_compiling
 from swapenv.core.text import printable, printable_lines, tell
 from swapenv.core.writing import check_writable, is_same_file, write_atomically
@@ -37,6 +36,7 @@ _WIDEST = 200
 _ROUNDS_PER_UPDATE = 64
 
 VERSION = 1
+INTERRUPTED = 130  # the exit status after Ctrl-C
 
 
 @contextlib.contextmanager

@@ -209,9 +209,9 @@ def _remarks(report: _Report) -> list[str]:
     before = [] if report.best is None else [("Before", report.models[report.best])]
     unpooled = [
         f"{when}, the worst served with two actions bets above {scores.two_action[1]:.3g}, and "
-        f"loses {regret:.4f} a round."
+        f"loses {scores.two_action[0]:.4f} a round."
         for when, scores in [*before, ("After", report.after)]
-        if scores.two_action and (regret := round(scores.two_action[0], 4))
+        if scores.two_action and round(scores.two_action[0], 4)
     ]
     if unpooled:
         remarks.append("The figures below are not pooled, so they can exceed those in the table.")

@@ -13,7 +13,7 @@ from swapenv.engine.actions import ACTIONS
 from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.levels import LEVELS, References
-from swapenv.experiments.benchmark import Entrant, LevelScore
+from swapenv.experiments.benchmark import Contestant, LevelScore
 from swapenv.experiments.statistics import CONFIDENCE
 from swapenv.render.text import counted
 from swapenv.tables.write import write_table
@@ -56,12 +56,12 @@ def score(
         numbers = range(seed, seed + checks.whole_number(seeds, "--seeds", 1, _MAX_COUNT))
         asked = [checks.choice(name, LEVELS, "level") for name in flags.items(level)]
         notes: list[str] = []
-        entrant = Entrant(policy, actions, _vet)
-        names = _playable(entrant, [*dict.fromkeys(asked)], split, numbers, notes)
+        contestant = Contestant(policy, actions, _vet)
+        names = _playable(contestant, [*dict.fromkeys(asked)], split, numbers, notes)
         if split != "test" and not POOLS.keys() & names:
             raise ValueError(f"--split is for the levels {' and '.join(POOLS)}. Leave it out.")
         console.check_outputs(None, csv=csv)
-        for path in (path for name in names for path in entrant.files(name, numbers)):
+        for path in (path for name in names for path in contestant.files(name, numbers)):
             console.check_outputs(Path(path), csv=csv)
 
         scores: list[LevelScore] = []
@@ -69,7 +69,7 @@ def score(
             for name in names:
                 matrix = []
                 for number in numbers:
-                    matrix.append(entrant.score(name, split, number, episodes))
+                    matrix.append(contestant.score(name, split, number, episodes))
                     show(len(scores) * seeds + len(matrix), name)
                 scores.append(LevelScore.of(name, split, matrix))
 
@@ -91,7 +91,7 @@ def _vet(policy: Any, view: AdversaryView) -> None:
 
 
 def _playable(
-    entrant: Entrant, asked: list[str], split: str, seeds: range, notes: list[str]
+    contestant: Contestant, asked: list[str], split: str, seeds: range, notes: list[str]
 ) -> list[str]:
     """The levels to play. It notes those that are left out because no seed has a policy."""
     names = []
@@ -100,11 +100,11 @@ def _playable(
         errors = []
         for seed in seeds:
             try:
-                entrant.check(name, seed)
+                contestant.check(name, seed)
             except ValueError as error:
                 errors.append(str(error))
             else:
-                entrant.check_held_out(name, split, seed)
+                contestant.check_held_out(name, split, seed)
         if not errors:
             names.append(name)
         elif asked or len(errors) < len(seeds):

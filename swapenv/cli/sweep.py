@@ -10,7 +10,6 @@ from typer import Context, Exit
 from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
-from swapenv.core.interrupts import INTERRUPTED
 from swapenv.core.spaces import Space
 from swapenv.core.text import tell
 from swapenv.core.writing import locked
@@ -141,7 +140,7 @@ def _play(job: Sweep, workers: int, scheduler: str | None) -> None:
                 show(now, f"{now:,} of {total:,} runs")
     except KeyboardInterrupt:
         cause = "\nInterrupted"
-        status = INTERRUPTED
+        status = console.INTERRUPTED
     except SchedulerLostError:
         cause = f"Error: The scheduler at {scheduler} was lost"
         status = 1

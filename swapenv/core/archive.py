@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -70,10 +71,15 @@ class Format:
             raise cannot_read(path, error) from None
 
     def field(self, path: Path, fields: Mapping[str, Any], name: str, kind: object) -> Any:
-        """One of a header's `fields`, which must be of the type `kind`."""
-        if type(fields.get(name)) is not kind:
-            raise self.damaged(path, f"its header lacks a proper {name}")
-        return fields[name]
+        """One of a header's `fields`, as the type `kind`."""
+        return self.check(path, fields.get(name), kind, name)
+
+    def check(self, path: Path, value: object, kind: Any, name: str = "entry") -> Any:
+        """A part of a header, as the type `kind`."""
+        try:
+            return msgspec.convert(value, kind)
+        except msgspec.ValidationError as error:
+            raise self.damaged(path, f"its header lacks a proper {name} ({error})") from None
 
     def damaged(self, path: Path, flaw: str) -> ValueError:
         return ValueError(

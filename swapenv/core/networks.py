@@ -30,7 +30,6 @@ def read_network(
     header: Mapping[str, Any],
     arrays: Arrays,
     outputs: int,
-    has_squash: bool,
 ) -> Network:
     """From the `header` and `arrays` that `kind` read."""
 
@@ -58,7 +57,7 @@ def read_network(
         layers.append((weights, array(f"biases_{n}", size)))
     if not layers or size != outputs:
         raise kind.damaged(path, "its layers do not end in an action")
-    squash = kind.field(path, header, "squash", float) if has_squash else None
+    squash = kind.field(path, header, "squash", float) if "squash" in header else None
     if squash is not None and not 0 < squash <= NO_LIMIT:
         raise kind.damaged(path, "its squash is out of range")
     return Network(shift, scale, limit, layers, activation, squash)

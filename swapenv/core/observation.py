@@ -104,13 +104,13 @@ class Observer(Batched):
             high[self.slices[name]] = self.layout.limit
         return spaces.Box(low, high, dtype=np.float32)
 
-    def start(self, lanes: Ints) -> None:
-        self.state.latest[lanes, LAST_OUTCOME] = self._first_outcome
+    def start(self, indices: Ints) -> None:
+        self.state.latest[indices, LAST_OUTCOME] = self._first_outcome
 
-    def for_forecaster(self, lanes: Ints, observations: Observation) -> None:
+    def for_forecaster(self, indices: Ints, observations: Observation) -> None:
         """A forecaster knows its own mean, so put the last outcome in the place of that."""
         if not self.is_compact:  # which has the last outcome already
-            _show_last_outcome(lanes, self.state.latest, observations)
+            _show_last_outcome(indices, self.state.latest, observations)
 
 
 def named_slices(sizes: dict[str, int]) -> dict[str, slice]:
@@ -125,62 +125,62 @@ def named_slices(sizes: dict[str, int]) -> dict[str, slice]:
 
 @inlined_kernel
 def see_forecast(
-    layout: Layout, seen: Seen, lanes: Ints, points: Floats, probs: Floats, responses: Floats
+    layout: Layout, seen: Seen, indices: Ints, points: Floats, probs: Floats, responses: Floats
 ) -> None:
     """Take in a p_t, with the agents' `responses` (envs, s, actions) to each of its points."""
     latest, now, _ = seen
     rows, count = now.shape[1:]
-    for lane in lanes:
+    for index in indices:
         for i in range(points.shape[2]):
             mean = 0.0
             for slot in range(probs.shape[1]):
-                mean += probs[lane, slot] * points[lane, slot, i]
-            latest[lane, MEAN_FORECAST, i] = mean
+                mean += probs[index, slot] * points[index, slot, i]
+            latest[index, MEAN_FORECAST, i] = mean
         for row in range(rows):
             for event in range(count):
-                now[lane, row, event] = 0.0
+                now[index, row, event] = 0.0
         for slot in range(probs.shape[1]):
-            prob = probs[lane, slot]
+            prob = probs[index, slot]
             if layout.events == BY_ACTION:
                 for row in range(rows):
-                    weight = prob * points[lane, slot, row - 1] if row else prob
+                    weight = prob * points[index, slot, row - 1] if row else prob
                     for action in range(count):
-                        now[lane, row, action] += weight * responses[lane, slot, action]
+                        now[index, row, action] += weight * responses[index, slot, action]
             else:
                 # A point goes to the nearest grid point, or is shared between two anchors.
-                point = points[lane, slot, 0]
+                point = points[index, slot, 0]
                 place = point * (count - 1)
                 if layout.events == BY_GRID_POINT:
                     place = np.floor(place + 0.5)
                 below = min(int(place), count - 2)
                 upper = prob * (place - below)
-                now[lane, 0, below] += prob - upper
-                now[lane, 1, below] += (prob - upper) * point
-                now[lane, 0, below + 1] += upper
-                now[lane, 1, below + 1] += upper * point
+                now[index, 0, below] += prob - upper
+                now[index, 1, below] += (prob - upper) * point
+                now[index, 0, below + 1] += upper
+                now[index, 1, below + 1] += upper * point
 
 
 @inlined_kernel
-def see_outcome(seen: Seen, lanes: Ints, outcomes: Floats) -> None:
+def see_outcome(seen: Seen, indices: Ints, outcomes: Floats) -> None:
     """Add the round of the p_t that was last seen to each event's count and biases."""
     latest, now, past = seen
     rows, count = now.shape[1:]
-    for lane in lanes:
+    for index in indices:
         for i in range(outcomes.shape[1]):
-            latest[lane, LAST_OUTCOME, i] = outcomes[lane, i]
+            latest[index, LAST_OUTCOME, i] = outcomes[index, i]
         for event in range(count):
-            past[lane, 0, event] += now[lane, 0, event]
+            past[index, 0, event] += now[index, 0, event]
         for row in range(1, rows):
-            outcome = outcomes[lane, row - 1]
+            outcome = outcomes[index, row - 1]
             for event in range(count):
-                past[lane, row, event] += now[lane, row, event] - outcome * now[lane, 0, event]
+                past[index, row, event] += now[index, row, event] - outcome * now[index, 0, event]
 
 
 @inlined_kernel
 def observe(
     layout: Layout,
     seen: Seen,
-    lanes: Ints,
+    indices: Ints,
     rounds: Ints,
     length: int,
     gains: Floats,
@@ -195,29 +195,29 @@ def observe(
     first = 2 + 2 * dim if layout.is_compact else 1 + dim
     per_round = 1.0 / length
     per_root = 1.0 / math.sqrt(length)
-    for lane in lanes:
-        observations[lane, 0] = rounds[lane] / length
+    for index in indices:
+        observations[index, 0] = rounds[index] / length
         for i in range(dim):
-            observations[lane, 1 + i] = latest[lane, MEAN_FORECAST, i]
+            observations[index, 1 + i] = latest[index, MEAN_FORECAST, i]
         if layout.is_compact:
             for i in range(dim):
-                observations[lane, 1 + dim + i] = latest[lane, LAST_OUTCOME, i]
-            observations[lane, 1 + 2 * dim] = min(max(gains[lane], -limit), limit)
+                observations[index, 1 + dim + i] = latest[index, LAST_OUTCOME, i]
+            observations[index, 1 + 2 * dim] = min(max(gains[index], -limit), limit)
         # Slices spare the check for a negative index, which would keep loops from being vectorised.
-        probabilities = observations[lane, first : first + count]
-        counts = observations[lane, first + count : first + 2 * count]
+        probabilities = observations[index, first : first + count]
+        counts = observations[index, first + count : first + 2 * count]
         for event in range(count):
-            probabilities[event] = now[lane, 0, event]
-            counts[event] = per_round * past[lane, 0, event]
+            probabilities[event] = now[index, 0, event]
+            counts[event] = per_round * past[index, 0, event]
         for i in range(biases):
-            sums = past[lane, 1 + i]
-            scaled = observations[lane, first + 2 * count + i :: biases]
+            sums = past[index, 1 + i]
+            scaled = observations[index, first + 2 * count + i :: biases]
             for event in range(count):
                 scaled[event] = min(max(per_root * sums[event], -limit), limit)
 
 
 @kernel
-def _show_last_outcome(lanes: Ints, latest: Floats, observations: Observation) -> None:
-    for lane in lanes:
+def _show_last_outcome(indices: Ints, latest: Floats, observations: Observation) -> None:
+    for index in indices:
         for i in range(latest.shape[2]):
-            observations[lane, 1 + i] = latest[lane, LAST_OUTCOME, i]
+            observations[index, 1 + i] = latest[index, LAST_OUTCOME, i]

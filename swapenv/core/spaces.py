@@ -17,7 +17,7 @@ from swapenv_agents.utility import SPACES, value_ranges
 MAX_DIM = 1_000
 MAX_HORIZON = 10_000_000
 MAX_RESOLUTION = 100_000
-MAX_LANES = 2**18  # of a batch of games
+MAX_ENVS = 2**18  # of a batch of games
 
 
 @dataclass(frozen=True)
@@ -219,24 +219,24 @@ def _surround(points: Floats, q: int, is_simplex: bool, corners: Floats, probs: 
 
 
 @kernel
-def decode(lanes: Ints, actions: Floats, simplex: bool) -> bool:
+def decode(indices: Ints, actions: Floats, simplex: bool) -> bool:
     """Turn actions into means (action + 1) / 2, in place: clipped, and normalised on the simplex.
 
     If one is not finite, change nothing and return False.
     """
     dim = actions.shape[1]
-    for lane in lanes:
+    for index in indices:
         for i in range(dim):
-            if not math.isfinite(actions[lane, i]):
+            if not math.isfinite(actions[index, i]):
                 return False
-    for lane in lanes:
+    for index in indices:
         total = 0.0
         for i in range(dim):
-            actions[lane, i] = (min(max(actions[lane, i], -1.0), 1.0) + 1.0) / 2.0
-            total += actions[lane, i]
+            actions[index, i] = (min(max(actions[index, i], -1.0), 1.0) + 1.0) / 2.0
+            total += actions[index, i]
         if simplex:
             for i in range(dim):
-                actions[lane, i] = actions[lane, i] / total if total > 0.0 else 1.0 / dim
+                actions[index, i] = actions[index, i] / total if total > 0.0 else 1.0 / dim
     return True
 
 

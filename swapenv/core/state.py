@@ -63,7 +63,7 @@ class Batched(Writable):
     shared: Sequence[object] = ()
     workspace: Any
 
-    def start(self, lanes: Ints) -> None:
+    def start(self, indices: Ints) -> None:
         """Set whatever an episode does not start with as 0. `reset` calls it."""
 
     def limits(self, rounds: int) -> Limits:
@@ -76,13 +76,13 @@ class Batched(Writable):
     def resume(self, stored: Stored) -> None:
         """Work out the arrays that `limits` leaves out. `restore` calls it."""
 
-    def reset(self, lanes: Ints) -> None:
+    def reset(self, indices: Ints) -> None:
         """Start an episode in each of these environments."""
         for part in self._parts().values():
-            part.reset(lanes)
+            part.reset(indices)
         for array in self.state:
-            array[lanes] = 0
-        self.start(lanes)
+            array[indices] = 0
+        self.start(indices)
 
     def branch(self, parents: Ints) -> None:
         """Make each environment n a copy of the environment `parents[n]`, as a search does."""

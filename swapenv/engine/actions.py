@@ -28,7 +28,7 @@ def action_space(size: int) -> spaces.Space[Any]:
 def action_array(
     action: object, shape: tuple[int, ...], what: str = WHAT, each: str = COORDINATE
 ) -> Floats:
-    """A float64 copy of one action (d,) or a batch (lanes, d). It may still hold NaN or inf."""
+    """A float64 copy of one action (d,) or a batch (envs, d). It may still hold NaN or inf."""
     # A policy's array skips the general checks, which cost more than the rest of a step.
     if type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f":
         return action.astype(np.float64, order="C")
@@ -42,10 +42,10 @@ def action_array(
     return values
 
 
-def check_finite(actions: Floats, lanes: Ints, what: str = WHAT) -> None:
-    for lane in lanes:
-        where = f" in environment {lane}" if len(actions) > 1 else ""
-        checks.finite_array(actions[lane], what + where)
+def check_finite(actions: Floats, indices: Ints, what: str = WHAT) -> None:
+    for index in indices:
+        where = f" in environment {index}" if len(actions) > 1 else ""
+        checks.finite_array(actions[index], what + where)
 
 
 @dataclass(frozen=True)

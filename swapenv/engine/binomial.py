@@ -1,7 +1,7 @@
 """Exact binomial draws inside a kernel, in a time that does not grow with the number of trials.
 
 An episode's chance is drawn ahead as uniform numbers, so that a copy of it has the same future.
-NumPy's sampler needs a generator for each lane, which costs more to pass than a round to play.
+NumPy's sampler needs a generator for each episode, which costs more to pass than a round to play.
 """
 
 import math

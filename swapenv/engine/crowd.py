@@ -98,37 +98,37 @@ class CrowdEngine(Engine):
         for n in np.flatnonzero(members == 0):  # so nothing is earned, and nothing regretted
             self.accounts.params.coefficients[starts[n] : starts[n + 1]] = 0
 
-    def step(self, lanes: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
-        observations, results, ended = super().step(lanes, actions)
-        _report_payoffs(lanes, self.crowd.state.totals, self.state.rounds, results)
+    def step(self, indices: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
+        observations, results, ended = super().step(indices, actions)
+        _report_payoffs(indices, self.crowd.state.totals, self.state.rounds, results)
         return observations, results, ended
 
-    def draw_outcomes(self, lanes: Ints, means: Floats) -> None:
+    def draw_outcomes(self, indices: Ints, means: Floats) -> None:
         """The `means` are where the outsiders go."""
         stream = np.empty(1, np.uint64)
-        _add_crowd(self.crowd.params, self.crowd.state.counts, stream, self.state, lanes, means)
+        _add_crowd(self.crowd.params, self.crowd.state.counts, stream, self.state, indices, means)
 
     def advance(
-        self, lanes: Ints, outcomes: Floats, going_on: Ints, points: Floats, probs: Floats
+        self, indices: Ints, outcomes: Floats, going_on: Ints, points: Floats, probs: Floats
     ) -> None:
         if probs.shape[1] > 1:
-            slots = np.zeros_like(self.lanes)
-            for lane in going_on.tolist():
-                t = 0 if self.rules.is_search else self.rounds(lane) + (len(lanes) > 0)
-                slots[lane] = pick(probs[lane], self.state.uniforms.item(lane, t, 0))
-            points = points[self.lanes, slots][:, None]
+            slots = np.zeros_like(self.indices)
+            for index in going_on.tolist():
+                t = 0 if self.rules.is_search else self.rounds(index) + (len(indices) > 0)
+                slots[index] = pick(probs[index], self.state.uniforms.item(index, t, 0))
+            points = points[self.indices, slots][:, None]
             probs = np.ones((len(slots), 1))
-        super().advance(lanes, outcomes, going_on, points, probs)
+        super().advance(indices, outcomes, going_on, points, probs)
         payoffs = self.accounts.state.payoffs
-        _add_payoffs(self.crowd.state, lanes, payoffs, self.state.rounds, self.size)
+        _add_payoffs(self.crowd.state, indices, payoffs, self.state.rounds, self.size)
 
     def new_log(self) -> VisitLog:
         return VisitLog(None)
 
-    def bounds_from(self, lanes: Ints, logs: Sequence[VisitLog]) -> Floats:
+    def bounds_from(self, indices: Ints, logs: Sequence[VisitLog]) -> Floats:
         if self.has_chance:
-            return np.full((len(lanes), len(self.agents)), np.inf)
-        return super().bounds_from(lanes, logs) + self._own_effects
+            return np.full((len(indices), len(self.agents)), np.inf)
+        return super().bounds_from(indices, logs) + self._own_effects
 
     def lengthen(self, length: int) -> None:
         super().lengthen(length)
@@ -136,10 +136,10 @@ class CrowdEngine(Engine):
             state = self.crowd.state
             self.crowd.state = state._replace(payoffs=padded(state.payoffs, 1, length))
 
-    def groups(self, lane: int = 0) -> list[GroupRegrets]:
+    def groups(self, index: int = 0) -> list[GroupRegrets]:
         """One for each type that has players, after at least one round."""
-        regrets = self.regrets(lane)
-        bounds = self.regret_bounds(np.array([lane]))[0]
+        regrets = self.regrets(index)
+        bounds = self.regret_bounds(np.array([index]))[0]
         members = self.crowd.params.members
         return [
             GroupRegrets.of(n, agent.rule, int(members[n]), regrets[:, n], bounds[n])
@@ -147,16 +147,16 @@ class CrowdEngine(Engine):
             if members[n]
         ]
 
-    def mean_curves(self, lane: int = 0) -> tuple[list[int], Floats]:
+    def mean_curves(self, index: int = 0) -> tuple[list[int], Floats]:
         """Some rounds (m,), and there the players' mean expected swap regret and bound, (m, 2)."""
-        rounds, values = curves_so_far(self, lane)
+        rounds, values = curves_so_far(self, index)
         is_present = self.shares > 0
         by_type = values[:, [EXPECTED_SWAP, BOUND]][:, :, is_present]
         return rounds, by_type @ self.shares[is_present]
 
-    def mean_payoffs(self, lane: int = 0) -> Floats:
+    def mean_payoffs(self, index: int = 0) -> Floats:
         """In each round so far, (t,), as a view."""
-        return self.crowd.state.payoffs[lane, : self.rounds(lane)]
+        return self.crowd.state.payoffs[index, : self.rounds(index)]
 
 
 def _own_effect(agent: Player, uses: Floats, weight: float) -> float:
@@ -175,23 +175,23 @@ def _add_crowd(
     counts: Floats,
     stream: Stream,
     state: RoundState,
-    lanes: Ints,
+    indices: Ints,
     means: Floats,
 ) -> None:
     """Let the crowd act on the forecast, and mix what it uses into the outsiders' `means`."""
-    for lane in lanes:
+    for index in indices:
         if params.source != GIVEN:
             # No corner is drawn, so the crowd can have that part of the round's chance.
-            t = state.rounds[lane] if params.source == DRAWN else 0
-            start_stream(stream, state.uniforms[lane, t, 1])
-            _count(params, stream, state.responses[lane, 0], counts[lane])
+            t = state.rounds[index] if params.source == DRAWN else 0
+            start_stream(stream, state.uniforms[index, t, 1])
+            _count(params, stream, state.responses[index, 0], counts[index])
         for i in range(means.shape[1]):
             used = 0.0
             for a in range(counts.shape[1]):
-                used += counts[lane, a] * params.uses[a, i]
+                used += counts[index, a] * params.uses[a, i]
             used /= params.size
-            mixed = (1.0 - params.outsiders) * used + params.outsiders * means[lane, i]
-            means[lane, i] = min(mixed, 1.0)
+            mixed = (1.0 - params.outsiders) * used + params.outsiders * means[index, i]
+            means[index, i] = min(mixed, 1.0)
 
 
 @kernel
@@ -212,17 +212,19 @@ def _count(params: CrowdParams, stream: Stream, play: Floats, counts: Floats) ->
 
 
 @kernel
-def _add_payoffs(crowd: CrowdState, lanes: Ints, payoffs: Floats, rounds: Ints, size: int) -> None:
-    for lane in lanes:
+def _add_payoffs(
+    crowd: CrowdState, indices: Ints, payoffs: Floats, rounds: Ints, size: int
+) -> None:
+    for index in indices:
         earned = 0.0
         for a in range(payoffs.shape[1]):
-            earned += crowd.counts[lane, a] * payoffs[lane, a] / size
-        crowd.totals[lane] += earned
+            earned += crowd.counts[index, a] * payoffs[index, a] / size
+        crowd.totals[index] += earned
         if crowd.payoffs.shape[1] > 0:
-            crowd.payoffs[lane, rounds[lane] - 1] = earned
+            crowd.payoffs[index, rounds[index] - 1] = earned
 
 
 @kernel
-def _report_payoffs(lanes: Ints, totals: Floats, rounds: Ints, results: Floats) -> None:
-    for lane in lanes:
-        results[lane, -1] = totals[lane] / rounds[lane]
+def _report_payoffs(indices: Ints, totals: Floats, rounds: Ints, results: Floats) -> None:
+    for index in indices:
+        results[index, -1] = totals[index] / rounds[index]

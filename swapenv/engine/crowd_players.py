@@ -44,9 +44,9 @@ class SeatedCrowd(Writable):
         self.engine = config.build_for(agents, served, members, crowd.uses[kinds], 1, GIVEN)
 
         self._coefficients = coefficients(crowd.utilities)
-        self.action_count = count = crowd.uses.shape[1]
+        self.action_count = crowd.uses.shape[1]
         self._accounts = Regrets(self.players, num_envs=1)
-        self._actions = np.zeros((0, config.size), np.min_scalar_type(-count))
+        self._actions = np.zeros((0, config.size), np.min_scalar_type(-self.action_count))
         self._mean_regrets = np.zeros((0, 2))  # after each round: as played, and expected
         self.make_room(int(config.horizon))
 
@@ -67,8 +67,8 @@ class SeatedCrowd(Writable):
             self._rule_names[n] = USERS_RULE
 
     def reset(self, length: int, rng: np.random.Generator) -> None:
-        self._accounts.reset(self.engine.lanes)
-        self.engine.begin(self.engine.lanes, length, [rng])
+        self._accounts.reset(self.engine.indices)
+        self.engine.begin(self.engine.indices, length, [rng])
 
     def play(self, actions: Ints) -> tuple[Floats, Floats]:
         """Play a round. Return its outcome (d,), and each player's utility (size,)."""
@@ -78,10 +78,10 @@ class SeatedCrowd(Writable):
         counts = engine.crowd.state.counts[0]
         counts[:] = np.bincount(self.action_count * self._responses + actions, None, len(counts))
         outcomes = np.zeros((1, engine.space.dim))
-        engine.play(engine.lanes, outcomes)
+        engine.play(engine.indices, outcomes)
         self._actions[t] = actions
         accounts.set_actions(actions)
-        add_to_regrets(accounts.params, accounts.state, engine.lanes, outcomes, np.array([t]))
+        add_to_regrets(accounts.params, accounts.state, engine.indices, outcomes, np.array([t]))
         regrets = self.regrets()
         of_rules = engine.regrets()[EXPECTED_SWAP].take(self._responses)
         regrets[EXPECTED_SWAP] = np.where(self._responds, of_rules, regrets[SWAP])
@@ -100,7 +100,7 @@ class SeatedCrowd(Writable):
         return regrets
 
     def regret_bounds(self) -> Floats:
-        (bounds,) = self.engine.regret_bounds(self.engine.lanes)
+        (bounds,) = self.engine.regret_bounds(self.engine.indices)
         return np.where(self._responds, bounds[self._responses], np.inf)
 
     def mean_curves(self) -> tuple[list[int], Floats]:

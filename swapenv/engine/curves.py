@@ -15,12 +15,12 @@ BOUND = 3  # the row after the three regrets
 _CHECKPOINTS = 256
 
 
-def curves_so_far(engine: Engine, lane: int = 0) -> tuple[list[int], Floats]:
+def curves_so_far(engine: Engine, index: int = 0) -> tuple[list[int], Floats]:
     """Some rounds (m,), and there (m, 4, agents): the three regrets per round, and the BOUND."""
-    if lane not in engine.curves:
-        engine.curves[lane] = _Replay(engine)
-    replay: _Replay = engine.curves[lane]
-    replay.catch_up(engine, lane)
+    if index not in engine.curves:
+        engine.curves[index] = _Replay(engine)
+    replay: _Replay = engine.curves[index]
+    replay.catch_up(engine, index)
     return replay.rounds, np.reshape(replay.rows, (-1, 4, len(engine.agents)))
 
 
@@ -35,20 +35,20 @@ class _Replay:
         self.rounds: list[int] = []
         self.rows: list[Floats] = []
 
-    def catch_up(self, engine: Engine, lane: int) -> None:
+    def catch_up(self, engine: Engine, index: int) -> None:
         follower = self._follower
         record = engine.history.state
-        played = engine.rounds(lane)
+        played = engine.rounds(index)
         follower.lengthen(engine.length)
         for t in range(follower.rounds(), played):
-            now = (lane, slice(t, t + 1))
-            follower.state.uniforms[0, 0, 0] = engine.state.uniforms[lane, t, 0]  # the same sample
-            follower.publish(follower.lanes, record.points[now], record.probs[now])
+            now = (index, slice(t, t + 1))
+            follower.state.uniforms[0, 0, 0] = engine.state.uniforms[index, t, 0]  # the same sample
+            follower.publish(follower.indices, record.points[now], record.probs[now])
             if engine.rules.has_players:
-                follower.accounts.set_actions(record.actions[lane, t])
-            follower.play(follower.lanes, record.outcomes[now].copy())
+                follower.accounts.set_actions(record.actions[index, t])
+            follower.play(follower.indices, record.outcomes[now].copy())
             if (t + 1) % self._stride == 0 or t + 1 == played:
-                engine.extend_log(self._log, lane, t + 1)
-                bounds = engine.bounds_from(np.array([lane]), [self._log])
+                engine.extend_log(self._log, index, t + 1)
+                bounds = engine.bounds_from(np.array([index]), [self._log])
                 self.rows.append(np.vstack([follower.regrets(), bounds]))
                 self.rounds.append(t + 1)

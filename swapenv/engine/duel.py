@@ -26,8 +26,8 @@ class DuelEngine(Engine):
         self.seat = seat
         self.check_history(rules.horizon, seat.width)
 
-    def first_forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
-        return self.seat.opening(len(self.lanes))
+    def first_forecast(self, indices: Ints) -> tuple[Floats, Floats]:
+        return self.seat.opening(len(self.indices))
 
     def forecaster_slices(self) -> dict[str, slice]:
         """The named parts of the forecaster's observation."""
@@ -37,26 +37,28 @@ class DuelEngine(Engine):
     def forecaster_action_space(self) -> spaces.Space[Any]:
         return action_space(self.seat.size)
 
-    def observe_as_forecaster(self, lanes: Ints) -> Observation:
-        observations = self.observe(lanes)
-        self.observer.for_forecaster(lanes, observations)
+    def observe_as_forecaster(self, indices: Ints) -> Observation:
+        observations = self.observe(indices)
+        self.observer.for_forecaster(indices, observations)
         return observations
 
-    def publish_actions(self, lanes: Ints, actions: object, is_alone: bool = False) -> Observation:
+    def publish_actions(
+        self, indices: Ints, actions: object, is_alone: bool = False
+    ) -> Observation:
         """Publish the forecaster's actions, and return the adversary's observations.
 
         Args:
             actions: a row for every environment, or if `is_alone`, the one action.
         """
-        self.check_running(lanes)
-        shape = (self.seat.size,) if is_alone else (len(self.lanes), self.seat.size)
+        self.check_running(indices)
+        shape = (self.seat.size,) if is_alone else (len(self.indices), self.seat.size)
         each = "point of the grid" if self.seat.spans_grid else COORDINATE
         rows = action_array(actions, shape, _WHAT, each).reshape(-1, self.seat.size)
         if not np.isfinite(rows).all():
-            check_finite(rows, lanes, _WHAT)
+            check_finite(rows, indices, _WHAT)
             rows = np.nan_to_num(rows)  # in environments that do not play
-        self.publish(lanes, *self.seat.distributions(rows))
-        return self.observe(lanes)
+        self.publish(indices, *self.seat.distributions(rows))
+        return self.observe(indices)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

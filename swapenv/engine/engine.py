@@ -35,24 +35,24 @@ class Engine(Episodes):
         self._furthest = 0  # no episode has played more rounds, which spares a look at each
         self._rngs: dict[int, np.random.Generator] = {}
 
-    def step(self, lanes: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
+    def step(self, indices: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
         """Play the adversary's `actions`, (envs, d), which this overwrites.
 
         Return the observations and the results, with rows of zeros for the other environments, and
         the number of episodes that ended. The reward is the round's increase in a total.
         """
-        if not decode(lanes, actions, self.space.is_simplex):
-            check_finite(actions, lanes)
+        if not decode(indices, actions, self.space.is_simplex):
+            check_finite(actions, indices)
         outcomes = actions  # which are now means, and which `play` turns into outcomes
-        ended = self.play(lanes, outcomes)
+        ended = self.play(indices, outcomes)
         regrets = self.accounts.state.averages
-        self.rewards.fill_totals(lanes, regrets, self.state.rounds, self.shares)
+        self.rewards.fill_totals(indices, regrets, self.state.rounds, self.shares)
 
         observations = np.zeros((len(actions), self.observer.size), np.float32)
         results = np.zeros((len(actions), self.columns.width))
         report(
             self.state,
-            lanes,
+            indices,
             self.length,
             outcomes,
             self.history.state.forecasts,
@@ -66,29 +66,29 @@ class Engine(Episodes):
         )
         return observations, results, ended
 
-    def play(self, lanes: Ints, outcomes: Floats) -> int:
+    def play(self, indices: Ints, outcomes: Floats) -> int:
         """Finish this round and open the next. Return the number of episodes that ended.
 
         Args:
             outcomes: (envs, d). They come as the means that the adversary has chosen.
         """
-        going_on = self.check_running(lanes)
+        going_on = self.check_running(indices)
         self._furthest += 1
-        self.draw_outcomes(lanes, outcomes)
+        self.draw_outcomes(indices, outcomes)
 
         # The forecaster goes first, so that if a user's fails, the round does not count.
         self.why_stopped = _FAILED
-        if self.forecaster is not None and len(lanes):
-            self.forecaster.update(lanes, outcomes)
+        if self.forecaster is not None and len(indices):
+            self.forecaster.update(indices, outcomes)
         if self.forecaster is not None and len(going_on):
             points, probs = self.forecaster.forecast(going_on)
-            self.advance(lanes, outcomes, going_on, points, probs)
+            self.advance(indices, outcomes, going_on, points, probs)
         else:  # no p_t is due, or a player will `publish` it
-            self.advance(lanes, outcomes, lanes[:0], self.state.points, self.state.probs)
+            self.advance(indices, outcomes, indices[:0], self.state.points, self.state.probs)
         self.why_stopped = None
-        return len(lanes) - len(going_on)
+        return len(indices) - len(going_on)
 
-    def draw_outcomes(self, lanes: Ints, means: Floats) -> None:
+    def draw_outcomes(self, indices: Ints, means: Floats) -> None:
         """Replace the `means` with outcomes."""
         rules = self.rules
         draws_corners = rules.reveal == "sample"
@@ -96,13 +96,13 @@ class Engine(Episodes):
             state = self.state
             is_simplex = rules.space.is_simplex
             draw_outcomes(
-                lanes, means, state.rounds, state.uniforms, is_simplex, draws_corners, rules.noise
+                indices, means, state.rounds, state.uniforms, is_simplex, draws_corners, rules.noise
             )
 
     def advance(
-        self, lanes: Ints, outcomes: Floats, going_on: Ints, points: Floats, probs: Floats
+        self, indices: Ints, outcomes: Floats, going_on: Ints, points: Floats, probs: Floats
     ) -> None:
-        """Score the published p_t in `lanes`, and publish the next in those that are `going_on`.
+        """Score the published p_t in `indices`, and publish the next in those that are `going_on`.
 
         Args:
             points, probs: (envs, s, d) and (envs, s), that next p_t, from whoever forecasts.
@@ -118,7 +118,7 @@ class Engine(Episodes):
         tally = self.rewards.tally
         largest = advance(
             self.state,
-            lanes,
+            indices,
             outcomes,
             going_on,
             points,
@@ -133,14 +133,16 @@ class Engine(Episodes):
         if largest and largest + self.width > tally.capacity:
             tally.make_room(self.width)
 
-    def publish(self, lanes: Ints, points: Floats, probs: Floats) -> None:
+    def publish(self, indices: Ints, points: Floats, probs: Floats) -> None:
         """Publish a p_t between steps. Until its round is played, another can take its place."""
-        self.advance(lanes[:0], self.state.samples, lanes, points, probs)  # which scores nothing
+        self.advance(
+            indices[:0], self.state.samples, indices, points, probs
+        )  # which scores nothing
         if not self.rules.is_search:
             state = self.state
             observer = self.observer
             see_forecast(
-                observer.layout, observer.state, lanes, state.points, state.probs, state.responses
+                observer.layout, observer.state, indices, state.points, state.probs, state.responses
             )
 
     def set_actions(self, actions: Sequence[int]) -> None:
@@ -148,24 +150,26 @@ class Engine(Episodes):
         self.accounts.set_actions(actions)
         self.history.state.actions[0, self.rounds()] = actions
 
-    def begin(self, lanes: Ints, length: int, rngs: Sequence[np.random.Generator] = ()) -> None:
+    def begin(self, indices: Ints, length: int, rngs: Sequence[np.random.Generator] = ()) -> None:
         """Start episodes of this `length`, with a generator for each unless this is a search."""
         if length != self.length:
             self.lengthen(length)
         self.why_stopped = _FAILED
-        self.reset(lanes)
+        self.reset(indices)
         self._furthest = int(self.state.rounds.max())
-        self.curves = {lane: self.curves[lane] for lane in self.curves.keys() - set(lanes.tolist())}
-        forks = dict(zip(lanes.tolist(), map(fork, rngs), strict=bool(rngs)))
-        for lane, rng in forks.items():
-            rng.random(out=self.state.uniforms[lane, :length])
+        self.curves = {
+            index: self.curves[index] for index in self.curves.keys() - set(indices.tolist())
+        }
+        forks = dict(zip(indices.tolist(), map(fork, rngs), strict=bool(rngs)))
+        for index, rng in forks.items():
+            rng.random(out=self.state.uniforms[index, :length])
         self._rngs = self._rngs | forks
-        self.publish(lanes, *self.first_forecast(lanes))
+        self.publish(indices, *self.first_forecast(indices))
         self.why_stopped = None
 
-    def first_forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def first_forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         assert self.forecaster is not None
-        return self.forecaster.forecast(lanes)
+        return self.forecaster.forecast(indices)
 
     def use_threads(self, count: int) -> None:
         if self.forecaster is not None:
@@ -175,29 +179,29 @@ class Engine(Episodes):
         """End the running episodes after `length` rounds, or this one if that is too late."""
         drawn = self.length
         self.lengthen(max(length, self.state.rounds.max().item() + 1))
-        for lane, rng in self._rngs.items():
-            rng.random(out=self.state.uniforms[lane, drawn : self.length])
+        for index, rng in self._rngs.items():
+            rng.random(out=self.state.uniforms[index, drawn : self.length])
 
-    def check_running(self, lanes: Ints) -> Ints:
+    def check_running(self, indices: Ints) -> Ints:
         """Refuse to go on unless all these episodes can. Return those with a round after this."""
         if self.why_stopped is not None:
             raise RuntimeError(f"{self.why_stopped}. Call reset() before the next step.")
         if self._furthest + 1 < self.length:
-            return lanes
-        rounds = self.state.rounds[lanes]
+            return indices
+        rounds = self.state.rounds[indices]
         if (rounds == self.length).any():
             raise RuntimeError(
                 f"The episode ended with round {self.length:,}. Call reset() before the next step."
             )
-        return lanes[rounds + 1 < self.length]
+        return indices[rounds + 1 < self.length]
 
-    def observe(self, lanes: Ints) -> Observation:
+    def observe(self, indices: Ints) -> Observation:
         """The adversary's observations, with rows of zeros for the other environments."""
         observer = self.observer
-        observations = np.zeros((len(self.lanes), observer.size), np.float32)
+        observations = np.zeros((len(self.indices), observer.size), np.float32)
         rounds = self.state.rounds
         gains = self.rewards.state.gains
-        observe(observer.layout, observer.state, lanes, rounds, self.length, gains, observations)
+        observe(observer.layout, observer.state, indices, rounds, self.length, gains, observations)
         return observations
 
     def step_alone(self, action: object) -> tuple[Observation, float, bool, dict[str, Any]]:
@@ -205,7 +209,7 @@ class Engine(Episodes):
         if self.corners:
             action = self.corners.action(action)
         actions = action_array(action, (self.space.dim,))[None]
-        observations, results, ended = self.step(self.lanes, actions)
+        observations, results, ended = self.step(self.indices, actions)
         row = results[0]
         info = self.columns.info(row)
         if ended or self.rules.fixed_info:
@@ -219,6 +223,6 @@ class Engine(Episodes):
         return self._with_last_results(self.columns.info(np.zeros(self.columns.width)))
 
     def _with_last_results(self, info: dict[str, Any]) -> dict[str, Any]:
-        for key, (value,) in self.last_results(self.lanes).items():
+        for key, (value,) in self.last_results(self.indices).items():
             info[key] = value if value.ndim else value.item()
         return with_dtypes(info) if self.rules.fixed_info else info

@@ -24,10 +24,10 @@ _NOWHERE = -1
 
 
 class Group(NamedTuple):
-    """The batch's environments `lanes` that one `engine` plays, and their `slots` there."""
+    """The batch's environments at `indices` that one `engine` plays, and their `slots` there."""
 
     engine: Engine
-    lanes: Ints
+    indices: Ints
     slots: Ints
 
 
@@ -46,8 +46,8 @@ class EnginePool(Writable):
     def __init__(self, opponents: Sequence[Candidate], num_envs: int, has_players: bool) -> None:
         share = num_envs / len(opponents)
         self.size = min(math.ceil(share + 4 * math.sqrt(share)) + 1, num_envs)
-        self.lanes: Ints = np.arange(num_envs, dtype=np.int64)
-        self.places = self.lanes.copy()
+        self.indices: Ints = np.arange(num_envs, dtype=np.int64)
+        self.places = self.indices.copy()
         self._has_players = has_players
         self._threads = 1
         first, *others = opponents
@@ -65,64 +65,64 @@ class EnginePool(Writable):
             self._for_later = [
                 x._replace(config=_with_policies_read(x.config)) for x in self.opponents
             ]
-        self.assign(self.lanes, self.lanes % len(opponents))
+        self.assign(self.indices, self.indices % len(opponents))
 
-    def step(self, lanes: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
+    def step(self, indices: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
         # No environment may play unless all can.
         if self.why_stopped:
-            self.check_running(self.lanes)
+            self.check_running(self.indices)
         if not np.isfinite(actions).all():
-            check_finite(actions, lanes)
+            check_finite(actions, indices)
         first = self.engines[0]
         moves = np.zeros((len(self.engines), self.size, actions.shape[1]))
         moves.reshape(-1, actions.shape[1])[self.places] = actions
         observations = np.zeros((*moves.shape[:2], first.observer.size), np.float32)
         results = np.zeros((*moves.shape[:2], first.columns.width))
         ended = 0
-        for engine, own, slots in self._groups(lanes):
+        for engine, own, slots in self._groups(indices):
             number = self.places.item(own.item(0)) // self.size
             observations[number], results[number], count = engine.step(slots, moves[number])
             ended += count
         where = np.divmod(self.places, self.size)
         return observations[where], results[where], ended
 
-    def begin(self, lanes: Ints, length: int, rngs: Sequence[np.random.Generator]) -> None:
-        rng_of = dict(zip(lanes.tolist(), rngs, strict=True))
-        for engine, own, slots in self._groups(lanes):
-            engine.begin(slots, length, [rng_of[lane] for lane in own.tolist()])
+    def begin(self, indices: Ints, length: int, rngs: Sequence[np.random.Generator]) -> None:
+        rng_of = dict(zip(indices.tolist(), rngs, strict=True))
+        for engine, own, slots in self._groups(indices):
+            engine.begin(slots, length, [rng_of[index] for index in own.tolist()])
 
-    def observe(self, lanes: Ints) -> Observation:
-        observations = np.zeros((len(self.lanes), self.engines[0].observer.size), np.float32)
-        for engine, own, slots in self._groups(lanes):
+    def observe(self, indices: Ints) -> Observation:
+        observations = np.zeros((len(self.indices), self.engines[0].observer.size), np.float32)
+        for engine, own, slots in self._groups(indices):
             observations[own] = engine.observe(slots)[slots]
         return observations
 
-    def check_running(self, lanes: Ints) -> None:
-        for engine, _, slots in self._groups(lanes):
+    def check_running(self, indices: Ints) -> None:
+        for engine, _, slots in self._groups(indices):
             engine.check_running(slots)
 
-    def rounds_of(self, lanes: Ints) -> Ints:
-        rounds = np.zeros_like(self.lanes)
-        for engine, own, slots in self._groups(lanes):
+    def rounds_of(self, indices: Ints) -> Ints:
+        rounds = np.zeros_like(self.indices)
+        for engine, own, slots in self._groups(indices):
             rounds[own] = engine.rounds_of(slots)
-        return rounds[lanes]
+        return rounds[indices]
 
     def returns(self) -> Floats:
-        returns = np.zeros(len(self.lanes))
+        returns = np.zeros(len(self.indices))
         for engine, own, slots in self._all_groups:
             returns[own] = engine.returns()[slots]
         return returns
 
-    def last_results(self, lanes: Ints) -> dict[str, Floats]:
+    def last_results(self, indices: Ints) -> dict[str, Floats]:
         results: dict[str, Floats] = {}
-        for engine, own, slots in self._groups(lanes):
+        for engine, own, slots in self._groups(indices):
             for key, rows in engine.last_results(slots).items():
-                results.setdefault(key, np.zeros((len(self.lanes), *rows.shape[1:])))[own] = rows
-        return {key: rows[lanes] for key, rows in results.items()}
+                results.setdefault(key, np.zeros((len(self.indices), *rows.shape[1:])))[own] = rows
+        return {key: rows[indices] for key, rows in results.items()}
 
-    def locate(self, lane: int) -> tuple[Engine, int]:
+    def locate(self, index: int) -> tuple[Engine, int]:
         """An environment's engine and slot."""
-        number, slot = divmod(self.places.item(lane), self.size)
+        number, slot = divmod(self.places.item(index), self.size)
         return self.engines[number], slot
 
     @property
@@ -134,39 +134,39 @@ class EnginePool(Writable):
         for engine in self.engines:
             engine.use_threads(count)
 
-    def assign(self, lanes: Ints, opponents: Ints) -> None:
+    def assign(self, indices: Ints, opponents: Ints) -> None:
         """Give each of these environments a free slot in an engine of its opponent's."""
         places = self.places.copy()
         if self.size == len(places):  # every engine has room for all
-            places[lanes] = opponents * self.size + lanes
+            places[indices] = opponents * self.size + indices
         else:
-            places[lanes] = _NOWHERE
+            places[indices] = _NOWHERE
             for opponent in np.unique(opponents).tolist():
-                self._place(lanes[opponents == opponent], opponent, places)
+                self._place(indices[opponents == opponent], opponent, places)
         self.places = places
-        self._all_groups = self._sorted(self.lanes)
+        self._all_groups = self._sorted(self.indices)
 
-    def _groups(self, lanes: Ints) -> list[Group]:
-        return self._all_groups if len(lanes) == len(self.lanes) else self._sorted(lanes)
+    def _groups(self, indices: Ints) -> list[Group]:
+        return self._all_groups if len(indices) == len(self.indices) else self._sorted(indices)
 
-    def _sorted(self, lanes: Ints) -> list[Group]:
-        numbers, slots = np.divmod(self.places[lanes], self.size)
+    def _sorted(self, indices: Ints) -> list[Group]:
+        numbers, slots = np.divmod(self.places[indices], self.size)
         groups = []
         for number in np.unique(numbers).tolist():
             is_own = numbers == number
-            groups.append(Group(self.engines[number], lanes[is_own], slots[is_own]))
+            groups.append(Group(self.engines[number], indices[is_own], slots[is_own]))
         return groups
 
-    def _place(self, lanes: Ints, opponent: int, places: Ints) -> None:
-        if 0 in lanes:
+    def _place(self, indices: Ints, opponent: int, places: Ints) -> None:
+        if 0 in indices:
             places[0] = opponent * self.size
-            lanes = lanes[lanes != 0]
+            indices = indices[indices != 0]
         numbers = self._engines_for(opponent, places)
-        while len(lanes):
+        while len(indices):
             first = next(numbers) * self.size
-            free = np.setdiff1d(np.arange(first + 1, first + self.size), places)[: len(lanes)]
-            places[lanes[: len(free)]] = free
-            lanes = lanes[len(free) :]
+            free = np.setdiff1d(np.arange(first + 1, first + self.size), places)[: len(indices)]
+            places[indices[: len(free)]] = free
+            indices = indices[len(free) :]
 
     def _engines_for(self, opponent: int, places: Ints) -> Iterator[int]:
         """Its own, and then new ones. Those replace any further engine that has fallen idle."""
@@ -181,7 +181,7 @@ class EnginePool(Writable):
 
     def _build(self, opponent: Candidate) -> Engine:
         # The limits on memory are for the whole batch, all of which may draw this opponent.
-        with checks.memory_for(copies=math.ceil(len(self.lanes) / self.size)):
+        with checks.memory_for(copies=math.ceil(len(self.indices) / self.size)):
             engine = opponent.config.build(self.size, self._has_players, unit=opponent.unit)
         engine.use_threads(self._threads)
         return engine

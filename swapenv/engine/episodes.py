@@ -53,7 +53,7 @@ class Rules:
 class Episodes(Batched):
     """One episode for each environment, each at its own round. None depends on another.
 
-    A method acts on the environments `lanes` that it is given. The `forecaster` and the other
+    A method acts on the environments at `indices` that it is given. The `forecaster` and the other
     parts are for this folder alone.
 
     Attributes:
@@ -74,7 +74,7 @@ class Episodes(Batched):
         self.rules = rules
         self.space = space
         self.agents = tuple(rules.agents)
-        self.lanes: Ints = np.arange(num_envs, dtype=np.int64)
+        self.indices: Ints = np.arange(num_envs, dtype=np.int64)
         self.length = 0
         self.why_stopped: str | None = "No episode has started"
         self.rule_names = [getattr(each, "rule", type(each).__name__) for each in self.agents]
@@ -122,47 +122,47 @@ class Episodes(Batched):
         twin.curves = {}
         return twin
 
-    def locate(self, lane: int) -> tuple[Self, int]:
+    def locate(self, index: int) -> tuple[Self, int]:
         """An environment's engine, and its place there, as an `EnginePool` gives them."""
-        return self, lane
+        return self, index
 
-    def rounds(self, lane: int = 0) -> int:
+    def rounds(self, index: int = 0) -> int:
         """How many have been played."""
-        return self.state.rounds.item(lane)
+        return self.state.rounds.item(index)
 
-    def rounds_of(self, lanes: Ints) -> Ints:
-        return self.state.rounds[lanes]
+    def rounds_of(self, indices: Ints) -> Ints:
+        return self.state.rounds[indices]
 
-    def is_running(self, lane: int = 0) -> bool:
-        return self.why_stopped is None and self.state.rounds.item(lane) < self.length
+    def is_running(self, index: int = 0) -> bool:
+        return self.why_stopped is None and self.state.rounds.item(index) < self.length
 
-    def distribution(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def distribution(self, indices: Ints) -> tuple[Floats, Floats]:
         """The latest p_t: points (n, s, d) and probabilities (n, s), some possibly 0."""
-        return self.state.points[lanes], self.state.probs[lanes]
+        return self.state.points[indices], self.state.probs[indices]
 
-    def sample(self, lane: int = 0, t: int | None = None) -> Floats:
+    def sample(self, index: int = 0, t: int | None = None) -> Floats:
         """That of a past round `t`, or of the latest p_t, (d,). No adversary may see the latest."""
         sample: Floats = (
-            self.state.samples[lane] if t is None else self.history.state.forecasts[lane, t]
+            self.state.samples[index] if t is None else self.history.state.forecasts[index, t]
         )
         return sample.copy()
 
-    def outcomes(self, lane: int = 0) -> Floats:
+    def outcomes(self, index: int = 0) -> Floats:
         """Those so far, (t, d), as a view."""
-        return self.history.state.outcomes[lane, : self.rounds(lane)]
+        return self.history.state.outcomes[index, : self.rounds(index)]
 
-    def transcript(self, lane: int = 0) -> Transcript:
-        return self.history.transcript(lane, self.rounds(lane), self.space.kind)
+    def transcript(self, index: int = 0) -> Transcript:
+        return self.history.transcript(index, self.rounds(index), self.space.kind)
 
-    def visits(self, lane: int = 0) -> tuple[Floats, Floats, Floats]:
+    def visits(self, index: int = 0) -> tuple[Floats, Floats, Floats]:
         """The distinct forecasts (n, d), their expected counts (n,), and their mean outcomes."""
         record = self.history.state
-        rounds, slots = np.nonzero(record.probs[lane, : self.rounds(lane)])
-        points, rows = np.unique(record.points[lane, rounds, slots], axis=0, return_inverse=True)
-        probs = record.probs[lane, rounds, slots]
+        rounds, slots = np.nonzero(record.probs[index, : self.rounds(index)])
+        points, rows = np.unique(record.points[index, rounds, slots], axis=0, return_inverse=True)
+        probs = record.probs[index, rounds, slots]
         counts = np.bincount(rows.ravel(), probs, len(points)).astype(np.float64)
         sums = np.zeros(points.shape)
-        np.add.at(sums, rows.ravel(), probs[:, None] * record.outcomes[lane, rounds])
+        np.add.at(sums, rows.ravel(), probs[:, None] * record.outcomes[index, rounds])
         return points, counts, sums / counts[:, None]
 
     def payoffs(self, actions: Sequence[int]) -> list[float]:
@@ -171,72 +171,72 @@ class Episodes(Batched):
         starts = self.respond.starts.tolist()
         return [payoffs[starts[n] + action] for n, action in enumerate(actions)]
 
-    def regrets(self, lane: int = 0) -> Floats:
+    def regrets(self, index: int = 0) -> Floats:
         """Per round so far, (3, agents), as a view. The rows are SWAP, EXPECTED_SWAP, EXTERNAL."""
-        regrets: Floats = self.accounts.state.averages[lane]
+        regrets: Floats = self.accounts.state.averages[index]
         return regrets
 
-    def agent_regrets(self, lane: int = 0) -> list[AgentRegrets]:
+    def agent_regrets(self, index: int = 0) -> list[AgentRegrets]:
         """After at least one round."""
-        regrets = self.regrets(lane).T.tolist()
-        bounds = self.regret_bounds(np.array([lane]))[0].tolist()
+        regrets = self.regrets(index).T.tolist()
+        bounds = self.regret_bounds(np.array([index]))[0].tolist()
         rows = []
         for n, (swap, expected, external) in enumerate(regrets):
             name = agent_name(n)
             rows.append(AgentRegrets(name, self.rule_names[n], swap, expected, bounds[n], external))
         return rows
 
-    def totals(self, lanes: Ints) -> Floats:
+    def totals(self, indices: Ints) -> Floats:
         """The total of the adversary's reward so far, (n,), before it is divided by the unit."""
         self.rewards.fill_totals(
-            lanes, self.accounts.state.averages, self.state.rounds, self.shares
+            indices, self.accounts.state.averages, self.state.rounds, self.shares
         )
-        return self.rewards.state.totals[lanes]
+        return self.rewards.state.totals[indices]
 
     def returns(self) -> Floats:
         """What the adversary's steps have earned so far, (envs,)."""
         return self.rewards.state.paid / self.rules.unit
 
-    def last_results(self, lanes: Ints) -> dict[str, Floats]:
+    def last_results(self, indices: Ints) -> dict[str, Floats]:
         """What the info gains at the end of an episode, with a row for each of these environments.
 
         A fixed info holds them earlier too, where the bound is inf: it costs many steps to find.
         """
         rounds = self.state.rounds
-        is_over = rounds[lanes] == self.length
-        bounds = np.full((len(lanes), len(self.agents)), np.inf)
+        is_over = rounds[indices] == self.length
+        bounds = np.full((len(indices), len(self.agents)), np.inf)
         if is_over.any():
-            bounds[is_over] = self.regret_bounds(lanes[is_over])
+            bounds[is_over] = self.regret_bounds(indices[is_over])
         results = {"regret_bound": bounds}
         if self.rewards.has_two_action:
             totals = np.zeros(len(rounds))
-            self.rewards.fill_two_action(lanes, totals)
-            results["two_action_regret"] = totals[lanes] / np.maximum(rounds[lanes], 1)
+            self.rewards.fill_two_action(indices, totals)
+            results["two_action_regret"] = totals[indices] / np.maximum(rounds[indices], 1)
         return results
 
-    def regret_bounds(self, lanes: Ints) -> Floats:
+    def regret_bounds(self, indices: Ints) -> Floats:
         """On expected swap regret per round, or inf: (n, agents), for episodes at one round."""
-        logs = [self.new_log() for _ in lanes]
-        for lane, log in zip(lanes.tolist(), logs, strict=True):
-            self.extend_log(log, lane, self.rounds(lane))
-        return self.bounds_from(lanes, logs)
+        logs = [self.new_log() for _ in indices]
+        for index, log in zip(indices.tolist(), logs, strict=True):
+            self.extend_log(log, index, self.rounds(index))
+        return self.bounds_from(indices, logs)
 
     def new_log(self) -> VisitLog:
         return self.forecaster.new_log() if self.forecaster else VisitLog(None)
 
-    def extend_log(self, log: VisitLog, lane: int, rounds: int) -> None:
+    def extend_log(self, log: VisitLog, index: int, rounds: int) -> None:
         """Bring a `new_log` up to so many `rounds` of an episode."""
         record = self.history.state
-        part = (lane, slice(log.rounds, rounds))
+        part = (index, slice(log.rounds, rounds))
         log.add(record.points[part], record.probs[part], record.outcomes[part])
 
-    def bounds_from(self, lanes: Ints, logs: Sequence[VisitLog]) -> Floats:
+    def bounds_from(self, indices: Ints, logs: Sequence[VisitLog]) -> Floats:
         """`regret_bounds` as they stood at the end of these `logs`."""
-        bounds = np.full((len(lanes), len(self.agents)), np.inf)
+        bounds = np.full((len(indices), len(self.agents)), np.inf)
         covered = np.flatnonzero(self.accounts.params.follows_rule)
         if self.forecaster is not None and len(covered):
             agents = [self.respond.agents[n] for n in covered]
-            bounds[:, covered] = self.forecaster.regret_bounds(agents, lanes, logs)
+            bounds[:, covered] = self.forecaster.regret_bounds(agents, indices, logs)
         return bounds
 
     def judge_as_played(self, agents: Sequence[int]) -> None:
@@ -277,8 +277,8 @@ class Episodes(Batched):
         each_round = width * (1 + dim) + 2 * dim + self.state.uniforms.shape[2]
         each_round += self.history.state.actions.shape[2]
         checks.memory(
-            len(self.lanes) * (rounds * each_round + width * self.state.responses.shape[2]),
-            f"A history of {len(self.lanes) * rounds:,} rounds on {self.space}, with forecasts on "
-            f"up to {width:,} point(s),",
+            len(self.indices) * (rounds * each_round + width * self.state.responses.shape[2]),
+            f"A history of {len(self.indices) * rounds:,} rounds on {self.space}, with forecasts "
+            f"on up to {width:,} point(s),",
             "Lower the horizon, the dimension, the resolution or the number of environments",
         )

@@ -46,10 +46,10 @@ class History(Batched):
         points = padded(self.state.points, 2, width)
         self.state = self.state._replace(points=points, probs=padded(self.state.probs, 2, width))
 
-    def transcript(self, lane: int, rounds: int, space: str) -> Transcript:
+    def transcript(self, index: int, rounds: int, space: str) -> Transcript:
         """A copy of an environment's first `rounds`."""
         points, probs, forecasts, outcomes, actions = Record._make(
-            array[lane, :rounds].copy() for array in self.state
+            array[index, :rounds].copy() for array in self.state
         )
         # Other environments and earlier episodes may have widened the arrays.
         width = 1 + np.flatnonzero(probs.any(0)).max(initial=0)
@@ -61,7 +61,7 @@ class History(Batched):
 @inlined_kernel
 def add_to_history(
     record: Record,
-    lanes: Ints,
+    indices: Ints,
     rounds: Ints,
     points: Floats,
     probs: Floats,
@@ -69,12 +69,12 @@ def add_to_history(
     outcomes: Floats,
 ) -> None:
     """Write the round that comes after so many `rounds`."""
-    for lane in lanes:
-        t = rounds[lane]
+    for index in indices:
+        t = rounds[index]
         for slot in range(probs.shape[1]):
-            record.probs[lane, t, slot] = probs[lane, slot]
+            record.probs[index, t, slot] = probs[index, slot]
             for i in range(outcomes.shape[1]):
-                record.points[lane, t, slot, i] = points[lane, slot, i]
+                record.points[index, t, slot, i] = points[index, slot, i]
         for i in range(outcomes.shape[1]):
-            record.forecasts[lane, t, i] = samples[lane, i]
-            record.outcomes[lane, t, i] = outcomes[lane, i]
+            record.forecasts[index, t, i] = samples[index, i]
+            record.outcomes[index, t, i] = outcomes[index, i]

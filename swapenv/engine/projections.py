@@ -65,9 +65,9 @@ class Projections(Batched):
             ceilings=np.zeros(shape),
         )
 
-    def fill_totals(self, tally: TallyState, lanes: Ints, totals: Floats) -> None:
+    def fill_totals(self, tally: TallyState, indices: Ints, totals: Floats) -> None:
         """The worst agent's total swap regret in each of these environments."""
-        while not _project_and_total(self._stakes, self.state, tally, lanes, totals):
+        while not _project_and_total(self._stakes, self.state, tally, indices, totals):
             self._grow()
 
     def _grow(self) -> None:
@@ -84,31 +84,31 @@ class Projections(Batched):
 
 @allocating_kernel
 def _project_and_total(
-    stakes: Floats, lines: Lines, tally: TallyState, lanes: Ints, totals: Floats
+    stakes: Floats, lines: Lines, tally: TallyState, indices: Ints, totals: Floats
 ) -> bool:
     """Return False if the lines need more room. A call with more goes on from there."""
     place = np.empty(1)
-    for lane in lanes:
-        sizes = lines.sizes[lane]
-        points = lines.points[lane]
-        stats = lines.stats[lane]
-        ceilings = lines.ceilings[lane]
+    for index in indices:
+        sizes = lines.sizes[index]
+        points = lines.points[index]
+        stats = lines.stats[index]
+        ceilings = lines.ceilings[index]
         for size in sizes:
-            if size + tally.sizes[lane] > points.shape[1]:
+            if size + tally.sizes[index] > points.shape[1]:
                 return False
         for line in range(len(stakes)):
-            for source in range(tally.sizes[lane]):
+            for source in range(tally.sizes[index]):
                 place[0] = stakes[line, 0]
                 bias = 0.0
                 for i in range(tally.points.shape[2]):
-                    place[0] += stakes[line, 1 + i] * tally.points[lane, source, i]
-                    bias += stakes[line, 1 + i] * tally.stats[lane, source, 1 + i]
+                    place[0] += stakes[line, 1 + i] * tally.points[index, source, i]
+                    bias += stakes[line, 1 + i] * tally.stats[index, source, 1 + i]
                 row = row_for(sizes, points, stats, line, place)
-                stats[line, row, 0] += tally.stats[lane, source, 0]
+                stats[line, row, 0] += tally.stats[index, source, 0]
                 stats[line, row, 1] += bias
-                ceilings[line] += tally.stats[lane, source, 0]
-        tally.sizes[lane] = 0
-        totals[lane] = _worst(sizes, points, stats, ceilings)
+                ceilings[line] += tally.stats[index, source, 0]
+        tally.sizes[index] = 0
+        totals[index] = _worst(sizes, points, stats, ceilings)
     return True
 
 

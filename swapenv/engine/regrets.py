@@ -94,22 +94,22 @@ def _mark_actions(starts: Ints, actions: Ints, play: Floats) -> None:
 
 @inlined_kernel
 def add_to_regrets(
-    params: Utilities, state: RegretState, lanes: Ints, outcomes: Floats, rounds: Ints
+    params: Utilities, state: RegretState, indices: Ints, outcomes: Floats, rounds: Ints
 ) -> None:
     """Add a round that comes after so many `rounds`."""
     rows, starts, follows_rule = params
     play, payoffs, earnings, averages = state
-    for lane in lanes:
-        evaluate(rows, outcomes[lane], payoffs[lane])
-        per_round = 1.0 / (rounds[lane] + 1)
+    for index in indices:
+        evaluate(rows, outcomes[index], payoffs[index])
+        per_round = 1.0 / (rounds[index] + 1)
         for agent in range(len(follows_rule)):
             own = slice(starts[agent], starts[agent + 1])
-            values = payoffs[lane, own]
+            values = payoffs[index, own]
             for kind in (SWAP, EXPECTED_SWAP):
-                probs = play[lane, kind if follows_rule[agent] else SWAP, own]
-                total = _add_and_swap(earnings[lane, kind, own], probs, values)
-                averages[lane, kind, agent] = per_round * total
-            averages[lane, EXTERNAL, agent] = per_round * _external(earnings[lane, SWAP, own])
+                probs = play[index, kind if follows_rule[agent] else SWAP, own]
+                total = _add_and_swap(earnings[index, kind, own], probs, values)
+                averages[index, kind, agent] = per_round * total
+            averages[index, EXTERNAL, agent] = per_round * _external(earnings[index, SWAP, own])
 
 
 @inlined_kernel

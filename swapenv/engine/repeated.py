@@ -24,7 +24,7 @@ SAMPLES = ("private", "public")
 
 
 class RepeatedGame(Writable):
-    """The players take the adversary's place, in an `engine` of one lane that reveals means."""
+    """The players take the adversary's place, in an `engine` of one episode that reveals means."""
 
     def __init__(
         self, form: NormalForm, embedding: Embedding, engine: Engine, samples: str
@@ -63,7 +63,7 @@ class RepeatedGame(Writable):
 
     def reset(self, length: int, rng: np.random.Generator) -> None:
         self._counts.fill(0)
-        self.engine.begin(self.engine.lanes, length, [rng])
+        self.engine.begin(self.engine.indices, length, [rng])
         self._rng = fork(rng)
         self._deal()
 
@@ -78,7 +78,7 @@ class RepeatedGame(Writable):
         engine = self.engine
         outcome = self._embedding.outcome(actions)
         engine.set_actions(actions)
-        if not engine.play(engine.lanes, outcome[None].copy()):
+        if not engine.play(engine.indices, outcome[None].copy()):
             self._deal()
         joint = tuple(actions)
         self._counts[joint] += 1

@@ -61,7 +61,7 @@ def with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
 @kernel
 def report(
     state: RoundState,
-    lanes: Ints,
+    indices: Ints,
     length: int,
     outcomes: Floats,
     forecasts: Floats,
@@ -81,19 +81,19 @@ def report(
     """
     dim = outcomes.shape[1]
     agents = regrets.shape[2]
-    for lane in lanes:
-        earned.gains[lane] = earned.totals[lane] - earned.paid[lane]
-        earned.paid[lane] = earned.totals[lane]
-        results[lane, REWARD] = earned.gains[lane] / unit
+    for index in indices:
+        earned.gains[index] = earned.totals[index] - earned.paid[index]
+        earned.paid[index] = earned.totals[index]
+        results[index, REWARD] = earned.gains[index] / unit
         for i in range(dim):
-            results[lane, _FIRST_ARRAY + i] = forecasts[lane, state.rounds[lane] - 1, i]
-            results[lane, _FIRST_ARRAY + dim + i] = outcomes[lane, i]
+            results[index, _FIRST_ARRAY + i] = forecasts[index, state.rounds[index] - 1, i]
+            results[index, _FIRST_ARRAY + dim + i] = outcomes[index, i]
         for agent in range(agents):
-            swap_regret = regrets[lane, SWAP, agent]
-            results[lane, MAX_SWAP_REGRET] = max(results[lane, MAX_SWAP_REGRET], swap_regret)
+            swap_regret = regrets[index, SWAP, agent]
+            results[index, MAX_SWAP_REGRET] = max(results[index, MAX_SWAP_REGRET], swap_regret)
             for kind in range(3):
                 column = _FIRST_ARRAY + 2 * dim + kind * agents + agent
-                results[lane, column] = regrets[lane, kind, agent]
-    see_outcome(seen, lanes, outcomes)
-    see_forecast(layout, seen, lanes, state.points, state.probs, state.responses)
-    observe(layout, seen, lanes, state.rounds, length, earned.gains, observations)
+                results[index, column] = regrets[index, kind, agent]
+    see_outcome(seen, indices, outcomes)
+    see_forecast(layout, seen, indices, state.points, state.probs, state.responses)
+    observe(layout, seen, indices, state.rounds, length, earned.gains, observations)

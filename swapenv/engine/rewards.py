@@ -69,7 +69,7 @@ class Rewards(Batched):
             self.projections = Projections(space, num_envs)
         self.state = Earned(np.zeros(num_envs), np.zeros(num_envs), np.zeros(num_envs))
 
-    def fill_totals(self, lanes: Ints, regrets: Floats, rounds: Ints, shares: Floats) -> None:
+    def fill_totals(self, indices: Ints, regrets: Floats, rounds: Ints, shares: Floats) -> None:
         """Bring `totals` up to date.
 
         Args:
@@ -78,66 +78,66 @@ class Rewards(Batched):
         """
         totals = self.state.totals
         if self.name == "worst_agent":
-            self.fill_two_action(lanes, totals)
+            self.fill_two_action(indices, totals)
         elif self.name == "any_agent":
-            _any_agent_totals(self.tally.state, lanes, totals)
+            _any_agent_totals(self.tally.state, indices, totals)
         elif self.name == "calibration":
-            _calibration_totals(self.tally.state, lanes, totals)
+            _calibration_totals(self.tally.state, indices, totals)
         elif self.name == "population":
-            _population_totals(regrets, rounds, lanes, totals)
+            _population_totals(regrets, rounds, indices, totals)
         else:
-            _crowd_totals(regrets, rounds, shares, lanes, totals)
+            _crowd_totals(regrets, rounds, shares, indices, totals)
 
-    def fill_two_action(self, lanes: Ints, totals: Floats) -> None:
+    def fill_two_action(self, indices: Ints, totals: Floats) -> None:
         """The total swap regret of the worst-served agent with two actions."""
         if self.projections is None:
-            _two_action_totals(self.tally.state, lanes, totals)
+            _two_action_totals(self.tally.state, indices, totals)
         else:
-            self.projections.fill_totals(self.tally.state, lanes, totals)
+            self.projections.fill_totals(self.tally.state, indices, totals)
 
 
 @kernel
-def _two_action_totals(tally: TallyState, lanes: Ints, totals: Floats) -> None:
-    for lane in lanes:
-        size = tally.sizes[lane]
-        totals[lane] = worst_two_action(tally.points[lane, :size], tally.stats[lane, :size])[0]
+def _two_action_totals(tally: TallyState, indices: Ints, totals: Floats) -> None:
+    for index in indices:
+        size = tally.sizes[index]
+        totals[index] = worst_two_action(tally.points[index, :size], tally.stats[index, :size])[0]
 
 
 @kernel
-def _any_agent_totals(tally: TallyState, lanes: Ints, totals: Floats) -> None:
-    for lane in lanes:
-        size = tally.sizes[lane]
-        totals[lane] = worst_bets(tally.points[lane, :size], tally.stats[lane, :size])[0]
+def _any_agent_totals(tally: TallyState, indices: Ints, totals: Floats) -> None:
+    for index in indices:
+        size = tally.sizes[index]
+        totals[index] = worst_bets(tally.points[index, :size], tally.stats[index, :size])[0]
 
 
 @kernel
-def _calibration_totals(tally: TallyState, lanes: Ints, totals: Floats) -> None:
+def _calibration_totals(tally: TallyState, indices: Ints, totals: Floats) -> None:
     """The l1 calibration error: the sum of |bias| over forecasts and coordinates."""
-    for lane in lanes:
+    for index in indices:
         total = 0.0
-        for row in range(tally.sizes[lane]):
+        for row in range(tally.sizes[index]):
             for i in range(1, tally.stats.shape[2]):
-                total += abs(tally.stats[lane, row, i])
-        totals[lane] = total
+                total += abs(tally.stats[index, row, i])
+        totals[index] = total
 
 
 @kernel
-def _population_totals(regrets: Floats, rounds: Ints, lanes: Ints, totals: Floats) -> None:
+def _population_totals(regrets: Floats, rounds: Ints, indices: Ints, totals: Floats) -> None:
     """The largest expected swap regret among the environment's own agents."""
-    for lane in lanes:
+    for index in indices:
         largest = 0.0
         for agent in range(regrets.shape[2]):
-            largest = max(largest, regrets[lane, EXPECTED_SWAP, agent])
-        totals[lane] = largest * rounds[lane]
+            largest = max(largest, regrets[index, EXPECTED_SWAP, agent])
+        totals[index] = largest * rounds[index]
 
 
 @kernel
 def _crowd_totals(
-    regrets: Floats, rounds: Ints, shares: Floats, lanes: Ints, totals: Floats
+    regrets: Floats, rounds: Ints, shares: Floats, indices: Ints, totals: Floats
 ) -> None:
     """The mean over a crowd's players of their expected swap regret."""
-    for lane in lanes:
+    for index in indices:
         mean = 0.0
         for kind in range(len(shares)):
-            mean += shares[kind] * regrets[lane, EXPECTED_SWAP, kind]
-        totals[lane] = mean * rounds[lane]
+            mean += shares[kind] * regrets[index, EXPECTED_SWAP, kind]
+        totals[index] = mean * rounds[index]

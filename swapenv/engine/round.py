@@ -35,7 +35,7 @@ class RoundState(NamedTuple):
 
 @kernel
 def draw_outcomes(
-    lanes: Ints,
+    indices: Ints,
     means: Floats,
     rounds: Ints,
     uniforms: Floats,
@@ -50,27 +50,27 @@ def draw_outcomes(
         noise: the chance that a coordinate is flipped, or on the simplex, the category redrawn.
     """
     dim = means.shape[1]
-    for lane in lanes:
-        t = rounds[lane]
+    for index in indices:
+        t = rounds[index]
         if is_simplex:
-            category = pick(means[lane], uniforms[lane, t, 1]) if draws_corners else -1
-            if noise > 0.0 and uniforms[lane, t, 2] < noise:
-                category = int(dim * uniforms[lane, t, 3])
+            category = pick(means[index], uniforms[index, t, 1]) if draws_corners else -1
+            if noise > 0.0 and uniforms[index, t, 2] < noise:
+                category = int(dim * uniforms[index, t, 3])
             if category >= 0:
                 for i in range(dim):
-                    means[lane, i] = i == category
+                    means[index, i] = i == category
         else:
             for i in range(dim):
                 if draws_corners:
-                    means[lane, i] = uniforms[lane, t, 1 + i] < means[lane, i]
-                if noise > 0.0 and uniforms[lane, t, 1 + dim + i] < noise:
-                    means[lane, i] = 1.0 - means[lane, i]
+                    means[index, i] = uniforms[index, t, 1 + i] < means[index, i]
+                if noise > 0.0 and uniforms[index, t, 1 + dim + i] < noise:
+                    means[index, i] = 1.0 - means[index, i]
 
 
 @kernel
 def advance(
     state: RoundState,
-    lanes: Ints,
+    indices: Ints,
     outcomes: Floats,
     going_on: Ints,
     points: Floats,
@@ -82,50 +82,50 @@ def advance(
     tally: TallyState,
     history: Record,
 ) -> int:
-    """Score the published p_t in `lanes`, and publish the next in those that are `going_on`.
+    """Score the published p_t in `indices`, and publish the next in those that are `going_on`.
 
     Return the size of the largest tally.
 
     Args:
         has_responses: whether the state has those to the next p_t already, as users' rules need.
     """
-    add_to_regrets(utilities, regrets, lanes, outcomes, state.rounds)
+    add_to_regrets(utilities, regrets, indices, outcomes, state.rounds)
     largest = 0
     if tally.points.shape[1] > 0:
-        largest = add_to_tally(tally, lanes, state.points, state.probs, outcomes)
+        largest = add_to_tally(tally, indices, state.points, state.probs, outcomes)
     if history.probs.shape[1] > 0:
         add_to_history(
-            history, lanes, state.rounds, state.points, state.probs, state.samples, outcomes
+            history, indices, state.rounds, state.points, state.probs, state.samples, outcomes
         )
-    for lane in lanes:
-        state.rounds[lane] += 1
+    for index in indices:
+        state.rounds[index] += 1
 
     if not has_responses:
-        for lane in going_on:
-            fill_responses(rules, points[lane], state.responses[lane])
+        for index in going_on:
+            fill_responses(rules, points[index], state.responses[index])
     _publish(state, going_on, points, probs, regrets.play)
     return largest
 
 
 @inlined_kernel
-def _publish(state: RoundState, lanes: Ints, points: Floats, probs: Floats, play: Floats) -> None:
+def _publish(state: RoundState, indices: Ints, points: Floats, probs: Floats, play: Floats) -> None:
     """Make p_t public, draw a forecast from it, and work out how the agents `play`."""
     width = probs.shape[1]
     last_row = state.uniforms.shape[1] - 1
-    for lane in lanes:
+    for index in indices:
         for slot in range(state.probs.shape[1]):
-            state.probs[lane, slot] = probs[lane, slot] if slot < width else 0.0
+            state.probs[index, slot] = probs[index, slot] if slot < width else 0.0
             for i in range(points.shape[2]):
-                state.points[lane, slot, i] = points[lane, min(slot, width - 1), i]
-        sampled = pick(probs[lane], state.uniforms[lane, min(state.rounds[lane], last_row), 0])
+                state.points[index, slot, i] = points[index, min(slot, width - 1), i]
+        sampled = pick(probs[index], state.uniforms[index, min(state.rounds[index], last_row), 0])
         for i in range(points.shape[2]):
-            state.samples[lane, i] = points[lane, sampled, i]
+            state.samples[index, i] = points[index, sampled, i]
         for action in range(play.shape[2]):
             expected = 0.0
             for slot in range(width):
-                expected += probs[lane, slot] * state.responses[lane, slot, action]
-            play[lane, EXPECTED_SWAP, action] = expected
-            play[lane, SWAP, action] = state.responses[lane, sampled, action]
+                expected += probs[index, slot] * state.responses[index, slot, action]
+            play[index, EXPECTED_SWAP, action] = expected
+            play[index, SWAP, action] = state.responses[index, sampled, action]
 
 
 def fork(rng: np.random.Generator) -> np.random.Generator:

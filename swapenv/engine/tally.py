@@ -56,21 +56,21 @@ class Tally(Batched):
 
 @inlined_kernel
 def add_to_tally(
-    tally: TallyState, lanes: Ints, points: Floats, probs: Floats, outcomes: Floats
+    tally: TallyState, indices: Ints, points: Floats, probs: Floats, outcomes: Floats
 ) -> int:
     """Add each p_t with its outcome. Return the size of the largest of these tables."""
     largest = 0
-    for lane in lanes:
+    for index in indices:
         for slot in range(probs.shape[1]):
-            prob = probs[lane, slot]
+            prob = probs[index, slot]
             if prob > 0.0:
-                row = row_for(tally.sizes, tally.points, tally.stats, lane, points[lane, slot])
-                tally.stats[lane, row, 0] += prob
+                row = row_for(tally.sizes, tally.points, tally.stats, index, points[index, slot])
+                tally.stats[index, row, 0] += prob
                 for i in range(outcomes.shape[1]):
-                    tally.stats[lane, row, 1 + i] += prob * (
-                        points[lane, slot, i] - outcomes[lane, i]
+                    tally.stats[index, row, 1 + i] += prob * (
+                        points[index, slot, i] - outcomes[index, i]
                     )
-        largest = max(largest, tally.sizes[lane])
+        largest = max(largest, tally.sizes[index])
     return largest
 
 

@@ -36,8 +36,8 @@ class AdversaryView(Writable):
         else:
             self.games = self.opponents[0].config.build(num_envs, has_players)
         self.engine: Engine = self.games.locate(0)[0]
-        self.lanes = self.games.lanes
-        self.drawn: Ints = self.lanes % len(self.opponents)
+        self.indices = self.games.indices
+        self.drawn: Ints = self.indices % len(self.opponents)
         self.length = int(config.horizon)
         self.space = self.engine.space
         self.agents = self.engine.agents
@@ -70,10 +70,10 @@ class AdversaryView(Writable):
         return AtCorners(adversary, self.corners) if self.corners else adversary
 
     def reset(
-        self, lanes: Ints, rngs: Sequence[np.random.Generator], picked: Sequence[int | None] = ()
+        self, indices: Ints, rngs: Sequence[np.random.Generator], picked: Sequence[int | None] = ()
     ) -> None:
         """Start episodes. `picked` may have an opponent for each of these environments, or None."""
-        if len(lanes) < len(self.lanes) and self.games.why_stopped:
+        if len(indices) < len(self.indices) and self.games.why_stopped:
             raise RuntimeError(
                 f"{self.games.why_stopped}. Reset all the environments, not only some."
             )
@@ -83,17 +83,17 @@ class AdversaryView(Writable):
             for n, number in enumerate(picked):
                 if number is not None:
                     drawn[n] = number
-            self.assign(lanes, drawn)
-        self.games.begin(lanes, self.length, rngs)
+            self.assign(indices, drawn)
+        self.games.begin(indices, self.length, rngs)
 
-    def assign(self, lanes: Ints, opponents: Ints) -> None:
+    def assign(self, indices: Ints, opponents: Ints) -> None:
         """Put each of these environments with an opponent."""
         if isinstance(self.games, EnginePool):
-            self.games.assign(lanes, opponents)
-            self.drawn[lanes] = opponents
+            self.games.assign(indices, opponents)
+            self.drawn[indices] = opponents
             self.engine = self.games.locate(0)[0]
 
     def observe(self) -> Observation:
         """The observation of a batch of one."""
-        observation: Observation = self.engine.observe(self.lanes)[0]
+        observation: Observation = self.engine.observe(self.indices)[0]
         return observation

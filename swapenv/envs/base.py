@@ -50,14 +50,14 @@ class BaseEnv(ABC):
         return dict(self.engine.traits.settings)
 
     @abstractmethod
-    def _text(self, lane: int) -> str: ...
+    def _text(self, index: int) -> str: ...
 
     @abstractmethod
-    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene: ...
+    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene: ...
 
-    def figure(self, lane: int = 0, names: Sequence[str] | None = None) -> "Figure":
+    def figure(self, index: int = 0, names: Sequence[str] | None = None) -> "Figure":
         """The picture of "rgb_array". Its coordinates may have `names`."""
-        kind, scene = self._scene(lane, names)
+        kind, scene = self._scene(index, names)
         picture = kind(*scene)
         picture.show(*scene)
         return picture.figure
@@ -66,7 +66,7 @@ class BaseEnv(ABC):
         """Text for "ansi", the same printed for "human", or a picture for "rgb_array"."""
         return self._render(0)
 
-    def _render(self, lane: int) -> Any:
+    def _render(self, index: int) -> Any:
         if self.render_mode is None:
             warnings.warn(
                 "render() has nothing to show: the environment was made without a render_mode. "
@@ -77,12 +77,12 @@ class BaseEnv(ABC):
         if self.render_mode == "rgb_array":
             from swapenv.render.film import Film
 
-            kind, scene = self._scene(lane)
+            kind, scene = self._scene(index)
             if self._film is None or self._filmed_length != self.engine.length:
                 self._film = Film(kind(*scene))
                 self._filmed_length = self.engine.length
             return self._film.frame(*scene)
-        text = self._text(lane)
+        text = self._text(index)
         if self.render_mode == "ansi":
             return text
         print(text)
@@ -116,13 +116,13 @@ class EnvWithAdversary(BaseEnv):
             return None
         return checks.whole_number(number, "opponent", 0, len(self.opponents) - 1)
 
-    def _text(self, lane: int) -> str:
-        return describe(*self.adversary_view.games.locate(lane))
+    def _text(self, index: int) -> str:
+        return describe(*self.adversary_view.games.locate(index))
 
-    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
+    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene:
         from swapenv.render.episodes import EpisodePicture
 
-        return EpisodePicture, (*self.adversary_view.games.locate(lane), names)
+        return EpisodePicture, (*self.adversary_view.games.locate(index), names)
 
 
 class SingleEnvWithAdversary(EnvWithAdversary):

@@ -1,64 +1,86 @@
 """The Gymnasium environment in which the policy places the outsiders of a crowd."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
-
-from gymnasium.vector import AutoresetMode
 
 from swapenv.engine.config import Config
 from swapenv.engine.crowd import CrowdEngine
-from swapenv.engine.crowd_config import SET_BY_CROWD, CrowdConfig
-from swapenv.envs.arguments import takes_config
+from swapenv.engine.crowd_config import CrowdConfig
+from swapenv.engine.view import AdversaryView
+from swapenv.envs.arguments import check_names, make_config
 from swapenv.envs.base import EnvWithAdversary, Scene
-from swapenv.envs.gym_env import AdversaryEnv
+from swapenv.envs.gym_env import AdversaryEnv, GymEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
-from swapenv.games.crowds import resource_names
+from swapenv.forecasters.registry import ForecasterName
+from swapenv.games.crowds import Crowd, resource_names
 from swapenv.render.text import describe_crowd
+from swapenv_agents.population import PlayersArgument
 
 
 class _ShowsCrowd(EnvWithAdversary):
-    def crowd_engine(self, lane: int = 0) -> tuple[CrowdEngine, int]:
-        """For the package's own use: a lane's engine, and its slot there."""
-        engine, slot = self.adversary_view.games.locate(lane)
+    def crowd_engine(self, index: int = 0) -> tuple[CrowdEngine, int]:
+        """For the package's own use: an environment's engine, and its slot there."""
+        engine, slot = self.adversary_view.games.locate(index)
         assert isinstance(engine, CrowdEngine)
         return engine, slot
 
-    def _text(self, lane: int) -> str:
-        engine, slot = self.crowd_engine(lane)
+    def _text(self, index: int) -> str:
+        engine, slot = self.crowd_engine(index)
         return describe_crowd(engine, slot, lambda: engine.groups(slot))
 
-    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
+    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene:
         from swapenv.render.crowds import CrowdPicture
 
         names = names or resource_names(vars(self.adversary_view.config)["crowd"])
-        return CrowdPicture, (*self.crowd_engine(lane), names, None)
+        return CrowdPicture, (*self.crowd_engine(index), names, None)
 
 
-@takes_config(CrowdConfig, but=SET_BY_CROWD)
 class CrowdAdversaryEnv(_ShowsCrowd, AdversaryEnv):
     """Place the part of a crowd that ignores the forecast, and earn the regret of the rest.
 
     docs/crowds.md describes the arguments, the reward and the info.
     """
 
-    def __init__(self, **arguments: Any) -> None:
-        AdversaryEnv.__init__(self, **arguments)
-
-
-@takes_config(CrowdConfig, but=SET_BY_CROWD)
-class CrowdAdversaryVectorEnv(_ShowsCrowd, AdversaryVectorEnv):
-    """`num_envs` of those. The first three arguments are as in `AdversaryVectorEnv`."""
-
     def __init__(
         self,
         *,
-        num_envs: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        **arguments: Any,
+        horizon: int | None = None,
+        forecaster: ForecasterName | Sequence[ForecasterName] = "fixed_point",
+        forecaster_options: Mapping[str, Any] | None = None,
+        observation: str = "full",
+        actions: str = "continuous",
+        fixed_info: bool = False,
+        render_mode: str | None = None,
+        crowd: str | Crowd = "el_farol",
+        size: int = 1_000_000,
+        outsiders: float = 0.3,
+        players: PlayersArgument = "logistic",
+        **unknown: Any,
     ) -> None:
-        arguments |= {"autoreset_mode": autoreset_mode, "max_episode_steps": max_episode_steps}
-        AdversaryVectorEnv.__init__(self, num_envs=num_envs, **arguments)
+        check_names(unknown, CrowdAdversaryEnv)
+        config = make_config(
+            CrowdConfig,
+            horizon=horizon,
+            forecaster=forecaster,
+            forecaster_options=forecaster_options,
+            observation=observation,
+            actions=actions,
+            fixed_info=fixed_info,
+            render_mode=render_mode,
+            crowd=crowd,
+            size=size,
+            outsiders=outsiders,
+            players=players,
+        )
+        GymEnv.__init__(self, AdversaryView(config))
+
+
+class CrowdAdversaryVectorEnv(_ShowsCrowd, AdversaryVectorEnv):
+    """`num_envs` of those, with the further arguments of `AdversaryVectorEnv`."""
+
+    def _config(self, arguments: dict[str, Any]) -> Config:
+        check_names(arguments, CrowdAdversaryEnv)
+        return make_config(CrowdConfig, **arguments)
 
 
 def env_for(config: Config) -> AdversaryEnv:

@@ -9,20 +9,19 @@ import numpy as np
 from gymnasium import spaces
 
 from swapenv.engine.crowd import CrowdEngine
-from swapenv.engine.crowd_config import SET_BY_CROWD, CrowdConfig
+from swapenv.engine.crowd_config import CrowdConfig
 from swapenv.engine.crowd_players import SeatedCrowd
 from swapenv.engine.transcript import Transcript
 from swapenv.envs.aec import TurnByTurn
-from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
+from swapenv.envs.arguments import check_names, checked_max_cycles, make_config
 from swapenv.envs.base import Scene, metadata
 from swapenv.envs.parallel import Infos, PlayersEnv
-from swapenv.games.crowds import resource_names
+from swapenv.forecasters.registry import ForecasterName
+from swapenv.games.crowds import Crowd, resource_names
 from swapenv.render.text import describe_crowd
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.population import MAX_AGENTS
-
-_NEED_AN_ADVERSARY = ("outsiders", "observation", "actions")
+from swapenv_agents.population import MAX_AGENTS, PlayersArgument
 
 
 def parallel_env(**arguments: Any) -> "CrowdEnv":
@@ -35,7 +34,6 @@ def env(**arguments: Any) -> TurnByTurn:
     return TurnByTurn(CrowdEnv(**arguments))
 
 
-@takes_config(CrowdConfig, but=("horizon", *SET_BY_CROWD, *_NEED_AN_ADVERSARY))
 class CrowdEnv(PlayersEnv):
     """All players read one forecast, and what they then do is the outcome. See docs/crowds.md.
 
@@ -50,7 +48,19 @@ class CrowdEnv(PlayersEnv):
 
     metadata = metadata() | {"name": "crowd_v0"}
 
-    def __init__(self, *, size: int = 100, max_cycles: int = 256, **arguments: Any) -> None:
+    def __init__(
+        self,
+        *,
+        size: int = 100,
+        max_cycles: int = 256,
+        crowd: str | Crowd = "el_farol",
+        players: PlayersArgument = "logistic",
+        forecaster: ForecasterName = "fixed_point",
+        forecaster_options: Mapping[str, Any] | None = None,
+        fixed_info: bool = False,
+        render_mode: str | None = None,
+        **unknown: Any,
+    ) -> None:
         horizon = checked_max_cycles(max_cycles)
         if isinstance(size, int) and size > MAX_AGENTS:
             raise ValueError(
@@ -58,8 +68,19 @@ class CrowdEnv(PlayersEnv):
                 "holds larger crowds, as counts."
             )
         size = checks.whole_number(size, "size", 1, MAX_AGENTS)
-        config = config_for(CrowdEnv, arguments, horizon=horizon, size=size, outsiders=0.0)
-        assert isinstance(config, CrowdConfig)
+        check_names(unknown, CrowdEnv)
+        config = make_config(
+            CrowdConfig,
+            horizon=horizon,
+            size=size,
+            outsiders=0.0,
+            crowd=crowd,
+            players=players,
+            forecaster=forecaster,
+            forecaster_options=forecaster_options,
+            fixed_info=fixed_info,
+            render_mode=render_mode,
+        )
         super().__init__(config)
         self.seats = SeatedCrowd(config)
         self._names = resource_names(config.crowd)
@@ -166,10 +187,10 @@ class CrowdEnv(PlayersEnv):
         named.update(zip(self.possible_agents, values, strict=True))
         return named
 
-    def _text(self, lane: int) -> str:
-        return describe_crowd(self.engine, lane, self.seats.groups)
+    def _text(self, index: int) -> str:
+        return describe_crowd(self.engine, index, self.seats.groups)
 
-    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
+    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene:
         from swapenv.render.crowds import CrowdPicture
 
-        return CrowdPicture, (self.engine, lane, names or self._names, self.seats)
+        return CrowdPicture, (self.engine, index, names or self._names, self.seats)

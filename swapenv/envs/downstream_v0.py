@@ -1,6 +1,6 @@
 """The PettingZoo environment in which the downstream agents are the players."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 from swapenv.adversaries.opponent import Opponent
 from swapenv.adversaries.registry import AdversaryName, adversary_argument, fit_adversary
 from swapenv.engine.actions import WHAT, action_array
+from swapenv.engine.config import Config
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import TurnByTurn
-from swapenv.envs.arguments import MAX_CYCLES, checked_max_cycles, config_for, takes_config
+from swapenv.envs.arguments import check_names, checked_max_cycles, make_config
 from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv.envs.parallel import Infos, PlayersEnv
+from swapenv.forecasters.registry import ForecasterName
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary, Replay
+from swapenv_agents.population import AgentsArgument
 
 ADVERSARY = "adversary_0"
 
@@ -30,12 +33,12 @@ def env(**arguments: Any) -> TurnByTurn:
     return TurnByTurn(DownstreamEnv(**arguments))
 
 
-@takes_config(but=("horizon",))
 class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
     """Every player sees one public forecast, picks an action, and earns its utility.
 
     Args:
-        max_cycles: the horizon. Assigning it later changes only the episode's length.
+        max_cycles: the horizon, by default 256 or that of a forecaster's file. Assigning it later
+            changes only the episode's length.
         adversary: a name, a policy's path, an object, or "player", which seats it as adversary_0.
         adversary_options: for a named adversary, as in `make_adversary`.
         actions: those of adversary_0, "continuous" or "corners".
@@ -48,12 +51,42 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
     def __init__(
         self,
         *,
-        max_cycles: int = MAX_CYCLES,
+        max_cycles: int | None = None,
         adversary: AdversaryName | Adversary = "contrarian",
         adversary_options: Mapping[str, Any] | None = None,
-        **arguments: Any,
+        dim: int | str | None = None,
+        space: str | None = None,
+        agents: AgentsArgument = None,
+        forecaster: ForecasterName | Sequence[ForecasterName] = "intervals",
+        forecaster_options: Mapping[str, Any] | None = None,
+        split: str = "train",
+        noise: float = 0.0,
+        observation: str = "full",
+        actions: str = "continuous",
+        reveal: str = "sample",
+        reward: str | None = None,
+        fixed_info: bool = False,
+        render_mode: str | None = None,
+        **unknown: Any,
     ) -> None:
-        config = config_for(DownstreamEnv, arguments, horizon=checked_max_cycles(max_cycles))
+        check_names(unknown, DownstreamEnv)
+        config = make_config(
+            Config,
+            horizon=None if max_cycles is None else checked_max_cycles(max_cycles),
+            dim=dim,
+            space=space,
+            agents=agents,
+            forecaster=forecaster,
+            forecaster_options=forecaster_options,
+            split=split,
+            noise=noise,
+            observation=observation,
+            actions=actions,
+            reveal=reveal,
+            reward=reward,
+            fixed_info=fixed_info,
+            render_mode=render_mode,
+        )
         view = AdversaryView(config, has_players=True)
         super().__init__(view)
         self._opponent: Opponent | None = None  # a player takes its place
@@ -103,7 +136,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             self._seen = self.adversary_view.observe()
 
     def _start(self, rng: np.random.Generator) -> None:
-        self.adversary_view.reset(self.adversary_view.lanes, [rng], self._next_opponent)
+        self.adversary_view.reset(self.adversary_view.indices, [rng], self._next_opponent)
         self._seen = self.adversary_view.observe()  # the adversary's, kept from step to step
         if self._opponent is not None:
             self._opponent.reset(rng)

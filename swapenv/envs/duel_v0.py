@@ -10,10 +10,11 @@ from gymnasium.utils import seeding
 from swapenv.engine.duel import DuelConfig, duel_of
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import CheckedTurns
-from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
+from swapenv.envs.arguments import check_names, checked_max_cycles, make_config
 from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv_agents import checks
 from swapenv_agents.arrays import Observation
+from swapenv_agents.population import AgentsArgument
 
 FORECASTER = "forecaster_0"
 ADVERSARY = "adversary_0"
@@ -24,7 +25,6 @@ def env(**arguments: Any) -> "DuelEnv":
     return DuelEnv(**arguments)
 
 
-@takes_config(DuelConfig, but=("horizon", "forecaster", "forecaster_options", "split"))
 class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
     """forecaster_0 publishes p_t, and then adversary_0 chooses the outcome. It is zero-sum.
 
@@ -43,11 +43,34 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         max_cycles: int = 256,
         resolution: int | None = None,
         forecasts: str = "point",
-        **arguments: Any,
+        dim: int | str | None = None,
+        space: str = "box",
+        agents: AgentsArgument = None,
+        noise: float = 0.0,
+        observation: str = "full",
+        actions: str = "continuous",
+        reveal: str = "sample",
+        reward: str | None = None,
+        fixed_info: bool = False,
+        render_mode: str | None = None,
+        **unknown: Any,
     ) -> None:
-        horizon = checked_max_cycles(max_cycles)
-        config = config_for(
-            DuelEnv, arguments, horizon=horizon, resolution=resolution, forecasts=forecasts
+        check_names(unknown, DuelEnv)
+        config = make_config(
+            DuelConfig,
+            horizon=checked_max_cycles(max_cycles),
+            dim=dim,
+            space=space,
+            agents=agents,
+            noise=noise,
+            observation=observation,
+            actions=actions,
+            reveal=reveal,
+            reward=reward,
+            fixed_info=fixed_info,
+            render_mode=render_mode,
+            resolution=resolution,
+            forecasts=forecasts,
         )
         view = AdversaryView(config)
         super().__init__(view)
@@ -89,7 +112,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         if seed is not None or self.np_random is None:
             self.np_random, _ = seeding.np_random(seed)
         view = self.adversary_view
-        view.reset(view.lanes, [self.np_random])
+        view.reset(view.indices, [self.np_random])
         self.agents = list(self.possible_agents)
         self.agent_selection = FORECASTER
         self.rewards = dict.fromkeys(self.agents, 0.0)
@@ -105,7 +128,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         self._check_observable()
         if checks.choice(agent, self.possible_agents, "player") == ADVERSARY:
             return self.adversary_view.observe()
-        observation: Observation = self.duel.observe_as_forecaster(self.duel.lanes)[0]
+        observation: Observation = self.duel.observe_as_forecaster(self.duel.indices)[0]
         return observation
 
     def state(self) -> Observation:
@@ -118,7 +141,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
             return
         name = self.agent_selection
         if name == FORECASTER:
-            self.duel.publish_actions(self.duel.lanes, action, is_alone=True)
+            self.duel.publish_actions(self.duel.indices, action, is_alone=True)
             self.rewards = dict.fromkeys(self.agents, 0.0)
             self.agent_selection = ADVERSARY
         else:

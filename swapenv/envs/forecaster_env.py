@@ -10,29 +10,28 @@ from gymnasium.vector import AutoresetMode
 
 from swapenv.adversaries.opponent import Opponent
 from swapenv.adversaries.registry import AdversaryName, adversary_argument
-from swapenv.core.spaces import MAX_LANES
+from swapenv.core.spaces import MAX_ENVS
 from swapenv.engine.actions import action_array
 from swapenv.engine.duel import DuelConfig, DuelEngine, duel_of
 from swapenv.engine.results import REWARD
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.arguments import config_for, takes_config
+from swapenv.envs.arguments import check_names, make_config
 from swapenv.envs.gym_env import GymEnv, Snapshot
 from swapenv.envs.vector_env import NativeVectorEnv, Picked
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action, Floats, Ints, Observation
+from swapenv_agents.population import AgentsArgument
 
 OneOrSeveral: TypeAlias = AdversaryName | Adversary | Sequence[AdversaryName | Adversary]
-
-_FOR_THE_ADVERSARY = ("forecaster", "forecaster_options", "split", "actions")
 
 
 class Rivals:
     """The adversaries of a batch of games, of whom each reset draws one.
 
     Attributes:
-        drawn: (lanes,), the number of each lane's adversary.
-        playing: by lane.
+        drawn: (envs,), the number of each environment's adversary.
+        playing: by environment.
     """
 
     def __init__(self, given: OneOrSeveral, options: object, view: AdversaryView) -> None:
@@ -44,16 +43,16 @@ class Rivals:
             for each in listed
         )
         self._adversaries = [adversary_argument(each, options, view) for each in listed]
-        self.drawn: Ints = np.zeros(len(view.lanes), np.int64)
+        self.drawn: Ints = np.zeros(len(view.indices), np.int64)
         self.playing: dict[int, Opponent] = {}
 
-    def reset(self, lane: int, rng: np.random.Generator, picked: int | None) -> None:
+    def reset(self, index: int, rng: np.random.Generator, picked: int | None) -> None:
         if len(self.names) > 1:
             # Draw even if one is picked, so that the rest of the chance stays the same.
             number = rng.integers(len(self.names))
-            self.drawn[lane] = number if picked is None else picked
-        self.playing[lane] = Opponent(self._adversaries[self.drawn[lane]])
-        self.playing[lane].reset(rng)
+            self.drawn[index] = number if picked is None else picked
+        self.playing[index] = Opponent(self._adversaries[self.drawn[index]])
+        self.playing[index].reset(rng)
 
 
 class ForecastersSeat:
@@ -73,7 +72,6 @@ class ForecastersSeat:
         return self._rivals.names
 
 
-@takes_config(DuelConfig, but=_FOR_THE_ADVERSARY)
 class ForecasterEnv(ForecastersSeat, GymEnv):
     """Forecast against an adversary, and lose what it earns. See docs/environments.md.
 
@@ -94,9 +92,34 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
         forecasts: str = "point",
         adversary: OneOrSeveral = "contrarian",
         adversary_options: Mapping[str, Any] | None = None,
-        **arguments: Any,
+        horizon: int = 256,
+        dim: int | str | None = None,
+        space: str = "box",
+        agents: AgentsArgument = None,
+        noise: float = 0.0,
+        observation: str = "full",
+        reveal: str = "sample",
+        reward: str | None = None,
+        fixed_info: bool = False,
+        render_mode: str | None = None,
+        **unknown: Any,
     ) -> None:
-        config = config_for(ForecasterEnv, arguments, resolution=resolution, forecasts=forecasts)
+        check_names(unknown, ForecasterEnv)
+        config = make_config(
+            DuelConfig,
+            horizon=horizon,
+            dim=dim,
+            space=space,
+            agents=agents,
+            noise=noise,
+            observation=observation,
+            reveal=reveal,
+            reward=reward,
+            fixed_info=fixed_info,
+            render_mode=render_mode,
+            resolution=resolution,
+            forecasts=forecasts,
+        )
         view = AdversaryView(config)
         super().__init__(view)
         self._duel = duel_of(view)
@@ -114,17 +137,17 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
         (picked,) = self._picked(options)
         view = self.adversary_view
         super().reset(seed=seed)
-        view.reset(view.lanes, [self.np_random])
+        view.reset(view.indices, [self.np_random])
         self._rivals.reset(0, self.np_random, picked)
         if self.render_mode == "human":
             self.render()
-        return self._duel.observe_as_forecaster(view.lanes)[0], self._duel.reset_info()
+        return self._duel.observe_as_forecaster(view.indices)[0], self._duel.reset_info()
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         duel = self._duel
-        shown = duel.publish_actions(duel.lanes, action, is_alone=True)[0]
+        shown = duel.publish_actions(duel.indices, action, is_alone=True)[0]
         seen, earned, terminated, info = self._rivals.playing[0].play(shown, duel.step_alone)
-        duel.observer.for_forecaster(duel.lanes, seen[None])
+        duel.observer.for_forecaster(duel.indices, seen[None])
         if self.render_mode == "human":
             self.render()
         return seen, 0.0 - earned, terminated, False, info
@@ -138,7 +161,6 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
         self._rivals.playing[0] = state.adversary.copy()
 
 
-@takes_config(DuelConfig, but=_FOR_THE_ADVERSARY)
 class ForecasterVectorEnv(ForecastersSeat, NativeVectorEnv):
     """`num_envs` of `ForecasterEnv`, with the further arguments of `AdversaryVectorEnv`."""
 
@@ -154,10 +176,9 @@ class ForecasterVectorEnv(ForecastersSeat, NativeVectorEnv):
         adversary_options: Mapping[str, Any] | None = None,
         **arguments: Any,
     ) -> None:
-        config = config_for(
-            ForecasterVectorEnv, arguments, resolution=resolution, forecasts=forecasts
-        )
-        view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_LANES))
+        check_names(arguments, ForecasterEnv)
+        config = make_config(DuelConfig, resolution=resolution, forecasts=forecasts, **arguments)
+        view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_ENVS))
         self._duel = duel_of(view)
         action_space = self._duel.forecaster_action_space()
         super().__init__(view, action_space, autoreset_mode, max_episode_steps)
@@ -168,25 +189,25 @@ class ForecasterVectorEnv(ForecastersSeat, NativeVectorEnv):
         """Which of the `opponents` each environment's episode has."""
         return self._rivals.drawn.copy()
 
-    def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None:
-        self.adversary_view.reset(lanes, rngs)
-        for lane, rng, own in itertools.zip_longest(lanes.tolist(), rngs, picked):
-            self._rivals.reset(lane, rng, own)
+    def _start(self, indices: Ints, rngs: list[np.random.Generator], picked: Picked) -> None:
+        self.adversary_view.reset(indices, rngs)
+        for index, rng, own in itertools.zip_longest(indices.tolist(), rngs, picked):
+            self._rivals.reset(index, rng, own)
 
-    def _play(self, lanes: Ints, actions: Any) -> tuple[Observation, Floats, int]:
+    def _play(self, indices: Ints, actions: Any) -> tuple[Observation, Floats, int]:
         duel = self._duel
         playing = self._rivals.playing
-        shown = duel.publish_actions(lanes, actions)
+        shown = duel.publish_actions(indices, actions)
         moves = np.zeros((self.num_envs, duel.space.dim))
-        for lane in lanes.tolist():
-            moves[lane] = action_array(playing[lane].act(shown[lane]), moves.shape[1:])
-        observations, results, ended = duel.step(lanes, moves)
+        for index in indices.tolist():
+            moves[index] = action_array(playing[index].act(shown[index]), moves.shape[1:])
+        observations, results, ended = duel.step(indices, moves)
         outcomes = results[:, duel.columns.arrays["outcome"]]
-        for lane in lanes.tolist():
-            playing[lane].update(outcomes[lane], not duel.is_running(lane))
+        for index in indices.tolist():
+            playing[index].update(outcomes[index], not duel.is_running(index))
         results[:, REWARD] = 0.0 - results[:, REWARD]
-        duel.observer.for_forecaster(lanes, observations)
+        duel.observer.for_forecaster(indices, observations)
         return observations, results, ended
 
-    def _observations(self, lanes: Ints) -> Observation:
-        return self._duel.observe_as_forecaster(lanes)[lanes]
+    def _observations(self, indices: Ints) -> Observation:
+        return self._duel.observe_as_forecaster(indices)[indices]

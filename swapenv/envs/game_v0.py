@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine
 from swapenv.engine.regrets import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
 from swapenv.engine.summary import distance
 from swapenv.engine.transcript import Transcript
 from swapenv.envs.aec import TurnByTurn
-from swapenv.envs.arguments import checked_max_cycles, config_for, takes_config
+from swapenv.envs.arguments import check_names, checked_max_cycles, make_config
 from swapenv.envs.base import Scene, metadata
 from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv.forecasters.custom import Factory
@@ -27,7 +28,6 @@ from swapenv_agents.arrays import Floats
 from swapenv_agents.population import PlayersArgument, players_for
 
 MAX_RECALLED = 2**20  # numbers in an observation's history
-_NEED_AN_ADVERSARY = ("split", "noise", "observation", "actions", "reveal", "reward")
 
 
 def parallel_env(**arguments: Any) -> "GameEnv":
@@ -40,7 +40,6 @@ def env(**arguments: Any) -> TurnByTurn:
     return TurnByTurn(GameEnv(**arguments))
 
 
-@takes_config(but=("horizon", "dim", "space", "agents", *_NEED_AN_ADVERSARY))
 class GameEnv(PlayersEnv):
     """Each player gets a forecast of what its actions will earn, picks one, and is paid.
 
@@ -70,10 +69,22 @@ class GameEnv(PlayersEnv):
         history: int = 0,
         max_cycles: int = 256,
         forecaster: str | Factory = "known_agents",
-        **arguments: Any,
+        forecaster_options: Mapping[str, Any] | None = None,
+        fixed_info: bool = False,
+        render_mode: str | None = None,
+        **unknown: Any,
     ) -> None:
         horizon = checked_max_cycles(max_cycles)
-        config = config_for(GameEnv, arguments, horizon=horizon, space="box", forecaster=forecaster)
+        check_names(unknown, GameEnv)
+        config = make_config(
+            Config,
+            horizon=horizon,
+            space="box",
+            forecaster=forecaster,
+            forecaster_options=forecaster_options,
+            fixed_info=fixed_info,
+            render_mode=render_mode,
+        )
         form = load_game(game, **checks.options_dict(game_options, "game_options"))
         embedding = Embedding(form)
         self._history = checks.whole_number(history, "history", 0, MAX_RECALLED // embedding.dim)
@@ -131,7 +142,7 @@ class GameEnv(PlayersEnv):
         self._check_started()
         engine = self.engine
         rounds = self.repeated.rounds
-        (points,), (probabilities,) = engine.distribution(engine.lanes)
+        (points,), (probabilities,) = engine.distribution(engine.indices)
         mean = probabilities @ points
         recalled = self.repeated.recent_actions(self._history)
         return np.concatenate([mean.clip(0, 1), recalled, [rounds / engine.length]])
@@ -161,7 +172,7 @@ class GameEnv(PlayersEnv):
         shared: dict[str, Any] = {"ce_distance": max(0.0, *regrets[SWAP])}
         shared["cce_distance"] = max(0.0, *regrets[EXTERNAL])
         if not engine.is_running():
-            bounds = engine.regret_bounds(engine.lanes)[0]
+            bounds = engine.regret_bounds(engine.indices)[0]
         if bounds is not None or self.fixed_info:
             shared["joint_play"] = self.joint_play  # a vector environment resets at once
         rewards = dict(zip(self.possible_agents, payoffs, strict=True))
@@ -179,10 +190,10 @@ class GameEnv(PlayersEnv):
             forecasts = np.hstack([forecasts, np.tile(recalled, (len(forecasts), 1))])
         return self._showing(forecasts)
 
-    def _text(self, lane: int) -> str:
+    def _text(self, index: int) -> str:
         return describe_joint(self.repeated)
 
-    def _scene(self, lane: int, names: Sequence[str] | None = None) -> Scene:
+    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene:
         from swapenv.render.games import GamePicture
 
         return GamePicture, (self.repeated,)

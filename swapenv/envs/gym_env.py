@@ -2,6 +2,7 @@
 
 import functools
 import reprlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,15 @@ import numpy as np
 
 from swapenv.adversaries.description import Description, describe_game, differences
 from swapenv.adversaries.opponent import Opponent
+from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.arguments import config_for, takes_config
+from swapenv.envs.arguments import check_names, make_config
 from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv.envs.levels import OwnThreshold
+from swapenv.forecasters.registry import ForecasterName
 from swapenv_agents.arrays import Observation
+from swapenv_agents.population import AgentsArgument
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,8 +46,9 @@ class GymEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
 
     def __init__(self, view: AdversaryView) -> None:
         super().__init__(view)
-        self.metadata = metadata()  # its own, since older vector environments write into it
+        self.metadata = metadata()  # its own, since Gymnasium's vectors may write into it
         self.observation_space = view.observation_space
+        self.action_space = view.action_space()
 
     @property
     def horizon(self) -> int:
@@ -85,27 +90,61 @@ class GymEnv(SingleEnvWithAdversary, gymnasium.Env[Observation, Any]):
 
     def _restore_opponent(self, state: Snapshot) -> None:
         view = self.adversary_view
-        view.assign(view.lanes, np.array([state.opponent]))
+        view.assign(view.indices, np.array([state.opponent]))
 
 
-@takes_config()
 class AdversaryEnv(OwnThreshold, GymEnv):
     """Choose the outcomes that a forecaster must predict, and earn the regret that they cause.
 
-    docs/environments.md describes the arguments, the observation, the rewards and the info.
+    docs/environments.md describes the arguments, the observation, the rewards and the info. By
+    default the `horizon` is 256 and the `space` is "box", unless a forecaster's file has its own.
     """
 
-    def __init__(self, **arguments: Any) -> None:
-        view = AdversaryView(config_for(type(self), arguments))
-        super().__init__(view)
-        self.action_space = view.action_space()
+    def __init__(
+        self,
+        *,
+        horizon: int | None = None,
+        dim: int | str | None = None,
+        space: str | None = None,
+        agents: AgentsArgument = None,
+        forecaster: ForecasterName | Sequence[ForecasterName] = "intervals",
+        forecaster_options: Mapping[str, Any] | None = None,
+        split: str = "train",
+        noise: float = 0.0,
+        observation: str = "full",
+        actions: str = "continuous",
+        reveal: str = "sample",
+        reward: str | None = None,
+        fixed_info: bool = False,
+        render_mode: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        check_names(unknown, AdversaryEnv)
+        config = make_config(
+            Config,
+            horizon=horizon,
+            dim=dim,
+            space=space,
+            agents=agents,
+            forecaster=forecaster,
+            forecaster_options=forecaster_options,
+            split=split,
+            noise=noise,
+            observation=observation,
+            actions=actions,
+            reveal=reveal,
+            reward=reward,
+            fixed_info=fixed_info,
+            render_mode=render_mode,
+        )
+        super().__init__(AdversaryView(config))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         picked = self._picked(options)
         super().reset(seed=seed)
-        self.adversary_view.reset(self.adversary_view.lanes, [self.np_random], picked)
+        self.adversary_view.reset(self.adversary_view.indices, [self.np_random], picked)
         if self.render_mode == "human":
             self.render()
         return self.adversary_view.observe(), self.adversary_view.engine.reset_info()

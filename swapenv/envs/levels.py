@@ -13,32 +13,15 @@ from swapenv.engine.config import Config
 from swapenv_agents import checks
 
 
-class _Five(NamedTuple):
+class References(NamedTuple):
+    """What known methods earn in an episode."""
+
     random: float
     script: float
+    blind: float
     ppo: float
     search: float
     bound: float
-
-
-class References(_Five):
-    """Total rewards of an episode. `blind` is outside the tuple, which programs unpack as five."""
-
-    blind: float
-
-    @classmethod
-    def of(
-        cls, random: float, script: float, blind: float, ppo: float, search: float, bound: float
-    ) -> "References":
-        references = cls(random, script, ppo, search, bound)
-        references.blind = blind
-        return references
-
-    def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | vars(self)
-
-    def __repr__(self) -> str:
-        return f"References({', '.join(f'{key}={x}' for key, x in self._asdict().items())})"
 
 
 class Level(dict[str, Any]):
@@ -133,7 +116,7 @@ _ROWS = {
 }
 LEVELS = Levels(
     {
-        name: (f"swapenv/{id}-v0", threshold, References.of(*references))
+        name: (f"swapenv/{id}-v0", threshold, References(*references))
         for name, (id, threshold, references) in _ROWS.items()
     }
 )

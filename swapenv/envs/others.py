@@ -165,7 +165,8 @@ class InSeat:
     """
 
     def __init__(self, forecaster: ForecasterName, duel: DuelEnv) -> None:
-        self._view = view = duel.adversary_view
+        view = duel.adversary_view
+        self._view = view
         self._size = duel.duel.seat.size
         options: dict[str, Any]
         name, options = Spec.read(forecaster) if isinstance(forecaster, str) else (forecaster, {})
@@ -192,7 +193,7 @@ class InSeat:
     def publish(self) -> None:
         points, probs = self._forecaster.forecast()
         engine = self._view.engine
-        engine.publish(engine.lanes, points[None], probs[None])
+        engine.publish(engine.indices, points[None], probs[None])
 
     def update(self, outcome: Any) -> None:
         self._forecaster.update(outcome)

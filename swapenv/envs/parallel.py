@@ -100,7 +100,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
     ) -> tuple[dict[str, Any], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         engine = self.engine
         if not engine.is_running():
-            engine.check_running(engine.lanes)
+            engine.check_running(engine.indices)
         rewards, infos = self._play(self._chosen(actions), actions)
         terminations = self._nobody.copy()
         truncations = self._nobody.copy()
@@ -153,7 +153,7 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
 
     def _check_started(self) -> None:
         if not self._has_started:
-            self.engine.check_running(self.engine.lanes)
+            self.engine.check_running(self.engine.indices)
 
     def _showing(self, forecasts: Floats) -> dict[str, Any]:
         """The players' observations of `forecasts`: one for all (d,), or (players, d)."""

@@ -12,20 +12,22 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from swapenv.core.spaces import MAX_LANES
+from swapenv.core.spaces import MAX_ENVS
 from swapenv.engine.actions import action_array
+from swapenv.engine.config import Config
 from swapenv.engine.results import REWARD
 from swapenv.engine.round import fork
 from swapenv.engine.transcript import Transcript
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.arguments import config_for, takes_config
+from swapenv.envs.arguments import check_names, make_config
 from swapenv.envs.base import EnvWithAdversary, metadata
+from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.levels import OwnThreshold
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, Observation
 
 Mask = NDArray[np.bool_]
-Picked = Sequence[int | None]  # an opponent for each lane that is reset, or None
+Picked = Sequence[int | None]  # an opponent for each environment that is reset, or None
 
 _ASSIGNED = -1  # Gymnasium's np_random_seed for a generator that the user assigned
 
@@ -42,7 +44,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         autoreset_mode: AutoresetMode | str,
         max_episode_steps: int | None,
     ) -> None:
-        self.num_envs = len(view.lanes)
+        self.num_envs = len(view.indices)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice(autoreset_mode, [mode.value for mode in AutoresetMode], "autoreset_mode")
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -57,7 +59,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._rngs: dict[int, np.random.Generator] = {}  # made in reset, so that copies diverge
-        self._ended: Ints = view.lanes[:0]  # and not yet reset
+        self._ended: Ints = view.indices[:0]  # and not yet reset
 
     @property
     def horizon(self) -> int:
@@ -90,20 +92,20 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         """Which of the `opponents` each environment's episode has."""
         return self.adversary_view.drawn.copy()
 
-    def attribute_of(self, lane: int, name: str) -> Any:
+    def attribute_of(self, index: int, name: str) -> Any:
         """For the package's own use: the attribute `name` of one environment by itself."""
-        engine, slot = self.adversary_view.games.locate(lane)
+        engine, slot = self.adversary_view.games.locate(index)
         match name:
             case "transcript":
                 return engine.transcript(slot)
             case "forecaster_settings":
                 return dict(engine.traits.settings)
             case "opponent":
-                return self.opponent.item(lane)
+                return self.opponent.item(index)
             case "np_random":
-                return self._rng_of(lane)
+                return self._rng_of(index)
             case "np_random_seed":
-                return getattr(self._rng_of(lane).bit_generator.seed_seq, "entropy", _ASSIGNED)
+                return getattr(self._rng_of(index).bit_generator.seed_seq, "entropy", _ASSIGNED)
             case "observation_space" | "action_space":
                 return getattr(self, f"single_{name}")
         return getattr(self, name)
@@ -116,42 +118,42 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
     ) -> tuple[Observation, dict[str, Any]]:
         """Reset all, or those in `options["reset_mask"]`. Environment i takes `seed + i`."""
         view = self.adversary_view
-        lanes = view.lanes
+        indices = view.indices
         if options is not None and "reset_mask" in options:
-            lanes = lanes[self._checked_mask(options["reset_mask"])]
+            indices = indices[self._checked_mask(options["reset_mask"])]
         seeds = self._seeds(seed)
         picked = self._picked((options or {}).get("opponent"))
-        seeded = [lane for lane in lanes.tolist() if seeds[lane] is not None]
-        self._rngs |= {lane: seeding.np_random(seeds[lane])[0] for lane in seeded}
-        self._restart(lanes, [picked[lane] for lane in lanes])
+        seeded = [index for index in indices.tolist() if seeds[index] is not None]
+        self._rngs |= {index: seeding.np_random(seeds[index])[0] for index in seeded}
+        self._restart(indices, [picked[index] for index in indices])
         super().reset(seed=seeds[0])
-        self._ended = np.setdiff1d(self._ended, lanes)
+        self._ended = np.setdiff1d(self._ended, indices)
         if self.render_mode == "human":
             self.render()
-        infos = self._infos(lanes, self._blank_results()) if self.fixed_info else {}
-        return self._observations(view.lanes), infos
+        infos = self._infos(indices, self._blank_results()) if self.fixed_info else {}
+        return self._observations(view.indices), infos
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
         view = self.adversary_view
         mode = self.autoreset_mode
         waiting = self._ended
-        lanes = view.lanes
+        indices = view.indices
         if len(waiting):
             if mode is AutoresetMode.DISABLED:
-                view.games.check_running(lanes)
+                view.games.check_running(indices)
                 raise RuntimeError("The episode was truncated. Call reset() before the next step.")
-            lanes = np.delete(lanes, waiting)
-        observations, results, count = self._play(lanes, actions)
+            indices = np.delete(indices, waiting)
+        observations, results, count = self._play(indices, actions)
 
-        infos = self._infos(lanes, results)
+        infos = self._infos(indices, results)
         terminated = np.zeros(self.num_envs, bool)
         truncated = np.zeros(self.num_envs, bool)
-        self._ended = lanes[:0]
+        self._ended = indices[:0]
         if count or self._step_limit:
-            rounds = view.games.rounds_of(lanes)
-            terminated[lanes] = rounds == view.length
+            rounds = view.games.rounds_of(indices)
+            terminated[indices] = rounds == view.length
             if self._step_limit:
-                truncated[lanes] = rounds == self._step_limit
+                truncated[indices] = rounds == self._step_limit
             if count and not self.fixed_info:
                 infos |= self._last_infos(np.flatnonzero(terminated))
             is_over = terminated | truncated
@@ -176,46 +178,46 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
             return None
         return tuple(map(self._render, range(self.num_envs)))
 
-    def _restart(self, lanes: Ints, picked: Picked = ()) -> None:
-        self._start(lanes, [self._rng_of(lane) for lane in lanes.tolist()], picked)
+    def _restart(self, indices: Ints, picked: Picked = ()) -> None:
+        self._start(indices, [self._rng_of(index) for index in indices.tolist()], picked)
 
-    def _rng_of(self, lane: int) -> np.random.Generator:
-        if lane not in self._rngs:
+    def _rng_of(self, index: int) -> np.random.Generator:
+        if index not in self._rngs:
             is_assigned = self._np_random_seed == _ASSIGNED
-            self._rngs[lane] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
-        return self._rngs[lane]
+            self._rngs[index] = fork(self.np_random) if is_assigned else seeding.np_random()[0]
+        return self._rngs[index]
 
     @abstractmethod
-    def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None: ...
+    def _start(self, indices: Ints, rngs: list[np.random.Generator], picked: Picked) -> None: ...
 
     @abstractmethod
-    def _play(self, lanes: Ints, actions: Any) -> tuple[Observation, Floats, int]:
+    def _play(self, indices: Ints, actions: Any) -> tuple[Observation, Floats, int]:
         """As `AdversaryView.step`, from the user's `actions`."""
 
     @abstractmethod
-    def _observations(self, lanes: Ints) -> Observation: ...
+    def _observations(self, indices: Ints) -> Observation: ...
 
     def _blank_results(self) -> Floats:
         return np.zeros((self.num_envs, self.engine.columns.width))
 
-    def _infos(self, lanes: Ints, results: Floats) -> dict[str, Any]:
-        if len(lanes) == 0:
+    def _infos(self, indices: Ints, results: Floats) -> dict[str, Any]:
+        if len(indices) == 0:
             return {}
         parts: dict[str, Any] = self.engine.columns.arrays | self.engine.columns.numbers
-        infos = self._masked({key: results[:, part] for key, part in parts.items()}, lanes)
-        return infos | self._last_infos(lanes) if self.fixed_info else infos
+        infos = self._masked({key: results[:, part] for key, part in parts.items()}, indices)
+        return infos | self._last_infos(indices) if self.fixed_info else infos
 
-    def _last_infos(self, lanes: Ints) -> dict[str, Any]:
+    def _last_infos(self, indices: Ints) -> dict[str, Any]:
         infos = {}
-        for key, rows in self.adversary_view.games.last_results(lanes).items():
+        for key, rows in self.adversary_view.games.last_results(indices).items():
             infos[key] = np.zeros((self.num_envs, *rows.shape[1:]))
-            infos[key][lanes] = rows
-        return self._masked(infos, lanes)
+            infos[key][indices] = rows
+        return self._masked(infos, indices)
 
-    def _masked(self, infos: dict[str, Any], lanes: Ints) -> dict[str, Any]:
-        """`infos`, with Gymnasium's masks, which say that only these `lanes` have them."""
+    def _masked(self, infos: dict[str, Any], indices: Ints) -> dict[str, Any]:
+        """`infos`, with Gymnasium's masks, which say that only these `indices` have them."""
         masks = np.zeros((len(infos), self.num_envs), bool)
-        masks[:, lanes if len(lanes) < self.num_envs else slice(None)] = True
+        masks[:, indices if len(indices) < self.num_envs else slice(None)] = True
         return infos | {f"_{key}": mask for key, mask in zip(infos, masks, strict=True)}
 
     def _seeds(self, seed: object) -> Sequence[int | None]:
@@ -251,7 +253,6 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         return mask
 
 
-@takes_config()
 class AdversaryVectorEnv(OwnThreshold, NativeVectorEnv):
     """`num_envs` games that give the results of a `SyncVectorEnv`, seed for seed.
 
@@ -272,29 +273,33 @@ class AdversaryVectorEnv(OwnThreshold, NativeVectorEnv):
         threads: int = 1,
         **arguments: Any,
     ) -> None:
-        config = config_for(type(self), arguments)
-        view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_LANES))
+        config = self._config(arguments)
+        view = AdversaryView(config, checks.whole_number(num_envs, "num_envs", 1, MAX_ENVS))
         view.games.use_threads(checks.whole_number(threads, "threads", 1, 1024))
         super().__init__(view, view.action_space(), autoreset_mode, max_episode_steps)
 
-    def _start(self, lanes: Ints, rngs: list[np.random.Generator], picked: Picked) -> None:
-        self.adversary_view.reset(lanes, rngs, picked)
+    def _config(self, arguments: dict[str, Any]) -> Config:
+        check_names(arguments, AdversaryEnv)
+        return make_config(Config, **arguments)
 
-    def _play(self, lanes: Ints, actions: Any) -> tuple[Observation, Floats, int]:
+    def _start(self, indices: Ints, rngs: list[np.random.Generator], picked: Picked) -> None:
+        self.adversary_view.reset(indices, rngs, picked)
+
+    def _play(self, indices: Ints, actions: Any) -> tuple[Observation, Floats, int]:
         view = self.adversary_view
         if view.corners:
             actions = view.corners.actions(actions, self.num_envs)
-        return view.games.step(lanes, action_array(actions, (self.num_envs, view.space.dim)))
+        return view.games.step(indices, action_array(actions, (self.num_envs, view.space.dim)))
 
-    def _observations(self, lanes: Ints) -> Observation:
-        return self.adversary_view.games.observe(lanes)[lanes]
+    def _observations(self, indices: Ints) -> Observation:
+        return self.adversary_view.games.observe(indices)[indices]
 
 
 def _set_aside(infos: dict[str, Any], observations: Observation, ended: Mask) -> dict[str, Any]:
     """The infos of SAME_STEP mode, in which the last data of an episode have keys of their own."""
     final_obs = np.full(len(ended), None)
-    for lane in np.flatnonzero(ended):
-        final_obs[lane] = observations[lane].copy()
+    for index in np.flatnonzero(ended):
+        final_obs[index] = observations[index].copy()
     return _only(infos, ~ended) | {
         "final_obs": final_obs,
         "_final_obs": ended.copy(),
@@ -306,8 +311,9 @@ def _set_aside(infos: dict[str, Any], observations: Observation, ended: Mask) ->
 def _only(infos: dict[str, Any], kept: Mask) -> dict[str, Any]:
     """The infos of the `kept` environments, with zeros for the rest."""
     result = {}
-    for key in infos:
-        if not key.startswith("_") and (mask := infos[f"_{key}"] & kept).any():
+    for key in [key for key in infos if not key.startswith("_")]:
+        mask = infos[f"_{key}"] & kept
+        if mask.any():
             result[key] = infos[key].copy()
             result[f"_{key}"] = mask
             result[key][~mask] = 0

@@ -91,7 +91,7 @@ class LevelScore:
         )
 
 
-class Entrant:
+class Contestant:
     """What is scored: it has a policy for each level and seed.
 
     Args:

@@ -83,7 +83,8 @@ def _check_names(forecaster: Spec, adversary: Spec) -> None:
 
 def resolutions_to_try(forecaster: str, horizon: int) -> list[int]:
     """Beside its default: multiples of sqrt T, as far as the forecaster can afford them."""
-    finest = declared.finest if (declared := declaration_of(forecaster)) else MAX_RESOLUTION
+    declared = declaration_of(forecaster)
+    finest = declared.finest if declared else MAX_RESOLUTION
     return sorted({min(math.ceil(times * math.sqrt(horizon)), finest) for times in _TIMES_ROOT})
 
 

@@ -16,14 +16,14 @@ from swapenv.adversaries.scripts import play_contrarians, play_moving_contrarian
 from swapenv.audits.reliability import Reliability
 from swapenv.audits.worst_agent import probed_two_action, worst_swaps
 from swapenv.core.archive import Format
-from swapenv.core.spaces import MAX_LANES, Space
-from swapenv.core.writing import clear_leftovers
+from swapenv.core.spaces import MAX_ENVS, Space
 from swapenv.engine.engine import Engine
 from swapenv.engine.regrets import EXPECTED_SWAP
 from swapenv.engine.summary import finite_or_none
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import play_episode
 from swapenv.envs.gym_env import AdversaryEnv
+from swapenv.forecasters.learned import is_policy
 from swapenv.forecasters.sources import POLICY_FILE, Sources
 from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
@@ -40,7 +40,7 @@ MEASURES = ("own_regret", "two_action_regret", "worst_regret", "l1_calibration",
 # Lists, named as in the last info.
 BY_AGENT = ("swap_regret", "expected_swap_regret", "external_regret", "regret_bound")
 
-RUN = Format("run", version=2)
+RUN = Format("run", version=3)
 # Version 1 chose the contrarians against these by another measure.
 _MISJUDGED = ("known_agents", "guarded", "fixed_point", "smoothing")
 _imported: dict[str, str | None] = {}  # in a worker, each module's digest as it first met it
@@ -139,7 +139,7 @@ def make_env(run: Run) -> AdversaryEnv:
 
 def threshold_count(view: AdversaryView, options: dict[str, Any]) -> int:
     count = options.get("thresholds", 200 if view.space.is_line else 16)
-    return checks.whole_number(count, "thresholds", 1, MAX_LANES)
+    return checks.whole_number(count, "thresholds", 1, MAX_ENVS)
 
 
 def _judged(view: AdversaryView, forecaster: str) -> AdversaryView:
@@ -151,13 +151,13 @@ def _judged(view: AdversaryView, forecaster: str) -> AdversaryView:
 
 def _most_harmed(engine: Engine, forecaster: str) -> int:
     if forecaster == BLUM_MANSOUR:
-        return int(np.argmax([_own_regret(engine, lane) for lane in engine.lanes]))
-    return int(engine.totals(engine.lanes).argmax())
+        return int(np.argmax([_own_regret(engine, index) for index in engine.indices]))
+    return int(engine.totals(engine.indices).argmax())
 
 
-def _own_regret(engine: Engine, lane: int) -> float:
+def _own_regret(engine: Engine, index: int) -> float:
     """That of agent_0."""
-    return engine.regrets(lane).item(EXPECTED_SWAP, 0)
+    return engine.regrets(index).item(EXPECTED_SWAP, 0)
 
 
 class SeatedLearner:
@@ -193,7 +193,6 @@ class Store:
     def make_folder(self) -> None:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            clear_leftovers(self._folder)
         except OSError as error:
             raise ValueError(
                 f"Cannot make the folder {self._folder}: {error.strerror}. Choose another place."
@@ -208,11 +207,13 @@ class Store:
         if RUN.field(path, record, "run", dict) != asdict(run):
             raise RUN.damaged(path, "it holds another run than its name says")
         measured: dict[str, Any] = RUN.field(path, record, "figures", dict)
-        lists = [RUN.field(path, measured, name, list) for name in BY_AGENT]
-        numbers = [*(measured.get(name, "") for name in MEASURES), *(x for xs in lists for x in xs)]
-        if not all(each is None or type(each) in (int, float) for each in numbers):
-            raise RUN.damaged(path, "one of its figures is missing, or is not a number")
-        return _upgraded(run, measured) if record["version"] == 1 else measured
+        for name in BY_AGENT:
+            RUN.field(path, measured, name, list[float | None])
+        for name in MEASURES:
+            if name not in measured:
+                raise RUN.damaged(path, f"it lacks a proper {name}")
+            RUN.field(path, measured, name, float | None)
+        return _upgrade(run, measured, record["version"])
 
     def put(self, run: Run, measured: dict[str, Any]) -> None:
         RUN.write_json(
@@ -230,10 +231,18 @@ class Store:
         return self._folder / f"{digest[:20]}.json"
 
 
-def _upgraded(run: Run, measured: dict[str, Any]) -> dict[str, Any] | None:
-    """The measures of a run of version 1, or None if it must be played again."""
-    is_chosen = Spec.read(run.adversary).name in (BEST_CONTRARIAN, MOVING_CONTRARIAN)
-    if is_chosen and Spec.read(run.forecaster).name in _MISJUDGED:
-        return None
-    # Under fixed_point, that was another agent's.
-    return measured | {"own_regret": next(iter(measured["expected_swap_regret"]), None)}
+def _upgrade(run: Run, measured: dict[str, Any], version: int) -> dict[str, Any] | None:
+    """The measures of a stored run, or None if an earlier version got them wrong."""
+    forecaster = Spec.read(run.forecaster)
+    if version < 3 and "resolution" not in forecaster.options:
+        # Those rounded a user's forecasts, though no grid had been asked for.
+        is_users = ":" in forecaster.name and not is_policy(forecaster.name)
+        if is_users or "model" in forecaster.options:
+            return None
+    if version == 1:
+        is_chosen = Spec.read(run.adversary).name in (BEST_CONTRARIAN, MOVING_CONTRARIAN)
+        if is_chosen and forecaster.name in _MISJUDGED:
+            return None
+        # Under fixed_point, that was another agent's.
+        return measured | {"own_regret": next(iter(measured["expected_swap_regret"]), None)}
+    return measured

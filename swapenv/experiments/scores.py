@@ -102,7 +102,7 @@ class Evaluator:
             threshold = plans[0, best_plan(view, plans, 1, rng)].tolist()
         else:
             thresholds, engine = play_contrarians(view, count)
-            threshold = thresholds[engine.totals(engine.lanes).argmax()].tolist()
+            threshold = thresholds[engine.totals(engine.indices).argmax()].tolist()
         best = fit_adversary("contrarian", view, {"threshold": threshold})
         options = {"threshold": threshold, "thresholds_tried": count}
         return self.score("best contrarian", [best] * self._repeats, **options)

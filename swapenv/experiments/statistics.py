@@ -1,7 +1,6 @@
 """Summaries of scores over seeds and opponents."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from swapenv_agents.arrays import Floats
 
@@ -34,11 +33,13 @@ def bootstrap_interval(matrix: Floats) -> tuple[float, float]:
 
 
 def _middle_means(rows: Floats) -> Floats:
-    count = rows.shape[1]
-    means: Floats = np.sort(rows)[:, count // 4 : count - count // 4].mean(1)
-    return means
+    from scipy import stats  # slow to import
+
+    return np.asarray(stats.trim_mean(rows, 0.25, axis=1))
 
 
 def _around(estimate: float, standard_error: float, count: int) -> tuple[float, float]:
-    reach = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * standard_error
+    from scipy import stats
+
+    reach = stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) * standard_error
     return float(estimate - reach), float(estimate + reach)

@@ -23,8 +23,8 @@ FORECASTER = Format("forecaster", version=1)
 class BatchForecaster(Batched, ABC):
     """Independent forecasters, one for each environment of a batch.
 
-    A method acts on the environments `lanes`, and leaves the others alone. Its arrays have a row
-    for every environment all the same. Keep all that a round changes in `state`, and `Batched`
+    A method acts on the environments at `indices`, and leaves the others alone. Its arrays have a
+    row for every environment all the same. Keep all that a round changes in `state`, and `Batched`
     then resets, copies and saves it.
 
     Attributes:
@@ -52,14 +52,14 @@ class BatchForecaster(Batched, ABC):
         self.notes: list[str] = []
 
     @abstractmethod
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         """This round's p_t: points (envs, s, d) and probabilities (envs, s), some possibly 0.
 
         Both must be C-ordered arrays of floats. The next update may overwrite them.
         """
 
     @abstractmethod
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
+    def update(self, indices: Ints, outcomes: Floats) -> None:
         """End the round with `outcomes`, (envs, d), which the caller has checked."""
 
     def summary(self) -> str:
@@ -74,14 +74,14 @@ class BatchForecaster(Batched, ABC):
         return VisitLog(None)
 
     def regret_bounds(
-        self, agents: Sequence[Agent], lanes: Ints, logs: Sequence[VisitLog]
+        self, agents: Sequence[Agent], indices: Ints, logs: Sequence[VisitLog]
     ) -> Floats:
         """The most that each agent's expected swap regret per round can be, or inf: (n, agents).
 
         Args:
             logs: one for each of these environments, all of the same positive number of rounds.
         """
-        return np.full((len(lanes), len(agents)), np.inf)
+        return np.full((len(indices), len(agents)), np.inf)
 
 
 class GridForecaster(BatchForecaster):
@@ -118,9 +118,9 @@ class GridForecaster(BatchForecaster):
         return VisitLog(self.grid if self.guarantee else None)
 
     def regret_bounds(
-        self, agents: Sequence[Agent], lanes: Ints, logs: Sequence[VisitLog]
+        self, agents: Sequence[Agent], indices: Ints, logs: Sequence[VisitLog]
     ) -> Floats:
-        bounds = super().regret_bounds(agents, lanes, logs)
+        bounds = super().regret_bounds(agents, indices, logs)
         if self.guarantee is None:
             return bounds
         # On a line all logs have the same points, and so can be taken together.
@@ -160,10 +160,10 @@ def stack_forecasts(
     widest = max((own_points for own_points, _ in forecasts.values()), key=len)
     points = np.zeros((num_envs, *widest.shape), widest.dtype)
     probs = np.zeros((num_envs, len(widest)))
-    for lane, (own_points, own_probs) in forecasts.items():
-        points[lane] = own_points[0]  # padding, with probability 0
-        points[lane, : len(own_probs)] = own_points
-        probs[lane, : len(own_probs)] = own_probs
+    for index, (own_points, own_probs) in forecasts.items():
+        points[index] = own_points[0]  # padding, with probability 0
+        points[index, : len(own_probs)] = own_points
+        probs[index, : len(own_probs)] = own_probs
     return points, probs
 
 

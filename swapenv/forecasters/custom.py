@@ -91,21 +91,23 @@ class CustomForecasters(GridForecaster):
         self.may_be_random = True
         self.state = UsersObjects(objects(num_envs), objects(num_envs))
 
-    def start(self, lanes: Ints) -> None:
-        for lane in lanes.tolist():
-            self.state.forecasters[lane] = self._build()
+    def start(self, indices: Ints) -> None:
+        for index in indices.tolist():
+            self.state.forecasters[index] = self._build()
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         forecasters, forecasts = self.state
-        for lane in lanes.tolist():
-            if not forecasts[lane]:
-                forecasts[lane] = self._merged(*self._checked(forecasters[lane].forecast()))
-        return stack_forecasts({lane: forecasts[lane] for lane in lanes.tolist()}, self.num_envs)
+        for index in indices.tolist():
+            if not forecasts[index]:
+                forecasts[index] = self._merged(*self._checked(forecasters[index].forecast()))
+        return stack_forecasts(
+            {index: forecasts[index] for index in indices.tolist()}, self.num_envs
+        )
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        for lane in lanes.tolist():
-            self.state.forecasts[lane] = 0
-            self.state.forecasters[lane].update(outcomes[lane].copy())
+    def update(self, indices: Ints, outcomes: Floats) -> None:
+        for index in indices.tolist():
+            self.state.forecasts[index] = 0
+            self.state.forecasters[index].update(outcomes[index].copy())
 
     def _build(self) -> Any:
         forecaster = self._factory()
@@ -123,13 +125,13 @@ class CustomForecasters(GridForecaster):
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise ValueError(f"{contract}, not {reprlib.repr(answer)}.")
         points = checks.finite_array(answer[0], "The forecast's array of points")
-        chances = checks.unit_array(answer[1], "The forecast's array of probabilities")
-        if chances.ndim != 1 or points.shape != (len(chances), dim):
-            raise ValueError(f"{contract}, not {points.shape} and {chances.shape}.")
-        total = chances.sum()
-        if not checks.sums_to_one(chances):
+        probs = checks.unit_array(answer[1], "The forecast's array of probabilities")
+        if probs.ndim != 1 or points.shape != (len(probs), dim):
+            raise ValueError(f"{contract}, not {points.shape} and {probs.shape}.")
+        total = probs.sum()
+        if not checks.sums_to_one(probs):
             raise ValueError(f"The forecast's probabilities sum to {total:.10g}. Normalise them.")
-        return self.grid.space.check(points, "Each forecast point"), chances / total
+        return self.grid.space.check(points, "Each forecast point"), probs / total
 
     def _merged(self, points: Floats, probs: Floats) -> tuple[Floats, Floats]:
         """With each point that has a chance listed once, after any rounding."""

@@ -150,7 +150,7 @@ class Guarantee(Protocol):
 
 
 def regret_from_bias(agent: Agent, play: Floats, visits: Visits, bias_bounds: Floats) -> Floats:
-    """Theorem 2, where |bias_i| on pi_a(g) is at most beta[a, i], of `bias_bounds` (lanes, k, d).
+    """Theorem 2, where |bias_i| on pi_a(g) is at most beta[a, i], of `bias_bounds` (envs, k, d).
 
     With the slopes v of the agent's true utility,
 

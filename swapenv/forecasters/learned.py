@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -26,7 +26,17 @@ from swapenv_agents.responses import AgentBatch
 FORECASTER_POLICY = Format("forecaster policy", 1)
 _SHIPPED = Path(__file__).parent.parent / "policies" / "learned"
 _OF_A_LAYER = ("weights_", "biases_")
-_SEAT = dict(horizon=int, space=str, dim=int, resolution=int, forecasts=str, agents=list)  # noqa: C408
+
+
+class Seat(TypedDict):
+    """All that fixes what a forecaster observes, and what its actions mean."""
+
+    horizon: int
+    space: str
+    dim: int
+    resolution: int
+    forecasts: str
+    agents: list[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +57,12 @@ class ForecasterPolicy:
             raise ValueError(f"{path} seems to be a saved model. Load it, and use export_policy.")
         kind = FORECASTER_POLICY
         header, arrays = kind.read(path)
-        stored = kind.field(path, header, "seat", dict)
-        seat = {name: kind.field(path, stored, name, each) for name, each in _SEAT.items()}
+        seat = kind.field(path, header, "seat", Seat)
         try:
             actions, _, observer = _parts_of(seat, num_envs=1)
         except ValueError as error:
             raise kind.damaged(path, f"its seat is impossible ({error})") from None
-        network = read_network(kind, path, header, arrays, actions.size, "squash" in header)
+        network = read_network(kind, path, header, arrays, actions.size)
         if len(network.shift) != observer.size:
             raise kind.damaged(path, "its inputs are not its seat's observation")
         return cls(network, seat, kind.field(path, header, "training", dict))
@@ -119,19 +128,19 @@ class LearnedForecaster(GridForecaster):
             probs=np.zeros((num_envs, self.widest)),
         )
 
-    def start(self, lanes: Ints) -> None:
-        self._see(lanes, *self._actions.opening(self.num_envs))
-        self._decide(lanes)
+    def start(self, indices: Ints) -> None:
+        self._see(indices, *self._actions.opening(self.num_envs))
+        self._decide(indices)
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         return self.state.points, self.state.probs
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        self._see(lanes, self.state.points, self.state.probs)
-        see_outcome(self._observer.state, lanes, outcomes)
-        self.state.rounds[lanes] += 1
-        self._decide(lanes)
-        finished = lanes[self.state.rounds[lanes] == self._horizon]
+    def update(self, indices: Ints, outcomes: Floats) -> None:
+        self._see(indices, self.state.points, self.state.probs)
+        see_outcome(self._observer.state, indices, outcomes)
+        self.state.rounds[indices] += 1
+        self._decide(indices)
+        finished = indices[self.state.rounds[indices] == self._horizon]
         if len(finished):
             self.reset(finished)
 
@@ -145,7 +154,7 @@ class LearnedForecaster(GridForecaster):
         header = {"layers": layers, "activation": "tanh"}
         stored.take("shift", self._network.shift.shape)
         size = self._actions.size
-        network = read_network(stored.format, stored.path, header, stored.arrays, size, False)
+        network = read_network(stored.format, stored.path, header, stored.arrays, size)
         self._network = _in_doubles(network)
         self.state.rounds[0] = stored.rounds % self._horizon
         for name, array in self._memory().items():
@@ -162,22 +171,22 @@ class LearnedForecaster(GridForecaster):
             "bias": seen.past[0, 1:].T,
         }
 
-    def _see(self, lanes: Ints, points: Floats, probs: Floats) -> None:
+    def _see(self, indices: Ints, points: Floats, probs: Floats) -> None:
         responses = np.zeros((*probs.shape, 0))
         if self._respond is not None:
             responses = self._respond(points.reshape(-1, self.space.dim)).reshape(*probs.shape, -1)
-        see_forecast(self._observer.layout, self._observer.state, lanes, points, probs, responses)
+        see_forecast(self._observer.layout, self._observer.state, indices, points, probs, responses)
 
-    def _decide(self, lanes: Ints) -> None:
+    def _decide(self, indices: Ints) -> None:
         observer = self._observer
         seen = np.zeros((self.num_envs, observer.size), np.float32)
         gains = np.zeros(self.num_envs)  # which only a compact observation has
         observe(
-            observer.layout, observer.state, lanes, self.state.rounds, self._horizon, gains, seen
+            observer.layout, observer.state, indices, self.state.rounds, self._horizon, gains, seen
         )
-        observer.for_forecaster(lanes, seen)
-        actions = self._network.act(seen[lanes]).astype(np.float32).astype(np.float64)
-        self.state.points[lanes], self.state.probs[lanes] = self._actions.distributions(actions)
+        observer.for_forecaster(indices, seen)
+        actions = self._network.act(seen[indices]).astype(np.float32).astype(np.float64)
+        self.state.points[indices], self.state.probs[indices] = self._actions.distributions(actions)
 
 
 def _parts_of(
@@ -194,7 +203,7 @@ def _parts_of(
 
 
 def _in_doubles(network: Network) -> Network:
-    """Sums of singles would round by the size of the batch, and so one lane by the others."""
+    """In single precision, an environment's forecasts would depend on the size of its batch."""
     layers: Any = [[each.astype(np.float64) for each in layer] for layer in network.layers]
     return replace(network, layers=layers)
 

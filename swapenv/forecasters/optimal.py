@@ -205,24 +205,24 @@ class OptimalForecaster(GridForecaster):
         self._points = whole_grid(grid, num_envs)
         self.state = Opening(np.zeros(num_envs, np.int64), np.zeros((num_envs, horizon)))
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         table = self.guarantee.table
-        outcomes = self.state.outcomes[lanes]
+        outcomes = self.state.outcomes[indices]
         leaves = 2**self._horizon + outcomes.astype(np.int64) @ 2 ** np.arange(self._horizon)[::-1]
         below = np.ones((self.num_envs, self.widest))
-        below[lanes, :-1] = table[leaves >> (self._horizon - self.state.rounds[lanes])]
-        for lane in lanes[(outcomes % 1).any(1)]:
-            chances = np.ones(1)  # of each history of this length
-            for outcome in self.state.outcomes[lane, : self.state.rounds[lane]]:
-                chances = np.outer(chances, [1 - outcome, outcome]).ravel()
-            below[lane, :-1] = chances @ table[len(chances) : 2 * len(chances)]
+        below[indices, :-1] = table[leaves >> (self._horizon - self.state.rounds[indices])]
+        for index in indices[(outcomes % 1).any(1)]:
+            probs = np.ones(1)  # of each history of this length
+            for outcome in self.state.outcomes[index, : self.state.rounds[index]]:
+                probs = np.outer(probs, [1 - outcome, outcome]).ravel()
+            below[index, :-1] = probs @ table[len(probs) : 2 * len(probs)]
         return self._points, np.diff(below, prepend=0).clip(0)
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
+    def update(self, indices: Ints, outcomes: Floats) -> None:
         rounds = self.state.rounds
-        self.state.outcomes[lanes, rounds[lanes]] = outcomes[lanes, 0]
-        rounds[lanes] += 1
-        self.reset(lanes[rounds[lanes] == self._horizon])
+        self.state.outcomes[indices, rounds[indices]] = outcomes[indices, 0]
+        rounds[indices] += 1
+        self.reset(indices[rounds[indices] == self._horizon])
 
     def limits(self, rounds: int) -> Limits:
         return {"outcomes": (0, np.arange(self._horizon) < rounds % self._horizon)}

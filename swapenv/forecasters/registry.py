@@ -137,10 +137,13 @@ def needs_agents(name: object) -> bool:
 
 def space_for(name: object, kind: object, dim: object) -> Space:
     """A user's `space` and `dim`. Without a `dim`, the least that suits the forecaster `name`."""
-    if dim is None and (own := own_game(name)) and kind == own["space"]:
-        dim = own["dim"]
-    if dim is None and (declared := declaration_of(name)) and declared.space not in (None, "line"):
-        dim = "plane"
+    if dim is None:
+        own = own_game(name)
+        declared = declaration_of(name)
+        if own and kind == own["space"]:
+            dim = own["dim"]
+        elif declared and declared.space not in (None, "line"):
+            dim = "plane"
     return Space.from_arguments(kind, dim)
 
 

@@ -31,15 +31,15 @@ class RunningMean(GridForecaster):
         super().__init__(Grid.for_horizon(space, horizon, resolution), num_envs)
         self.state = Past(np.zeros((num_envs, 1)), np.zeros((num_envs, space.dim)))
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         rounds, sums = self.state
         means = np.where(rounds > 0, sums / np.maximum(rounds, 1), self.space.centre)
         points = self.grid.nearest(means[:, None]) / self.grid.resolution
         return points, np.ones((self.num_envs, 1))
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        self.state.rounds[lanes] += 1
-        self.state.sums[lanes] += outcomes[lanes]
+    def update(self, indices: Ints, outcomes: Floats) -> None:
+        self.state.rounds[indices] += 1
+        self.state.sums[indices] += outcomes[indices]
 
     def limits(self, rounds: int) -> Limits:
         return {"sums": (0, rounds)}
@@ -66,7 +66,7 @@ class ForecastHedge(RunningMean):
         self._edges = (np.arange(q) + 0.5) / q
         self._points = whole_grid(self.grid, num_envs)
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         gaps = self.state.rounds * self._edges - self.state.sums[:, :1]
         below = np.zeros((self.num_envs, len(self._edges) + 2))
         below[:, 1:-1] = (1 + np.tanh(gaps / self._scale)) / 2

@@ -27,15 +27,15 @@ class Smoothing(BatchForecaster):
         self.settings = {"rate": self.rate}
         self.state = Smoothed(np.zeros((num_envs, space.dim)))
 
-    def start(self, lanes: Ints) -> None:
-        self.state.point[lanes] = self.space.centre
+    def start(self, indices: Ints) -> None:
+        self.state.point[indices] = self.space.centre
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         return self.state.point[:, None], np.ones((self.num_envs, 1))
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
+    def update(self, indices: Ints, outcomes: Floats) -> None:
         moved = (1 - self.rate) * self.state.point + self.rate * outcomes
-        self.state.point[lanes] = np.minimum(moved, 1)[lanes]
+        self.state.point[indices] = np.minimum(moved, 1)[indices]
 
     def limits(self, rounds: int) -> Limits:
         return {"point": (0, 1)}

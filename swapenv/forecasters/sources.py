@@ -103,7 +103,8 @@ class Sources:
             _extend(self.values, name, _digest(texts))
 
     def _add_module(self, module: ModuleType | None) -> None:
-        if module is None or not (file := file_of(module)):
+        file = file_of(module)
+        if module is None or not file:
             return
         name = f"the module {module.__name__} or its imports"
         if name not in self.fixed:

@@ -50,14 +50,10 @@ class Blueprint:
 
     @classmethod
     def read(cls, path: Path, header: Mapping[str, Any]) -> Self:
-        kinds = {"name": str, "horizon": int, "space": str, "dim": int}
-        kinds |= {"options": dict, "unsaved": list}
-        blueprint = cls(*(FORECASTER.field(path, header, key, kind) for key, kind in kinds.items()))
+        blueprint: Self = FORECASTER.check(path, header, cls)
         # A file must not be able to run code, so nothing that it names is imported.
         if any(map(holds_code, blueprint.options.values())):
             raise FORECASTER.damaged(path, "its options name code")
-        if not all(isinstance(each, str) for each in blueprint.unsaved):
-            raise FORECASTER.damaged(path, "its header lacks a proper unsaved")
         return blueprint
 
 
@@ -73,8 +69,8 @@ class Forecaster(Writable):
         self.rounds = 0
         self._blueprint = recipe
         self._log: VisitLog | None = batch.new_log()  # None once it has outgrown MAX_LOGGED
-        self._lanes = np.arange(1)
-        batch.reset(self._lanes)
+        self._indices = np.arange(1)
+        batch.reset(self._indices)
 
     @property
     def resolution(self) -> int:
@@ -96,7 +92,7 @@ class Forecaster(Writable):
 
     def forecast(self) -> tuple[Floats, Floats]:
         """This round's p_t: its points (s, d), and their positive probabilities (s,)."""
-        points, probs = self.batch.forecast(self._lanes)
+        points, probs = self.batch.forecast(self._indices)
         return points[probs > 0], probs[probs > 0]
 
     def update(self, outcome: ArrayLike) -> None:
@@ -108,7 +104,7 @@ class Forecaster(Writable):
             )
         if self._log is not None:
             self._add_to_log(self._log, point[None])
-        self.batch.update(self._lanes, point[None])
+        self.batch.update(self._indices, point[None])
         self.rounds += 1
 
     def regret_bound(self, agent: Player | dict[str, Any]) -> float:
@@ -116,7 +112,7 @@ class Forecaster(Writable):
         player = checked_player(agent, self.batch.space)
         if self._log is None or self.rounds == 0 or not isinstance(player, Agent):
             return math.inf
-        return self.batch.regret_bounds([player], self._lanes, [self._log]).item()
+        return self.batch.regret_bounds([player], self._indices, [self._log]).item()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file for `load_forecaster`, atomically."""
@@ -160,7 +156,7 @@ class Forecaster(Writable):
         if log.grid is None:  # so p_t is not needed, and a user's may not be ready
             log.rounds += 1
             return
-        log.add(*self.batch.forecast(self._lanes), outcomes)
+        log.add(*self.batch.forecast(self._indices), outcomes)
         if log.sums.size > MAX_LOGGED:
             self._log = None
 

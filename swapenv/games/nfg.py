@@ -79,9 +79,10 @@ class Tokens:
 
     def payoff(self) -> float | None:
         """Take a decimal or a rational, as the nearest float. None if the next word is neither."""
+        ratio = _RATIONAL.fullmatch(self.next)
         if _DECIMAL.fullmatch(self.next):
             value = float(self.next)
-        elif ratio := _RATIONAL.fullmatch(self.next):
+        elif ratio:
             try:
                 value = int(ratio[1]) / int(ratio[2])
             except ZeroDivisionError:

@@ -105,7 +105,8 @@ def _forecasts(probabilities: Any, rows: int, classes: int | None) -> Floats:
             f"probabilities of the shape {chances.shape} do not fit classes={classes}. Give a last "
             "axis with the chance of each class, and pass their number as classes."
         )
-    if chances.ndim == 2 and (count := chances.shape[1]) > 1 < rows and checks.sums_to_one(chances):
+    count = chances.shape[1] if chances.ndim == 2 else 0
+    if count > 1 and rows > 1 and checks.sums_to_one(chances):
         warnings.warn(
             f"Each row sums to 1, but is taken as {count} models' chances of class 1. If these are "
             f"one model's classes, pass classes={count}.",
@@ -287,7 +288,8 @@ def _comparable(date: object) -> Any:
         date, "to_timestamp"
     ):
         return date
-    if isinstance(date, str) and date[:4].isdigit() and (seconds := moment(date, "ymd")):
+    seconds = moment(date, "ymd") if isinstance(date, str) and date[:4].isdigit() else None
+    if seconds:
         return seconds
     raise ValueError(
         f"{reprlib.repr(date)} is not a date. Give numbers, dates, or text such as '2031-03-25'."

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from swapenv.core.archive import Arrays, Checked, Format
 from swapenv.core.spaces import Space
 from swapenv.forecasters.base import stack_forecasts
+from swapenv.forecasters.guard.guarded_learner import GuardedLearner, PendingForecast, learner_bound
 from swapenv.forecasters.guard.partitions import ArcsinePartition
-from swapenv.forecasters.guard.pool import Pool, Ticket, pool_bound
 from swapenv.forecasters.guard.softmax_learner import MAX_CLASSES
 from swapenv.forecasters.standalone import check_responses, holds_code, plain
 from swapenv.recalibration.inputs import Key, checked_key, checked_models, checked_outcome
@@ -62,10 +62,10 @@ class Recalibrator(Writable):
         self.max_pending = max_pending
         self._space = Space("box", 1) if classes == 2 else Space("simplex", self._classes)
         named = [] if agents is None else make_agents(agents, self._space)
-        self._pool = Pool(ArcsinePartition(self._space), self._models, named)
+        self._learner = GuardedLearner(ArcsinePartition(self._space), self._models, named)
         # A forecast without a key is filed under an object of its own.
-        self._pending = OrderedDict[object, Ticket]()
-        self._last: Ticket | None = None
+        self._pending = OrderedDict[object, PendingForecast]()
+        self._last: PendingForecast | None = None
         self._predictions = 0
         # The command's part of a file, which must survive a program's loading and saving.
         self._carried: tuple[dict[str, Any], Arrays] = {}, {}
@@ -95,7 +95,7 @@ class Recalibrator(Writable):
     @property
     def rounds(self) -> int:
         """How many outcomes it has been told."""
-        return sum(self._pool.rounds)
+        return sum(self._learner.rounds)
 
     @property
     def pending(self) -> int:
@@ -110,14 +110,14 @@ class Recalibrator(Writable):
     @property
     def interventions(self) -> int:
         """How many forecasts a guard has overruled."""
-        return self._pool.interventions
+        return self._learner.interventions
 
     @property
     def distribution(self) -> tuple[Floats, Floats]:
         """The p_t from which the last forecast was drawn: its points (s, d), and their chances."""
         if self._last is None:
             raise ValueError("There is no distribution before the first forecast. Call predict.")
-        return self._pool.cells.points(self._last.ticks), self._last.chances.copy()
+        return self._learner.cells.points(self._last.ticks), self._last.chances.copy()
 
     def __repr__(self) -> str:
         return (
@@ -144,13 +144,15 @@ class Recalibrator(Writable):
                 f"{self.pending:,} forecasts are pending, which is max_pending. Give some of their "
                 "outcomes, drop those that will never come, or raise max_pending."
             )
-        self._pending[name] = self._last = ticket = self._pool.open(models)
+        issued = self._learner.open(models)
+        self._pending[name] = issued
+        self._last = issued
         self._predictions += 1
         slot = 0
-        if len(ticket.chances) > 1:  # a generator for each draw leaves none to be saved
+        if len(issued.chances) > 1:  # a generator for each draw leaves none to be saved
             rng = np.random.default_rng([self._seed, self._predictions])
-            slot = rng.choice(len(ticket.chances), p=ticket.chances)
-        point = self._pool.cells.points(ticket.ticks[slot])
+            slot = rng.choice(len(issued.chances), p=issued.chances)
+        point = self._learner.cells.points(issued.ticks[slot])
         return point.item() if self._classes == 2 else point
 
     def update(self, outcome: ArrayLike, key: Key | None = None) -> None:
@@ -160,18 +162,18 @@ class Recalibrator(Writable):
             outcome: the number of the class that came true. With two classes, 0.5 is a tie.
         """
         point = checked_outcome(outcome, self._space)
-        self._pool.close(self._take(key), point)
+        self._learner.close(self._take(key), point)
 
     def drop(self, key: Key | None = None) -> None:
         """Stop waiting for an outcome. That round then counts for nothing."""
-        self._pool.close(self._take(key), None)
+        self._learner.close(self._take(key), None)
 
     def regret_bound(self, agent: Player | dict[str, Any]) -> float:
         """The most that its expected swap regret can be, per round told so far, or inf."""
         player = checked_player(agent, self._space)
         if not (self.rounds and isinstance(player, Agent)):
             return math.inf
-        return pool_bound(self._pool, player)
+        return learner_bound(self._learner, player)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file for `load_recalibrator`, atomically."""
@@ -179,7 +181,7 @@ class Recalibrator(Writable):
 
     def check_room(self, pending: int, remedy: str) -> None:
         """For a table: refuse so many forecasts at once, before their memory is taken."""
-        self._pool.check_room(pending, remedy)
+        self._learner.check_room(pending, remedy)
         if pending > self.max_pending:
             raise ValueError(
                 f"{pending:,} rows would wait for their outcomes at once, and max_pending is "
@@ -188,7 +190,7 @@ class Recalibrator(Writable):
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         """For a file: its header and its arrays."""
-        agents = list(self._pool.swaps.agents)
+        agents = list(self._learner.swaps.agents)
         header = {name: getattr(self, name) for name in _SETTINGS}
         header |= {"predictions": self._predictions, "interventions": self.interventions}
         header |= {
@@ -196,7 +198,9 @@ class Recalibrator(Writable):
             "agents": None if holds_code(agents) else plain(agents),
         }
         waiting = [*self._pending.values(), *([self._last] if self._last else [])]
-        arrays = self._pool.arrays() | _ticket_arrays(waiting) | {"responses": self._responses()}
+        arrays = (
+            self._learner.arrays() | _pending_arrays(waiting) | {"responses": self._responses()}
+        )
         return header | self._carried[0], arrays | self._carried[1]
 
     @classmethod
@@ -214,8 +218,10 @@ class Recalibrator(Writable):
                 f"The recalibrator in {path} had agents with rules of your own, which no file "
                 "holds. Pass the same again: load_recalibrator(path, agents=[...])."
             )
-        if header["version"] == 1 and type(limit := header.get("max_pending")) is float:
-            header = header | {"max_pending": math.ceil(limit)}  # it was saved unchecked
+        if header["version"] == 1 and type(header.get("max_pending")) is float:
+            header = header | {
+                "max_pending": math.ceil(header["max_pending"])
+            }  # it was saved unchecked
         settings = {name: field(name) for name in _SETTINGS}
         keys = field("keys", list)
         try:
@@ -228,39 +234,39 @@ class Recalibrator(Writable):
             rows = {name: each for name, each in stored.arrays.items() if name.startswith("rows.")}
             self._carried = {"columns": header["columns"]}, rows
         self._predictions = field("predictions")
-        self._pool.interventions = field("interventions")
-        self._pool.restore(stored)
+        self._learner.interventions = field("interventions")
+        self._learner.restore(stored)
         if self._predictions < self.rounds + len(keys) or len(set(names)) < len(names):
             raise stored.damaged("its counts and keys do not agree")
         if self._predictions:
-            *waiting, self._last = _restored_tickets(
-                stored, len(keys) + 1, self._pool, self._models
+            *waiting, self._last = _restored_pending(
+                stored, len(keys) + 1, self._learner, self._models
             )
             self._pending.update(zip(names, waiting, strict=True))
-            self._pool.occupy([ticket.guard for ticket in waiting])
+            self._learner.occupy([issued.guard for issued in waiting])
         return self
 
-    def _take(self, key: Key | None) -> Ticket:
+    def _take(self, key: Key | None) -> PendingForecast:
         if key is None:
             if not self._pending:
                 raise ValueError("No forecast is pending. Call predict before each update.")
             return self._pending.popitem(last=False)[1]
-        ticket = self._pending.pop(checked_key(key), None)
-        if ticket is None:
+        issued = self._pending.pop(checked_key(key), None)
+        if issued is None:
             raise ValueError(
                 f"No pending forecast has the key {reprlib.repr(key)}: it was never given to "
                 "predict, or has been updated or dropped. See pending_keys."
             )
-        return ticket
+        return issued
 
     def _responses(self) -> Floats:
         """What its agents do in some cells, by which to know them again."""
         dim = self._space.dim
-        cells = self._pool.cells
+        cells = self._learner.cells
         spread = np.arange(1, 1 + 64 * dim).reshape(-1, dim) ** 2 * math.sqrt(2) % 1
         weights = spread**4
         ticks: Ints = cells.ticks(weights / weights.sum(1, keepdims=True))
-        return np.hstack(self._pool.swaps.at(ticks))
+        return np.hstack(self._learner.swaps.at(ticks))
 
 
 def _tupled(key: object) -> object:
@@ -268,22 +274,26 @@ def _tupled(key: object) -> object:
     return tuple(map(_tupled, key)) if isinstance(key, list) else key
 
 
-def _ticket_arrays(tickets: Sequence[Ticket]) -> Arrays:
+def _pending_arrays(pending_forecasts: Sequence[PendingForecast]) -> Arrays:
     """A row for each. A p_t with fewer points than others is padded with chances of 0."""
-    if not tickets:
+    if not pending_forecasts:
         return {}
-    rows = {n: (ticket.ticks, ticket.chances) for n, ticket in enumerate(tickets)}
-    fields = [*map(np.array, zip(*(ticket[:4] for ticket in tickets), strict=True))]
-    fields += stack_forecasts(rows, len(tickets))
-    return {f"pending.{name}": each for name, each in zip(Ticket._fields, fields, strict=True)}
+    rows = {n: (issued.ticks, issued.chances) for n, issued in enumerate(pending_forecasts)}
+    fields = [*map(np.array, zip(*(issued[:4] for issued in pending_forecasts), strict=True))]
+    fields += stack_forecasts(rows, len(pending_forecasts))
+    return {
+        f"pending.{name}": each for name, each in zip(PendingForecast._fields, fields, strict=True)
+    }
 
 
-def _restored_tickets(stored: Checked, count: int, pool: Pool, models: int) -> list[Ticket]:
+def _restored_pending(
+    stored: Checked, count: int, learner: GuardedLearner, models: int
+) -> list[PendingForecast]:
     """The last is the latest forecast again, which need not be pending."""
-    dim = pool.cells.space.dim
-    last_cell = len(pool.cells.axis.points) - 1
-    shape = pool.learner.hint(np.full((models, dim), 1 / dim))[0].shape
-    guards = stored.whole("pending.guard", (count,), 0, len(pool.guards) - 1).tolist()
+    dim = learner.cells.space.dim
+    last_cell = len(learner.cells.axis.points) - 1
+    shape = learner.learner.hint(np.full((models, dim), 1 / dim))[0].shape
+    guards = stored.whole("pending.guard", (count,), 0, len(learner.guards) - 1).tolist()
     forecasts = stored.take("pending.models", (count, models, dim), 0, 1)
     features = stored.take("pending.features", (count, *shape))
     hints = stored.take("pending.hint", (count, dim), 0, 1)
@@ -292,6 +302,8 @@ def _restored_tickets(stored: Checked, count: int, pool: Pool, models: int) -> l
     if len(set(guards[:-1])) < count - 1 or not checks.sums_to_one(chances):
         raise stored.damaged("its pending forecasts do not agree")
     return [
-        Ticket(guards[n], forecasts[n], features[n], hints[n], ticks[n, used], chances[n, used])
+        PendingForecast(
+            guards[n], forecasts[n], features[n], hints[n], ticks[n, used], chances[n, used]
+        )
         for n, used in enumerate(chances > 0)
     ]

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 import numpy as np
 
@@ -23,13 +23,31 @@ _FEWER_WAITING = (
 )
 
 _NO_OUTCOME = -1.0  # files hold no NaN
-_COLUMNS: dict[str, Any] = dict.fromkeys(("date", "key", "has_classes", "odds"), bool)
-_COLUMNS |= {"positive": str, "date_order": str, "forecast": [str], "label": [str]}
-_COLUMNS |= {"above": [float], "percentages": [bool]}
-# Version 1 lacks these.
-_COLUMNS |= {"below": [float], "predicted": str, "negative": [str], "known": bool}
-_COLUMNS |= {f"{flag}_columns": [str] for flag in ("outcome", "date", "key", "known", "predicted")}
-_COLUMNS |= {"in_order": bool}  # and version 2 this
+
+
+class _Columns(TypedDict, total=False):
+    """How the rows were read. Versions 1 and 2 lack some of the keys."""
+
+    date: bool | None
+    key: bool | None
+    known: bool | None
+    has_classes: bool | None
+    odds: bool | None
+    in_order: bool | None
+    positive: str | None
+    predicted: str | None
+    date_order: str | None
+    forecast: list[str | None] | None
+    label: list[str | None] | None
+    negative: list[str | None] | None
+    above: list[float | None] | None
+    below: list[float | None] | None
+    percentages: list[bool | None] | None
+    outcome_columns: list[str | None] | None
+    date_columns: list[str | None] | None
+    key_columns: list[str | None] | None
+    known_columns: list[str | None] | None
+    predicted_columns: list[str | None] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,13 +242,8 @@ def load_state(path: Path, agents: AgentsArgument = None) -> State:
         if row_key(row) not in waiting:  # a program has since told it, or dropped it
             stages[row] = DONE
     columns = RECALIBRATOR.field(path, header, "columns", dict)
-    if not rows or not all(_fits(columns.get(name), kind) for name, kind in _COLUMNS.items()):
+    RECALIBRATOR.check(path, columns, _Columns, "record of how its rows were read")
+    if not rows:
         raise stored.damaged("it does not say how its rows were read")
     columns.setdefault("in_order", not columns.get("date"))  # before version 3, by default
     return State(recalibrator, journal, columns)
-
-
-def _fits(value: object, kind: Any) -> bool:
-    if not isinstance(kind, list):
-        return value is None or isinstance(value, kind)
-    return value is None or (isinstance(value, list) and all(_fits(x, kind[0]) for x in value))

@@ -24,7 +24,7 @@ class CrowdPicture(Picture):
     """
 
     def __init__(
-        self, engine: CrowdEngine, lane: int, names: Sequence[str], seats: SeatedCrowd | None
+        self, engine: CrowdEngine, index: int, names: Sequence[str], seats: SeatedCrowd | None
     ) -> None:
         figure = Figure(figsize=(9.6, 6.4), dpi=100)
         super().__init__(figure)
@@ -41,22 +41,24 @@ class CrowdPicture(Picture):
         self._title = self.moves(self._strips[0].set_title("", loc="left", y=1))
         figure.legend(handles=self._strips[0].lines, loc="upper right", ncols=2, frameon=False)
 
-        self._regret = regret = figure.add_subplot(layout[1, 0])
+        regret = figure.add_subplot(layout[1, 0])
+        self._regret = regret
         self.moving += regret.plot([], color=INK, linewidth=1.8, label="expected")
         self.moving += regret.plot([], "--", color=RED, label="bound")
         if seats is not None:
             self.moving += regret.plot([], color=MUTED, linewidth=1, label="as played")
         _finish(regret, engine.length)
-        self._payoff = payoff = figure.add_subplot(layout[1, 1], ylim=(0, 1))
+        payoff = figure.add_subplot(layout[1, 1], ylim=(0, 1))
+        self._payoff = payoff
         self.moving += payoff.plot([], color=MUTED, linewidth=0.7, label="in the round")
         self.moving += payoff.plot([], color=INK, linewidth=1.8, label="so far")
         payoff.set_title("Mean payoff", loc="left", fontsize=10)
         _finish(payoff, engine.length)
 
     def show(
-        self, engine: CrowdEngine, lane: int, names: Sequence[str], seats: SeatedCrowd | None
+        self, engine: CrowdEngine, index: int, names: Sequence[str], seats: SeatedCrowd | None
     ) -> Hashable:
-        seen = engine.transcript(lane)
+        seen = engine.transcript(index)
         count = len(self._strips)
         rounds = np.arange(1, len(seen) + 1)
         busiest = most_of(seen.outcomes.sum(0), count)
@@ -67,12 +69,12 @@ class CrowdPicture(Picture):
         if count < engine.space.dim:
             title += f", the {count} busiest of {engine.space.dim} resources"
         self._title.set_text(title)
-        payoffs = engine.mean_payoffs(lane)
+        payoffs = engine.mean_payoffs(index)
         _set_lines(self._payoff, rounds, payoffs, payoffs.cumsum() / rounds)
-        return *busiest, self._show_regret(engine, lane, seats)
+        return *busiest, self._show_regret(engine, index, seats)
 
-    def _show_regret(self, engine: CrowdEngine, lane: int, seats: SeatedCrowd | None) -> Hashable:
-        rounds, means = engine.mean_curves(lane) if seats is None else seats.mean_curves()
+    def _show_regret(self, engine: CrowdEngine, index: int, seats: SeatedCrowd | None) -> Hashable:
+        rounds, means = engine.mean_curves(index) if seats is None else seats.mean_curves()
         _set_lines(self._regret, rounds, *means.T)
         ceiling = 1.3 * ceiling_for(means)
         title = "Mean swap regret per round" + ", with no bound" * bool(np.isinf(means).any())

@@ -29,7 +29,7 @@ _TRIANGLE = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(0.75)]])
 class EpisodePicture(Picture):
     """Forecasts and outcomes, whose coordinates may have `names`, above each agent's regret."""
 
-    def __init__(self, engine: Engine, lane: int, names: Sequence[str] | None) -> None:
+    def __init__(self, engine: Engine, index: int, names: Sequence[str] | None) -> None:
         figure = Figure(figsize=(9.6, 6.4), dpi=100)
         super().__init__(figure)
         space = engine.space
@@ -56,9 +56,9 @@ class EpisodePicture(Picture):
             frameon=False,
         )
 
-    def show(self, engine: Engine, lane: int, names: Sequence[str] | None) -> Hashable:
-        self._show_play(engine, lane)
-        rounds, values = curves_so_far(engine, lane)
+    def show(self, engine: Engine, index: int, names: Sequence[str] | None) -> Hashable:
+        self._show_play(engine, index)
+        rounds, values = curves_so_far(engine, index)
         values = values[:, [SWAP, EXPECTED_SWAP, BOUND]]
         latest = values[-1] if rounds else np.zeros(values.shape[1:])
         shown = most_of(latest[1], _MAX_PANELS)
@@ -110,9 +110,9 @@ class EpisodePicture(Picture):
         if space.freedom == 2:
             self._lay_out_map(figure.add_subplot(layout[:, 1]), space.is_simplex)
 
-    def _show_play(self, engine: Engine, lane: int) -> None:
+    def _show_play(self, engine: Engine, index: int) -> None:
         space = engine.space
-        seen = engine.transcript(lane)
+        seen = engine.transcript(index)
         count = len(self._strips)
         shown = list(range(count))
         if space.is_simplex and not space.is_line:  # of many outcomes, the most frequent
@@ -131,7 +131,7 @@ class EpisodePicture(Picture):
             title += f", {count} of {space.dim} coordinates"
         self._title.set_text(title)
         if space.freedom == 2:
-            self._show_map(engine, lane)
+            self._show_map(engine, index)
 
     def _lay_out_map(self, axes: Axes, is_simplex: bool) -> None:
         """Each forecast, as large as it was frequent, with a line to the mean outcome after it."""
@@ -151,13 +151,13 @@ class EpisodePicture(Picture):
         caption = "forecasts by frequency, with\nlines to their mean outcomes"
         axes.set_title(caption, fontsize=8, y=0.98)
 
-    def _show_map(self, engine: Engine, lane: int) -> None:
-        points, counts, means = engine.visits(lane)
+    def _show_map(self, engine: Engine, index: int) -> None:
+        points, counts, means = engine.visits(index)
         if engine.space.is_simplex:
             points = points @ _TRIANGLE
             means = means @ _TRIANGLE
         # A rare forecast misses its mean outcome by chance, so its line is faint.
-        shares = counts / max(engine.rounds(lane), 1)
+        shares = counts / max(engine.rounds(index), 1)
         self._misses.set_segments(list(np.stack([points, means], axis=1)))
         self._misses.set_edgecolor([to_rgba(_MISS, min(8 * share, 1)) for share in shares])
         self._dots.set_offsets(points)

@@ -41,24 +41,26 @@ def bound_cell(bound: float) -> str:
     return f"{bound:.4f}" if math.isfinite(bound) else "none"
 
 
-def describe(engine: Engine, lane: int) -> str:
+def describe(engine: Engine, index: int) -> str:
     """The last round played, and every agent's regrets so far."""
-    if engine.rounds(lane) == 0:
-        return _title(engine, lane) + "\n"
-    return _last_round(engine, lane) + _table(engine, lane)
+    if engine.rounds(index) == 0:
+        return _title(engine, index) + "\n"
+    return _last_round(engine, index) + _table(engine, index)
 
 
-def describe_crowd(engine: CrowdEngine, lane: int, groups: Callable[[], list[GroupRegrets]]) -> str:
+def describe_crowd(
+    engine: CrowdEngine, index: int, groups: Callable[[], list[GroupRegrets]]
+) -> str:
     """The same for a crowd, with a row for each of the first of its `groups`."""
-    if engine.rounds(lane) == 0:
-        return _title(engine, lane) + "\n"
+    if engine.rounds(index) == 0:
+        return _title(engine, index) + "\n"
     rows = [GROUP_HEADINGS, *map(group_row, groups())]
     lines = ["{:<9}{:<16}{:>14}{:>13}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows]
     more = len(rows) - 1 - _MAX_GROUPS
     if more > 0:
         lines[-more:] = [f"and {more:,} more\n"]
-    payoff = f"mean payoff {engine.mean_payoffs(lane).mean():.4f}\n"
-    return _last_round(engine, lane) + "".join(lines) + payoff
+    payoff = f"mean payoff {engine.mean_payoffs(index).mean():.4f}\n"
+    return _last_round(engine, index) + "".join(lines) + payoff
 
 
 def describe_joint(repeated: RepeatedGame) -> str:
@@ -80,18 +82,18 @@ def profile_text(form: NormalForm, actions: Sequence[int]) -> str:
     return ", ".join(printable(names[action]) or str(action) for names, action in named)
 
 
-def _title(engine: Engine, lane: int) -> str:
-    return f"round {engine.rounds(lane):,} of {engine.length:,}"
+def _title(engine: Engine, index: int) -> str:
+    return f"round {engine.rounds(index):,} of {engine.length:,}"
 
 
-def _last_round(engine: Engine, lane: int) -> str:
-    forecast = point_text(engine.sample(lane, engine.rounds(lane) - 1))
-    outcome = point_text(engine.outcomes(lane)[-1])
-    return f"{_title(engine, lane)}: forecast {forecast}, outcome {outcome}\n"
+def _last_round(engine: Engine, index: int) -> str:
+    forecast = point_text(engine.sample(index, engine.rounds(index) - 1))
+    outcome = point_text(engine.outcomes(index)[-1])
+    return f"{_title(engine, index)}: forecast {forecast}, outcome {outcome}\n"
 
 
-def _table(engine: Engine, lane: int) -> str:
-    rows = HEADINGS, *map(row, engine.agent_regrets(lane))
+def _table(engine: Engine, index: int) -> str:
+    rows = HEADINGS, *map(row, engine.agent_regrets(index))
     return "".join("{:<11}{:<16}{:>11}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows)
 
 

@@ -1,13 +1,13 @@
 """All that a run needs to go on, as plain arrays. docs/formats.md gives the format."""
 
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
-from swapenv.adversaries.policies import check_environment
+from swapenv.adversaries.policies import read_environment
 from swapenv.core.archive import Arrays, Checked, Format
 from swapenv.training.recipe import Recipe
 from swapenv_agents.network import Network, Singles
@@ -48,14 +48,11 @@ class Checkpoint:
 
 def read_checkpoint(path: Path) -> Checkpoint:
     header, arrays = CHECKPOINT.read(path)
-    environment = check_environment(CHECKPOINT, path, header)
+    environment = read_environment(CHECKPOINT, path, header)
     stored = CHECKPOINT.field(path, header, "recipe", dict)
     if header["version"] == 1:
         stored = stored | {"plays_corners": False, "search_tries": 0}
-    settings = {
-        each.name: CHECKPOINT.field(path, stored, each.name, each.type) for each in fields(Recipe)
-    }
-    recipe = Recipe(**settings)
+    recipe = CHECKPOINT.check(path, stored, Recipe, "recipe")
     if not recipe.is_sound(environment["horizon"]):
         raise CHECKPOINT.damaged(path, "its recipe holds a number that is out of range")
     if "returns" not in arrays or arrays["returns"].ndim != 1 or not len(arrays["returns"]):

@@ -80,7 +80,7 @@ def draw_curves(runs: Mapping[str, Checkpoint], title: str) -> Figure:
         lines += axes.plot(shared, median, color=INK, linewidth=2)
         names.append(f"median of {len(runs)}")
     axes.set(xlim=(0, None), ylim=(0, None))
-    # Names go in afterwards, since older matplotlib drops a label that starts with an underscore.
+    # Names go in afterwards, since matplotlib 3.9 drops a label that starts with an underscore.
     legend = axes.legend(lines, ["run"] * len(lines), frameon=False, loc="lower right")
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False)

@@ -39,15 +39,16 @@ FORECASTER_CHECKPOINT = Format("forecaster checkpoint", 1)
 MAX_HORIZON = 4096
 MAX_RESOLUTION = 64
 
-_PLANS = 128
-_BATCH = 64  # the attacks, and those of them that one descent learns from
+_PLANS = 128  # the attacks
+_BATCH = 64  # those of them that one descent learns from
 _DESCENTS = 20  # in an update, after which the run is saved
 _MOST_UPDATES = 100
 _LEAST_UPDATES = 10
-_WORK = 100_000  # by default; work is updates times T q
+_WORK = 100_000  # the default number of updates, times T q
 _LEARNING_RATE = 0.01
+# The softness of the maximum over attacks, in units of sqrt T.
 _FIRST_SOFTNESS = 0.05
-_LAST_SOFTNESS = 0.01  # of the maximum over attacks, in units of sqrt T
+_LAST_SOFTNESS = 0.01
 _RENEWAL = 0.02  # the chance, after each descent, that one of the weaker plans is replaced
 
 

@@ -125,7 +125,8 @@ def seat_of(env: Any, caller: str) -> tuple[AdversaryView, bool]:
         return getattr(getattr(env, "unwrapped", None), name, None)
 
     seat: tuple[AdversaryView, bool] | None = attribute("seat_in_duel")
-    if seat is None and (view := attribute("adversary_view")):
+    view = attribute("adversary_view") if seat is None else None
+    if view:
         seat = view, view.traits.is_player
     if seat is None or isinstance(getattr(env, "unwrapped", None), DuelEnv):
         raise ValueError(
@@ -195,7 +196,7 @@ def network_of(model: BaseAlgorithm, normalizer: VecNormalize | None = None) -> 
 def _with_landmarks(
     features: Landmarks, weights: Singles, biases: Singles
 ) -> list[tuple[Singles, Singles]]:
-    """The landmarks and the first layer, as two plain layers of tanh, which any release can play.
+    """The landmarks and the first layer, as two layers of tanh, since a file holds no others.
 
     Beside the landmarks, the first of the two carries the layer's sums over the scaled observation.
     """

@@ -40,7 +40,7 @@ def test_it_finds_what_an_exhaustive_search_does(id, arguments):
 def test_it_beats_the_best_of_400_contrarians():
     env = gym.make(INTERVAL, horizon=64)
     _, engine = play_contrarians(env.unwrapped.adversary_view, 400)
-    best = engine.totals(engine.lanes).max()
+    best = engine.totals(engine.indices).max()
     assert total(env, make_adversary("anneal", env, tries=6000)) > 1.05 * best
 
 

@@ -33,9 +33,9 @@ def test_it_finds_the_best_sequence_of_a_short_game(game):
 def test_it_keeps_to_its_budget_and_its_seed_and_gains_from_more(monkeypatch):
     env, rounds, play = gym.make(INTERVAL, horizon=24, **DRAWN), [], Engine.play
 
-    def counting(engine, lanes, outcomes):
-        rounds.append(len(lanes))
-        return play(engine, lanes, outcomes)
+    def counting(engine, indices, outcomes):
+        rounds.append(len(indices))
+        return play(engine, indices, outcomes)
 
     monkeypatch.setattr(Engine, "play", counting)
     found = make_adversary("blind", env, steps=40_000)

@@ -201,7 +201,7 @@ def test_a_policy_takes_a_batch_and_refuses_a_players_observation(path):
         (lambda header, arrays: header.update(layers=3), "damaged: it has no weights_2"),
         (lambda header, arrays: header.update(layers=1), "do not end in an action"),
         (lambda header, arrays: header.update(activation="gelu"), "'gelu', is unknown"),
-        (lambda header, arrays: header["environment"].pop("dim"), "lacks a proper dim"),
+        (lambda header, arrays: header["environment"].pop("dim"), "required field `dim`"),
         (lambda header, arrays: arrays.update(header=np.zeros(3)), "header is not JSON"),
         (lambda header, arrays: arrays["biases_0"].fill(np.nan), "biases_0 must hold finite"),
         (lambda header, arrays: arrays.update(scale=arrays["scale"][1:]), "scale has the wrong"),

@@ -198,8 +198,9 @@ def test_a_function_trains_on_the_train_split_and_is_scored_on_the_test_split(fo
     assert row["worst_opponent"] == row["opponents"][matrix.mean(0).argmin()]
     assert row["iqm_low"] < row["iqm"] < row["iqm_high"]
     assert row["iqm"] == pytest.approx(stats.trim_mean(matrix, 0.25, axis=None))
-    released = "level,id,score,low,high,reward_threshold,solved,by_seed,random,script,ppo,search"
-    assert (folder / "out.csv").read_text().startswith(f"{released},bound,")
+    scores = "level,id,score,low,high,reward_threshold,solved,by_seed"
+    references = "random,script,blind,ppo,search,bound"
+    assert (folder / "out.csv").read_text().startswith(f"{scores},{references},")
 
 
 def test_another_split_solves_nothing_and_the_table_names_the_worst_opponent():
@@ -228,7 +229,7 @@ def test_another_split_solves_nothing_and_the_table_names_the_worst_opponent():
 def test_a_policy_is_not_scored_on_opponents_that_it_was_trained_against(
     trained, split, is_refused, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("swapenv.experiments.benchmark.Entrant.score", lambda *_: [1.0] * 5)
+    monkeypatch.setattr("swapenv.experiments.benchmark.Contestant.score", lambda *_: [1.0] * 5)
     path = tmp_path / "a.npz"
     save_random_policy(path, "swapenv/UnknownLine-v0", **{"horizon": 256} | trained)
     result = CliRunner().invoke(app, ["score", str(path), "--split", split, "--seeds", "1"])

@@ -7,7 +7,6 @@ import tracemalloc
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -33,9 +32,8 @@ def test_a_second_run_waits_and_loses_no_row(monkeypatch):
     run(GAMES[:40], KEYED)
     Path("state.npz").rename("first.npz")
     is_waiting = threading.Event()
-    monkeypatch.setattr(
-        "swapenv.core.writing.time", SimpleNamespace(sleep=lambda _: is_waiting.set())
-    )
+    monkeypatch.setattr("swapenv.core.writing._PAUSE", 0.001)
+    monkeypatch.setattr("swapenv.core.writing.tell", lambda _: is_waiting.set())
     with ThreadPoolExecutor(1) as pool, locked(Path("state.npz")):
         second = pool.submit(run, GAMES[40:], KEYED)
         assert is_waiting.wait(60)

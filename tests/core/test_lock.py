@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import gymnasium as gym
 import pytest
@@ -14,7 +13,7 @@ from typer.testing import CliRunner
 from support import ROOT
 from swapenv.cli import app
 from swapenv.cli.streams import surviving_streams
-from swapenv.core.writing import check_writable, locked, write_atomically
+from swapenv.core.writing import locked, write_atomically
 from swapenv.training import train
 
 # It stops in the middle of a write, without importing the rest of the package.
@@ -22,27 +21,23 @@ WRITER = f"""
 import os, pathlib, sys, types
 sys.modules["swapenv"] = package = types.ModuleType("swapenv")
 package.__path__ = [{str(ROOT / "swapenv")!r}]
-from swapenv.core.writing import write_atomically
+from swapenv.core.writing import locked, write_atomically
 os.fsync = lambda _: (print(flush=True), input())
-write_atomically(pathlib.Path(sys.argv[1]), b"new")
+with locked(path := pathlib.Path(sys.argv[1])):
+    write_atomically(path, b"new")
 """
 
 
-@pytest.mark.parametrize("is_same_file", [True, False])
-def test_the_next_run_clears_what_a_killed_one_left_but_not_a_living_ones(tmp_path, is_same_file):
+def test_a_run_that_is_killed_leaves_the_old_file_and_frees_its_lock(tmp_path):
     (path := tmp_path / "kept").write_bytes(b"old")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", WRITER, path], **pipes) as writer:
         writer.stdout.readline()
-        check_writable(tmp_path / "other")
         writer.kill()
-    assert sorted(each.suffix for each in tmp_path.iterdir()) == ["", ".lock", ".partial"]
     assert path.read_bytes() == b"old"
-    if is_same_file:
+    with locked(path):
         write_atomically(path, b"newer")
-    else:
-        check_writable(tmp_path / "other")
-    assert [*tmp_path.iterdir()] == [path]
+    assert path.read_bytes() == b"newer"
 
 
 def test_no_update_is_lost_among_many_writers(tmp_path):
@@ -55,7 +50,7 @@ def test_no_update_is_lost_among_many_writers(tmp_path):
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add_one, [path, link] * 50))
-    assert (path.read_text(), len([*tmp_path.iterdir()])) == ("100", 2)
+    assert path.read_text() == "100"
 
 
 def test_a_file_system_without_locks_is_still_written(tmp_path, monkeypatch):
@@ -63,7 +58,9 @@ def test_a_file_system_without_locks_is_still_written(tmp_path, monkeypatch):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
-    write_atomically(path := tmp_path / "file", b"data")
+    path = tmp_path / "file"
+    with pytest.warns(UserWarning, match="flock not supported"), locked(path):
+        write_atomically(path, b"data")
     assert [(each, each.read_bytes()) for each in tmp_path.iterdir()] == [(path, b"data")]
 
 
@@ -89,10 +86,11 @@ def test_sweeps_and_training_ask_for_the_lock_before_they_write(tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     (tmp_path / "out").mkdir()
     with locked(tmp_path / held), monkeypatch.context() as patch:
-        patch.setattr("swapenv.core.writing.time", SimpleNamespace(sleep=give_up))
+        patch.setattr("swapenv.core.writing.tell", give_up)
+        patch.setattr("swapenv.core.writing._PAUSE", 0.001)
         with ThreadPoolExecutor(1) as other, pytest.raises(LookupError, match="It waited"):
             other.submit(start).result()
-    assert not [each for each in tmp_path.rglob("*") if each.is_file()]
+    assert not [each for each in tmp_path.rglob("*") if each.is_file() and each.suffix != ".lock"]
 
 
 @pytest.mark.parametrize("link", [os.link, os.symlink])

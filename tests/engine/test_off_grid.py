@@ -32,17 +32,17 @@ class Smoothing(BatchForecaster):
         self.state = State(np.zeros((num_envs, 1, space.dim)), np.zeros(num_envs))
         self.fails_at = fails_at
 
-    def start(self, lanes):
-        self.state.points[lanes] = self.space.centre
+    def start(self, indices):
+        self.state.points[indices] = self.space.centre
 
-    def forecast(self, lanes):
+    def forecast(self, indices):
         if self.fails_at in self.state.rounds.tolist():
             raise ArithmeticError
         return self.state.points, np.ones((self.num_envs, 1))
 
-    def update(self, lanes, outcomes):
-        self.state.points[lanes, 0] += RATE * (outcomes[lanes] - self.state.points[lanes, 0])
-        self.state.rounds[lanes] += 1
+    def update(self, indices, outcomes):
+        self.state.points[indices, 0] += RATE * (outcomes[indices] - self.state.points[indices, 0])
+        self.state.rounds[indices] += 1
 
 
 @pytest.fixture(autouse=True)
@@ -116,7 +116,7 @@ def test_a_spoilt_round_is_taken_back():
     wanted = last_info(clean, "contrarian")["swap_regret"]
     engine = env.unwrapped.engine
     assert engine.regrets()[0].tolist() == wanted.tolist()
-    assert engine.distribution(engine.lanes)[0].ravel().tolist() == engine.sample().tolist()
+    assert engine.distribution(engine.indices)[0].ravel().tolist() == engine.sample().tolist()
     assert len(env.unwrapped.transcript) == 4
 
 

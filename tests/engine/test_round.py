@@ -68,34 +68,34 @@ def test_sampled_outcomes_are_vertices_with_the_chosen_mean(space):
         ("polygons", Space("simplex", 3)),
         ("snapped", Space("box", 2)),
         ("logistic", Space("simplex", 4)),
-        (None, Space("simplex", 3)),  # a factory, with other forecasts in each lane
+        (None, Space("simplex", 3)),  # a factory, with other forecasts in each environment
     ],
 )
 @pytest.mark.parametrize("reward", REWARDS[:3])
 @pytest.mark.sample(2)
 def test_an_episode_of_a_batch_equals_a_game_on_its_own(forecaster, space, reward):
-    horizon, lanes, rng = 50, 4, np.random.default_rng(0)
+    horizon, indices, rng = 50, 4, np.random.default_rng(0)
     agents = random_agents(rng, 1, space.dim, space.kind)
-    means = rng.dirichlet(np.ones(space.dim + (not space.is_simplex)), (horizon, lanes))
+    means = rng.dirichlet(np.ones(space.dim + (not space.is_simplex)), (horizon, indices))
 
     def play(which):
         seeds = iter([0, *which])  # a factory's first product is only inspected
         name = forecaster or (lambda: Scatter(space.dim, space.kind, next(seeds)))
         game = {"horizon": horizon, "space": space.kind, "dim": space.dim, "reward": reward}
         engine = Config(forecaster=name, agents=agents, **game).build(len(which))
-        engine.begin(engine.lanes, horizon, [np.random.default_rng(lane) for lane in which])
+        engine.begin(engine.indices, horizon, [np.random.default_rng(index) for index in which])
         for row in means:
-            engine.play(engine.lanes, row[which, : space.dim].copy())
+            engine.play(engine.indices, row[which, : space.dim].copy())
         return engine
 
-    def results(engine, lane):
-        totals = engine.totals(np.array([lane]))
-        bounds = engine.regret_bounds(engine.lanes)[lane]
-        return vars(engine.transcript(lane)), engine.regrets(lane), bounds, totals
+    def results(engine, index):
+        totals = engine.totals(np.array([index]))
+        bounds = engine.regret_bounds(engine.indices)[index]
+        return vars(engine.transcript(index)), engine.regrets(index), bounds, totals
 
-    batch = play(list(range(lanes)))
-    for lane in range(lanes):
-        assert data_equivalence(results(batch, lane), results(play([lane]), 0), exact=True)
+    batch = play(list(range(indices)))
+    for index in range(indices):
+        assert data_equivalence(results(batch, index), results(play([index]), 0), exact=True)
 
 
 def test_a_players_forecasts_are_scored_as_a_forecasters_are():
@@ -103,9 +103,9 @@ def test_a_players_forecasts_are_scored_as_a_forecasters_are():
     game = {"horizon": 9, "agents": random_agents(rng, 1)}
     wanted, seated = Config(**game).build(1), DuelConfig(**game).build(1)
     for engine in (wanted, seated):
-        engine.begin(engine.lanes, 9, [np.random.default_rng(1)])
+        engine.begin(engine.indices, 9, [np.random.default_rng(1)])
     for action in rng.uniform(-1, 1, (9, 1)):
-        seated.publish(seated.lanes, *wanted.distribution(wanted.lanes))
+        seated.publish(seated.indices, *wanted.distribution(wanted.indices))
         assert seated.step_alone(action)[1:3] == wanted.step_alone(action)[1:3]
     ours, theirs = ((vars(each.transcript()), each.regrets()) for each in (seated, wanted))
     assert data_equivalence(ours, theirs, exact=True)

@@ -17,7 +17,7 @@ from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.experiments.scores import Evaluator
 
 INTERVAL = "swapenv/Interval-v0"
-# A compiled step, whole arrays, and one lane at a time.
+# A compiled step, whole arrays, and one environment at a time.
 KINDS = ["intervals:resolution=5", "u_calibrated:resolution=9", "guarded:resolution=4"]
 PLANE = ["halfspaces:resolution=4", "running_mean"]
 GAMES = {
@@ -275,7 +275,7 @@ def test_a_large_vector_equals_its_environments_however_unevenly_opponents_are_p
 def test_a_pool_has_about_the_room_of_one_opponent_and_the_same_limit():
     envs = gym.make_vec("swapenv/UnknownLine-v0", 2048, horizon=2)
     envs.reset(seed=0)
-    assert sum(len(each.lanes) for each in envs.adversary_view.engines) < 1.5 * 2048
+    assert sum(len(each.indices) for each in envs.adversary_view.engines) < 1.5 * 2048
     assert envs.forecaster_settings == {}
     with pytest.raises(ValueError, match="over the limit of 2 GiB"):
         gym.make_vec("swapenv/UnknownLine-v0", 2048, horizon=20_000)

@@ -340,8 +340,9 @@ def test_a_bad_argument_is_named(arguments, message):
 
 def test_the_shared_arguments_can_be_inspected_and_outlast_a_wrapped_constructor(monkeypatch):
     init = AdversaryEnv.__init__
-    assert typing.get_type_hints(init)["horizon"] is int
-    monkeypatch.setattr(AdversaryEnv, "__init__", lambda self, **given: init(self, **given))
+    assert typing.get_type_hints(init)["horizon"] == int | None
+    wrapped = functools.wraps(init)(lambda self, **given: init(self, **given))
+    monkeypatch.setattr(AdversaryEnv, "__init__", wrapped)
     assert gym.make("swapenv/Interval-v0", horizon=8).unwrapped.horizon == 8
     with pytest.raises(ValueError, match="experts is an option of the forecaster"):
         AdversaryEnv(foo=1, experts="hedge")

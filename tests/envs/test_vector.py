@@ -17,7 +17,6 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from support import ADVERSARY_IDS, Scatter, random_agents, steps
 from swapenv.engine.curves import curves_so_far
-from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.forecasters.unbiased import algorithm
 
@@ -132,12 +131,12 @@ def test_a_kernel_whose_types_are_fixed_is_always_given_those(game, monkeypatch)
     assert "swapenv.engine.round.advance" in seen
 
 
-def test_it_takes_the_arguments_of_the_single_environment():
-    ours, theirs = (
-        inspect.getfullargspec(kind).kwonlydefaults for kind in (AdversaryVectorEnv, AdversaryEnv)
-    )
-    own = {"num_envs": 1, "autoreset_mode": AutoresetMode.NEXT_STEP, "max_episode_steps": None}
-    assert ours == theirs | own | {"threads": 1}
+@pytest.mark.parametrize("id", [INTERVAL, "swapenv/Forecaster-v0", "swapenv/CrowdAdversary-v0"])
+def test_it_has_the_arguments_and_the_defaults_of_the_single_environment(id):
+    single = gym.make(id).unwrapped
+    defaults = inspect.getfullargspec(type(single)).kwonlydefaults
+    for envs in (gym.make_vec(id, 2), gym.make_vec(id, 2, **defaults)):
+        assert vars(envs.adversary_view.config) == vars(single.adversary_view.config)
 
 
 def test_two_vectors_keep_their_own_modes_and_a_spec_survives_json():

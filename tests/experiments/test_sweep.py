@@ -91,7 +91,7 @@ def test_contrarians_in_a_batch_earn_what_each_earns_alone(space, dim):
     thresholds, game = play_contrarians(env.unwrapped.adversary_view, 6)
     alone = [last_info(env, make_adversary("contrarian", env, threshold=x)) for x in thresholds]
     regrets = [info["expected_swap_regret"].max() for info in alone]
-    assert game.totals(game.lanes) / 48 == pytest.approx(regrets)
+    assert game.totals(game.indices) / 48 == pytest.approx(regrets)
     assert len(set(regrets)) > 1
 
 
@@ -273,9 +273,9 @@ def test_a_scheduler_that_is_not_there(monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 2', '"version": 3', "Upgrade swapenv"),
+        ('"version": 3', '"version": 4', "Upgrade swapenv"),
         ('"seed": 0', '"seed": 1', "another run"),
-        ('"own_regret"', '"regret"', "missing, or is not a number"),
+        ('"own_regret"', '"regret"', "lacks a proper own_regret"),
         ("}}", "", "not JSON"),
     ],
 )
@@ -403,9 +403,9 @@ def test_moving_contrarians_in_a_batch_earn_what_their_outcomes_earn_alone(space
         reward="population",
     )
     outcomes, game = play_moving_contrarians(env.unwrapped.adversary_view)
-    replays = [make_adversary("replay", env, outcomes=outcomes[:, lane]) for lane in game.lanes]
+    replays = [make_adversary("replay", env, outcomes=outcomes[:, index]) for index in game.indices]
     regrets = [last_info(env, each)["expected_swap_regret"].max() for each in replays]
-    assert game.totals(game.lanes) / 16 == pytest.approx(regrets)
+    assert game.totals(game.indices) / 16 == pytest.approx(regrets)
     assert len(set(regrets)) > 1
 
 

@@ -126,7 +126,7 @@ def test_the_naive_forecaster_fails_by_the_same_formulas():
     engine = env.unwrapped.engine
     guarantee = swapenv.make_forecaster("intervals", horizon).batch.guarantee
     engine.forecaster.guarantee = guarantee
-    as_if_promised = engine.regret_bounds(engine.lanes)[0]
+    as_if_promised = engine.regret_bounds(engine.indices)[0]
     assert (info["expected_swap_regret"] > as_if_promised).all()
 
 

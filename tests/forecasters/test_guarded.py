@@ -13,8 +13,8 @@ from swapenv import BestResponse, load_forecaster, make_adversary, make_forecast
 from swapenv.cli import app
 from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters.guard import bettors
+from swapenv.forecasters.guard.guarded_learner import GuardedLearner
 from swapenv.forecasters.guard.partitions import ArcsinePartition, GridPartition
-from swapenv.forecasters.guard.pool import Pool
 from swapenv.training import train
 from swapenv_agents.population import default_agents
 
@@ -48,7 +48,7 @@ def contrary(mean, space):
 def test_the_learner_is_the_literal_one_though_outcomes_come_late(space, models):
     rng, learner, waiting = (
         np.random.default_rng(0),
-        Pool(ArcsinePartition(space), models, []).learner,
+        GuardedLearner(ArcsinePartition(space), models, []).learner,
         [],
     )
     # In a box, the last coordinate is followed.
@@ -71,7 +71,7 @@ def test_the_learner_is_the_literal_one_though_outcomes_come_late(space, models)
 def attacked(cells, models, rounds, waiting_at_most=1, agents=(), hints=None):
     """Yield, after each outcome, the guard's number, its own wealth, and its listed bettors'."""
     space, axis, rng = cells.space, cells.axis, np.random.default_rng(0)
-    pool, twins, waiting = Pool(cells, models, agents), {}, []
+    pool, twins, waiting = GuardedLearner(cells, models, agents), {}, []
     if hints:
         features = pool.learner.hint
         pool.learner.hint = lambda said: (features(said)[0], hints(rng))
@@ -136,7 +136,7 @@ def test_without_the_guard_the_bettors_grow_rich(monkeypatch):
 
 
 def test_a_bettor_who_has_lost_for_ever_can_still_come_back():
-    pool = Pool(on_grid("box", 1, 4), 0, [])
+    pool = GuardedLearner(on_grid("box", 1, 4), 0, [])
     guard, said, hint = pool.guards[0], np.zeros((0, 1)), np.array([0.5])
     for t in range(12_000):  # on a fair coin, the boldest would fall below the least float
         guard.settle(said, hint, np.array([[2]]), np.ones(1), np.array([t % 2], float))

@@ -149,7 +149,7 @@ def test_a_users_forecaster_has_no_bound_and_no_file(tmp_path):
         ({"rounds": -1}, "rounds is out of range"),
         ({"rounds": 0}, "out of range"),
         ({"rounds": "3"}, "lacks a proper rounds"),
-        ({"unsaved": [[]]}, "lacks a proper unsaved"),
+        ({"unsaved": [[]]}, r"lacks a proper entry .*unsaved"),
     ],
 )
 def test_a_bad_header_is_named(header, message, tmp_path):

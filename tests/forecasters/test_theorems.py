@@ -198,7 +198,7 @@ def test_bounds_well_below_1_hold_and_the_naive_forecaster_breaks_them(family):
         case.env.unwrapped.engine.forecaster.guarantee,
     )
     game.forecaster.guarantee = guarantee
-    as_if_promised = game.regret_bounds(game.lanes)[0]
+    as_if_promised = game.regret_bounds(game.indices)[0]
     is_broken = (regrets > as_if_promised)[: len(bounds)]
     assert (is_broken & (bounds < 0.5)).any()
 

@@ -37,12 +37,12 @@ class Echo(GridForecaster):
         self.points = whole_grid(self.grid, num_envs)
         self.state = State(np.zeros(num_envs))
 
-    def forecast(self, lanes):
+    def forecast(self, indices):
         ones = self.trust * self.state.last
         return self.points, np.column_stack([1 - ones, ones])
 
-    def update(self, lanes, outcomes):
-        self.state.last[lanes] = outcomes[lanes, 0]
+    def update(self, indices, outcomes):
+        self.state.last[indices] = outcomes[indices, 0]
 
 
 ECHO = Declaration(Echo, "Nobody much", "line", preset="Echo", rate=0.0)

@@ -82,13 +82,13 @@ def test_off_policy_models_export(path, algorithm, settings, is_normalized):
             export_policy(reloaded(model), path, plain())
 
 
-def test_only_a_squashed_policy_needs_version_2(path):
-    for settings, version in (({}, 1), ({"squash_output": True}, 2)):
+def test_a_file_says_whether_its_policy_is_squashed(path):
+    for settings in ({}, {"squash_output": True}):
         model = learned(adapter(), steps=48, use_sde=True, policy_kwargs=settings)
         export_policy(model, path)
         assert_plays_as(model, path)
         with np.load(path) as file:
-            assert json.loads(file["header"].item())["version"] == version
+            assert ("squash" in json.loads(file["header"].item())) == bool(settings)
 
 
 def test_statistics_that_the_model_never_saw_are_left_out(path):

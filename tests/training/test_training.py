@@ -2,12 +2,12 @@
 
 import dataclasses
 import functools
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from boltons import fileutils
 from stable_baselines3 import DQN
 
 from adversaries.test_policies import rewrite
@@ -117,14 +117,14 @@ def test_a_run_that_is_cut_off_ends_as_if_it_had_not_been(tmp_path, monkeypatch)
     # In turn: amid a rollout, before a checkpoint takes its name, and before a policy does.
     for owner, name, calls in [
         (SB3VecEnv, "step_wait", 20),
-        *((type(cut), "replace", n) for n in (1, 2)),
+        *((fileutils, "atomic_rename", n) for n in (1, 2)),
     ]:
         real, left = getattr(owner, name), iter(range(calls, -1, -1))
 
-        def failing(*arguments, real=real, left=left):
+        def failing(*arguments, real=real, left=left, **named):
             if next(left) == 0:
                 raise KeyboardInterrupt
-            return real(*arguments)
+            return real(*arguments, **named)
 
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
             patch.setattr(owner, name, failing)
@@ -248,14 +248,14 @@ def test_a_far_larger_budget_gets_a_fresh_runs_recipe_and_leaves_a_mere_trial_be
 
 def test_a_run_survives_a_policy_that_another_program_has_open(tmp_path, monkeypatch):
     """As Windows does, which refuses to replace it."""
-    rename, path, held = Path.replace, tmp_path / "a.npz", [True]
+    rename, path, held = fileutils.atomic_rename, tmp_path / "a.npz", [True]
 
-    def replace(source, target):
-        if target == path and held[0]:
+    def replace(source, target, overwrite):
+        if target == str(path) and held[0]:
             raise PermissionError(13, "Access is denied")
-        return rename(source, target)
+        return rename(source, target, overwrite)
 
-    monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr(fileutils, "atomic_rename", replace)
     monkeypatch.setattr("swapenv.core.writing._PAUSE", 0)
     with pytest.raises(ValueError, match="another program has it open"):
         train(naive(), path, steps=1024)

@@ -103,15 +103,15 @@ class NoFlipGains:
         totals = np.zeros(len(play))
         utility = agent.utility
         rows = np.column_stack([utility.intercepts, utility.slopes])
-        for lane, (points, counts) in enumerate(zip(visits.points, visits.counts, strict=True)):
+        for index, (points, counts) in enumerate(zip(visits.points, visits.counts, strict=True)):
             seen = counts > 0
             levels = levels_of(self.bets.stakes, points[seen], self.bets.resolution)
             for action, gain in enumerate(rows[::-1] - rows):
-                side = play[lane, seen, action] > 0
+                side = play[index, seen, action] > 0
                 if side.any():
                     flip = self._flip_bound(visits.rounds, len(side), side.sum())
                     count = counts[seen][side].sum()
-                    totals[lane] += self._swap_bound(gain, levels[side], count, flip, visits)
+                    totals[index] += self._swap_bound(gain, levels[side], count, flip, visits)
         return totals
 
     def _flip_bound(self, rounds: int, visited: int, flipped: int) -> float:

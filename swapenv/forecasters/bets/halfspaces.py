@@ -82,20 +82,20 @@ def _cell_of(bets: Bets, ticks: Ints) -> int:
 
 @kernel
 def _learn(
-    bets: Bets, state: FlipState, workspace: FlipWorkspace, lanes: Ints, outcomes: Floats
+    bets: Bets, state: FlipState, workspace: FlipWorkspace, indices: Ints, outcomes: Floats
 ) -> None:
     """Score each p_t against its outcome."""
-    for lane in lanes:
-        outcome = outcomes[lane]
-        weights = state.weights[lane]
+    for index in indices:
+        outcome = outcomes[index]
+        weights = state.weights[index]
         evaluate(bets.stakes, outcome, workspace.values)
         for slot in range(state.probs.shape[1]):
-            prob = state.probs[lane, slot]
+            prob = state.probs[index, slot]
             if prob > 0.0:
-                cell = _cell_of(bets, state.support[lane, slot])
-                _reweigh(bets, weights, state.sums[lane, cell], cell, prob, workspace)
-                _add(state.sums[lane, cell], prob, outcome)
-        _add(state.past[lane], 1.0, outcome)
+                cell = _cell_of(bets, state.support[index, slot])
+                _reweigh(bets, weights, state.sums[index, cell], cell, prob, workspace)
+                _add(state.sums[index, cell], prob, outcome)
+        _add(state.past[index], 1.0, outcome)
         _normalise(weights)
 
 
@@ -178,17 +178,17 @@ def loss_at(
 
 
 @kernel
-def _solve(bets: Bets, state: FlipState, workspace: FlipWorkspace, lanes: Ints) -> bool:
+def _solve(bets: Bets, state: FlipState, workspace: FlipWorkspace, indices: Ints) -> bool:
     """Work out each p_t by column generation. Return whether all meet the min-max condition."""
     flips, _, _, _, pressure, programme = workspace
     target = programme.worst
     dim = len(target)
-    for lane in lanes:
+    for index in indices:
         # The first candidate is the cell of the mean outcome.
-        rounds = state.past[lane, 0]
+        rounds = state.past[index, 0]
         centre = 1.0 / dim if bets.is_simplex else 0.5
         for i in range(dim):
-            target[i] = state.past[lane, 1 + i] / rounds if rounds > 0.0 else centre
+            target[i] = state.past[index, 1 + i] / rounds if rounds > 0.0 else centre
         least = math.inf
         for count in range(len(programme.ticks)):
             guesses = programme.ticks[count : count + 1]
@@ -197,7 +197,7 @@ def _solve(bets: Bets, state: FlipState, workspace: FlipWorkspace, lanes: Ints) 
                 break
             cell = _cell_of(bets, guesses[0])
             cost, size = loss_at(
-                bets, state.weights[lane], state.sums[lane, cell], cell, flips, pressure
+                bets, state.weights[index], state.sums[index, cell], cell, flips, pressure
             )
             lp.price(programme, count, cost, pressure, size)
             least = lp.solve(programme, count + 1, least)
@@ -206,8 +206,8 @@ def _solve(bets: Bets, state: FlipState, workspace: FlipWorkspace, lanes: Ints) 
                 break
         if not least <= bets.slack + LAST_TOLERANCE:
             return False
-        fill(state.probs[lane], 0.0)
-        lp.write_support(programme, state.support[lane], state.probs[lane])
+        fill(state.probs[index], 0.0)
+        lp.write_support(programme, state.support[index], state.probs[index])
     return True
 
 
@@ -251,19 +251,19 @@ class HalfspaceForecaster(GridForecaster):
             probs=np.zeros((num_envs, dim + 1)),
         )
 
-    def start(self, lanes: Ints) -> None:
+    def start(self, indices: Ints) -> None:
         # Half of the prior is on the sets, and half on the sides.
-        self.state.weights[lanes] = 0.25 / self.settings["bet_count"]
-        self.state.weights[lanes, ANY_SET] *= 2
-        self.state.support[lanes] = self._some_point  # for the slots that have no chance
-        self._solve(lanes)
+        self.state.weights[indices] = 0.25 / self.settings["bet_count"]
+        self.state.weights[indices, ANY_SET] *= 2
+        self.state.support[indices] = self._some_point  # for the slots that have no chance
+        self._solve(indices)
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         return self.state.support / self.grid.resolution, self.state.probs
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        _learn(self.bets, self.state, self.workspace, lanes, outcomes)
-        self._solve(lanes)
+    def update(self, indices: Ints, outcomes: Floats) -> None:
+        _learn(self.bets, self.state, self.workspace, indices, outcomes)
+        self._solve(indices)
 
     def limits(self, rounds: int) -> Limits:
         return {"sums": (0, rounds), "past": (0, rounds), "weights": (LEAST_WEIGHT, 1)}
@@ -275,8 +275,8 @@ class HalfspaceForecaster(GridForecaster):
             stored.check_point("mean outcome", np.array(totals) / rounds)
         self._solve(np.arange(1))
 
-    def _solve(self, lanes: Ints) -> None:
-        if not _solve(self.bets, self.state, self.workspace, lanes):
+    def _solve(self, indices: Ints) -> None:
+        if not _solve(self.bets, self.state, self.workspace, indices):
             raise RuntimeError(NO_SOLUTION)
 
 

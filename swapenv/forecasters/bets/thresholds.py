@@ -54,15 +54,15 @@ class ChainState(NamedTuple):
 
 
 @kernel
-def _add_round(state: ChainState, lanes: Ints, outcomes: Floats) -> None:
-    for lane in lanes:
+def _add_round(state: ChainState, indices: Ints, outcomes: Floats) -> None:
+    for index in indices:
         for g in range(state.probs.shape[1]):
-            state.counts[lane, g] += state.probs[lane, g]
-            state.totals[lane, g] += state.probs[lane, g] * outcomes[lane, 0]
+            state.counts[index, g] += state.probs[index, g]
+            state.totals[index, g] += state.probs[index, g] * outcomes[index, 0]
 
 
 @allocating_kernel
-def _solve(state: ChainState, lanes: Ints, rate: float, switch: float) -> None:
+def _solve(state: ChainState, indices: Ints, rate: float, switch: float) -> None:
     """Work out each p_t from the sums.
 
     Args:
@@ -72,12 +72,12 @@ def _solve(state: ChainState, lanes: Ints, rate: float, switch: float) -> None:
     factors = np.empty((size, size - 1))
     odds = np.empty((size, size - 1))
     moves = np.empty((size, size))
-    for lane in lanes:
+    for index in indices:
         for g in range(size):
-            fill_factors(state.counts[lane, g], state.totals[lane, g], rate, factors[g])
+            fill_factors(state.counts[index, g], state.totals[index, g], rate, factors[g])
         hedge_odds(factors, switch, odds)
         _fill_moves(odds, moves)
-        fill_stationary(moves, state.probs[lane])
+        fill_stationary(moves, state.probs[index])
 
 
 @allocating_kernel
@@ -148,7 +148,7 @@ class EveryBetLearns:
 
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats:
         ends = agent.utility(visits.points[0, [0, -1]])
-        held = _holdings(ends.tobytes(), play[0].tobytes())  # all lanes have the same cells
+        held = _holdings(ends.tobytes(), play[0].tobytes())  # all environments have the same cells
 
         q = len(held.lone)
         rounds = visits.rounds
@@ -243,15 +243,15 @@ class ThresholdForecaster(GridForecaster):
         shape = (num_envs, q + 1)
         self.state = ChainState(np.zeros(shape), np.zeros(shape), np.zeros(shape))
 
-    def start(self, lanes: Ints) -> None:
-        _solve(self.state, lanes, self.rate, self.switch)
+    def start(self, indices: Ints) -> None:
+        _solve(self.state, indices, self.rate, self.switch)
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         return self._points, self.state.probs
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        _add_round(self.state, lanes, outcomes)
-        _solve(self.state, lanes, self.rate, self.switch)
+    def update(self, indices: Ints, outcomes: Floats) -> None:
+        _add_round(self.state, indices, outcomes)
+        _solve(self.state, indices, self.rate, self.switch)
 
     def limits(self, rounds: int) -> Limits:
         return {"counts": (0, rounds), "totals": (0, rounds)}

@@ -34,7 +34,7 @@ class Types(NamedTuple):
 
 
 class Equation(NamedTuple):
-    """One lane's, with the room in which `residual_at` leaves its work for the other functions.
+    """One environment's equation. `residual_at` leaves its work in the last three arrays.
 
     Attributes:
         biases: (actions, d).

@@ -53,43 +53,43 @@ class FixedPointState(NamedTuple):
 
 @allocating_kernel
 def _learn(
-    types: Types, state: FixedPointState, lanes: Ints, outcomes: Floats, stride: int
+    types: Types, state: FixedPointState, indices: Ints, outcomes: Floats, stride: int
 ) -> None:
     """End the round, and take the mean outcome as the next hint."""
     play = np.empty(len(types.intercepts))
-    for lane in lanes:
-        point = state.point[lane]
+    for index in indices:
+        point = state.point[index]
         respond_at(types, point, math.inf, play)
         for a in range(len(play)):
             for i in range(len(point)):
-                state.biases[lane, a, i] += play[a] * (outcomes[lane, i] - point[i])
-        checkpoint = state.rounds[lane] // stride
-        state.rounds[lane] += 1
-        state.allowance[lane, 0] += 2 * state.gap[lane, 0]
+                state.biases[index, a, i] += play[a] * (outcomes[index, i] - point[i])
+        checkpoint = state.rounds[index] // stride
+        state.rounds[index] += 1
+        state.allowance[index, 0] += 2 * state.gap[index, 0]
         for i in range(len(point)):
-            miss = outcomes[lane, i] - state.hint[lane, i]
-            state.allowance[lane, 0] += types.weights[i] * miss**2
-            state.sums[lane, i] += outcomes[lane, i]
-            state.hint[lane, i] = state.sums[lane, i] / state.rounds[lane]
+            miss = outcomes[index, i] - state.hint[index, i]
+            state.allowance[index, 0] += types.weights[i] * miss**2
+            state.sums[index, i] += outcomes[index, i]
+            state.hint[index, i] = state.sums[index, i] / state.rounds[index]
         if checkpoint < state.past_allowances.shape[1]:
-            state.past_allowances[lane, checkpoint] = state.allowance[lane, 0]
-        state.is_solved[lane] = False
+            state.past_allowances[index, checkpoint] = state.allowance[index, 0]
+        state.is_solved[index] = False
 
 
 @allocating_kernel
 def _choose(
-    types: Types, state: FixedPointState, lanes: Ints, is_simplex: bool, effort: int
+    types: Types, state: FixedPointState, indices: Ints, is_simplex: bool, effort: int
 ) -> None:
     """Solve for this round's forecast, starting from the last, unless that is done."""
     play = np.empty(len(types.intercepts))
     target = np.empty(len(types.weights))
     nearest = np.empty(len(types.weights))
-    for lane in lanes:
-        if not state.is_solved[lane]:
-            biases = state.biases[lane]
-            equation = Equation(types, is_simplex, biases, state.hint[lane], play, target, nearest)
-            state.gap[lane, 0] = solve(equation, effort, state.point[lane])
-            state.is_solved[lane] = True
+    for index in indices:
+        if not state.is_solved[index]:
+            biases = state.biases[index]
+            equation = Equation(types, is_simplex, biases, state.hint[index], play, target, nearest)
+            state.gap[index, 0] = solve(equation, effort, state.point[index])
+            state.is_solved[index] = True
 
 
 class FixedPoint(BatchForecaster):
@@ -149,37 +149,37 @@ class FixedPoint(BatchForecaster):
         count = self.settings["type_count"]
         return f"{super().summary()}, for {count:,} type{'s' * (count > 1)} of agent"
 
-    def start(self, lanes: Ints) -> None:
-        self.state.point[lanes] = self.space.centre
-        self.state.hint[lanes] = self.space.centre
-        self.state.is_solved[lanes] = self._model is None
+    def start(self, indices: Ints) -> None:
+        self.state.point[indices] = self.space.centre
+        self.state.hint[indices] = self.space.centre
+        self.state.is_solved[indices] = self._model is None
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         # A model is asked no sooner than it must be, since it may wait for the round's inputs.
         if self._model:
-            points, probs = self._model.forecast(lanes)
-            self.state.hint[lanes] = (probs[lanes, None] @ points[lanes])[:, 0].clip(0, 1)
-            _choose(self.types, self.state, lanes, self.space.is_simplex, self.effort)
+            points, probs = self._model.forecast(indices)
+            self.state.hint[indices] = (probs[indices, None] @ points[indices])[:, 0].clip(0, 1)
+            _choose(self.types, self.state, indices, self.space.is_simplex, self.effort)
         return self.state.point[:, None], self._certain
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
+    def update(self, indices: Ints, outcomes: Floats) -> None:
         if self._model:
-            self.forecast(lanes)
-            self._model.update(lanes, outcomes)
-        _learn(self.types, self.state, lanes, outcomes, self._stride)
+            self.forecast(indices)
+            self._model.update(indices, outcomes)
+        _learn(self.types, self.state, indices, outcomes, self._stride)
         if not self._model:
-            _choose(self.types, self.state, lanes, self.space.is_simplex, self.effort)
+            _choose(self.types, self.state, indices, self.space.is_simplex, self.effort)
 
     def regret_bounds(
-        self, agents: Sequence[Agent], lanes: Ints, logs: Sequence[VisitLog]
+        self, agents: Sequence[Agent], indices: Ints, logs: Sequence[VisitLog]
     ) -> Floats:
         """In total, T ln(k) / eta + L sqrt(k E / (rate m_i)).
 
         That is because rate m_i sum_a |B_ia|^2 never passes the allowance E.
         """
-        bounds = super().regret_bounds(agents, lanes, logs)
+        bounds = super().regret_bounds(agents, indices, logs)
         rounds = logs[0].rounds
-        allowances = self._allowances(lanes, rounds)
+        allowances = self._allowances(indices, rounds)
         for n, agent in enumerate(agents):
             if (
                 type(agent) is not Logistic
@@ -219,14 +219,14 @@ class FixedPoint(BatchForecaster):
         if stored.rounds:
             self.state.hint[0] = self.state.sums[0] / stored.rounds
 
-    def _allowances(self, lanes: Ints, rounds: int) -> Floats:
+    def _allowances(self, indices: Ints, rounds: int) -> Floats:
         """E after so many `rounds`, or at the next time that it was noted. It never falls."""
-        latest: Floats = self.state.allowance[lanes, 0]
+        latest: Floats = self.state.allowance[indices, 0]
         checkpoint = (rounds - 1) // self._stride
         if checkpoint >= self.state.past_allowances.shape[1]:
             return latest
-        is_past = self.state.rounds[lanes] > rounds
-        return np.where(is_past, self.state.past_allowances[lanes, checkpoint], latest)
+        is_past = self.state.rounds[indices] > rounds
+        return np.where(is_past, self.state.past_allowances[indices, checkpoint], latest)
 
     def _served(self) -> Floats:
         """A row that differs if the types do."""

@@ -55,7 +55,10 @@ def _bisect(equation: Equation, point: Floats) -> None:
         point[-1] = 1.0 - (low + high) / 2  # on the box, the next line replaces this
         point[0] = (low + high) / 2
         residual_at(equation, point, math.inf)
-        low, high = (point[0], high) if equation.nearest[0] > point[0] else (low, point[0])
+        if equation.nearest[0] > point[0]:
+            low = point[0]
+        else:
+            high = point[0]
 
 
 @kernel

@@ -26,7 +26,7 @@ RESERVE = 1e-6
 LEAST_WEALTH = 1e-30
 
 
-class IntervalScratch(NamedTuple):
+class IntervalWorkspace(NamedTuple):
     """For `weigh`. held is (d, cells, 2 rates): the upward bettors, then the downward."""
 
     sides: Floats
@@ -34,7 +34,7 @@ class IntervalScratch(NamedTuple):
     held: Floats
 
     @classmethod
-    def of(cls, dim: int, cells: int) -> "IntervalScratch":
+    def of(cls, dim: int, cells: int) -> "IntervalWorkspace":
         sides = np.zeros((2, cells + 1, 2 * RATE_COUNT))
         held = np.zeros((dim, cells, 2 * RATE_COUNT))
         return cls(sides, np.zeros(2, np.int64), held)
@@ -50,7 +50,7 @@ def interval_share(dim: int, cells: int) -> float:
 
 
 def budget_of(guard: int) -> float:
-    """For the guards of a pool, from 0. Their inverses have a finite sum, so few ever act."""
+    """For the guards of one learner, from 0. Their inverses have a finite sum, so few ever act."""
     return FIRST_BUDGET * (guard + 1) ** 2
 
 
@@ -79,7 +79,7 @@ def staked(wealths: Floats) -> float:
 
 
 @kernel
-def weigh_intervals(factors: Floats, scratch: IntervalScratch) -> float:
+def weigh_intervals(factors: Floats, workspace: IntervalWorkspace) -> float:
     """Fill `held`, and return the interval bettors' wealth.
 
     Args:
@@ -88,10 +88,10 @@ def weigh_intervals(factors: Floats, scratch: IntervalScratch) -> float:
     total = 0.0
     last = factors.shape[1] - 1
     for i in range(len(factors)):
-        scratch.fresh[0] = 0
-        scratch.fresh[1] = last + 1
-        weigh(factors[i], 0, last, scratch.sides, scratch.fresh, scratch.held[i])
-        total += total_of(scratch.sides[0])  # by the cell at which they end
+        workspace.fresh[0] = 0
+        workspace.fresh[1] = last + 1
+        weigh(factors[i], 0, last, workspace.sides, workspace.fresh, workspace.held[i])
+        total += total_of(workspace.sides[0])  # by the cell at which they end
     return total
 
 

@@ -14,8 +14,8 @@ from swapenv.forecasters.base import GridForecaster, check_weights, stack_foreca
 from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.guarantee import Visits
 from swapenv.forecasters.guard.bettors import FIRST_BUDGET, RATE_COUNT
+from swapenv.forecasters.guard.guarded_learner import GuardedLearner, line_bound
 from swapenv.forecasters.guard.partitions import GridPartition
-from swapenv.forecasters.guard.pool import Pool, line_bound
 from swapenv.forecasters.guard.space_guard import NamedSwaps
 from swapenv.forecasters.models import Model, build_model
 from swapenv_agents.arrays import Floats, Ints
@@ -24,10 +24,10 @@ from swapenv_agents.responses import Agent
 
 
 class GuardedState(NamedTuple):
-    """Each environment's `Pool`, and its `Ticket` once this round's forecast has been asked for."""
+    """Each environment's `GuardedLearner`, and this round's `PendingForecast` once it is made."""
 
-    pools: NDArray[Any]
-    tickets: NDArray[Any]
+    learners: NDArray[Any]
+    pending_forecasts: NDArray[Any]
 
 
 class GuardedForecaster(GridForecaster):
@@ -57,7 +57,7 @@ class GuardedForecaster(GridForecaster):
             Grid(Space("box", 1), grid.resolution) if space.is_line else grid
         )
         check_weights(num_envs, space.dim * (8 * RATE_COUNT * (grid.resolution + 1) + 4000))
-        self._swaps = self._new_pool().swaps
+        self._swaps = self._new_learner().swaps
         super().__init__(grid, num_envs, KeptBudget(self._cells, self._swaps))
         self.widest = 2 if space.is_line else space.dim + 1
         self.may_be_random = self._model is not None and self._model.may_be_random
@@ -65,54 +65,56 @@ class GuardedForecaster(GridForecaster):
         self.state = GuardedState(objects(num_envs), objects(num_envs))
         self.shared = [self._cells, *self._agents]
 
-    def start(self, lanes: Ints) -> None:
-        for lane in lanes.tolist():
-            self.state.pools[lane] = self._new_pool()
+    def start(self, indices: Ints) -> None:
+        for index in indices.tolist():
+            self.state.learners[index] = self._new_learner()
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
-        self._open_tickets(lanes)
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
+        self._open_forecasts(indices)
         q = self.grid.resolution
         forecasts = {}
-        for lane in lanes.tolist():
-            ticket = self.state.tickets[lane]
-            ticks = ticket.ticks
+        for index in indices.tolist():
+            pending = self.state.pending_forecasts[index]
+            ticks = pending.ticks
             if ticks.shape[1] < self.space.dim:
                 ticks = np.hstack([ticks, q - ticks])
-            forecasts[lane] = (ticks / q, ticket.chances)
+            forecasts[index] = (ticks / q, pending.chances)
         return stack_forecasts(forecasts, self.num_envs)
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        self._open_tickets(lanes)
+    def update(self, indices: Ints, outcomes: Floats) -> None:
+        self._open_forecasts(indices)
         if self._model:
-            self._model.update(lanes, outcomes)
-        pools, tickets = self.state
-        for lane in lanes.tolist():
-            pools[lane].close(tickets[lane], outcomes[lane, : self._cells.space.dim].copy())
-            tickets[lane] = 0
+            self._model.update(indices, outcomes)
+        learners, pending_forecasts = self.state
+        for index in indices.tolist():
+            learners[index].close(
+                pending_forecasts[index], outcomes[index, : self._cells.space.dim].copy()
+            )
+            pending_forecasts[index] = 0
 
     def responses(self, ticks: Ints) -> Floats:
         return np.hstack(self._swaps.at(ticks))
 
     def stored(self) -> Arrays:
-        pool: Pool = self.state.pools[0]
-        return pool.arrays()
+        learner: GuardedLearner = self.state.learners[0]
+        return learner.arrays()
 
     def restore(self, stored: Stored) -> None:
-        self.state.pools[0].restore(stored)
+        self.state.learners[0].restore(stored)
 
-    def _open_tickets(self, lanes: Ints) -> None:
-        pools, tickets = self.state
-        waiting = [lane for lane in lanes.tolist() if not tickets[lane]]
+    def _open_forecasts(self, indices: Ints) -> None:
+        learners, pending_forecasts = self.state
+        waiting = [index for index in indices.tolist() if not pending_forecasts[index]]
         dim = self._cells.space.dim
         means = np.zeros((self.num_envs, 0, dim))
         if self._model and waiting:
-            points, probs = self._model.forecast(lanes)
+            points, probs = self._model.forecast(indices)
             means = (probs[:, None] @ points[..., :dim]).clip(0, 1)
-        for lane in waiting:
-            tickets[lane] = pools[lane].open(means[lane].copy())
+        for index in waiting:
+            pending_forecasts[index] = learners[index].open(means[index].copy())
 
-    def _new_pool(self) -> Pool:
-        return Pool(self._cells, int(self._model is not None), self._agents)
+    def _new_learner(self) -> GuardedLearner:
+        return GuardedLearner(self._cells, int(self._model is not None), self._agents)
 
 
 @dataclass(frozen=True)
@@ -127,9 +129,9 @@ class KeptBudget:
         if visits.space.is_line:
             return line_bound(agent, play, visits, self.cells.axis, budgets)
         sums = np.zeros((len(play), 2, self.swaps.count))
-        for lane, (points, counts) in enumerate(zip(visits.points, visits.counts, strict=True)):
+        for index, (points, counts) in enumerate(zip(visits.points, visits.counts, strict=True)):
             played, tops = self.swaps.at(self.cells.ticks(points))
-            sums[lane] = counts @ played, counts @ (played * tops)
+            sums[index] = counts @ played, counts @ (played * tops)
         return self.swaps.regret_bound(agent, sums, budgets)
 
 

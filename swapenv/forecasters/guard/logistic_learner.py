@@ -36,11 +36,12 @@ LEAST_CURVATURE = 1e-3
 
 
 class Corrections(NamedTuple):
-    """Its state. `chances` is scratch, for the members' forecasts.
+    """The state of the second mixture, whose members correct the first by its recent errors.
 
     Attributes:
         bins: (d, binnings, bins, 2), the discounted visits, and the sum of errors.
         bin_weights: (d, members).
+        chances: a workspace, for the members' forecasts.
     """
 
     bins: Floats
@@ -84,7 +85,8 @@ def learn_corrections(
     reweigh(own.bin_weights[i], own.chances, own.prior, rounds)
     for binning in range(_BINNINGS):
         sums = own.bins[i, binning, _bin(binning, chance, said)]
-        sums[0], sums[1] = FORGETTING * sums[0] + 1.0, FORGETTING * sums[1] + y - chance
+        sums[0] = FORGETTING * sums[0] + 1.0
+        sums[1] = FORGETTING * sums[1] + y - chance
 
 
 class Filters(NamedTuple):
@@ -94,7 +96,7 @@ class Filters(NamedTuple):
         means: (d, features, filters), and `covariances` (d, features, features, filters).
         weights: (d, members), the models first.
         recent: (d, decays).
-        spread, scores, sizes, chances: scratch, for Σx, x·mean, x·Σx and the members' forecasts.
+        spread, scores, sizes: workspaces, for Σx, x·mean and x·Σx.
     """
 
     means: Floats
@@ -172,7 +174,7 @@ def _fill_features(models: Floats, recent: Floats, x: Floats) -> None:
 
 @kernel
 def _ask_members(state: Filters, i: int, models: Floats, x: Floats) -> float:
-    """Fill the scratch for the coordinate i, and return the mixture's forecast."""
+    """Fill the workspaces for the coordinate i, and return the mixture's forecast."""
     means = state.means[i]
     covariances = state.covariances[i]
     spread = state.spread

@@ -26,8 +26,9 @@ from swapenv_agents.responses import soften
 
 MAX_CLASSES = 100  # a round's cost grows like their cube
 
+# One of each for each regression.
 VARIANCES = (0.05, 0.3)
-DRIFTS = (1e-5, 1e-4)  # a pair for each regression
+DRIFTS = (1e-5, 1e-4)
 
 
 class SoftmaxLearner(Writable):
@@ -39,7 +40,6 @@ class SoftmaxLearner(Writable):
     def __init__(self, models: int, classes: int) -> None:
         checks.whole_number(classes, "The number of classes to recalibrate", 3, MAX_CLASSES)
         settings = mixture.filter_settings(models + classes, [len(DECAYS)])
-        # Old NumPy unpickles any other layout in C order, and sums would then round otherwise.
         variances, drifts = (np.ascontiguousarray(each.T) for each in settings)
         self._identity = np.eye(variances.shape[1])
         self._means = np.zeros(variances.shape)

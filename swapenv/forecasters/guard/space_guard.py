@@ -110,16 +110,20 @@ def _gains(agent: Agent) -> Floats:
 
 
 class SpaceGuard(Writable):
-    """`scratch` and `swaps` are shared by the guards of a pool."""
+    """`workspace` and `swaps` are shared by the guards of one learner."""
 
     def __init__(
-        self, cells: Partition, swaps: NamedSwaps, scratch: bettors.IntervalScratch, budget: float
+        self,
+        cells: Partition,
+        swaps: NamedSwaps,
+        workspace: bettors.IntervalWorkspace,
+        budget: float,
     ) -> None:
         dim = cells.space.dim
         size = len(cells.axis.points)
         self._cells = cells
         self._swaps = swaps
-        self._scratch = scratch
+        self._workspace = workspace
         self._axis = cells.axis
         self._limit = budget * (1 - RESERVE)
         self._interval_share = bettors.interval_share(dim, size)
@@ -136,10 +140,10 @@ class SpaceGuard(Writable):
         first = self._cells.ticks(hint)
         constant, slopes = self._rise(hint, first)
         worst = slopes.max() if self._cells.space.is_simplex else slopes.clip(min=0).sum()
-        room = max(self._limit - wealth, 0.0)
-        if constant + worst <= room:
+        headroom = max(self._limit - wealth, 0.0)
+        if constant + worst <= headroom:
             return first[None], np.ones(1), False
-        ticks, chances = self._generate_columns(hint, first, room, wealth)
+        ticks, chances = self._generate_columns(hint, first, headroom, wealth)
         return ticks, chances, not np.array_equal(ticks, first[None])
 
     def settle(
@@ -154,7 +158,7 @@ class SpaceGuard(Writable):
             self._swap_sums += chance * np.array([play, play * tops])
 
     def wealth(self) -> float:
-        total = self._interval_share * weigh_intervals(self._intervals, self._scratch)
+        total = self._interval_share * weigh_intervals(self._intervals, self._workspace)
         total += self._swaps.share * self._swappers.sum()
         return float(total + bettors.share_of(1) * self._brier.sum())
 
@@ -170,7 +174,7 @@ class SpaceGuard(Writable):
     def _rise(self, hint: Floats, cell: Ints) -> tuple[float, Floats]:
         """Publishing this cell adds at most constant + <slopes, y>. Call `wealth` first."""
         slopes = np.empty(len(cell))
-        constant = _interval_rises(self._axis, self._scratch.held, cell, slopes)
+        constant = _interval_rises(self._axis, self._workspace.held, cell, slopes)
         constant = self._interval_share * constant
         slopes = self._interval_share * slopes
 
@@ -187,7 +191,7 @@ class SpaceGuard(Writable):
         return constant, slopes
 
     def _generate_columns(
-        self, hint: Floats, cell: Ints, room: float, wealth: float
+        self, hint: Floats, cell: Ints, headroom: float, wealth: float
     ) -> tuple[Ints, Floats]:
         """While the worst outcome adds too much, its own cell joins in: there it adds nothing."""
 
@@ -197,7 +201,7 @@ class SpaceGuard(Writable):
                 lp.price(programme, n, float(constant), -slopes, wealth)
 
         cells = self._cells
-        return generate_columns(cells.space, cell[None], price, cells.ticks, room / wealth)
+        return generate_columns(cells.space, cell[None], price, cells.ticks, headroom / wealth)
 
 
 @kernel

@@ -29,11 +29,11 @@ class Weights(Batched, ABC):
     """The weights of a family's experts, in each environment."""
 
     @abstractmethod
-    def pressures(self, lane: int) -> Callable[[Ints], Floats]:
+    def pressures(self, index: int) -> Callable[[Ints], Floats]:
         """For this round, a function from ticks (n, d) to the min-max P and A, (n, d + 1)."""
 
     @abstractmethod
-    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
+    def learn(self, index: int, support: Ints, gains: Floats) -> None:
         """Add `gains` (s, experts) to the scores of the events that hold each point (s, d)."""
 
 
@@ -81,22 +81,22 @@ class UnbiasedForecaster(GridForecaster):
             found=objects(num_envs),
         )
 
-    def start(self, lanes: Ints) -> None:
-        self.state.mean[lanes] = self.space.centre
-        for lane in lanes.tolist():
-            self.state.support[lane] = np.empty((0, self.space.dim), np.int64)
+    def start(self, indices: Ints) -> None:
+        self.state.mean[indices] = self.space.centre
+        for index in indices.tolist():
+            self.state.support[index] = np.empty((0, self.space.dim), np.int64)
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
-        self._for_each(lanes, self._search)
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
+        self._for_each(indices, self._search)
         forecasts = {}
-        for lane in lanes.tolist():
-            ticks, probs = self.state.found[lane]
-            forecasts[lane] = (ticks / self.grid.resolution, probs)
+        for index in indices.tolist():
+            ticks, probs = self.state.found[index]
+            forecasts[index] = (ticks / self.grid.resolution, probs)
         return stack_forecasts(forecasts, self.num_envs)
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        self._for_each(lanes, functools.partial(self._learn, outcomes))
-        _move_means(lanes, outcomes, self.state.rounds, self.state.mean)
+    def update(self, indices: Ints, outcomes: Floats) -> None:
+        self._for_each(indices, functools.partial(self._learn, outcomes))
+        _move_means(indices, outcomes, self.state.rounds, self.state.mean)
 
     def use_threads(self, count: int) -> None:
         self._threads = count
@@ -112,34 +112,34 @@ class UnbiasedForecaster(GridForecaster):
         self.state.rounds[0] = stored.rounds
         self.state.support[0] = stored.ticks("support")
 
-    def _search(self, lane: int) -> None:
+    def _search(self, index: int) -> None:
         state = self.state
-        if not state.found[lane]:
-            nearest = self.grid.nearest(state.mean[lane : lane + 1])
-            guesses = np.concatenate([nearest, state.support[lane]])
-            state.found[lane] = solve_minmax(self.grid, self.weights.pressures(lane), guesses)
+        if not state.found[index]:
+            nearest = self.grid.nearest(state.mean[index : index + 1])
+            guesses = np.concatenate([nearest, state.support[index]])
+            state.found[index] = solve_minmax(self.grid, self.weights.pressures(index), guesses)
 
-    def _learn(self, outcomes: Floats, lane: int) -> None:
-        self._search(lane)
-        ticks, probs = self.state.found[lane]
-        gains = self.experts.gains(ticks, self.grid.resolution, probs, outcomes[lane])
-        self.weights.learn(lane, ticks, gains)
-        self.state.support[lane] = ticks
-        self.state.found[lane] = 0
+    def _learn(self, outcomes: Floats, index: int) -> None:
+        self._search(index)
+        ticks, probs = self.state.found[index]
+        gains = self.experts.gains(ticks, self.grid.resolution, probs, outcomes[index])
+        self.weights.learn(index, ticks, gains)
+        self.state.support[index] = ticks
+        self.state.found[index] = 0
 
-    def _for_each(self, lanes: Ints, work: Callable[[int], None]) -> None:
-        if self._threads == 1 or len(lanes) == 1:
-            for lane in lanes.tolist():
-                work(lane)
+    def _for_each(self, indices: Ints, work: Callable[[int], None]) -> None:
+        if self._threads == 1 or len(indices) == 1:
+            for index in indices.tolist():
+                work(index)
         else:
             # An executor that is kept could not be pickled, and would hang in a forked process.
             with ThreadPoolExecutor(self._threads) as executor:
-                list(executor.map(work, lanes.tolist()))
+                list(executor.map(work, indices.tolist()))
 
 
 @kernel
-def _move_means(lanes: Ints, outcomes: Floats, rounds: Ints, means: Floats) -> None:
-    for lane in lanes:
-        rounds[lane] += 1
+def _move_means(indices: Ints, outcomes: Floats, rounds: Ints, means: Floats) -> None:
+    for index in indices:
+        rounds[index] += 1
         for i in range(means.shape[1]):
-            means[lane, i] += (outcomes[lane, i] - means[lane, i]) / rounds[lane]
+            means[index, i] += (outcomes[index, i] - means[index, i]) / rounds[index]

@@ -13,7 +13,7 @@ from swapenv.core.state import Stored, objects
 from swapenv.forecasters.base import COUNTLESS, GridForecaster
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, UnbiasedForecaster, Weights
-from swapenv.forecasters.unbiased.events import Blend
+from swapenv.forecasters.unbiased.events import EventSum
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts
 from swapenv.forecasters.unbiased.intervals import IntervalForecaster
 from swapenv_agents.arrays import Floats, Ints
@@ -26,8 +26,8 @@ class SingleCells:
     def __init__(self, count: int) -> None:
         self.count = count
 
-    def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend:
-        return Blend(play[..., None], mass=None)
+    def as_events(self, agent: Agent, points: Floats, play: Floats) -> EventSum:
+        return EventSum(play[..., None], mass=None)
 
 
 class CellScores(NamedTuple):
@@ -53,14 +53,14 @@ class CellWeights(Weights):
         self._unseen = np.zeros(2 * dim * len(experts.rates))
         self.state = CellScores(objects(num_envs), objects(num_envs))
 
-    def start(self, lanes: Ints) -> None:
-        for lane in lanes.tolist():
-            self.state.scores[lane] = {}
-            self.state.excesses[lane] = {}
+    def start(self, indices: Ints) -> None:
+        for index in indices.tolist():
+            self.state.scores[index] = {}
+            self.state.excesses[index] = {}
 
-    def pressures(self, lane: int) -> Callable[[Ints], Floats]:
-        scores = self.state.scores[lane]
-        log_unit = max(self.state.excesses[lane].values(), default=0.0)
+    def pressures(self, index: int) -> Callable[[Ints], Floats]:
+        scores = self.state.scores[index]
+        log_unit = max(self.state.excesses[index].values(), default=0.0)
 
         def pressures_at(points: Ints) -> Floats:
             own = np.array([scores.get(ticks.tobytes(), self._unseen) for ticks in points])
@@ -68,9 +68,9 @@ class CellWeights(Weights):
 
         return pressures_at
 
-    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
-        scores = self.state.scores[lane]
-        excesses = self.state.excesses[lane]
+    def learn(self, index: int, support: Ints, gains: Floats) -> None:
+        scores = self.state.scores[index]
+        excesses = self.state.excesses[index]
         for ticks, gain in zip(support, gains, strict=True):
             key = ticks.tobytes()
             scores[key] = scores.get(key, self._unseen) + gain

@@ -85,7 +85,8 @@ class Cover:
         slopes = utility.slopes
         intercepts = utility.intercepts
         if self.space.is_simplex:
-            slopes, intercepts = slopes[:, :-1] - slopes[:, -1:], intercepts + slopes[:, -1]
+            intercepts = intercepts + slopes[:, -1]
+            slopes = slopes[:, :-1] - slopes[:, -1:]
         return np.column_stack([slopes, intercepts])
 
     def has_differences(self, rows: Ints) -> bool:

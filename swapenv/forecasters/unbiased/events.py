@@ -16,14 +16,14 @@ from swapenv_agents.responses import Agent
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class EventSum:
     """An agent's probability of each action, or an approximation of it, as a sum of m parts.
 
     Each part is a sum of a family's events, with coefficients that add up to the part's mass.
 
     Attributes:
-        parts: (lanes, cells, k, m).
-        mass: broadcasts to (lanes, k, m). None if every cell is an event: then it is the part's
+        parts: (envs, cells, k, m).
+        mass: broadcasts to (envs, k, m). None if every cell is an event: then it is the part's
             sum over the cells that were forecast.
     """
 
@@ -31,7 +31,7 @@ class Blend:
     mass: Floats | None
 
     @classmethod
-    def whole(cls, play: Floats, mass: float | Floats = 1.0) -> "Blend":
+    def whole(cls, play: Floats, mass: float | Floats = 1.0) -> "EventSum":
         """One part for each action. With a mass of 1, that part is itself an event."""
         return cls(play[..., None], np.asarray(mass)[..., None])
 
@@ -42,12 +42,12 @@ class Family(Protocol):
     @property
     def count(self) -> int: ...
 
-    def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
+    def as_events(self, agent: Agent, points: Floats, play: Floats) -> EventSum | None:
         """The agent in terms of these events, or None if they do not cover it.
 
         Args:
-            points: (lanes, cells, d), the grid points at which to give the answer.
-            play: (lanes, cells, k), the agent's distribution at each.
+            points: (envs, cells, d), the grid points at which to give the answer.
+            play: (envs, cells, k), the agent's distribution at each.
         """
         ...
 
@@ -71,21 +71,21 @@ class LowBias:
     experts: Experts
 
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
-        blend = self.family.blend(agent, visits.points, play)
-        if blend is None:
+        as_events = self.family.as_events(agent, visits.points, play)
+        if as_events is None:
             return None
-        return regret_from_bias(agent, play, visits, self._bias_bounds(blend, play, visits))
+        return regret_from_bias(agent, play, visits, self._bias_bounds(as_events, play, visits))
 
-    def _bias_bounds(self, blend: Blend, play: Floats, visits: Visits) -> Floats:
-        """beta, (lanes, k, d): the most that |sum_t E[pi_a(g) (g_i - y_i)]| can be."""
-        parts = np.moveaxis(blend.parts, 1, -1)
+    def _bias_bounds(self, as_events: EventSum, play: Floats, visits: Visits) -> Floats:
+        """beta, (envs, k, d): the most that |sum_t E[pi_a(g) (g_i - y_i)]| can be."""
+        parts = np.moveaxis(as_events.parts, 1, -1)
         counts = parts @ visits.counts[:, None, :, None]
         spreads = parts @ visits.spreads[:, None]
         # What never happened has no bias.
-        if blend.mass is None:
+        if as_events.mass is None:
             mass = parts @ (visits.counts > 0)[:, None, :, None]
         else:
-            mass = blend.mass[..., None] * (counts > 0)
+            mass = as_events.mass[..., None] * (counts > 0)
         promised = self.experts.bias_bound(mass, counts, spreads, visits.rounds).sum(2)
         left_over = np.abs(play.swapaxes(1, 2) - parts.sum(2))
         bounds: Floats = promised + left_over @ visits.misses

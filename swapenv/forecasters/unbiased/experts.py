@@ -28,7 +28,7 @@ def score_gain(error: float, rate: float, slack: float, penalty: float) -> float
 def _gains(
     ticks: Ints,
     resolution: int,
-    chances: Floats,
+    probs: Floats,
     outcome: Floats,
     rates: Floats,
     slack: float,
@@ -40,8 +40,8 @@ def _gains(
             error = ticks[n, i] / resolution - outcome[i]
             for j in range(len(rates)):
                 at = 2 * (i * len(rates) + j)
-                gains[n, at] = chances[n] * score_gain(error, rates[j], slack, penalty)
-                gains[n, at + 1] = chances[n] * score_gain(-error, rates[j], slack, penalty)
+                gains[n, at] = probs[n] * score_gain(error, rates[j], slack, penalty)
+                gains[n, at + 1] = probs[n] * score_gain(-error, rates[j], slack, penalty)
 
 
 @kernel
@@ -73,10 +73,10 @@ class Experts(ABC):
         self.rates, self.slack, self.penalty = self._settings(tests, horizon)
         self.log_count = math.log(tests * len(self.rates))  # ln K
 
-    def gains(self, ticks: Ints, resolution: int, chances: Floats, outcome: Floats) -> Floats:
+    def gains(self, ticks: Ints, resolution: int, probs: Floats, outcome: Floats) -> Floats:
         """What each point of a p_t (s, d) adds to the scores of its events: (s, experts)."""
         gains = np.empty((len(ticks), 2 * len(outcome) * len(self.rates)))
-        _gains(ticks, resolution, chances, outcome, self.rates, self.slack, self.penalty, gains)
+        _gains(ticks, resolution, probs, outcome, self.rates, self.slack, self.penalty, gains)
         return gains
 
     def pressure(self, weights: Floats) -> Floats:

@@ -12,7 +12,7 @@ from swapenv.core.spaces import Grid, Space
 from swapenv.core.state import UNLIMITED, Limits, Stored
 from swapenv.forecasters.base import GridForecaster, check_weights
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
-from swapenv.forecasters.unbiased.events import Blend, Family, LowBias
+from swapenv.forecasters.unbiased.events import EventSum, Family, LowBias
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts, score_gain
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
@@ -29,8 +29,8 @@ class Intervals:
     def __init__(self, resolution: int) -> None:
         self.count = math.comb(resolution + 2, 2)
 
-    def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend:
-        return Blend.whole(play, mass(play))  # a line's cells are listed, in order
+    def as_events(self, agent: Agent, points: Floats, play: Floats) -> EventSum:
+        return EventSum.whole(play, mass(play))  # a line's cells are listed, in order
 
 
 def mass(membership: Floats) -> Floats:
@@ -68,7 +68,8 @@ def weigh(weights: Floats, low: int, high: int, sides: Floats, fresh: Ints, held
     for g in range(fresh[1] - 1, low, -1):
         for j in range(columns):
             right[g, j] = weights[g, j] * (1.0 + right[g + 1, j])
-    fresh[0], fresh[1] = max(fresh[0], high + 1), min(fresh[1], low + 1)
+    fresh[0] = max(fresh[0], high + 1)
+    fresh[1] = min(fresh[1], low + 1)
     for g in range(low, high + 1):
         for j in range(columns):
             held[g, j] = left[g + 1, j] * (1.0 + right[g + 1, j])
@@ -189,7 +190,7 @@ def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple
 
 @kernel
 def _update(
-    params: LineParams, state: LineState, workspace: LineWorkspace, lanes: Ints, outcomes: Floats
+    params: LineParams, state: LineState, workspace: LineWorkspace, indices: Ints, outcomes: Floats
 ) -> None:
     """Score each p_t against its outcome, and replace it with the next round's."""
     scores, weights, sides, fresh, past, support, probabilities, points = state
@@ -197,28 +198,28 @@ def _update(
     resolution = size - 1
     is_cells, rates, slack, penalty = params
     held, pressure = workspace
-    for lane in lanes:
-        outcome = outcomes[lane, 0]
-        past[lane, 0] += 1.0
-        past[lane, 1] += outcome
+    for index in indices:
+        outcome = outcomes[index, 0]
+        past[index, 0] += 1.0
+        past[index, 1] += outcome
         for slot in range(2):
-            g = support[lane, slot]
-            prob = probabilities[lane, slot]
+            g = support[index, slot]
+            prob = probabilities[index, slot]
             if prob > 0.0:
                 error = g / resolution - outcome
                 for j in range(len(rates)):
-                    scores[lane, g, 2 * j] += prob * score_gain(error, rates[j], slack, penalty)
-                    scores[lane, g, 2 * j + 1] += prob * score_gain(
+                    scores[index, g, 2 * j] += prob * score_gain(error, rates[j], slack, penalty)
+                    scores[index, g, 2 * j + 1] += prob * score_gain(
                         -error, rates[j], slack, penalty
                     )
                 for column in range(columns):
-                    weights[lane, g, column] = math.exp(scores[lane, g, column])
+                    weights[index, g, column] = math.exp(scores[index, g, column])
                 # The sums that `weigh` keeps are now out of date beyond g, on both sides.
-                fresh[lane, 0] = min(fresh[lane, 0], g)
-                fresh[lane, 1] = max(fresh[lane, 1], g + 1)
+                fresh[index, 0] = min(fresh[index, 0], g)
+                fresh[index, 1] = max(fresh[index, 1], g + 1)
 
         # The solution nearest to the mean outcome is wanted, so look in a window that doubles.
-        target = resolution * past[lane, 1] / past[lane, 0]
+        target = resolution * past[index, 1] / past[index, 0]
         g = -1
         share = 0.0
         reach = 1
@@ -226,15 +227,15 @@ def _update(
             low = max(int(target) - reach, 0)
             high = min(int(target) + reach + 1, resolution)
             if is_cells:
-                is_finite = _sum_pressure(weights[lane], low, high, rates, pressure)
+                is_finite = _sum_pressure(weights[index], low, high, rates, pressure)
             else:
-                weigh(weights[lane], low, high, sides[lane], fresh[lane], held)
+                weigh(weights[index], low, high, sides[index], fresh[index], held)
                 is_finite = _sum_pressure(held, low, high, rates, pressure)
             if not is_finite:
                 if is_cells:
-                    _exp_scaled(scores[lane], held)
+                    _exp_scaled(scores[index], held)
                 else:
-                    weigh_scaled(scores[lane], held)
+                    weigh_scaled(scores[index], held)
                 low = 0
                 high = resolution
                 _sum_pressure(held, low, high, rates, pressure)
@@ -243,10 +244,10 @@ def _update(
 
         for slot in range(2):
             tick = min(g + slot, resolution)
-            support[lane, slot] = tick
-            probabilities[lane, slot] = share if slot else 1.0 - share
+            support[index, slot] = tick
+            probabilities[index, slot] = share if slot else 1.0 - share
             for i in range(points.shape[2]):
-                points[lane, slot, i] = (resolution - tick if i else tick) / resolution
+                points[index, slot, i] = (resolution - tick if i else tick) / resolution
 
 
 @kernel
@@ -287,20 +288,20 @@ class IntervalForecaster(GridForecaster):
             points=np.zeros((num_envs, 2, grid.space.dim)),
         )
 
-    def start(self, lanes: Ints) -> None:
-        self.state.weights[lanes] = 1.0
-        self.state.fresh[lanes, 1] = self.grid.size
+    def start(self, indices: Ints) -> None:
+        self.state.weights[indices] = 1.0
+        self.state.fresh[indices, 1] = self.grid.size
         # Nothing has pressure yet, so every point meets the min-max condition.
         middle = self.grid.size // 2
-        self.state.support[lanes] = middle
-        self.state.points[lanes] = self._grid_points[middle]
-        self.state.probabilities[lanes, 0] = 1.0
+        self.state.support[indices] = middle
+        self.state.points[indices] = self._grid_points[middle]
+        self.state.probabilities[indices, 0] = 1.0
 
-    def forecast(self, lanes: Ints) -> tuple[Floats, Floats]:
+    def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         return self.state.points, self.state.probabilities
 
-    def update(self, lanes: Ints, outcomes: Floats) -> None:
-        _update(self.params, self.state, self.workspace, lanes, outcomes)
+    def update(self, indices: Ints, outcomes: Floats) -> None:
+        _update(self.params, self.state, self.workspace, indices, outcomes)
 
     def limits(self, rounds: int) -> Limits:
         return {

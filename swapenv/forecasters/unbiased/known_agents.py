@@ -11,7 +11,7 @@ from swapenv.core.spaces import Grid, Space
 from swapenv.forecasters.custom import import_named
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
-from swapenv.forecasters.unbiased.events import Blend
+from swapenv.forecasters.unbiased.events import EventSum
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts
 from swapenv.forecasters.unbiased.listed import MAX_LISTED, ListedWeights
 from swapenv_agents.arrays import Floats, Ints
@@ -40,12 +40,12 @@ class KnownEvents:
         answers = [[self._ask(number, point) for number in numbers] for point in points]
         return np.hstack([play, np.reshape(answers, (len(points), len(numbers)))])
 
-    def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
+    def as_events(self, agent: Agent, points: Floats, play: Floats) -> EventSum | None:
         if is_built_in(agent):
             is_known = behaviour(agent) in self._behaviours
         else:
             is_known = any(agent is each for each in self.respond.agents)
-        return Blend.whole(play) if is_known else None
+        return EventSum.whole(play) if is_known else None
 
     def _ask(self, index: int, point: Floats) -> float:
         try:

@@ -62,20 +62,20 @@ class ListedWeights(Weights):
             scores=np.zeros((num_envs, count, family.count if self._keeps_scores else 0)),
         )
 
-    def start(self, lanes: Ints) -> None:
-        self.state.weights[lanes] = self._is_event
-        for lane in lanes.tolist():
-            _fill_pressures(self.state.weights[lane], self._rates, self.state.pressures[lane])
+    def start(self, indices: Ints) -> None:
+        self.state.weights[indices] = self._is_event
+        for index in indices.tolist():
+            _fill_pressures(self.state.weights[index], self._rates, self.state.pressures[index])
 
-    def pressures(self, lane: int) -> Callable[[Ints], Floats]:
-        return functools.partial(self._sum_pressures, self.state.pressures[lane])
+    def pressures(self, index: int) -> Callable[[Ints], Floats]:
+        return functools.partial(self._sum_pressures, self.state.pressures[index])
 
-    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
+    def learn(self, index: int, support: Ints, gains: Floats) -> None:
         memberships = self._family.memberships(support)
-        weights = self.state.weights[lane]
-        _add_gains(self.state, lane, memberships, gains)
+        weights = self.state.weights[index]
+        _add_gains(self.state, index, memberships, gains)
         np.exp(weights, weights)
-        _fill_pressures(weights, self._rates, self.state.pressures[lane])
+        _fill_pressures(weights, self._rates, self.state.pressures[index])
 
     def limits(self, rounds: int) -> Limits:
         limits: Limits = {"weights": (0, HUGE), "log_unit": UNLIMITED, "pressures": UNLIMITED}
@@ -98,13 +98,13 @@ class IndicatorWeights(ListedWeights):
 
     _keeps_scores = False
 
-    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
-        weights = self.state.weights[lane]
-        pressures = self.state.pressures[lane]
+    def learn(self, index: int, support: Ints, gains: Floats) -> None:
+        weights = self.state.weights[index]
+        pressures = self.state.pressures[index]
         total = _total_size(pressures)
         if not 1 / _DRIFT < total < _DRIFT:
             weights *= self._is_event / total
-            self.state.log_unit[lane] += math.log(total)
+            self.state.log_unit[index] += math.log(total)
         memberships = self._family.memberships(support)
         _multiply(memberships, np.exp(gains), self._rates, weights, pressures)
 
@@ -135,13 +135,13 @@ def _total_size(by_event: Floats) -> float:
 
 
 @kernel
-def _add_gains(state: ListedState, lane: int, memberships: Floats, gains: Floats) -> None:
+def _add_gains(state: ListedState, index: int, memberships: Floats, gains: Floats) -> None:
     """Add to the scores, and leave the logarithms of the new weights in `weights`."""
     # A round changes a score by little, so the last total is a unit that cannot overflow.
-    state.log_unit[lane] += math.log(_total_size(state.pressures[lane]))
-    log_unit = state.log_unit[lane]
-    scores = state.scores[lane]
-    logs = state.weights[lane, 0]
+    state.log_unit[index] += math.log(_total_size(state.pressures[index]))
+    log_unit = state.log_unit[index]
+    scores = state.scores[index]
+    logs = state.weights[index, 0]
     experts, events = scores.shape
     for expert in range(experts):
         for n in range(len(gains)):

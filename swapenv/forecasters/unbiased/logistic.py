@@ -25,7 +25,7 @@ from swapenv.forecasters.unbiased.covers import (
     as_table,
     evaluate,
 )
-from swapenv.forecasters.unbiased.events import Blend
+from swapenv.forecasters.unbiased.events import EventSum
 from swapenv.forecasters.unbiased.experts import choose_experts
 from swapenv.forecasters.unbiased.listed import MAX_LISTED, IndicatorWeights, ListedWeights
 from swapenv_agents import checks
@@ -70,18 +70,18 @@ class LogisticEvents(CoverEvents):
 
     def membership(self, ticks: Ints) -> NDArray[Any]:
         values = evaluate(self._table, ticks)
-        chances: Floats
+        probs: Floats
         if len(self._by_lead):
-            chances = self._by_lead.take(values[1].astype(np.int64) + len(self._by_lead) // 2)
+            probs = self._by_lead.take(values[1].astype(np.int64) + len(self._by_lead) // 2)
         else:
-            chances = soften(values.T, self._eta_in_ticks)[:, 0].copy()
+            probs = soften(values.T, self._eta_in_ticks)[:, 0].copy()
         if self._buckets is None:
-            return chances
+            return probs
         inside = np.zeros(self.count, bool)
-        inside[self._first_events + _bucket(chances, self._buckets)] = True
+        inside[self._first_events + _bucket(probs, self._buckets)] = True
         return inside
 
-    def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
+    def as_events(self, agent: Agent, points: Floats, play: Floats) -> EventSum | None:
         """The probabilities of the agent's snapped utility, or the midpoints of their buckets."""
         if not (is_built_in(agent) and isinstance(agent, Logistic)):
             return None
@@ -91,19 +91,17 @@ class LogisticEvents(CoverEvents):
         rows = self._cover.snap(agent.utility, min(agent.eta / self._eta, 1.0))
         # In whole numbers, as in `membership`: eta would magnify any rounding at a tie.
         ticks = np.rint(points[..., : rows.shape[1] - 1] * self._resolution)
-        chances = soften(
-            ticks @ rows[:, :-1].T + self._resolution * rows[:, -1], self._eta_in_ticks
-        )
+        probs = soften(ticks @ rows[:, :-1].T + self._resolution * rows[:, -1], self._eta_in_ticks)
         if self._buckets is None:
-            return Blend.whole(chances)
-        buckets = _bucket(chances, self._buckets)[..., None]
+            return EventSum.whole(probs)
+        buckets = _bucket(probs, self._buckets)[..., None]
         used = np.unique(buckets)
         midpoints = (used + 0.5) / self._buckets
-        return Blend((buckets == used) * midpoints, midpoints)
+        return EventSum((buckets == used) * midpoints, midpoints)
 
 
-def _bucket(chances: Floats, buckets: int) -> Ints:
-    return np.minimum((chances * buckets + _EDGE_TOLERANCE).astype(np.int64), buckets - 1)
+def _bucket(probs: Floats, buckets: int) -> Ints:
+    return np.minimum((probs * buckets + _EDGE_TOLERANCE).astype(np.int64), buckets - 1)
 
 
 def _profiles(cover: Cover) -> Floats:

@@ -72,7 +72,7 @@ def _add_product(
 
 
 if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-    copy_row = intrinsic(_copy_row)
+    copy_row = intrinsic(_copy_row)  # type: ignore
     add_product = intrinsic(_add_product)  # type: ignore
 
 
@@ -191,8 +191,8 @@ def _weigh_logs(
             source = route[n, SOURCE]
             target = route[n, TARGET]
             for j in range(state.shape[1]):
-                tape[n, j] = arriving = state[source, j]
-                state[target, j] = np.logaddexp(state[target, j], weights[e, j] + arriving)
+                tape[n, j] = state[source, j]
+                state[target, j] = np.logaddexp(state[target, j], weights[e, j] + tape[n, j])
         assign(closed[start], state[start])
 
         fill(state[start:], -math.inf)  # the weight of the ways home from each point

@@ -18,7 +18,7 @@ from swapenv.forecasters.base import check_weights
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased import intervals
 from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster, Weights
-from swapenv.forecasters.unbiased.events import Blend
+from swapenv.forecasters.unbiased.events import EventSum
 from swapenv.forecasters.unbiased.experts import Experts, OneRateExperts, choose_experts
 from swapenv.forecasters.unbiased.polygon_walks import Indices, Walks, add_terms
 from swapenv_agents import checks
@@ -94,14 +94,14 @@ class Polygons:
         reach = _sum_up(sums, self._tops)
         return add_terms(self._terms, sums, self._edge_count), reach
 
-    def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend:
+    def as_events(self, agent: Agent, points: Floats, play: Floats) -> EventSum:
         everywhere = AgentBatch([agent])(self.ticks / self._grid.resolution)
         # Logistic probabilities are log-concave, so their upper level sets are convex.
         is_logistic = is_built_in(agent) and isinstance(agent, Logistic)
         if is_logistic or all(map(self._is_event, everywhere.T)):
-            return Blend.whole(play, everywhere.max(0))
+            return EventSum.whole(play, everywhere.max(0))
         # A user's rule, or one that near-ties have bent, is still a sum of vertical segments.
-        return Blend.whole(play, intervals.mass(self._by_column(everywhere)).sum(0))
+        return EventSum.whole(play, intervals.mass(self._by_column(everywhere)).sum(0))
 
     def _is_event(self, values: Floats) -> bool:
         """Whether `values` (n,) is 1 on the grid points of their own hull, and 0 elsewhere."""
@@ -173,7 +173,8 @@ def _sum_up(scores: Floats, tops: Ints) -> float:
         for top in tops:
             total = low = high = 0.0
             for n in range(bottom, top):
-                scores[n, j] = total = total + scores[n, j]
+                total += scores[n, j]
+                scores[n, j] = total
                 low = min(low, total)
                 high = max(high, total)
             bottom = top
@@ -216,12 +217,12 @@ class PolygonWeights(Weights):
         check_weights(num_envs, math.prod(shape))
         self.state = PolygonScores(np.zeros((num_envs, *shape)))
 
-    def pressures(self, lane: int) -> Callable[[Ints], Floats]:
-        everywhere = self._experts.pressure(self._family.weigh(self.state.scores[lane]))
+    def pressures(self, index: int) -> Callable[[Ints], Floats]:
+        everywhere = self._experts.pressure(self._family.weigh(self.state.scores[index]))
         return lambda ticks: everywhere.take(self._family.numbers(ticks), 0)
 
-    def learn(self, lane: int, support: Ints, gains: Floats) -> None:
-        self.state.scores[lane, self._family.numbers(support)] += gains
+    def learn(self, index: int, support: Ints, gains: Floats) -> None:
+        self.state.scores[index, self._family.numbers(support)] += gains
 
 
 def polygon_forecaster(

@@ -25,7 +25,7 @@ from swapenv.forecasters.unbiased.covers import (
     as_table,
     evaluate,
 )
-from swapenv.forecasters.unbiased.events import Blend
+from swapenv.forecasters.unbiased.events import EventSum
 from swapenv.forecasters.unbiased.experts import choose_experts
 from swapenv.forecasters.unbiased.listed import IndicatorWeights
 from swapenv_agents.arrays import Floats, Ints
@@ -70,9 +70,9 @@ class SnappedEvents(CoverEvents):
         values = evaluate(self._table, ticks)
         return np.asarray((values[0] if len(values) == 1 else values.min(0)) >= 0)
 
-    def blend(self, agent: Agent, points: Floats, play: Floats) -> Blend | None:
+    def as_events(self, agent: Agent, points: Floats, play: Floats) -> EventSum | None:
         is_exact = is_built_in(agent) and not isinstance(agent, Logistic)
-        return Blend.whole(play) if is_exact and self._holds_the_responses_of(agent) else None
+        return EventSum.whole(play) if is_exact and self._holds_the_responses_of(agent) else None
 
     def _holds_the_responses_of(self, agent: Agent) -> bool:
         """Whether its deciding utility is one of the cover, up to a scale and a common shift."""

@@ -10,7 +10,7 @@ import numpy as np
 from swapenv.core.archive import Arrays, Checked
 from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE, Visits, regret_from_bias
 from swapenv.forecasters.guard import bettors
-from swapenv.forecasters.guard.line_guard import LineGuard, Terms
+from swapenv.forecasters.guard.line_guard import GuardParams, LineGuard
 from swapenv.forecasters.guard.logistic_learner import LogisticLearner
 from swapenv.forecasters.guard.mixture import Proposer
 from swapenv.forecasters.guard.partitions import Axis, Partition
@@ -41,7 +41,7 @@ class Guard(Protocol):
         ...
 
 
-class Ticket(NamedTuple):
+class PendingForecast(NamedTuple):
     """A forecast that waits for its outcome."""
 
     guard: int
@@ -52,7 +52,7 @@ class Ticket(NamedTuple):
     chances: Floats
 
 
-class Pool(Writable):
+class GuardedLearner(Writable):
     """Its arguments are trusted: C-ordered float arrays of the right shapes, in the cells' space.
 
     Attributes:
@@ -68,11 +68,11 @@ class Pool(Writable):
         learner = SoftmaxLearner if space.is_simplex else LogisticLearner
         self.learner: Proposer = learner(models, space.dim)
         self._models = models
-        self._shared: Terms | bettors.IntervalScratch  # by all the guards
+        self._shared: GuardParams | bettors.IntervalWorkspace  # by all the guards
         if space.is_line:
-            self._shared = Terms.of(cells.axis, models)
+            self._shared = GuardParams.of(cells.axis, models)
         else:
-            self._shared = bettors.IntervalScratch.of(space.dim, len(cells.axis.points))
+            self._shared = bettors.IntervalWorkspace.of(space.dim, len(cells.axis.points))
         self.guards: list[Guard] = []
         self.rounds: list[int] = []
         self._free: list[int] = []  # a heap: the first guards have seen most
@@ -84,17 +84,17 @@ class Pool(Writable):
     def budgets(self) -> Floats:
         return np.array([bettors.budget_of(n) for n in range(len(self.guards))])
 
-    def open(self, models: Floats) -> Ticket:
+    def open(self, models: Floats) -> PendingForecast:
         if not self._free:
             self._add_guard()
         features, hint = self.learner.hint(models)
         ticks, chances, has_acted = self.guards[self._free[0]].choose(models, hint)
         self.interventions += has_acted
-        return Ticket(heapq.heappop(self._free), models, features, hint, ticks, chances)
+        return PendingForecast(heapq.heappop(self._free), models, features, hint, ticks, chances)
 
-    def close(self, ticket: Ticket, outcome: Floats | None) -> None:
+    def close(self, pending: PendingForecast, outcome: Floats | None) -> None:
         """Without an `outcome`, the guard is just set free."""
-        guard, models, features, hint, ticks, chances = ticket
+        guard, models, features, hint, ticks, chances = pending
         if outcome is not None:
             self.guards[guard].settle(models, hint, ticks, chances, outcome)
             self.learner.learn(models, features, outcome)
@@ -102,14 +102,14 @@ class Pool(Writable):
         heapq.heappush(self._free, guard)
 
     def arrays(self) -> Arrays:
-        """Its state, but for open tickets. The guards' arrays have a row for each guard."""
+        """Its state, but for pending forecasts. The guards' arrays have a row for each guard."""
         each = [guard.arrays() for guard in self.guards]
         arrays = {f"guards.{name}": np.array([own[name] for own in each]) for name in each[0]}
         arrays |= {f"learner.{name}": array for name, array in self.learner.arrays().items()}
         return arrays | {"guards.rounds": np.array(self.rounds)}
 
     def restore(self, stored: Checked) -> None:
-        """In a new pool, take up what `arrays` gave."""
+        """In a new learner, take up what `arrays` gave."""
         rounds = stored.whole("guards.rounds", (-1,), 0, 2**53).tolist()
         arrays = {
             name: stored.take(f"guards.{name}", (max(len(rounds), 1), *own.shape), _least(name))
@@ -127,7 +127,7 @@ class Pool(Writable):
         self.rounds = rounds or [0]
 
     def occupy(self, guards: Sequence[int]) -> None:
-        """After `restore`: these have open tickets."""
+        """After `restore`: these guards have forecasts pending."""
         self._free = sorted(set(self._free).difference(guards))
 
     def check_room(self, pending: int, remedy: str) -> None:
@@ -139,7 +139,7 @@ class Pool(Writable):
         if number:
             self.check_room(number + 1, "Give some outcomes, or drop those that will never come")
         budget = bettors.budget_of(number)
-        if isinstance(self._shared, Terms):
+        if isinstance(self._shared, GuardParams):
             self.guards.append(LineGuard(self._shared, self._models, budget))
         else:
             self.guards.append(SpaceGuard(self.cells, self.swaps, self._shared, budget))
@@ -155,7 +155,7 @@ def _least(name: str) -> float:
 
 
 def line_bound(agent: Agent, play: Floats, visits: Visits, axis: Axis, budgets: Floats) -> Floats:
-    """The total for each guard, which is a lane of `visits`.
+    """The total for each guard, which is an environment of `visits`.
 
     pi_a is a sum of intervals. An interval's bias is at most what its bettors can have gained, plus
     the way from each forecast to its cell's edge, on which they do not bet.
@@ -167,20 +167,23 @@ def line_bound(agent: Agent, play: Floats, visits: Visits, axis: Axis, budgets: 
     return regret_from_bias(agent, play, visits, biases[..., None].repeat(visits.space.dim, 2))
 
 
-def pool_bound(pool: Pool, agent: Agent) -> float:
+def learner_bound(learner: GuardedLearner, agent: Agent) -> float:
     """Per round. Regret on all rounds is at most the sum of that on each guard's."""
-    space = pool.cells.space
-    axis = pool.cells.axis
-    rounds = sum(pool.rounds)
-    sums = np.array([x.arrays()["visits" if space.is_line else "swap_sums"] for x in pool.guards])
+    space = learner.cells.space
+    axis = learner.cells.axis
+    rounds = sum(learner.rounds)
+    sums = np.array(
+        [x.arrays()["visits" if space.is_line else "swap_sums"] for x in learner.guards]
+    )
     if space.is_line:
         points = axis.points[None, :, None].repeat(len(sums), 0)
         play = AgentBatch([agent])(points[0])[None].repeat(len(sums), 0)
         visits = Visits.of(space, points, sums, rounds, axis.reach[:, None])
-        totals = line_bound(agent, play, visits, axis, pool.budgets)
-    elif (named := pool.swaps.regret_bound(agent, sums, pool.budgets)) is not None:
-        totals = named
+        totals = line_bound(agent, play, visits, axis, learner.budgets)
     else:
-        return math.inf
+        named = learner.swaps.regret_bound(agent, sums, learner.budgets)
+        if named is None:
+            return math.inf
+        totals = named
     # No round costs more than 1, which spares a guard that was seldom used.
-    return float(np.minimum(totals, pool.rounds).sum() / rounds + ROUNDING_ALLOWANCE)
+    return float(np.minimum(totals, learner.rounds).sum() / rounds + ROUNDING_ALLOWANCE)
