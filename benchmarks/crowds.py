@@ -36,7 +36,7 @@ def played(env: gym.Env, adversary: object) -> tuple[float, float]:
 def annealed(crowd: str, forecaster: str, steps: int, seed: int = 0) -> tuple[float, float]:
     view = (env := make(crowd, forecaster)).adversary_view
     engine = view.config.build(CHAINS, is_search=True)
-    found = anneal_search(engine, view.length, view.reward, steps, np.random.default_rng(seed))
+    found = anneal_search(engine, view.length, steps, np.random.default_rng(seed))
     regret, bound = played(env, fit_script(Replay, view, outcomes=found.outcomes))
     return max(regret, found.total / view.length), bound
 

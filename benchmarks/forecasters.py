@@ -53,7 +53,7 @@ def replay(env, outcomes):
 
 
 def regret(space, reward, forecasts, weights, outcomes):
-    """Per round. On a plane, the directions are the audit's, which the search did not see."""
+    """Per round."""
     table = Reliability.of(forecasts, weights, outcomes)
     if reward == "any_agent":
         return worst_swaps(space, table).regret(table)
@@ -89,7 +89,8 @@ def attack(name, dim, horizon, reward, resolution, tries):
     if tries:
         chains, steps = anneal_size(view, tries)
         engine, hint = view.config.build(chains, is_search=True), plans[:, totals.argmax()]
-        if (found := anneal_search(engine, horizon, reward, steps, rng, hint=hint)).total > total:
+        found = anneal_search(engine, horizon, steps, rng, hint=hint)
+        if found.total > total:
             outcomes, total = found.outcomes, found.total
 
     seen, rounds = replay(env, outcomes), np.arange(horizon)

@@ -43,7 +43,7 @@ def episode(horizon: int, experts: str, name: str) -> tuple[float, float, float,
 
 if __name__ == "__main__":
     allowed = math.sqrt(LONG / SHORT) * math.log(LONG) / math.log(SHORT)
-    with multiprocessing.get_context("spawn").GuardedLearner(1, maxtasksperchild=1) as pool:
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         pool.apply(episode, (PARTS, "adaptive", "coins"))  # compile
         for game in (("adaptive", "contrarian"), ("adaptive", "drift"), ("hedge", "contrarian")):
             short, long = rows = [pool.apply(episode, (horizon, *game)) for horizon in HORIZONS]

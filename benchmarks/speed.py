@@ -57,9 +57,9 @@ def presets() -> None:
     for name, steps, target, arguments in [
         ("Threshold", 2048, 5, {}),
         ("Halfspace", 1024, 15, {}),
-        ("Forecaster", 2048, 3, {}),
-        ("KnownAgents", 1024, 8, {}),
-        ("Player", 1024, 12, {}),
+        ("Forecaster", 2048, 4, {}),
+        ("KnownAgents", 1024, 12, {}),
+        ("Player", 1024, 15, {}),
         ("Polygon", 256, 50, {}),
         ("Polygon", 68, 2000, {"horizon": 1024}),
         ("Snapped", 256, 60, {}),

@@ -70,7 +70,7 @@ JOBS = {
 }
 
 if __name__ == "__main__":
-    processes = multiprocessing.get_context("spawn").GuardedLearner(1, maxtasksperchild=1)
+    processes = multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
     with processes as pool, tempfile.TemporaryDirectory() as name:
         folder, costs = Path(name), {file: [] for file in JOBS}
         for rows in SIZES:

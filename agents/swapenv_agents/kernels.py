@@ -62,19 +62,27 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _compiled_on_first_call(function: Function, options: Any) -> Function:
-    # Read the source now, while it is still what was imported.
-    folder = _cache_folder(function.__module__.partition(".")[0])
-    compiled = None
+    lazy = _LazyKernel(function, options)
+    overload(lazy, jit_options=options, strict=False)(lambda *arguments: function)
+    return cast(Function, lazy)
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            compiled = _compile(function, options, folder, arguments)
-        return compiled(*arguments)
 
-    overload(call, jit_options=options, strict=False)(lambda *arguments: function)
-    return cast(Function, call)
+class _LazyKernel:
+    """Its first call puts the compiled code in its slot `__call__`, so later ones run no Python."""
+
+    __slots__ = ("__call__", "__dict__", "__weakref__")
+    __call__: Callable[..., Any]
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        # Read the source now, while it is still what was imported.
+        folder = _cache_folder(function.__module__.partition(".")[0])
+
+        def first_call(*arguments: Any) -> Any:
+            self.__call__ = _compile(function, options, folder, arguments)
+            return self.__call__(*arguments)
+
+        self.__call__ = first_call
+        functools.update_wrapper(self, function)
 
 
 def _compile(

@@ -264,13 +264,18 @@ class AgentBatch(Writable):
 
 
 @inlined_kernel
+def respond_at(rules: ResponseRules, point: Floats, probs: Floats) -> None:
+    """Fill `probs` (actions,) with the probability of every action at the forecast `point`."""
+    evaluate(rules.coefficients, point, probs)
+    for agent in range(len(rules.etas)):
+        respond(probs, rules.starts[agent], rules.starts[agent + 1], rules.etas[agent])
+
+
+@kernel
 def fill_responses(rules: ResponseRules, points: Floats, responses: Floats) -> None:
-    """Fill `responses` (n, actions) with the probability of every action at `points` (n, d)."""
+    """`respond_at` each of the `points` (n, d)."""
     for n in range(len(points)):
-        values = responses[n]
-        evaluate(rules.coefficients, points[n], values)
-        for agent in range(len(rules.etas)):
-            respond(values, rules.starts[agent], rules.starts[agent + 1], rules.etas[agent])
+        respond_at(rules, points[n], responses[n])
 
 
 def _ask(agent: Agent, forecast: Floats) -> Floats:

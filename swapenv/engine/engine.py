@@ -93,11 +93,8 @@ class Engine(Episodes):
         rules = self.rules
         draws_corners = rules.reveal == "sample"
         if draws_corners or rules.noise:
-            state = self.state
             is_simplex = rules.space.is_simplex
-            draw_outcomes(
-                indices, means, state.rounds, state.uniforms, is_simplex, draws_corners, rules.noise
-            )
+            draw_outcomes(self.state, indices, means, is_simplex, draws_corners, rules.noise)
 
     def advance(
         self, indices: Ints, outcomes: Floats, going_on: Ints, points: Floats, probs: Floats
@@ -135,9 +132,8 @@ class Engine(Episodes):
 
     def publish(self, indices: Ints, points: Floats, probs: Floats) -> None:
         """Publish a p_t between steps. Until its round is played, another can take its place."""
-        self.advance(
-            indices[:0], self.state.samples, indices, points, probs
-        )  # which scores nothing
+        nobody = indices[:0]  # so no round is scored
+        self.advance(nobody, self.state.samples, indices, points, probs)
         if not self.rules.is_search:
             state = self.state
             observer = self.observer

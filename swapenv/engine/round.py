@@ -9,7 +9,7 @@ from swapenv.engine.regrets import EXPECTED_SWAP, SWAP, RegretState, Utilities, 
 from swapenv.engine.tally import TallyState, add_to_tally
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import inlined_kernel, kernel
-from swapenv_agents.responses import ResponseRules, fill_responses, pick
+from swapenv_agents.responses import ResponseRules, pick, respond_at
 
 
 class RoundState(NamedTuple):
@@ -21,7 +21,8 @@ class RoundState(NamedTuple):
             same future. A round's row is for its sample, its outcome, and any noise. A search has
             one row of zeros.
         points, probs: (envs, s, d) and (envs, s), the latest p_t.
-        responses: (envs, s, actions), the probability of each action at each of its points.
+        responses: (envs, s, actions), the probability of each action at each of its points
+            that has any probability.
         samples: (envs, d), the forecast that was drawn from it.
     """
 
@@ -35,10 +36,9 @@ class RoundState(NamedTuple):
 
 @kernel
 def draw_outcomes(
+    state: RoundState,
     indices: Ints,
     means: Floats,
-    rounds: Ints,
-    uniforms: Floats,
     is_simplex: bool,
     draws_corners: bool,
     noise: float,
@@ -50,8 +50,9 @@ def draw_outcomes(
         noise: the chance that a coordinate is flipped, or on the simplex, the category redrawn.
     """
     dim = means.shape[1]
+    uniforms = state.uniforms
     for index in indices:
-        t = rounds[index]
+        t = state.rounds[index]
         if is_simplex:
             category = pick(means[index], uniforms[index, t, 1]) if draws_corners else -1
             if noise > 0.0 and uniforms[index, t, 2] < noise:
@@ -101,10 +102,23 @@ def advance(
         state.rounds[index] += 1
 
     if not has_responses:
-        for index in going_on:
-            fill_responses(rules, points[index], state.responses[index])
+        _respond(state, going_on, points, probs, rules)
     _publish(state, going_on, points, probs, regrets.play)
     return largest
+
+
+@inlined_kernel
+def _respond(
+    state: RoundState, indices: Ints, points: Floats, probs: Floats, rules: ResponseRules
+) -> None:
+    """Fill in the responses to the next p_t. A point that has not moved keeps those that it had."""
+    for index in indices:
+        for slot in range(probs.shape[1]):
+            is_known = state.probs[index, slot] > 0.0
+            for i in range(points.shape[2]):
+                is_known &= state.points[index, slot, i] == points[index, slot, i]
+            if probs[index, slot] > 0.0 and not is_known:
+                respond_at(rules, points[index, slot], state.responses[index, slot])
 
 
 @inlined_kernel

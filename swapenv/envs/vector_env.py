@@ -216,9 +216,9 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
 
     def _masked(self, infos: dict[str, Any], indices: Ints) -> dict[str, Any]:
         """`infos`, with Gymnasium's masks, which say that only these `indices` have them."""
-        masks = np.zeros((len(infos), self.num_envs), bool)
-        masks[:, indices if len(indices) < self.num_envs else slice(None)] = True
-        return infos | {f"_{key}": mask for key, mask in zip(infos, masks, strict=True)}
+        mask = np.zeros(self.num_envs, bool)
+        mask[indices] = True
+        return infos | {f"_{key}": mask.copy() for key in infos}
 
     def _seeds(self, seed: object) -> Sequence[int | None]:
         if seed is None:

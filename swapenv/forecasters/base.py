@@ -128,10 +128,9 @@ class GridForecaster(BatchForecaster):
         size = len(logs) if self.space.is_line else 1
         for first in range(0, len(logs), size):
             visits = Visits.of_logs(self.grid, logs[first : first + size])
-            responses = respond(visits.points[0])
+            responses = respond(visits.points)
             for n, agent in enumerate(agents):
-                own = responses[None, :, respond.starts[n] : respond.starts[n + 1]]
-                play = own.repeat(size, 0)
+                play = responses[:, respond.starts[n] : respond.starts[n + 1]]
                 totals = self.guarantee.regret_bound(agent, play, visits)
                 if totals is not None:
                     bounds[first : first + size, n] = totals / visits.rounds + ROUNDING_ALLOWANCE

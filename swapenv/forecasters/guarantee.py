@@ -100,7 +100,7 @@ class Visits:
     """The sums that a proof may use, in n episodes of `rounds`. No point's bias is among them.
 
     Attributes:
-        points: (n, cells, d). On a line, these are the whole grid, in order.
+        points: (cells, d). On a line, these are the whole grid, in order.
         counts: (n, cells), how often each was forecast.
         spreads, misses: (n, cells, d).
         outcome_sums, outcome_squares: (n, d), the sums of y_i and of its square.
@@ -118,7 +118,7 @@ class Visits:
     @classmethod
     def of_logs(cls, grid: Grid, logs: Sequence[VisitLog]) -> Self:
         """From `logs` that all have the same points."""
-        points = np.tile(logs[0].ticks / grid.resolution, (len(logs), 1, 1))
+        points = logs[0].ticks / grid.resolution
         sums = np.array([log.sums for log in logs])
         return cls.of(grid.space, points, sums, logs[0].rounds, grid.rounding_radius)
 
@@ -144,13 +144,13 @@ class Guarantee(Protocol):
         """The most that the agent's total expected swap regret can be, (n,), or None.
 
         Args:
-            play: (n, cells, k), the agent's probability pi_a of each action at each cell.
+            play: (cells, k), the agent's probability pi_a of each action at each cell.
         """
         ...
 
 
 def regret_from_bias(agent: Agent, play: Floats, visits: Visits, bias_bounds: Floats) -> Floats:
-    """Theorem 2, where |bias_i| on pi_a(g) is at most beta[a, i], of `bias_bounds` (envs, k, d).
+    """Theorem 2, where |bias_i| on pi_a(g) is at most beta[a, i], of `bias_bounds` (n, k, d).
 
     With the slopes v of the agent's true utility,
 
@@ -162,7 +162,7 @@ def regret_from_bias(agent: Agent, play: Floats, visits: Visits, bias_bounds: Fl
     shortfall: Floats = (visits.counts * losses.sum(-1)).sum(-1)
 
     slopes = agent.utility.slopes
-    swaps = np.zeros(len(play))
+    swaps = np.zeros(len(bias_bounds))
     for a in range(len(slopes)):  # all pairs at once would take k * k * d numbers
         gaps = slopes - slopes[a]
         if visits.space.is_simplex:

@@ -262,7 +262,7 @@ class Strategy:
         """It holds for a part of an episode too, since an adversary can keep a gain to the end."""
         if type(agent) is not BestResponse or agent.utility.action_count > 2:
             return None
-        return np.full(len(play), self.value * math.ceil(visits.rounds / self.horizon))
+        return np.full(len(visits.counts), self.value * math.ceil(visits.rounds / self.horizon))
 
 
 OPTIMAL = Declaration(

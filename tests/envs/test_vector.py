@@ -19,6 +19,7 @@ from support import ADVERSARY_IDS, Scatter, random_agents, steps
 from swapenv.engine.curves import curves_so_far
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.forecasters.unbiased import algorithm
+from swapenv_agents.kernels import _LazyKernel
 
 same = functools.partial(data_equivalence, exact=True)
 
@@ -117,13 +118,11 @@ def test_a_kernel_whose_types_are_fixed_is_always_given_those(game, monkeypatch)
     use(native(game, horizon=3))  # so that its kernels are compiled
     seen = {}
     modules = [module for name, module in sys.modules.items() if name.startswith("swapenv")]
-    for call in {x for module in modules for x in vars(module).values() if inspect.isfunction(x)}:
-        cell = dict(zip(call.__code__.co_freevars, call.__closure__ or (), strict=True)).get(
-            "compiled"
-        )
-        if cell and inspect.isbuiltin(cell.cell_contents):
+    values = [x for module in modules for x in vars(module).values()]
+    for call in {x for x in values if isinstance(x, _LazyKernel)}:
+        if inspect.isbuiltin(call.__call__):
             name = f"{call.__module__}.{call.__name__}"
-            monkeypatch.setattr(cell, "cell_contents", watched(cell.cell_contents, name))
+            monkeypatch.setattr(call, "__call__", watched(call.__call__, name))
 
     list(steps(gym.make(INTERVAL, horizon=2)))
     list(steps(gym.make(INTERVAL, horizon=2, forecaster="running_mean")))

@@ -44,6 +44,18 @@ def test_it_forecasts_distributions_on_its_grid_and_keeps_its_bound(game):
         assert (info["expected_swap_regret"] <= info["regret_bound"]).all()
 
 
+def test_it_gives_arrays_that_the_kernels_can_trust(game):
+    engine = gym.make_vec(INTERVAL, 3, **game).unwrapped.engine
+    forecaster = engine.forecaster
+    forecaster.reset(engine.indices)
+    for _ in range(3):
+        points, probs = forecaster.forecast(engine.indices)
+        assert points.shape == (3, probs.shape[1], engine.space.dim)
+        assert probs.shape == points.shape[:2]
+        assert all(x.dtype == np.float64 and x.flags.c_contiguous for x in (points, probs))
+        forecaster.update(engine.indices, engine.space.corners(np.array([0, 1, 1])))
+
+
 def test_a_reset_forgets_and_a_copy_goes_on_alike(game):
     env = gym.make(INTERVAL, **game).unwrapped
     assert same(list(steps(env)), list(steps(env)))

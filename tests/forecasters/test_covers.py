@@ -104,7 +104,7 @@ def test_logistic_events_are_those_of_every_tuple(dim, space, q, delta, k, bucke
 def test_a_logistic_agents_stand_in_is_made_of_the_familys_events(eta):
     family = family_of("logistic", 2, "box", 10, delta=0.1, eta=eta, buckets=4)
     events = {event.tobytes() for event in matrix(family, 2, "box", 10) > 0}
-    rng, points = np.random.default_rng(0), listed.grid_ticks(2, "box", 10)[None] / 10
+    rng, points = np.random.default_rng(0), listed.grid_ticks(2, "box", 10) / 10
     for _ in range(40):
         agent = Logistic(random_utility(rng, 2, 2), eta)
         parts = family.as_events(agent, points, agent.distribution(points)).parts > 0
@@ -271,7 +271,7 @@ def test_an_agent_is_covered_exactly_when_the_cover_has_its_differences(dim, spa
         scale = rng.uniform(0.01, 0.2)
         agent = BestResponse(Utility(scale * rows[:, :-1], scale * rows[:, -1] + 0.1, space))
         play = agent.distribution(points)
-        answers.append(family.as_events(agent, points[None], play[None]) is not None)
+        answers.append(family.as_events(agent, points, play) is not None)
         assert answers[-1] == (direction(rows) in known)
         if answers[-1]:
             assert {event.tobytes() for event in play.T if event.any()} <= events

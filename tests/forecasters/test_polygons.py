@@ -108,7 +108,7 @@ def test_a_region_that_near_ties_have_bent_is_not_taken_for_a_polygon():
     agent, family = BestResponse(bent), polygons(Grid(PLANES["box"], 2))
     play = agent.distribution(points := family.ticks / 2)
     assert play[::3].argmax(1).tolist() == [1, 2, 1]
-    assert family.as_events(agent, points[None], play[None]).mass.ravel().tolist() == [0, 2, 1]
+    assert family.as_events(agent, points, play).mass.ravel().tolist() == [0, 2, 1]
 
 
 def test_copies_share_the_family():

@@ -100,14 +100,14 @@ class NoFlipGains:
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
         if play.shape[-1] > 2 or ((play > 0) & (play < 1)).any():
             return None
-        totals = np.zeros(len(play))
+        totals = np.zeros(len(visits.counts))
         utility = agent.utility
         rows = np.column_stack([utility.intercepts, utility.slopes])
-        for index, (points, counts) in enumerate(zip(visits.points, visits.counts, strict=True)):
+        for index, counts in enumerate(visits.counts):
             seen = counts > 0
-            levels = levels_of(self.bets.stakes, points[seen], self.bets.resolution)
+            levels = levels_of(self.bets.stakes, visits.points[seen], self.bets.resolution)
             for action, gain in enumerate(rows[::-1] - rows):
-                side = play[index, seen, action] > 0
+                side = play[seen, action] > 0
                 if side.any():
                     flip = self._flip_bound(visits.rounds, len(side), side.sum())
                     count = counts[seen][side].sum()

@@ -147,8 +147,8 @@ class EveryBetLearns:
     switch: float
 
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats:
-        ends = agent.utility(visits.points[0, [0, -1]])
-        held = _holdings(ends.tobytes(), play[0].tobytes())  # all environments have the same cells
+        ends = agent.utility(visits.points[[0, -1]])
+        held = _holdings(ends.tobytes(), play.tobytes())
 
         q = len(held.lone)
         rounds = visits.rounds

@@ -125,13 +125,11 @@ class KeptBudget:
     swaps: NamedSwaps
 
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
-        budgets = np.full(len(play), FIRST_BUDGET)
+        budgets = np.full(len(visits.counts), FIRST_BUDGET)
         if visits.space.is_line:
             return line_bound(agent, play, visits, self.cells.axis, budgets)
-        sums = np.zeros((len(play), 2, self.swaps.count))
-        for index, (points, counts) in enumerate(zip(visits.points, visits.counts, strict=True)):
-            played, tops = self.swaps.at(self.cells.ticks(points))
-            sums[index] = counts @ played, counts @ (played * tops)
+        played, tops = self.swaps.at(self.cells.ticks(visits.points))
+        sums = np.stack([visits.counts @ played, visits.counts @ (played * tops)], axis=1)
         return self.swaps.regret_bound(agent, sums, budgets)
 
 

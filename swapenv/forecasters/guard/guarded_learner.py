@@ -161,8 +161,9 @@ def line_bound(agent: Agent, play: Floats, visits: Visits, axis: Axis, budgets: 
     the way from each forecast to its cell's edge, on which they do not bet.
     """
     evidence = np.log(budgets / bettors.interval_share(1, len(axis.points)))[:, None]
-    counts, floors = (np.einsum("lg,lga->la", visits.counts * x, play) for x in (1, axis.reach))
-    squares = np.einsum("lg,lga->la", visits.spreads[..., 0], play)
+    counts = visits.counts @ play
+    floors = (visits.counts * axis.reach) @ play
+    squares = visits.spreads[..., 0] @ play
     biases = floors + bettors.most_gain(evidence * mass(play) * (counts > 0), squares)
     return regret_from_bias(agent, play, visits, biases[..., None].repeat(visits.space.dim, 2))
 
@@ -176,8 +177,8 @@ def learner_bound(learner: GuardedLearner, agent: Agent) -> float:
         [x.arrays()["visits" if space.is_line else "swap_sums"] for x in learner.guards]
     )
     if space.is_line:
-        points = axis.points[None, :, None].repeat(len(sums), 0)
-        play = AgentBatch([agent])(points[0])[None].repeat(len(sums), 0)
+        points = axis.points[:, None]
+        play = AgentBatch([agent])(points)
         visits = Visits.of(space, points, sums, rounds, axis.reach[:, None])
         totals = line_bound(agent, play, visits, axis, learner.budgets)
     else:

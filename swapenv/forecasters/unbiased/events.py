@@ -22,8 +22,8 @@ class EventSum:
     Each part is a sum of a family's events, with coefficients that add up to the part's mass.
 
     Attributes:
-        parts: (envs, cells, k, m).
-        mass: broadcasts to (envs, k, m). None if every cell is an event: then it is the part's
+        parts: (cells, k, m).
+        mass: broadcasts to (k, m). None if every cell is an event: then it is the part's
             sum over the cells that were forecast.
     """
 
@@ -46,8 +46,8 @@ class Family(Protocol):
         """The agent in terms of these events, or None if they do not cover it.
 
         Args:
-            points: (envs, cells, d), the grid points at which to give the answer.
-            play: (envs, cells, k), the agent's distribution at each.
+            points: (cells, d), the grid points at which to give the answer.
+            play: (cells, k), the agent's distribution at each.
         """
         ...
 
@@ -77,8 +77,8 @@ class LowBias:
         return regret_from_bias(agent, play, visits, self._bias_bounds(as_events, play, visits))
 
     def _bias_bounds(self, as_events: EventSum, play: Floats, visits: Visits) -> Floats:
-        """beta, (envs, k, d): the most that |sum_t E[pi_a(g) (g_i - y_i)]| can be."""
-        parts = np.moveaxis(as_events.parts, 1, -1)
+        """beta, (n, k, d): the most that |sum_t E[pi_a(g) (g_i - y_i)]| can be."""
+        parts = as_events.parts.transpose(1, 2, 0)
         counts = parts @ visits.counts[:, None, :, None]
         spreads = parts @ visits.spreads[:, None]
         # What never happened has no bias.
@@ -87,6 +87,6 @@ class LowBias:
         else:
             mass = as_events.mass[..., None] * (counts > 0)
         promised = self.experts.bias_bound(mass, counts, spreads, visits.rounds).sum(2)
-        left_over = np.abs(play.swapaxes(1, 2) - parts.sum(2))
+        left_over = np.abs(play.T - parts.sum(1))
         bounds: Floats = promised + left_over @ visits.misses
         return bounds
