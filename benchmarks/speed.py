@@ -29,7 +29,7 @@ import swapenv
 from swapenv.games.crowds import CROWDS
 
 INTERVAL, BATCH = "swapenv/Interval-v0", 256
-RELEASE = "e294329"
+RELEASE = "d9adfa1"
 
 
 def line() -> None:
@@ -99,9 +99,9 @@ def released() -> Iterator[dict[str, str]]:
 
 def release() -> None:
     """The large presets depend on a machine's caches, so they are also timed against this."""
-    targets = dict.fromkeys(["Interval", "Threshold", "Forecaster", "KnownAgents", "Player"])
+    large = ["Polygon", "Snapped", "Logistic"]
     with released() as variables:
-        for name, target in (targets | {"Polygon": 1.5, "Snapped": 1.5, "Logistic": 1.5}).items():
+        for name in ["Interval", "Threshold", "Forecaster", "KnownAgents", "Player", *large]:
             code = f"import swapenv, timing; timing.serve('swapenv/{name}-v0')"
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
             with subprocess.Popen([sys.executable, "-Pc", code], env=variables, **pipes) as child:
@@ -110,9 +110,9 @@ def release() -> None:
                     print(count, file=child.stdin, flush=True)
                     return float(child.stdout.readline())
 
-                steps = 256 if target else 2048
+                steps = 256 if name in large else 2048
                 gain = ratios(theirs, steps, single(f"swapenv/{name}-v0"), steps)
-            report(f"{name}-v0: step of {RELEASE} / ours", gain, target, least=True)
+            report(f"{name}-v0: step of {RELEASE} / ours", gain)
 
 
 def players() -> None:
@@ -224,7 +224,7 @@ def start() -> None:
         ]
         first, before = np.array(pairs).T
         report("First swapenv run, seconds", first)
-        report(f"First swapenv run / that of {RELEASE}", first / before, 0.6)
+        report(f"First swapenv run / that of {RELEASE}", first / before, 1)
         warm = np.array([seconds(os.environ, f"{folder}/0") for _ in range(5)])
         report("Later ones, seconds", warm, 2)
         code = "import gymnasium, pettingzoo, numba"

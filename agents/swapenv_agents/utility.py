@@ -84,8 +84,11 @@ class Utility:
 
 def coefficients(utilities: Sequence[Utility]) -> Floats:
     """A row for every action of every utility: its intercept, then its slopes."""
-    rows = [np.column_stack([each.intercepts, each.slopes]) for each in utilities]
-    return np.ascontiguousarray(np.vstack(rows or [np.zeros((0, 1))]))
+    if not utilities:
+        return np.zeros((0, 1))
+    intercepts = np.concatenate([each.intercepts for each in utilities])
+    slopes = np.concatenate([each.slopes for each in utilities])
+    return np.ascontiguousarray(np.column_stack([intercepts, slopes]))
 
 
 @inlined_kernel

@@ -151,8 +151,8 @@ class Grid:
         """The ticks of all points, (size, dim), in lexicographic order. For small grids only."""
         q = self.resolution
         is_simplex = self.space.is_simplex
-        ticks = np.zeros((1, 0), np.int64)
-        for _ in range(self.space.freedom):
+        ticks = np.arange(q + 1)[:, None]
+        for _ in range(1, self.space.freedom):
             ticks = extended(ticks, 0, q - ticks.sum(1) if is_simplex else np.full(len(ticks), q))
         return np.column_stack([ticks, q - ticks.sum(1)]) if is_simplex else ticks
 

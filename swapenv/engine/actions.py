@@ -31,7 +31,7 @@ def action_array(
     """A float64 copy of one action (d,) or a batch (envs, d). It may still hold NaN or inf."""
     # A policy's array skips the general checks, which cost more than the rest of a step.
     if type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f":
-        return action.astype(np.float64, order="C")
+        return action.astype(float, "C")
     values = checks.finite_array(action, what)
     if values.shape != shape:
         rows = ", in a row for each environment" if len(shape) > 1 else ""

@@ -128,7 +128,10 @@ class Visits:
     ) -> Self:
         """From the `sums` of `add_visit`, and the `radius` that it was given."""
         counts = sums[..., :1]
-        biases, spreads, misses = np.split(sums[..., 1:], 3, axis=-1)
+        dim = space.dim
+        biases = sums[..., 1 : 1 + dim]
+        spreads = sums[..., 1 + dim : 1 + 2 * dim]
+        misses = sums[..., 1 + 2 * dim :]
         outcomes = counts * points - biases
         # With e = g - y, the spread sums e^2 + 2 h |e| + h^2, and y^2 = e^2 + g (y - e).
         squares = spreads - radius * (2 * misses + radius * counts) + points * (outcomes - biases)
@@ -157,16 +160,16 @@ def regret_from_bias(agent: Agent, play: Floats, visits: Visits, bias_bounds: Fl
         T expected swap regret <= sum_t E[best utility at g - utility played at g]
                                   + sum_a max_b sum_i |v[b, i] - v[a, i]| beta[a, i].
     """
-    values = agent.utility(visits.points)
+    slopes = agent.utility.slopes
+    values = visits.points @ slopes.T + agent.utility.intercepts
     losses = (values.max(-1, keepdims=True) - values) * play
     shortfall: Floats = (visits.counts * losses.sum(-1)).sum(-1)
 
-    slopes = agent.utility.slopes
     swaps = np.zeros(len(bias_bounds))
     for a in range(len(slopes)):  # all pairs at once would take k * k * d numbers
         gaps = slopes - slopes[a]
         if visits.space.is_simplex:
             # Biases sum to 0 over the coordinates, so a shift of all of them changes nothing.
             gaps -= np.median(gaps, axis=-1, keepdims=True)
-        swaps += np.einsum("bi,li->lb", np.abs(gaps), bias_bounds[:, a]).max(-1)
+        swaps += (bias_bounds[:, a, None] * np.abs(gaps)).sum(-1).max(-1)
     return shortfall + swaps

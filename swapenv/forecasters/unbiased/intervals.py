@@ -42,7 +42,8 @@ def mass(membership: Floats) -> Floats:
     Args:
         membership: (..., q + 1, k), the values of k functions along the line.
     """
-    rises: Floats = np.diff(membership, axis=-2, prepend=0).clip(min=0).sum(-2)
+    steps = membership[..., 1:, :] - membership[..., :-1, :]
+    rises: Floats = membership[..., 0, :] + np.maximum(steps, 0).sum(-2)
     return rises
 
 
