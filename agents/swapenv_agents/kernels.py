@@ -5,6 +5,7 @@ each version of the source gets a cache folder of its own, and those of other ve
 """
 
 import functools
+import gc
 import hashlib
 import pickle
 import shutil
@@ -91,6 +92,8 @@ def _compile(
     if _settings.DISABLE_JIT:
         return function
     types = tuple(map(numba.typeof, arguments))
+    was_collecting = gc.isenabled()
+    gc.disable()  # it would take an eighth of the time, and find little
     try:
         dispatcher = _with_cache(function, options, folder)
         for_these_types = dispatcher.compile(types)
@@ -98,6 +101,9 @@ def _compile(
         shutil.rmtree(folder, ignore_errors=True)
         dispatcher = numba.njit(**options)(function)
         for_these_types = dispatcher.compile(types)
+    finally:
+        if was_collecting:
+            gc.enable()
     if any(hasattr(argument, "_fields") for argument in arguments):
         return for_these_types
     return dispatcher

@@ -43,7 +43,7 @@ class _Replay:
         for t in range(follower.rounds(), played):
             now = (index, slice(t, t + 1))
             follower.state.uniforms[0, 0, 0] = engine.state.uniforms[index, t, 0]  # the same sample
-            follower.publish(follower.indices, record.points[now], record.probs[now])
+            follower.open_round(follower.indices, record.points[now], record.probs[now])
             if engine.rules.has_players:
                 follower.accounts.set_actions(record.actions[index, t])
             follower.play(follower.indices, record.outcomes[now].copy())

@@ -57,8 +57,7 @@ class DuelEngine(Engine):
         if not np.isfinite(rows).all():
             check_finite(rows, indices, _WHAT)
             rows = np.nan_to_num(rows)  # in environments that do not play
-        self.publish(indices, *self.seat.distributions(rows))
-        return self.observe(indices)
+        return self.publish(indices, *self.seat.distributions(rows))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from swapenv.core.observation import observe, see_forecast
 from swapenv.core.spaces import decode
 from swapenv.engine.actions import Corners, action_array, check_finite
 from swapenv.engine.episodes import Episodes, Rules
@@ -47,23 +46,7 @@ class Engine(Episodes):
         ended = self.play(indices, outcomes)
         regrets = self.accounts.state.averages
         self.rewards.fill_totals(indices, regrets, self.state.rounds, self.shares)
-
-        observations = np.zeros((len(actions), self.observer.size), np.float32)
-        results = np.zeros((len(actions), self.columns.width))
-        report(
-            self.state,
-            indices,
-            self.length,
-            outcomes,
-            self.history.state.forecasts,
-            regrets,
-            self.rewards.state,
-            self.rules.unit,
-            self.observer.layout,
-            self.observer.state,
-            observations,
-            results,
-        )
+        observations, results = self.report(indices, outcomes, shown=indices)
         return observations, results, ended
 
     def play(self, indices: Ints, outcomes: Floats) -> int:
@@ -130,16 +113,42 @@ class Engine(Episodes):
         if largest and largest + self.width > tally.capacity:
             tally.make_room(self.width)
 
-    def publish(self, indices: Ints, points: Floats, probs: Floats) -> None:
-        """Publish a p_t between steps. Until its round is played, another can take its place."""
-        nobody = indices[:0]  # so no round is scored
-        self.advance(nobody, self.state.samples, indices, points, probs)
-        if not self.rules.is_search:
-            state = self.state
-            observer = self.observer
-            see_forecast(
-                observer.layout, observer.state, indices, state.points, state.probs, state.responses
-            )
+    def report(self, indices: Ints, outcomes: Floats, shown: Ints) -> tuple[Observation, Floats]:
+        """Pay for the round just played in `indices`, and let those that are `shown` see p_t."""
+        observations = np.zeros((len(outcomes), self.observer.size), np.float32)
+        results = np.zeros((len(outcomes), self.columns.width))
+        report(
+            self.state,
+            indices,
+            outcomes,
+            shown,
+            self.length,
+            self.history.state.forecasts,
+            self.accounts.state.averages,
+            self.rewards.state,
+            self.rules.unit,
+            self.observer.layout,
+            self.observer.state,
+            observations,
+            results,
+        )
+        return observations, results
+
+    def publish(self, indices: Ints, points: Floats, probs: Floats) -> Observation:
+        """Publish a p_t between steps, and return the adversary's observations.
+
+        Until its round is played, another can take its place.
+        """
+        self.open_round(indices, points, probs)
+        return self.observe(indices)
+
+    def open_round(self, indices: Ints, points: Floats, probs: Floats) -> None:
+        """`publish` for a search, which observes nothing."""
+        self.advance(indices[:0], self.state.samples, indices, points, probs)  # no round is scored
+
+    def observe(self, indices: Ints) -> Observation:
+        """The adversary's observations, with rows of zeros for the other environments."""
+        return self.report(indices[:0], self.state.samples, shown=indices)[0]
 
     def set_actions(self, actions: Sequence[int]) -> None:
         """Take the actions of the first environment's players, ahead of `play`."""
@@ -160,7 +169,10 @@ class Engine(Episodes):
         for index, rng in forks.items():
             rng.random(out=self.state.uniforms[index, :length])
         self._rngs = self._rngs | forks
-        self.publish(indices, *self.first_forecast(indices))
+        if self.rules.is_search:
+            self.open_round(indices, *self.first_forecast(indices))
+        else:
+            self.publish(indices, *self.first_forecast(indices))
         self.why_stopped = None
 
     def first_forecast(self, indices: Ints) -> tuple[Floats, Floats]:
@@ -190,15 +202,6 @@ class Engine(Episodes):
                 f"The episode ended with round {self.length:,}. Call reset() before the next step."
             )
         return indices[rounds + 1 < self.length]
-
-    def observe(self, indices: Ints) -> Observation:
-        """The adversary's observations, with rows of zeros for the other environments."""
-        observer = self.observer
-        observations = np.zeros((len(self.indices), observer.size), np.float32)
-        rounds = self.state.rounds
-        gains = self.rewards.state.gains
-        observe(observer.layout, observer.state, indices, rounds, self.length, gains, observations)
-        return observations
 
     def step_alone(self, action: object) -> tuple[Observation, float, bool, dict[str, Any]]:
         """`step` for a batch of one. Return its observation, reward, `terminated` and info."""

@@ -62,8 +62,9 @@ def with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
 def report(
     state: RoundState,
     indices: Ints,
-    length: int,
     outcomes: Floats,
+    shown: Ints,
+    length: int,
     forecasts: Floats,
     regrets: Floats,
     earned: Earned,
@@ -76,6 +77,7 @@ def report(
     """Fill rows of zeros with the `results` of the round just played, and the next `observations`.
 
     Args:
+        indices, shown: the environments that get results, and those that get observations.
         forecasts: the history's, (envs, rounds, d).
         earned: with its totals up to date.
     """
@@ -95,5 +97,5 @@ def report(
                 column = _FIRST_ARRAY + 2 * dim + kind * agents + agent
                 results[index, column] = regrets[index, kind, agent]
     see_outcome(seen, indices, outcomes)
-    see_forecast(layout, seen, indices, state.points, state.probs, state.responses)
-    observe(layout, seen, indices, state.rounds, length, earned.gains, observations)
+    see_forecast(layout, seen, shown, state.points, state.probs, state.responses)
+    observe(layout, seen, shown, state.rounds, length, earned.gains, observations)
