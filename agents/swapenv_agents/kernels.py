@@ -31,7 +31,6 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": False,
     "no_cfunc_wrapper": True,
-    "nogil": True,
 }
 _settings: Any = numba.config
 _settings_lock = threading.Lock()
@@ -47,9 +46,15 @@ def kernel(function: Function) -> Function:
     return _compiled_on_first_call(function, _OPTIONS)
 
 
+def long_kernel(function: Function) -> Function:
+    """A `kernel` that lets other threads run meanwhile. A short one would only wait for them."""
+    return _compiled_on_first_call(function, _OPTIONS | {"nogil": True})
+
+
 def summing_kernel(function: Function) -> Function:
-    """A `kernel` that may add in any order, which long sums need to use vector instructions."""
-    return _compiled_on_first_call(function, _OPTIONS | {"fastmath": {"reassoc", "contract"}})
+    """A `long_kernel` that may add in any order, which sums need to use vector instructions."""
+    in_any_order = {"nogil": True, "fastmath": {"reassoc", "contract"}}
+    return _compiled_on_first_call(function, _OPTIONS | in_any_order)
 
 
 def inlined_kernel(function: Function) -> Function:

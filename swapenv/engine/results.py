@@ -9,7 +9,7 @@ from swapenv.engine.regrets import SWAP
 from swapenv.engine.rewards import Earned
 from swapenv.engine.round import RoundState
 from swapenv_agents.arrays import Floats, Ints, Observation
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import long_kernel
 
 REWARD, MAX_SWAP_REGRET = range(2)
 _FIRST_ARRAY = 2
@@ -58,7 +58,7 @@ def with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
     return {key: np.float64(x) if isinstance(x, float) else x for key, x in info.items()}
 
 
-@kernel
+@long_kernel
 def report(
     state: RoundState,
     indices: Ints,

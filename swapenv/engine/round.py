@@ -8,7 +8,7 @@ from swapenv.engine.history import Record, add_to_history
 from swapenv.engine.regrets import EXPECTED_SWAP, SWAP, RegretState, Utilities, add_to_regrets
 from swapenv.engine.tally import TallyState, add_to_tally
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import inlined_kernel, kernel
+from swapenv_agents.kernels import inlined_kernel, kernel, long_kernel
 from swapenv_agents.responses import ResponseRules, pick, respond_at
 
 
@@ -68,7 +68,7 @@ def draw_outcomes(
                     means[index, i] = 1.0 - means[index, i]
 
 
-@kernel
+@long_kernel
 def advance(
     state: RoundState,
     indices: Ints,

@@ -24,7 +24,7 @@ from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.minmax import LAST_TOLERANCE, NO_SOLUTION, TOLERANCE
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import fill, kernel, summing_kernel
+from swapenv_agents.kernels import fill, kernel, long_kernel, summing_kernel
 from swapenv_agents.utility import evaluate
 
 ANY_SET, UPPER_SIDE, LOWER_SIDE = range(3)
@@ -177,7 +177,7 @@ def loss_at(
     return cost, size
 
 
-@kernel
+@long_kernel
 def _solve(bets: Bets, state: FlipState, workspace: FlipWorkspace, indices: Ints) -> bool:
     """Work out each p_t by column generation. Return whether all meet the min-max condition."""
     flips, _, _, _, pressure, programme = workspace

@@ -25,7 +25,7 @@ from swapenv.forecasters.declaration import Declaration, Resolution
 from swapenv.forecasters.guarantee import Visits
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import allocating_kernel, fill, kernel
+from swapenv_agents.kernels import allocating_kernel, fill, long_kernel
 from swapenv_agents.markov import fill_stationary
 from swapenv_agents.responses import Agent
 
@@ -53,7 +53,7 @@ class ChainState(NamedTuple):
     probs: Floats
 
 
-@kernel
+@long_kernel
 def _add_round(state: ChainState, indices: Ints, outcomes: Floats) -> None:
     for index in indices:
         for g in range(state.probs.shape[1]):

@@ -128,13 +128,20 @@ class UnbiasedForecaster(GridForecaster):
         self.state.found[index] = 0
 
     def _for_each(self, indices: Ints, work: Callable[[int], None]) -> None:
-        if self._threads == 1 or len(indices) == 1:
-            for index in indices.tolist():
+        threads = min(self._threads, len(indices))
+
+        def do_share(thread: int) -> None:
+            for index in indices[thread :: max(threads, 1)].tolist():
                 work(index)
-        else:
-            # An executor that is kept could not be pickled, and would hang in a forked process.
-            with ThreadPoolExecutor(self._threads) as executor:
-                list(executor.map(work, indices.tolist()))
+
+        if threads <= 1:
+            do_share(0)
+            return
+        # An executor that is kept could not be pickled, and would hang in a forked process.
+        with ThreadPoolExecutor(threads - 1) as executor:
+            others = executor.map(do_share, range(1, threads))
+            do_share(0)
+            list(others)  # which raises their errors
 
 
 @kernel

@@ -16,7 +16,7 @@ from swapenv.forecasters.unbiased.events import EventSum, Family, LowBias
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts, score_gain
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import inlined_kernel, kernel
+from swapenv_agents.kernels import inlined_kernel, kernel, long_kernel
 from swapenv_agents.responses import Agent
 
 # Hedge's weights pass this on a grid that is coarse for its horizon. Adaptive ones never do.
@@ -77,24 +77,34 @@ def weigh(weights: Floats, low: int, high: int, sides: Floats, fresh: Ints, held
 
 
 @kernel
-def weigh_scaled(scores: Floats, held: Floats) -> None:
-    """`weigh` for weights exp(scores) that would overflow. The largest result is scaled to 1."""
+def weigh_scaled(scores: Floats, held: Floats, is_cells: bool) -> None:
+    """`weigh` for weights exp(scores) that would overflow. The largest result is scaled to 1.
+
+    Args:
+        is_cells: whether the only intervals are single points.
+    """
     points, columns = scores.shape
     top = -math.inf
     for j in range(columns):
         run = -math.inf
         for g in range(points):
-            run = scores[g, j] + np.logaddexp(0.0, run)
+            run = scores[g, j] + (0.0 if is_cells else _softplus(run))
             held[g, j] = run
         run = -math.inf
         for g in range(points - 1, -1, -1):
-            beyond = np.logaddexp(0.0, run)
+            beyond = 0.0 if is_cells else _softplus(run)
             held[g, j] += beyond
             run = scores[g, j] + beyond
             top = max(top, held[g, j])
     for g in range(points):
         for j in range(columns):
             held[g, j] = math.exp(held[g, j] - top)
+
+
+@kernel
+def _softplus(x: float) -> float:
+    """ln(1 + exp(x)), without overflow."""
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
 class LineParams(NamedTuple):
@@ -147,16 +157,6 @@ def _sum_pressure(held: Floats, low: int, high: int, rates: Floats, pressure: Fl
     return size < _OVERFLOW
 
 
-@kernel
-def _exp_scaled(scores: Floats, held: Floats) -> None:
-    top = -math.inf
-    for score in scores.flat:
-        top = max(top, score)
-    for g in range(len(scores)):
-        for column in range(scores.shape[1]):
-            held[g, column] = math.exp(scores[g, column] - top)
-
-
 @inlined_kernel
 def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple[int, float]:
     """Return (g, share): p puts `share` on the tick g + 1, and the rest on g.
@@ -189,7 +189,7 @@ def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple
     return -1 if is_unsure else best, best_share
 
 
-@kernel
+@long_kernel
 def _update(
     params: LineParams, state: LineState, workspace: LineWorkspace, indices: Ints, outcomes: Floats
 ) -> None:
@@ -227,16 +227,10 @@ def _update(
         while g < 0:
             low = max(int(target) - reach, 0)
             high = min(int(target) + reach + 1, resolution)
-            if is_cells:
-                is_finite = _sum_pressure(weights[index], low, high, rates, pressure)
-            else:
+            if not is_cells:
                 weigh(weights[index], low, high, sides[index], fresh[index], held)
-                is_finite = _sum_pressure(held, low, high, rates, pressure)
-            if not is_finite:
-                if is_cells:
-                    _exp_scaled(scores[index], held)
-                else:
-                    weigh_scaled(scores[index], held)
+            if not _sum_pressure(weights[index] if is_cells else held, low, high, rates, pressure):
+                weigh_scaled(scores[index], held, is_cells)
                 low = 0
                 high = resolution
                 _sum_pressure(held, low, high, rates, pressure)

@@ -15,7 +15,7 @@ from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, Weights
 from swapenv.forecasters.unbiased.events import ListedFamily
 from swapenv.forecasters.unbiased.experts import Experts, add_pressure
 from swapenv_agents.arrays import Floats, Ints, aligned_zeros
-from swapenv_agents.kernels import fill, inlined_kernel, kernel, summing_kernel
+from swapenv_agents.kernels import fill, inlined_kernel, kernel, long_kernel, summing_kernel
 
 # The most events times dimensions to list. Each takes up to 32 bytes for every rate.
 MAX_LISTED = 4_000_000
@@ -159,7 +159,7 @@ def _fill_pressures(weights: Floats, rates: Floats, sums: Floats) -> None:
         add_pressure(weights[block], rates, sums[block])
 
 
-@kernel
+@long_kernel
 def _multiply(
     memberships: NDArray[np.bool_], factors: Floats, rates: Floats, weights: Floats, sums: Floats
 ) -> None:

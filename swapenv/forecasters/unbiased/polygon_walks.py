@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from swapenv_agents.arrays import Floats, Ints, aligned_zeros
-from swapenv_agents.kernels import assign, fill, kernel
+from swapenv_agents.kernels import assign, fill, kernel, long_kernel
 
 EDGE, SOURCE, TARGET = range(3)  # the columns of a route
 Width = tuple[int, ...]
@@ -140,7 +140,7 @@ class Walks:
         return through, closed
 
 
-@kernel
+@long_kernel
 def _weigh(
     width: Width,
     steps: Indices,
@@ -170,7 +170,7 @@ def _weigh(
             add_product(state, route[n, SOURCE], weights, edge, state, target, width)
 
 
-@kernel
+@long_kernel
 def _weigh_logs(
     steps: Indices,
     offsets: Ints,

@@ -29,7 +29,7 @@ from swapenv.forecasters.unbiased.events import EventSum
 from swapenv.forecasters.unbiased.experts import choose_experts
 from swapenv.forecasters.unbiased.listed import IndicatorWeights
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import long_kernel
 from swapenv_agents.responses import (
     TIE_TOLERANCE,
     Agent,
@@ -192,7 +192,7 @@ def _fingerprints(inequalities: Ints, regions: Ints, starts: Grid) -> NDArray[np
     return prints
 
 
-@kernel
+@long_kernel
 def _sweep(
     rows: Floats,
     regions: Ints,
