@@ -1,7 +1,8 @@
 """What must not change: each -v0's results, and the opening of files that users have stored.
 
 Nothing in tests/recorded is ever rewritten. Run as a script, this file records only the episodes
-that are missing, as those of a new id are.
+that are missing, as those of a new id are. For a new forecaster, save one as
+v1/forecasters/NAME.npz, and put what `continued` gives for it in a new continued-NAME.json there.
 """
 
 import json

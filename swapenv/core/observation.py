@@ -25,7 +25,7 @@ OBSERVATIONS = ("full", "compact")
 BY_ACTION, BY_GRID_POINT, BY_ANCHOR = range(3)
 MEAN_FORECAST, LAST_OUTCOME = range(2)  # the rows of `latest`
 _ANCHORS = 17
-_COMPACT_LIMIT = 16.0  # the full observation's at 256 rounds
+_COMPACT_LIMIT = 16.0  # the full observation's limit at 256 rounds
 
 
 class Layout(NamedTuple):
@@ -108,7 +108,7 @@ class Observer(Batched):
         self.state.latest[indices, LAST_OUTCOME] = self._first_outcome
 
     def for_forecaster(self, indices: Ints, observations: Observation) -> None:
-        """A forecaster knows its own mean, so put the last outcome in the place of that."""
+        """Replace the mean forecast, which a forecaster knows, with the last outcome."""
         if not self.is_compact:  # which has the last outcome already
             _show_last_outcome(indices, self.state.latest, observations)
 

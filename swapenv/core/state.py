@@ -14,7 +14,6 @@ from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints, Writable, map_arrays
 
 Limits: TypeAlias = dict[str, tuple[float, ArrayLike]]
-UNLIMITED = (-HUGE, HUGE)
 
 
 class CopyError(ValueError):
@@ -44,7 +43,7 @@ class Stored(Checked):
 
 
 class Batched(Writable):
-    """A part of a batch of environments, such as their forecasters or their history.
+    """Holds state for a batch of environments, such as that of their forecasters or history.
 
     All that a round leaves behind is in `state`. Any other attribute is a parameter, which copies
     share, unless it is among the `parts`.
@@ -54,27 +53,29 @@ class Batched(Writable):
             Python objects, which are copied deeply.
         parts: the names of attributes that are `Batched` too, or None. They are reset, branched,
             copied and saved along with this one.
+        unsaved: the names of arrays in the state that a file leaves out, and `resume` works out.
         shared: what the objects in the state refer to, but their copies should share.
         workspace: if it has one, a named tuple of arrays for kernels to work in.
     """
 
     state: Any
     parts: ClassVar[tuple[str, ...]] = ()
+    unsaved: ClassVar[tuple[str, ...]] = ()
     shared: Sequence[object] = ()
     workspace: Any
 
     def start(self, indices: Ints) -> None:
-        """Set whatever an episode does not start with as 0. `reset` calls it."""
+        """Set the initial values that are not 0. `reset` calls it."""
 
     def limits(self, rounds: int) -> Limits:
-        """The arrays that a file holds, with their least and greatest values after `rounds`.
+        """By name, the least and greatest values that an array can have after so many `rounds`.
 
-        Kernels trust their arrays, so an array of indices must be limited, or else left out.
+        A file with others is refused. Kernels trust their arrays, so one of indices needs limits.
         """
-        return dict.fromkeys(self.state._fields, UNLIMITED)
+        return {}
 
     def resume(self, stored: Stored) -> None:
-        """Work out the arrays that `limits` leaves out. `restore` calls it."""
+        """Work out the `unsaved` arrays. `restore` calls it."""
 
     def reset(self, indices: Ints) -> None:
         """Start an episode in each of these environments."""
@@ -104,7 +105,7 @@ class Batched(Writable):
 
     def stored(self) -> Arrays:
         """The first environment's state, for a file. The names are part of its format."""
-        arrays = {name: getattr(self.state, name)[0] for name in self.limits(0)}
+        arrays = {name: array[0] for name, array in self._saved_arrays().items()}
         for part in self._parts().values():
             arrays |= part.stored()
         return arrays
@@ -113,10 +114,14 @@ class Batched(Writable):
         """Take up a file's state, in a first environment that has just been reset."""
         for part in self._parts().values():
             part.restore(stored)
-        for name, (low, high) in self.limits(stored.rounds).items():
-            array = getattr(self.state, name)
+        limits = self.limits(stored.rounds)
+        for name, array in self._saved_arrays().items():
+            low, high = limits.get(name, (-HUGE, HUGE))
             array[0] = stored.take(name, array.shape[1:], low, high)
         self.resume(stored)
+
+    def _saved_arrays(self) -> Arrays:
+        return {name: x for name, x in self.state._asdict().items() if name not in self.unsaved}
 
     def _parts(self) -> dict[str, "Batched"]:
         named = {name: getattr(self, name, None) for name in self.parts}

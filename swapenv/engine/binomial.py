@@ -1,6 +1,6 @@
 """Exact binomial draws inside a kernel, in a time that does not grow with the number of trials.
 
-An episode's chance is drawn ahead as uniform numbers, so that a copy of it has the same future.
+An episode's random numbers are uniform ones, drawn ahead so that a copy of it has the same future.
 NumPy's sampler needs a generator for each episode, which costs more to pass than a round to play.
 """
 

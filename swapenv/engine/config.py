@@ -184,7 +184,7 @@ def _name_of(forecaster: object) -> str:
 
 
 def _snapshot(value: Any) -> Any:
-    """A shallow copy. What a user's own forecaster is given stays shared: it may be its log."""
+    """Copy lists and dicts, but not a user's own option, which may be a log that they read."""
     if type(value) is dict:
         return {key: _snapshot(each) if key in _OURS else each for key, each in value.items()}
     return list(value) if type(value) is list else value

@@ -181,7 +181,7 @@ def _add_crowd(
     """Let the crowd act on the forecast, and mix what it uses into the outsiders' `means`."""
     for index in indices:
         if params.source != GIVEN:
-            # No corner is drawn, so the crowd can have that part of the round's chance.
+            # No corner is drawn, so the crowd can use that random number.
             t = state.rounds[index] if params.source == DRAWN else 0
             start_stream(stream, state.uniforms[index, t, 1])
             _count(params, stream, state.responses[index, 0], counts[index])

@@ -8,8 +8,8 @@ import numpy as np
 from swapenv.core.spaces import decode
 from swapenv.engine.actions import Corners, action_array, check_finite
 from swapenv.engine.episodes import Episodes, Rules
-from swapenv.engine.results import REWARD, report, with_dtypes
-from swapenv.engine.round import advance, draw_outcomes, fork
+from swapenv.engine.results import REWARD, fill_results, with_dtypes
+from swapenv.engine.round import fork, means_to_outcomes, score_and_publish
 from swapenv.forecasters.base import BatchForecaster
 from swapenv_agents.arrays import Floats, Ints, Observation
 
@@ -24,14 +24,14 @@ class Engine(Episodes):
 
     Attributes:
         corners: what the adversary's actions mean, if they are discrete.
-        has_chance: whether an adversary's corners leave its total to chance.
+        has_chance: whether the same corners, as actions, can give different totals.
     """
 
     def __init__(self, rules: Rules, forecaster: BatchForecaster | None, num_envs: int) -> None:
         super().__init__(rules, forecaster, num_envs)
         self.corners = Corners.if_asked(rules.actions, rules.space)
         self.has_chance = rules.noise > 0
-        self._furthest = 0  # no episode has played more rounds, which spares a look at each
+        self._furthest = 0  # at least any episode's rounds, so that most steps need no check
         self._rngs: dict[int, np.random.Generator] = {}
 
     def step(self, indices: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
@@ -77,7 +77,7 @@ class Engine(Episodes):
         draws_corners = rules.reveal == "sample"
         if draws_corners or rules.noise:
             is_simplex = rules.space.is_simplex
-            draw_outcomes(self.state, indices, means, is_simplex, draws_corners, rules.noise)
+            means_to_outcomes(self.state, indices, means, is_simplex, draws_corners, rules.noise)
 
     def advance(
         self, indices: Ints, outcomes: Floats, going_on: Ints, points: Floats, probs: Floats
@@ -96,7 +96,7 @@ class Engine(Episodes):
             responses = respond(points[going_on].reshape(-1, self.space.dim))
             self.state.responses[going_on, :width] = responses.reshape(len(going_on), width, -1)
         tally = self.rewards.tally
-        largest = advance(
+        largest = score_and_publish(
             self.state,
             indices,
             outcomes,
@@ -114,10 +114,10 @@ class Engine(Episodes):
             tally.make_room(self.width)
 
     def report(self, indices: Ints, outcomes: Floats, shown: Ints) -> tuple[Observation, Floats]:
-        """Pay for the round just played in `indices`, and let those that are `shown` see p_t."""
+        """The observations of those that are `shown`, and the results of those at `indices`."""
         observations = np.zeros((len(outcomes), self.observer.size), np.float32)
         results = np.zeros((len(outcomes), self.columns.width))
-        report(
+        fill_results(
             self.state,
             indices,
             outcomes,
@@ -177,7 +177,9 @@ class Engine(Episodes):
 
     def first_forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         assert self.forecaster is not None
-        return self.forecaster.forecast(indices)
+        points, probs = self.forecaster.forecast(indices)
+        self.forecaster.check_forecast(points, probs)
+        return points, probs
 
     def use_threads(self, count: int) -> None:
         if self.forecaster is not None:

@@ -40,7 +40,7 @@ class EnginePool(Writable):
     Attributes:
         opponents: all of whom serve the first one's agents, and have its reward.
         size: the slots of each engine.
-        places: (envs,), the number of each environment's engine times that, plus its slot.
+        places: (envs,), each environment's engine number times `size`, plus its slot.
     """
 
     def __init__(self, opponents: Sequence[Candidate], num_envs: int, has_players: bool) -> None:
@@ -61,7 +61,7 @@ class EnginePool(Writable):
         self._check_observations()
         self._owners = list(range(len(opponents)))  # each engine's opponent
         self._for_later = self.opponents
-        if self.size < num_envs:  # so it may need more engines, by when a file may have changed
+        if self.size < num_envs:  # read files now, as later engines must see the same ones
             self._for_later = [
                 x._replace(config=_with_policies_read(x.config)) for x in self.opponents
             ]

@@ -32,7 +32,7 @@ class Rules:
         grid: the grid that bins the observation on a line, if there is one.
         unit: by what a gain in the reward's total is divided.
         has_players: whether the caller supplies the agents' actions, or they follow their rules.
-        is_search: whether it is only searched, and so needs no chance, history or observation.
+        is_search: whether it is only searched, and so has no noise, history or observation.
     """
 
     space: Space
@@ -61,7 +61,7 @@ class Episodes(Batched):
         length: the number of rounds in an episode.
         why_stopped: why no environment can play until all are reset, if that is so.
         rule_names: what to call each agent's way of playing.
-        shares: each agent's part of a crowd, if they are its types.
+        shares: each type's fraction of a crowd, or zeros.
         curves: by environment, what `curves_so_far` has worked out.
     """
 
@@ -141,7 +141,7 @@ class Episodes(Batched):
         return self.state.points[indices], self.state.probs[indices]
 
     def sample(self, index: int = 0, t: int | None = None) -> Floats:
-        """That of a past round `t`, or of the latest p_t, (d,). No adversary may see the latest."""
+        """The forecast (d,) drawn in round `t`, or in this one, which no adversary may see."""
         sample: Floats = (
             self.state.samples[index] if t is None else self.history.state.forecasts[index, t]
         )
@@ -200,7 +200,7 @@ class Episodes(Batched):
     def last_results(self, indices: Ints) -> dict[str, Floats]:
         """What the info gains at the end of an episode, with a row for each of these environments.
 
-        A fixed info holds them earlier too, where the bound is inf: it costs many steps to find.
+        With `fixed_info`, earlier steps have them too, but with a bound of inf, as it is costly.
         """
         rounds = self.state.rounds
         is_over = rounds[indices] == self.length

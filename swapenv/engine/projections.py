@@ -21,7 +21,7 @@ from swapenv_agents.arrays import Floats, Ints, padded
 from swapenv_agents.kernels import allocating_kernel, kernel
 
 DIRECTIONS = 48
-_ROUNDING = 1e-6  # what a ceiling leaves for it
+_ROUNDING = 1e-6  # the slack in each ceiling, for rounding errors
 
 
 @functools.cache

@@ -6,7 +6,7 @@ import numpy as np
 
 from swapenv.core.observation import Layout, Seen, named_slices, observe, see_forecast, see_outcome
 from swapenv.engine.regrets import SWAP
-from swapenv.engine.rewards import Earned
+from swapenv.engine.rewards import Earned, pay
 from swapenv.engine.round import RoundState
 from swapenv_agents.arrays import Floats, Ints, Observation
 from swapenv_agents.kernels import long_kernel
@@ -59,7 +59,7 @@ def with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
 
 
 @long_kernel
-def report(
+def fill_results(
     state: RoundState,
     indices: Ints,
     outcomes: Floats,
@@ -84,9 +84,7 @@ def report(
     dim = outcomes.shape[1]
     agents = regrets.shape[2]
     for index in indices:
-        earned.gains[index] = earned.totals[index] - earned.paid[index]
-        earned.paid[index] = earned.totals[index]
-        results[index, REWARD] = earned.gains[index] / unit
+        results[index, REWARD] = pay(earned, index, unit)
         for i in range(dim):
             results[index, _FIRST_ARRAY + i] = forecasts[index, state.rounds[index] - 1, i]
             results[index, _FIRST_ARRAY + dim + i] = outcomes[index, i]

@@ -15,7 +15,7 @@ from swapenv.engine.tally import Tally, TallyState
 from swapenv.engine.worst_agent import worst_bets, worst_two_action
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import kernel
+from swapenv_agents.kernels import inlined_kernel, kernel
 
 REWARDS = ("worst_agent", "population", "calibration", "any_agent")
 CROWD = "crowd"  # the mean over a crowd's players, which is that game's only reward
@@ -38,8 +38,8 @@ class Earned(NamedTuple):
     """All three are (envs,).
 
     Attributes:
-        totals: the reward's total, when it was last worked out, and
-        paid: as of the last step, and
+        totals: the reward's total, when it was last worked out.
+        paid: the total at the last step.
         gains: its increase in that step.
     """
 
@@ -74,7 +74,7 @@ class Rewards(Batched):
 
         Args:
             regrets: (envs, 3, agents), per round, after so many `rounds`.
-            shares: (agents,), of a crowd, if they are its types.
+            shares: (agents,), each type's fraction of a crowd, or zeros.
         """
         totals = self.state.totals
         if self.name == "worst_agent":
@@ -94,6 +94,14 @@ class Rewards(Batched):
             _two_action_totals(self.tally.state, indices, totals)
         else:
             self.projections.fill_totals(self.tally.state, indices, totals)
+
+
+@inlined_kernel
+def pay(earned: Earned, index: int, unit: float) -> float:
+    """A step's reward: the increase in the total, divided by the `unit`, which is usually 1."""
+    earned.gains[index] = earned.totals[index] - earned.paid[index]
+    earned.paid[index] = earned.totals[index]
+    return float(earned.gains[index] / unit)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The kernels of a round, in the order in which `Engine.play` calls them."""
+"""Where each episode stands, and the kernels by which `Engine.play` moves it on."""
 
 from typing import NamedTuple
 
@@ -17,9 +17,9 @@ class RoundState(NamedTuple):
 
     Attributes:
         rounds: (envs,), how many have been played.
-        uniforms: (envs, length, ...), all the episode's chance, drawn ahead so that a copy has the
-            same future. A round's row is for its sample, its outcome, and any noise. A search has
-            one row of zeros.
+        uniforms: (envs, length, ...), the episode's random numbers, drawn ahead so that a copy has
+            the same future. A round's row is for its sample, its outcome, and any noise. A search
+            has one row of zeros.
         points, probs: (envs, s, d) and (envs, s), the latest p_t.
         responses: (envs, s, actions), the probability of each action at each of its points
             that has any probability.
@@ -35,7 +35,7 @@ class RoundState(NamedTuple):
 
 
 @kernel
-def draw_outcomes(
+def means_to_outcomes(
     state: RoundState,
     indices: Ints,
     means: Floats,
@@ -69,7 +69,7 @@ def draw_outcomes(
 
 
 @long_kernel
-def advance(
+def score_and_publish(
     state: RoundState,
     indices: Ints,
     outcomes: Floats,
@@ -88,7 +88,7 @@ def advance(
     Return the size of the largest tally.
 
     Args:
-        has_responses: whether the state has those to the next p_t already, as users' rules need.
+        has_responses: whether the caller has filled in the state's `responses` to the next p_t.
     """
     add_to_regrets(utilities, regrets, indices, outcomes, state.rounds)
     largest = 0

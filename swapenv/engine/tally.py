@@ -27,7 +27,7 @@ class TallyState(NamedTuple):
 
 
 class Tally(Batched):
-    """It starts with no capacity, and then adds nothing."""
+    """Counts and biases by forecast. The engine adds none until `make_room` has been called."""
 
     state: TallyState
 

@@ -78,7 +78,7 @@ class AdversaryView(Writable):
                 f"{self.games.why_stopped}. Reset all the environments, not only some."
             )
         if len(self.opponents) > 1:
-            # Draw even where one is picked, so that the rest of the chance stays the same.
+            # Draw even where one is picked, so that the later random numbers stay the same.
             drawn = np.array([rng.integers(len(self.opponents)) for rng in rngs])
             for n, number in enumerate(picked):
                 if number is not None:

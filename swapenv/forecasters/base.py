@@ -34,7 +34,8 @@ class BatchForecaster(Batched, ABC):
         settings: the parameters that it took, for users, who may rely on the keys.
         notes: sentences on where those differ from the paper's.
         widest: the most points that a p_t can have, where that is known.
-        may_be_random: whether a user's code has a part in p_t. Ours is a function of the past.
+        may_be_random: whether a user's code has a part in p_t. A built-in forecaster draws nothing:
+            its p_t is a function of the past, and the engine samples it.
         round_cost: about how many microseconds one forecast takes. It sizes searches.
     """
 
@@ -61,6 +62,14 @@ class BatchForecaster(Batched, ABC):
     @abstractmethod
     def update(self, indices: Ints, outcomes: Floats) -> None:
         """End the round with `outcomes`, (envs, d), which the caller has checked."""
+
+    def check_forecast(self, points: Floats, probs: Floats) -> None:
+        """Kernels would misread other arrays than `forecast` promises, and raise no error."""
+        name = type(self).__name__
+        if probs.shape[:-1] != (self.num_envs,) or points.shape != (*probs.shape, self.space.dim):
+            raise TypeError(f"{name}.forecast must give (envs, s, d) and (envs, s), for all envs.")
+        if not all(x.dtype == np.float64 and x.flags.c_contiguous for x in (points, probs)):
+            raise TypeError(f"{name}.forecast must give C-ordered arrays of float64.")
 
     def summary(self) -> str:
         """Where it forecasts, as a phrase."""

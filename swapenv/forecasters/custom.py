@@ -69,7 +69,7 @@ class CustomForecasters(GridForecaster):
             "resolution": grid.resolution,
         }
         self._factory = _bind(factory, game, options)
-        # One of ours keeps its grid. Its promise lapses, as it may have played other rounds.
+        # A built-in one keeps its grid, but not its bound, as it may have played other rounds.
         first = self._build()
         if type(first) is Forecaster:
             own = first.batch.space

@@ -22,7 +22,7 @@ from swapenv.forecasters.lp import Programme
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel
 
-# The left side can be exactly 0 at its least, so it may pass 0 by this much of the mean of A.
+# The least left side can be exactly 0, so allow this excess, relative to the mean of A.
 TOLERANCE = 1e-12
 # The same, for when neither solver can do better: both ignore entries under 1e-9.
 LAST_TOLERANCE = 1e-8

@@ -190,6 +190,7 @@ class OptimalForecaster(GridForecaster):
 
     is_batched = True
     guarantee: "Strategy"
+    unsaved = ("rounds",)
     state: Opening
 
     def __init__(

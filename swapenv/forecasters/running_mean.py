@@ -23,6 +23,7 @@ class RunningMean(GridForecaster):
     """Forecast the grid point nearest to the mean of the outcomes so far; at first, the centre."""
 
     is_batched = True
+    unsaved = ("rounds",)
     state: Past
 
     def __init__(

@@ -64,10 +64,10 @@ class Forecaster(Writable):
         rounds: how many have ended.
     """
 
-    def __init__(self, batch: BatchForecaster, recipe: Blueprint | None = None) -> None:
+    def __init__(self, batch: BatchForecaster, blueprint: Blueprint | None = None) -> None:
         self.batch = batch
         self.rounds = 0
-        self._blueprint = recipe
+        self._blueprint = blueprint
         self._log: VisitLog | None = batch.new_log()  # None once it has outgrown MAX_LOGGED
         self._indices = np.arange(1)
         batch.reset(self._indices)
@@ -189,7 +189,7 @@ def check_responses(stored: Checked, responses: Floats) -> None:
 
 
 def holds_code(value: object) -> bool:
-    """Events do, even by name, and so do agents with rules of their own."""
+    """Whether an option holds a user's code, as events and agents with their own rules do."""
     if isinstance(value, str) or not isinstance(value, Sequence):
         return callable(value)
     return not all(isinstance(each, Mapping | Real) or type(each) in RESPONSES for each in value)

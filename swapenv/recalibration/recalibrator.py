@@ -114,10 +114,10 @@ class Recalibrator(Writable):
 
     @property
     def distribution(self) -> tuple[Floats, Floats]:
-        """The p_t from which the last forecast was drawn: its points (s, d), and their chances."""
+        """The p_t from which the last forecast was drawn: its points (s, d), and probabilities."""
         if self._last is None:
             raise ValueError("There is no distribution before the first forecast. Call predict.")
-        return self._learner.cells.points(self._last.ticks), self._last.chances.copy()
+        return self._learner.cells.points(self._last.ticks), self._last.probs.copy()
 
     def __repr__(self) -> str:
         return (
@@ -149,9 +149,9 @@ class Recalibrator(Writable):
         self._last = issued
         self._predictions += 1
         slot = 0
-        if len(issued.chances) > 1:  # a generator for each draw leaves none to be saved
+        if len(issued.probs) > 1:  # a generator for each draw leaves none to be saved
             rng = np.random.default_rng([self._seed, self._predictions])
-            slot = rng.choice(len(issued.chances), p=issued.chances)
+            slot = rng.choice(len(issued.probs), p=issued.probs)
         point = self._learner.cells.points(issued.ticks[slot])
         return point.item() if self._classes == 2 else point
 
@@ -275,15 +275,14 @@ def _tupled(key: object) -> object:
 
 
 def _pending_arrays(pending_forecasts: Sequence[PendingForecast]) -> Arrays:
-    """A row for each. A p_t with fewer points than others is padded with chances of 0."""
+    """A row for each. A p_t with fewer points than others is padded with probabilities of 0."""
     if not pending_forecasts:
         return {}
-    rows = {n: (issued.ticks, issued.chances) for n, issued in enumerate(pending_forecasts)}
+    rows = {n: (issued.ticks, issued.probs) for n, issued in enumerate(pending_forecasts)}
     fields = [*map(np.array, zip(*(issued[:4] for issued in pending_forecasts), strict=True))]
     fields += stack_forecasts(rows, len(pending_forecasts))
-    return {
-        f"pending.{name}": each for name, each in zip(PendingForecast._fields, fields, strict=True)
-    }
+    names = ("guard", "models", "features", "hint", "ticks", "chances")  # as in the format
+    return {f"pending.{name}": each for name, each in zip(names, fields, strict=True)}
 
 
 def _restored_pending(
@@ -298,12 +297,12 @@ def _restored_pending(
     features = stored.take("pending.features", (count, *shape))
     hints = stored.take("pending.hint", (count, dim), 0, 1)
     ticks = stored.whole("pending.ticks", (count, -1, dim), 0, last_cell)
-    chances = stored.take("pending.chances", ticks.shape[:2], 0, 1)
-    if len(set(guards[:-1])) < count - 1 or not checks.sums_to_one(chances):
+    probs = stored.take("pending.chances", ticks.shape[:2], 0, 1)
+    if len(set(guards[:-1])) < count - 1 or not checks.sums_to_one(probs):
         raise stored.damaged("its pending forecasts do not agree")
     return [
         PendingForecast(
-            guards[n], forecasts[n], features[n], hints[n], ticks[n, used], chances[n, used]
+            guards[n], forecasts[n], features[n], hints[n], ticks[n, used], probs[n, used]
         )
-        for n, used in enumerate(chances > 0)
+        for n, used in enumerate(probs > 0)
     ]

@@ -127,7 +127,7 @@ def test_a_kernel_whose_types_are_fixed_is_always_given_those(game, monkeypatch)
     list(steps(gym.make(INTERVAL, horizon=2)))
     list(steps(gym.make(INTERVAL, horizon=2, forecaster="running_mean")))
     use(native(game, horizon=3, render_mode="ansi"))
-    assert "swapenv.engine.round.advance" in seen
+    assert "swapenv.engine.round.score_and_publish" in seen
 
 
 @pytest.mark.parametrize("id", [INTERVAL, "swapenv/Forecaster-v0", "swapenv/CrowdAdversary-v0"])

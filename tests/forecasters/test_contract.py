@@ -44,16 +44,62 @@ def test_it_forecasts_distributions_on_its_grid_and_keeps_its_bound(game):
         assert (info["expected_swap_regret"] <= info["regret_bound"]).all()
 
 
-def test_it_gives_arrays_that_the_kernels_can_trust(game):
-    engine = gym.make_vec(INTERVAL, 3, **game).unwrapped.engine
-    forecaster = engine.forecaster
-    forecaster.reset(engine.indices)
-    for _ in range(3):
-        points, probs = forecaster.forecast(engine.indices)
-        assert points.shape == (3, probs.shape[1], engine.space.dim)
-        assert probs.shape == points.shape[:2]
-        assert all(x.dtype == np.float64 and x.flags.c_contiguous for x in (points, probs))
-        forecaster.update(engine.indices, engine.space.corners(np.array([0, 1, 1])))
+def moves(env, count):
+    return np.random.default_rng(0).uniform(-1, 1, (count, *env.action_space.shape))
+
+
+def test_a_clone_shares_nothing_with_its_episode(game):
+    env = gym.make(INTERVAL, **game).unwrapped
+    env.reset(seed=0)
+    first, *others = moves(env, game["horizon"])
+    env.step(first)
+    state = env.clone_state()
+    wanted = [env.step(action) for action in others]
+    env.reset(seed=1)
+    env.step(-first)
+    env.restore_state(state)
+    assert same([env.step(action) for action in others], wanted)
+
+
+def test_a_round_changes_no_parameter(game):
+    def parameters(part):
+        kinds = np.ndarray | float | int
+        return copy.deepcopy({key: x for key, x in vars(part).items() if isinstance(x, kinds)})
+
+    env = gym.make(INTERVAL, **game).unwrapped
+    env.reset(seed=0)
+    before = parameters(env.engine.forecaster)
+    for action in moves(env, 3):
+        env.step(action)
+    assert same(parameters(env.engine.forecaster), before)
+
+
+def test_some_environments_can_be_reset_while_others_go_on(game):
+    native, singles = (gym.make_vec(INTERVAL, 3, mode, **game) for mode in (None, "sync"))
+    assert same(native.reset(seed=0), singles.reset(seed=0))
+    for t, actions in enumerate(moves(native, game["horizon"] + 3)):
+        assert same(native.step(actions), singles.step(actions))
+        if t == 1:
+            mask = np.array([False, False, True])
+            found, wanted = (x.reset(options={"reset_mask": mask}) for x in (native, singles))
+            assert same(found, wanted)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda points, probs: (points[:1], probs[:1]), "for all envs"),
+        (lambda points, probs: (points, np.asfortranarray(probs)), "C-ordered"),
+        (lambda points, probs: (points.astype(np.float32), probs), "float64"),
+    ],
+)
+def test_arrays_that_a_kernel_would_misread_are_refused(spoil, message, monkeypatch):
+    envs = gym.make_vec(INTERVAL, 3)
+    forecaster = envs.unwrapped.engine.forecaster
+    forecast = forecaster.forecast
+    monkeypatch.setattr(forecaster, "forecast", lambda indices: spoil(*forecast(indices)))
+    with pytest.raises(TypeError, match=message):
+        envs.reset(seed=0)
 
 
 def test_a_reset_forgets_and_a_copy_goes_on_alike(game):
@@ -64,15 +110,6 @@ def test_a_reset_forgets_and_a_copy_goes_on_alike(game):
     copies = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
     wanted = [env.step(action) for _ in range(4)]
     assert all(same([each.step(action) for _ in range(4)], wanted) for each in copies)
-
-
-def test_its_environments_are_independent(game):
-    native, singles = (gym.make_vec(INTERVAL, 3, mode, **game) for mode in (None, "sync"))
-    assert same(native.reset(seed=0), singles.reset(seed=0))
-    for actions in np.random.default_rng(0).uniform(
-        -1, 1, (game["horizon"] + 3, *native.action_space.shape)
-    ):
-        assert same(native.step(actions), singles.step(actions))
 
 
 def test_it_can_be_copied_for_a_search(game):
@@ -88,9 +125,15 @@ def test_it_is_saved_and_goes_on_alike(name, tmp_path):
     space = space_for(name, "box", None)
     options = {"agents": default_agents(space)} if FORECASTERS[name].needs_agents else {}
     forecaster = make_forecaster(name, horizon_for(name, HORIZON), **options)
-    forecaster.update(np.ones(space.dim))
+    outcomes = np.random.default_rng(0).random((9, space.dim)).round()
+    for outcome in outcomes[:5]:
+        forecaster.update(outcome)
     forecaster.save(tmp_path / "state.npz")
-    assert same(load_forecaster(tmp_path / "state.npz").forecast(), forecaster.forecast())
+    loaded = load_forecaster(tmp_path / "state.npz")
+    for outcome in outcomes[5:]:
+        assert same(loaded.forecast(), forecaster.forecast())
+        loaded.update(outcome)
+        forecaster.update(outcome)
 
 
 def test_it_takes_the_spaces_that_it_declares(name):

@@ -80,11 +80,11 @@ def attacked(cells, models, rounds, waiting_at_most=1, agents=(), hints=None):
         while len(waiting) > rng.integers(waiting_at_most):
             ticket = waiting.pop(rng.integers(len(waiting)))
             points = cells.points(ticket.ticks)
-            assert ticket.chances.sum() == pytest.approx(1)
-            pool.close(ticket, y := contrary(ticket.chances @ points, space))
+            assert ticket.probs.sum() == pytest.approx(1)
+            pool.close(ticket, y := contrary(ticket.probs @ points, space))
             if ticket.guard not in twins:
                 twins[ticket.guard] = literal.Bettors(*axis, space.is_simplex, agents)
-            bets = ticket.ticks, points, ticket.chances, ticket.hint, ticket.models, y
+            bets = ticket.ticks, points, ticket.probs, ticket.hint, ticket.models, y
             yield ticket.guard, pool.guards[ticket.guard].wealth(), twins[ticket.guard].play(*bets)
     assert pool.interventions > rounds / 10
 

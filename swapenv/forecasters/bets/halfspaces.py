@@ -213,6 +213,7 @@ def _solve(bets: Bets, state: FlipState, workspace: FlipWorkspace, indices: Ints
 
 class HalfspaceForecaster(GridForecaster):
     is_batched = True
+    unsaved = ("support", "probs")
     state: FlipState
 
     def __init__(

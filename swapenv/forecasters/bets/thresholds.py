@@ -222,6 +222,7 @@ class ThresholdForecaster(GridForecaster):
     """On the simplex of two outcomes it follows the first."""
 
     is_batched = True
+    unsaved = ("probs",)
     state: ChainState
 
     def __init__(

@@ -97,6 +97,7 @@ class FixedPoint(BatchForecaster):
 
     is_batched = True
     parts = ("_model",)
+    unsaved = ("hint", "is_solved", "past_allowances", "rounds")
     state: FixedPointState
 
     def __init__(

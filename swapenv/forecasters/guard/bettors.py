@@ -22,12 +22,12 @@ KINDS = 3  # of bettor, which start with equal shares
 FIRST_BUDGET = 20.0
 # A guard keeps back this share of its budget, which rounding may use.
 RESERVE = 1e-6
-# One that is held up at this is larger than its due, which the proof allows. At 0 it would be lost.
+# A floor on wealth, since 0 could never recover. Overstating wealth keeps the proof valid.
 LEAST_WEALTH = 1e-30
 
 
 class IntervalWorkspace(NamedTuple):
-    """For `weigh`. held is (d, cells, 2 rates): the upward bettors, then the downward."""
+    """The arguments of `intervals.weigh`. `held` is (d, cells, 2 rates), upward bettors first."""
 
     sides: Floats
     fresh: Ints

@@ -31,7 +31,7 @@ class GuardedState(NamedTuple):
 
 
 class GuardedForecaster(GridForecaster):
-    """On the simplex of two outcomes it follows the first."""
+    """A guarded learner for each environment. Of two outcomes, it models the first."""
 
     parts = ("_model",)
     state: GuardedState
@@ -78,7 +78,7 @@ class GuardedForecaster(GridForecaster):
             ticks = pending.ticks
             if ticks.shape[1] < self.space.dim:
                 ticks = np.hstack([ticks, q - ticks])
-            forecasts[index] = (ticks / q, pending.chances)
+            forecasts[index] = (ticks / q, pending.probs)
         return stack_forecasts(forecasts, self.num_envs)
 
     def update(self, indices: Ints, outcomes: Floats) -> None:

@@ -24,11 +24,11 @@ from swapenv_agents.responses import Agent, AgentBatch
 
 class Guard(Protocol):
     def choose(self, models: Floats, hint: Floats) -> tuple[Ints, Floats, bool]:
-        """A p that keeps the budget: its cells (s, d), their chances, and whether it overrules."""
+        """A p that keeps the budget: its cells (s, d), probabilities, and whether it overrules."""
         ...
 
     def settle(
-        self, models: Floats, hint: Floats, ticks: Ints, chances: Floats, outcome: Floats
+        self, models: Floats, hint: Floats, ticks: Ints, probs: Floats, outcome: Floats
     ) -> None:
         """Pay the bettors on the p that it last chose."""
 
@@ -49,7 +49,7 @@ class PendingForecast(NamedTuple):
     features: Floats
     hint: Floats
     ticks: Ints
-    chances: Floats
+    probs: Floats
 
 
 class GuardedLearner(Writable):
@@ -88,15 +88,15 @@ class GuardedLearner(Writable):
         if not self._free:
             self._add_guard()
         features, hint = self.learner.hint(models)
-        ticks, chances, has_acted = self.guards[self._free[0]].choose(models, hint)
+        ticks, probs, has_acted = self.guards[self._free[0]].choose(models, hint)
         self.interventions += has_acted
-        return PendingForecast(heapq.heappop(self._free), models, features, hint, ticks, chances)
+        return PendingForecast(heapq.heappop(self._free), models, features, hint, ticks, probs)
 
     def close(self, pending: PendingForecast, outcome: Floats | None) -> None:
         """Without an `outcome`, the guard is just set free."""
-        guard, models, features, hint, ticks, chances = pending
+        guard, models, features, hint, ticks, probs = pending
         if outcome is not None:
-            self.guards[guard].settle(models, hint, ticks, chances, outcome)
+            self.guards[guard].settle(models, hint, ticks, probs, outcome)
             self.learner.learn(models, features, outcome)
             self.rounds[guard] += 1
         heapq.heappush(self._free, guard)
@@ -155,7 +155,7 @@ def _least(name: str) -> float:
 
 
 def line_bound(agent: Agent, play: Floats, visits: Visits, axis: Axis, budgets: Floats) -> Floats:
-    """The total for each guard, which is an environment of `visits`.
+    """Each guard's bound on total regret. `visits` has a row for each guard.
 
     pi_a is a sum of intervals. An interval's bias is at most what its bettors can have gained, plus
     the way from each forecast to its cell's edge, on which they do not bet.

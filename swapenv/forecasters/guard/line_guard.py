@@ -74,9 +74,9 @@ class LineGuard(Writable):
         return np.array([[cell + int(share)]]), np.array([1.0]), has_acted
 
     def settle(
-        self, models: Floats, hint: Floats, ticks: Ints, chances: Floats, outcome: Floats
+        self, models: Floats, hint: Floats, ticks: Ints, probs: Floats, outcome: Floats
     ) -> None:
-        _pay_all(self._params, self._wealths, models, hint, ticks, chances, outcome)
+        _pay_all(self._params, self._wealths, models, hint, ticks, probs, outcome)
 
     def wealth(self) -> float:
         return _weigh(self._params, self._wealths)
@@ -148,21 +148,21 @@ def _pay_all(
     models: Floats,
     hint: Floats,
     ticks: Ints,
-    chances: Floats,
+    probs: Floats,
     outcome: Floats,
 ) -> None:
     axis = params.axis
     y = outcome[0]
-    for slot in range(len(chances)):
+    for slot in range(len(probs)):
         g = ticks[slot, 0]
-        chance = chances[slot]
-        pay_intervals(axis, wealths.intervals[0], g, chance, y)
+        prob = probs[slot]
+        pay_intervals(axis, wealths.intervals[0], g, prob, y)
         constant, slope = brier_gain(axis, g, axis.points[g], hint[0])
-        pay(wealths.brier, constant + slope * y, chance)
+        pay(wealths.brier, constant + slope * y, prob)
         for m in range(len(models)):
             own = cell_of(axis, models[m, 0])
             for edge in range(min(own, g), max(own, g)):
                 gain = y - axis.upper[edge]
-                pay(wealths.followers[m, edge], gain if own > g else -gain, chance)
+                pay(wealths.followers[m, edge], gain if own > g else -gain, prob)
         reach = max(axis.points[g] - axis.lower[g], axis.upper[g] - axis.points[g])
-        add_visit(wealths.visits, g, 0, axis.points[g] - y, chance, reach)
+        add_visit(wealths.visits, g, 0, axis.points[g] - y, prob, reach)

@@ -185,7 +185,7 @@ def _ask_members(state: Filters, i: int, models: Floats, x: Floats) -> float:
     fill(sizes, 0.0)
     flat = spread.reshape(-1)
     for a in range(len(x)):
-        if x[a] != 0.0:  # most tents are
+        if x[a] != 0.0:  # most of the tents are 0
             row = covariances[a].reshape(-1)
             value = x[a]
             for n in range(len(flat)):

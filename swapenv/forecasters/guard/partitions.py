@@ -45,7 +45,7 @@ class Partition(Protocol):
 
 
 class ArcsinePartition:
-    """Fine near 0 and 1, so that a fair chance crosses as many in a given time wherever it is."""
+    """Cells of equal width in arcsin(sqrt p), so that noise spans equally many everywhere."""
 
     def __init__(self, space: Space) -> None:
         edges = np.sin(np.linspace(0, np.pi / 2, CELL_COUNT + 1)) ** 2

@@ -143,19 +143,19 @@ class SpaceGuard(Writable):
         headroom = max(self._limit - wealth, 0.0)
         if constant + worst <= headroom:
             return first[None], np.ones(1), False
-        ticks, chances = self._generate_columns(hint, first, headroom, wealth)
-        return ticks, chances, not np.array_equal(ticks, first[None])
+        ticks, probs = self._generate_columns(hint, first, headroom, wealth)
+        return ticks, probs, not np.array_equal(ticks, first[None])
 
     def settle(
-        self, models: Floats, hint: Floats, ticks: Ints, chances: Floats, outcome: Floats
+        self, models: Floats, hint: Floats, ticks: Ints, probs: Floats, outcome: Floats
     ) -> None:
-        for cell, chance, play, tops in zip(ticks, chances, *self._swaps.at(ticks), strict=True):
-            _pay_intervals(self._axis, self._intervals, cell, chance, outcome)
+        for cell, prob, play, tops in zip(ticks, probs, *self._swaps.at(ticks), strict=True):
+            _pay_intervals(self._axis, self._intervals, cell, prob, outcome)
             constant, slopes = self._brier_gain(hint, cell)
-            _pay_each(self._brier, np.array([constant + slopes @ outcome]), chance)
+            _pay_each(self._brier, np.array([constant + slopes @ outcome]), prob)
             constants, slopes = self._swaps.gains(play, tops)
-            _pay_each(self._swappers, constants + slopes @ outcome, chance)
-            self._swap_sums += chance * np.array([play, play * tops])
+            _pay_each(self._swappers, constants + slopes @ outcome, prob)
+            self._swap_sums += prob * np.array([play, play * tops])
 
     def wealth(self) -> float:
         total = self._interval_share * weigh_intervals(self._intervals, self._workspace)

@@ -56,6 +56,7 @@ class UnbiasedForecaster(GridForecaster):
     """The search for p_t waits for `forecast`, so a user's event that raises spoils nothing."""
 
     parts = ("weights",)
+    unsaved = ("rounds", "support", "found")
     state: Search
 
     def __init__(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swapenv.core.spaces import Grid, Space
-from swapenv.core.state import UNLIMITED, Limits, Stored
+from swapenv.core.state import Limits, Stored
 from swapenv.forecasters.base import GridForecaster, check_weights
 from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased.events import EventSum, Family, LowBias
@@ -253,9 +253,10 @@ def _exp(scores: Floats, weights: Floats) -> None:
 
 
 class IntervalForecaster(GridForecaster):
-    """On the simplex of two outcomes it follows the first."""
+    """Unbiased on a line's intervals or cells. On the simplex, it models the first outcome."""
 
     is_batched = True
+    unsaved = ("weights", "sides", "fresh", "points")
     state: LineState
 
     def __init__(
@@ -300,7 +301,6 @@ class IntervalForecaster(GridForecaster):
 
     def limits(self, rounds: int) -> Limits:
         return {
-            "scores": UNLIMITED,
             "past": (0, rounds),
             "support": (0, self.grid.resolution),
             "probabilities": (0, 1),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swapenv.core.archive import HUGE
-from swapenv.core.state import UNLIMITED, Limits
+from swapenv.core.state import Limits
 from swapenv.forecasters.base import check_weights
 from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, Weights
 from swapenv.forecasters.unbiased.events import ListedFamily
@@ -78,10 +78,7 @@ class ListedWeights(Weights):
         _fill_pressures(weights, self._rates, self.state.pressures[index])
 
     def limits(self, rounds: int) -> Limits:
-        limits: Limits = {"weights": (0, HUGE), "log_unit": UNLIMITED, "pressures": UNLIMITED}
-        if self._keeps_scores:
-            limits["scores"] = UNLIMITED
-        return limits
+        return {"weights": (0, HUGE)}
 
     def _sum_pressures(self, by_event: Floats, ticks: Ints) -> Floats:
         sums = np.zeros((len(ticks), by_event.shape[1]))
@@ -96,6 +93,7 @@ class IndicatorWeights(ListedWeights):
     need only that it be at least the true one, and that the total not rise.
     """
 
+    unsaved = ("scores",)
     _keeps_scores = False
 
     def learn(self, index: int, support: Ints, gains: Floats) -> None:
