@@ -1,5 +1,6 @@
 """Players, and the three ways in which an agent turns a forecast into a choice of action."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
@@ -232,7 +233,8 @@ class AgentBatch(Writable):
     """
 
     def __init__(self, agents: Sequence[Agent]) -> None:
-        self.agents = tuple(agents)
+        # Copies, so that they stay as `rules` has them if a user changes the originals.
+        self.agents = tuple(copy.copy(each) if is_built_in(each) else each for each in agents)
         self.starts: Ints = np.cumsum([0] + [agent.utility.action_count for agent in agents])
         self.others = [n for n, agent in enumerate(agents) if not is_built_in(agent)]
         etas = np.array([each.eta if type(each) is Logistic else EXACT for each in agents])
@@ -249,6 +251,10 @@ class AgentBatch(Writable):
                 self._ask_others(forecast, row)
         return play
 
+    def forget(self) -> None:
+        """Ask users' rules afresh, since they may have been changed."""
+        self._known.clear()
+
     def _ask_others(self, forecast: Floats, play: Floats) -> None:
         """A user's rule is slow, and forecasts on a grid recur, so its answers are remembered."""
         key = forecast.tobytes()
@@ -259,7 +265,7 @@ class AgentBatch(Writable):
         for n in self.others:
             play[self.starts[n] : self.starts[n + 1]] = _ask(self.agents[n], forecast)
         if len(self._known) * (len(play) + len(forecast)) > _MOST_REMEMBERED:
-            self._known.clear()
+            self.forget()
         self._known[key] = play.copy()
 
 

@@ -161,6 +161,7 @@ class Engine(Episodes):
             self.lengthen(length)
         self.why_stopped = _FAILED
         self.reset(indices)
+        self.respond.forget()
         self._furthest = int(self.state.rounds.max())
         self.curves = {
             index: self.curves[index] for index in self.curves.keys() - set(indices.tolist())

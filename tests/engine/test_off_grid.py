@@ -10,12 +10,14 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import reference
+import swapenv
 from support import last_info, play_out, random_agents, steps
 from swapenv import make_adversary, make_forecaster
 from swapenv.engine.curves import curves_so_far
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.declaration import Declaration
 from swapenv.forecasters.registry import FORECASTERS
+from swapenv_agents.responses import Agent
 
 RATE = 1 / np.pi  # so that no forecast recurs
 SPACES = [("box", 1), ("box", 3), ("simplex", 3)]
@@ -170,3 +172,37 @@ def test_its_forecasts_are_scored_where_they_lie(reward):
     }
     assert earned == pytest.approx(30 * wanted[reward], abs=1e-7)
     assert make_forecaster("toy", 30).resolution == 0
+
+
+class Fixed(Agent):
+    rule = "fixed"
+    prob = 0.2
+
+    def distribution(self, forecast):
+        return np.array([self.prob, 1 - self.prob])
+
+
+def last_info_on_ones(env):
+    env.reset(seed=0)
+    return [env.step([1.0])[4] for _ in range(env.unwrapped.horizon)][-1]
+
+
+@pytest.mark.parametrize("forecaster", ["intervals", "thresholds"])
+def test_a_bound_is_for_the_agent_who_plays_after_the_original_is_changed(forecaster):
+    agent = swapenv.Logistic(swapenv.Utility([[1], [-1]], [0, 1]), 0.1)
+    env = gym.make("swapenv/Interval-v0", forecaster=forecaster, agents=[agent])
+    before = last_info_on_ones(env)
+    agent.eta = 100.0
+    after = last_info_on_ones(env)
+    assert after["regret_bound"] == before["regret_bound"] > after["expected_swap_regret"]
+
+
+@pytest.mark.parametrize("forecaster", ["intervals", "smoothing"])
+def test_a_users_rule_that_is_changed_between_episodes_is_followed(forecaster):
+    agent = Fixed(swapenv.Utility([[1], [-1]], [0, 1]))
+    env = gym.make("swapenv/Interval-v0", horizon=9, forecaster=forecaster, agents=[agent])
+    assert last_info_on_ones(env)["expected_swap_regret"] == pytest.approx(0.8)
+    agent.prob = 0.9
+    info = last_info_on_ones(env)
+    assert info["expected_swap_regret"] == pytest.approx(0.1)
+    assert info["expected_swap_regret"] <= info["regret_bound"]
