@@ -64,10 +64,10 @@ class Forecaster(Writable):
         rounds: how many have ended.
     """
 
-    def __init__(self, batch: BatchForecaster, blueprint: Blueprint | None = None) -> None:
+    def __init__(self, batch: BatchForecaster, recipe: Blueprint | None = None) -> None:
         self.batch = batch
         self.rounds = 0
-        self._blueprint = blueprint
+        self._blueprint = recipe
         self._log: VisitLog | None = batch.new_log()  # None once it has outgrown MAX_LOGGED
         self._indices = np.arange(1)
         batch.reset(self._indices)

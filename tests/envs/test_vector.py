@@ -306,8 +306,7 @@ def test_threads_are_used(monkeypatch):
         algorithm, "solve_minmax", lambda *given: used.add(threading.get_ident()) or solve(*given)
     )
     gym.make_vec("swapenv/Polygon-v0", 4, horizon=6, threads=2).reset(seed=0)
-    assert used
-    assert threading.get_ident() not in used
+    assert len(used) == 2
     with pytest.raises(ValueError, match="threads must be"):
         gym.make_vec("swapenv/Polygon-v0", 4, threads=0)
 
