@@ -113,7 +113,10 @@ def _pattern(space: Space, length: int, rng: np.random.Generator) -> Floats:
 
 
 def _edited(outcomes: Floats, space: Space, rng: np.random.Generator) -> Floats:
-    """With a stretch replaced, shifted, reordered or repeated. Short ones and ends are likelier."""
+    """A copy of `outcomes` with a stretch replaced, shifted, reordered or repeated.
+
+    Short stretches, and those at the ends, are likelier.
+    """
     edited = outcomes.copy()
     length = len(outcomes)
     span, where, how, which = rng.random(4)

@@ -45,7 +45,7 @@ class Opponent:
             self._borrowed.give_back()
 
     def copy(self) -> "Opponent":
-        """One that goes on from here by itself, and never starts another episode."""
+        """A copy that finishes this episode by itself, and never starts another."""
         twin = copy.copy(self)
         vars(twin).update(_rng=copy.deepcopy(self._rng), _borrowed=self._borrowed.copy())
         return twin

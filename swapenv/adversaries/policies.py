@@ -74,7 +74,10 @@ def read_environment(file_format: Format, path: Path, header: dict[str, Any]) ->
 
 
 def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) -> Network:
-    """With `transfer`, accept any game whose observations and actions have the policy's shapes."""
+    """Read a policy's network, and check that it is for this game.
+
+    With `transfer`, accept any game whose observations and actions have the policy's shapes.
+    """
     policy = read_policy(path)
     actual = describe_game(view)
     wanted = len(policy.network.shift)

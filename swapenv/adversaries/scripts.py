@@ -64,7 +64,7 @@ def play_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) ->
 
 
 def follow_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) -> None:
-    """The same, in episodes that have just started."""
+    """`play_plans`, in episodes that have just started."""
     indices = engine.indices
     for t, thresholds in enumerate(plans):
         points, probabilities = engine.distribution(indices)
@@ -77,7 +77,7 @@ def follow_plans(engine: Engine, plans: Floats, outcomes: Floats | None = None) 
 
 
 def around_centre(engine: Engine, count: int) -> Floats:
-    """Within two cells of the centre, (count, d).
+    """Thresholds (count, d) within two grid steps of the centre.
 
     They lie evenly along the first coordinate. Above a line, every second one is moved at random
     in the others, since a single number makes the contrarian treat those alike.

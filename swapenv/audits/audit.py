@@ -98,7 +98,7 @@ def audit(
 def audit_rounds(
     rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], seed: int | None
 ) -> Audit:
-    """Without a `seed`, luck is not judged."""
+    """Audit checked `rounds`. Without a `seed`, luck is not judged."""
     space = rounds.space
     notes = list(rounds.notes)
     rounding = _rounding(rounds, resolution, pool, notes)

@@ -60,7 +60,10 @@ class Rounding(NamedTuple):
 def judge_luck(
     rounds: Rounds, audited: Rounding, is_chosen: bool, seed: int, notes: list[str]
 ) -> Luck | None:
-    """None, with a note, where it cannot be judged. A rounding that `is_chosen` is kept."""
+    """Find the regret that luck alone would give, or else add a note and return None.
+
+    A rounding that `is_chosen` is kept.
+    """
     space = rounds.space
     table = rounds.table
     why_stopped = _obstacle(rounds)

@@ -41,7 +41,7 @@ class Findings:
 
     @cached_property
     def threshold(self) -> float | None:
-        """That of the worst two-action agent, if there is one who is hurt."""
+        """The threshold of the worst two-action agent, if there is one who is hurt."""
         is_hurt = (self.audit.two_action_regret or 0) > NOTHING
         return two_action_agent(self.audit.reliability)[1] if is_hurt else None
 

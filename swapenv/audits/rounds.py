@@ -44,7 +44,7 @@ class Rounds:
 
     @classmethod
     def of_transcript(cls, transcript: Transcript, kind: str | None, expected: bool) -> Self:
-        """Its samples, or if `expected`, a row for each point of each p_t."""
+        """A transcript's samples, or if `expected`, a row for each point of each p_t."""
         kind = kind or transcript.space
         outcomes = transcript.outcomes
         if expected:
@@ -68,7 +68,7 @@ class Rounds:
 
 
 def paired(forecasts: Any, outcomes: Any, notes: list[str]) -> tuple[Floats, Floats]:
-    """Both as (T, d), with like columns in like places, and without the rows that are masked."""
+    """Forecasts and outcomes as (T, d), with their columns matched and masked rows left out."""
     given = _filled(forecasts, "forecasts"), _filled(outcomes, "outcomes")
     points, results = (array[:, None] if array.ndim == 1 else array for array in given)
     if points.ndim != 2 or points.shape != results.shape:

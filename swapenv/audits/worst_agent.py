@@ -62,7 +62,7 @@ def worst_swaps(space: Space, table: Reliability) -> Swaps:
 
 
 def _on_line(forecasts: Floats, shares: Floats, means: Floats) -> Swaps:
-    """In O(n log n), without a programme: the agent who holds the `worst_bets`."""
+    """The worst agent on a line, who holds the `worst_bets`. It takes O(n log n)."""
     stats = np.column_stack([shares, shares * (forecasts - means)])
     _, low, high = worst_bets(forecasts[:, None].copy(), stats)
 
@@ -76,13 +76,13 @@ def _on_line(forecasts: Floats, shares: Floats, means: Floats) -> Swaps:
 
 
 def two_action_agent(table: Reliability) -> tuple[float, float, int]:
-    """On a line: the worst one's regret, its threshold, and the first forecast that is above it."""
+    """The worst two-action agent's regret on a line, its threshold, and the first forecast above."""
     biases = table.shares * (table.forecasts - table.means)[:, 0]
     return worst_two_action(table.forecasts, np.column_stack([table.shares, biases]))
 
 
 def probed_two_action(space: Space, table: Reliability) -> float:
-    """Its regret per round: exact on a line, and above one a lower bound."""
+    """The worst two-action agent's regret per round: exact on a line, and else a lower bound."""
     if space.is_line:
         return two_action_agent(table)[0]
     stakes = fixed_stakes(space)
@@ -120,7 +120,9 @@ def _brier(forecasts: Floats) -> tuple[Floats, float]:
 
 
 def _stairs(forecasts: Floats, swaps: Swaps) -> tuple[Floats, float]:
-    """The same on a line, with a bet between neighbours that want different swaps.
+    """An action for each forecast on a line, and its least lead there over another's.
+
+    Neighbours that want different swaps have a bet between them.
 
     A bet is larger the closer they are, so its lead falls with their distance and not its square.
     The closest pairs go without, if their bets would leave too little for all the others.

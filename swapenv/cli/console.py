@@ -216,7 +216,7 @@ def print_json(fields: object) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """In Python's own types. JSON has no infinity, so a figure such as no bound becomes null."""
+    """`value` in Python's own types. JSON has no infinity, so that becomes null."""
     if isinstance(value, np.ndarray | np.generic):
         is_plain = value.dtype.kind in "biuf" and np.isfinite(value).all()
         return value.tolist() if is_plain else _plain(value.tolist())

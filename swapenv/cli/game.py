@@ -134,7 +134,7 @@ def _report_of(
 
 
 def _scale_notes(env: GameEnv) -> list[str]:
-    """One huge payoff shrinks all the others, until neither forecasts nor regrets show them."""
+    """A note if one huge payoff shrinks the others, until no forecast or regret shows them."""
     form = env.game
     joint = env.joint_play
     notes = []

@@ -74,7 +74,7 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
 
 
 def with_policys_crowd(arguments: dict[str, Any], adversary: str) -> dict[str, Any]:
-    """The same for a crowd's outsiders."""
+    """`with_policys_game`, for a policy that places a crowd's outsiders."""
     path = policy_path(adversary)
     if path is None:
         return arguments

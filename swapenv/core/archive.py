@@ -161,7 +161,7 @@ class Checked:
         return array
 
     def whole(self, name: str, shape: tuple[int, ...], low: int, high: int) -> Ints:
-        """The same for whole numbers, which stay exact."""
+        """The array `name` as whole numbers, which stay exact."""
         array = self._shaped(name, shape)
         if array.dtype.kind != "i" or (array < low).any() or (array > high).any():
             raise self.damaged(f"its {name} is out of range")

@@ -29,7 +29,7 @@ def is_users(module: ModuleType | None) -> bool:
 
 
 def file_of(module: ModuleType | None) -> str:
-    """Its source, or "" for a script, for one that is compiled, and for one of ours."""
+    """A module's source file, or "" for a script, a compiled module, or one of ours."""
     file = getattr(module, "__file__", None) or ""
     has_source = file.endswith(".py") and is_file(file)
     return file if has_source and not (_is_script(module) or is_ours(module)) else ""

@@ -49,7 +49,10 @@ def is_file(text: str) -> bool:
 
 
 def is_path(text: str, names: Collection[str]) -> bool:
-    """One of `names` wins over a file of that name. Other names hold no dot and no slash."""
+    """Whether `text` is a path, and not one of `names`, which wins over a file of that name.
+
+    Any other name holds no dot and no slash.
+    """
     if text in names:
         return False
     return any(mark in text for mark in "./\\") or is_file(text)
@@ -111,7 +114,7 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, str]:
 
 
 def library(module: str, source: str, kind: str) -> Any:
-    """One of the `tables` extra, which `source` needs."""
+    """Import a module of the `tables` extra, which `source` needs."""
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -167,7 +167,10 @@ class Grid:
 
 @kernel
 def round_to_grid(point: Floats, resolution: int, is_simplex: bool, ticks: Ints) -> None:
-    """On the simplex, round down, and then hand the missing ticks to the largest remainders."""
+    """Fill `ticks` with the nearest grid point.
+
+    On the simplex, round down, and then hand the missing ticks to the largest remainders.
+    """
     missing = resolution if is_simplex else 0
     for i in range(len(point)):
         ticks[i] = int(point[i] * resolution + (0.0 if is_simplex else 0.5))

@@ -6,12 +6,12 @@ _JOINERS = "\u200c\u200d"  # Persian words and emoji need these, and they steer 
 
 
 def printable(text: str) -> str:
-    """On one line, and with any code that would steer a terminal or break an SVG spelled out."""
+    """`text` on one line, with any code that would steer a terminal or break an SVG spelled out."""
     return "".join(map(_shown, text))
 
 
 def printable_lines(text: str) -> str:
-    """The same for each line of a text that may have several."""
+    """`printable`, for each line of a text that may have several."""
     return "\n".join(map(printable, text.split("\n")))
 
 

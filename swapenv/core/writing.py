@@ -90,7 +90,7 @@ def _status(path: Path) -> os.stat_result | None:
 
 
 def is_same_file(first: Path, second: Path) -> bool:
-    """Under any name: through a link, or in other capitals on a disk that ignores case."""
+    """Whether two paths are one file, as through a link, or on a disk that ignores case."""
     first = first.resolve()
     second = second.resolve()
     with contextlib.suppress(OSError):

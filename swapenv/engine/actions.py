@@ -76,7 +76,7 @@ class Corners:
         return 2 * self.space.corners(checks.discrete_action(number, WHAT, last)) - 1
 
     def actions(self, numbers: Any, count: int) -> Floats:
-        """The same for a batch of `count` environments, (count, d)."""
+        """The continuous actions (count, d) that a batch of discrete ones stands for."""
         given = numbers if type(numbers) is np.ndarray else np.array(numbers, object)
         if given.shape != (count,):
             raise ValueError(

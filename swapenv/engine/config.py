@@ -109,7 +109,7 @@ class Config:
         ]
 
     def game_arguments(self) -> dict[str, Any]:
-        """Those that make the same game again, without those that say how it is presented."""
+        """The arguments that make the same game again, without those for how it is presented."""
         return {name: value for name, value in vars(self).items() if name not in _PRESENTATION}
 
     def build(
@@ -152,7 +152,7 @@ class Config:
     def build_forecaster(
         self, num_envs: int, agents: Sequence[Player], shares: Sequence[float] | None = None
     ) -> BatchForecaster:
-        """It is told of the `agents`, and their `shares` of a crowd, if it can use them."""
+        """Make the forecasters, and tell those that need them of the `agents` and their `shares`."""
         space = self.outcome_space()
         forecaster: Any = self.forecaster
         options = checks.options_dict(self.forecaster_options, "forecaster_options")

@@ -70,7 +70,7 @@ class CrowdPlay(Batched):
 
 
 class CrowdEngine(Engine):
-    """Its agents are response rules. The last four arguments are as in `CrowdParams`."""
+    """An engine with an agent for each response rule. `CrowdParams` has the last four arguments."""
 
     parts = (*Engine.parts, "crowd")
 
@@ -137,7 +137,7 @@ class CrowdEngine(Engine):
             self.crowd.state = state._replace(payoffs=padded(state.payoffs, 1, length))
 
     def groups(self, index: int = 0) -> list[GroupRegrets]:
-        """One for each type that has players, after at least one round."""
+        """The regrets of each type that has players, after at least one round."""
         regrets = self.regrets(index)
         bounds = self.regret_bounds(np.array([index]))[0]
         members = self.crowd.params.members
@@ -155,7 +155,7 @@ class CrowdEngine(Engine):
         return rounds, by_type @ self.shares[is_present]
 
     def mean_payoffs(self, index: int = 0) -> Floats:
-        """In each round so far, (t,), as a view."""
+        """A player's mean payoff in each round so far, (t,), as a view."""
         return self.crowd.state.payoffs[index, : self.rounds(index)]
 
 

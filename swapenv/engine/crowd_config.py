@@ -21,7 +21,7 @@ SET_BY_CROWD = ("dim", "space", "agents", "reveal", "reward", "noise", "split")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CrowdConfig(Config):
-    """Those of swapenv/CrowdAdversary-v0.
+    """The arguments of swapenv/CrowdAdversary-v0.
 
     Args:
         crowd: "el_farol", "minority", "braess", "fashion", or a `Crowd`.
@@ -57,7 +57,7 @@ class CrowdConfig(Config):
     def build(
         self, num_envs: int, has_players: bool = False, is_search: bool = False, unit: float = 1.0
     ) -> CrowdEngine:
-        """In a search, the crowd's counts are their means."""
+        """Make the crowd's engine. In a search, the crowd's counts are their means."""
         crowd = load_crowd(self.crowd)
         agents = []
         for player in players_for(self.players, crowd.utilities, "The crowd has {} type(s)"):

@@ -51,7 +51,7 @@ class SeatedCrowd(Writable):
         self.make_room(int(config.horizon))
 
     def make_room(self, length: int) -> None:
-        """For the actions of so many rounds."""
+        """Make room for the actions of so many rounds."""
         checks.memory(
             length * len(self.players) * self._actions.itemsize / 8,
             f"The actions of {len(self.players):,} players in {length:,} rounds",
@@ -61,7 +61,7 @@ class SeatedCrowd(Writable):
         self._mean_regrets = padded(self._mean_regrets, 0, length)
 
     def hand_over(self, players: list[int]) -> None:
-        """As `Engine.hand_over`."""
+        """Let the user play in these players' places, which then get no bound."""
         for n in players:
             self._responds[n] = False
             self._rule_names[n] = USERS_RULE
@@ -95,7 +95,7 @@ class SeatedCrowd(Writable):
         return np.minimum(np.maximum(values, 0), 1).reshape(-1, self.action_count)
 
     def regrets(self) -> Floats:
-        """As `Engine.regrets`, for each player."""
+        """The regrets per round so far, (3, players), in the rows of `Engine.regrets`."""
         regrets: Floats = self._accounts.state.averages[0]
         return regrets
 

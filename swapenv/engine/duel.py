@@ -19,7 +19,7 @@ _WHAT = "The forecaster's action"
 
 
 class DuelEngine(Engine):
-    """It has no forecaster of its own. `seat` says what the player's actions mean."""
+    """An engine with no forecaster of its own. `seat` says what the player's actions mean."""
 
     def __init__(self, rules: Rules, seat: SeatActions, num_envs: int) -> None:
         super().__init__(rules, None, num_envs)

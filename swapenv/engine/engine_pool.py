@@ -169,7 +169,7 @@ class EnginePool(Writable):
             indices = indices[len(free) :]
 
     def _engines_for(self, opponent: int, places: Ints) -> Iterator[int]:
-        """Its own, and then new ones. Those replace any further engine that has fallen idle."""
+        """An opponent's engines, and then new ones, which replace any spare engine that is idle."""
         yield from [number for number, owner in enumerate(self._owners) if owner == opponent]
         while True:
             engine = self._build(self._for_later[opponent])

@@ -148,7 +148,7 @@ class Episodes(Batched):
         return sample.copy()
 
     def outcomes(self, index: int = 0) -> Floats:
-        """Those so far, (t, d), as a view."""
+        """The outcomes so far, (t, d), as a view."""
         return self.history.state.outcomes[index, : self.rounds(index)]
 
     def transcript(self, index: int = 0) -> Transcript:
@@ -177,7 +177,7 @@ class Episodes(Batched):
         return regrets
 
     def agent_regrets(self, index: int = 0) -> list[AgentRegrets]:
-        """After at least one round."""
+        """Each agent's regrets and bound, after at least one round."""
         regrets = self.regrets(index).T.tolist()
         bounds = self.regret_bounds(np.array([index]))[0].tolist()
         rows = []
@@ -215,7 +215,7 @@ class Episodes(Batched):
         return results
 
     def regret_bounds(self, indices: Ints) -> Floats:
-        """On expected swap regret per round, or inf: (n, agents), for episodes at one round."""
+        """Bounds (n, agents) on expected swap regret per round, or inf, for episodes at one round."""
         logs = [self.new_log() for _ in indices]
         for index, log in zip(indices.tolist(), logs, strict=True):
             self.extend_log(log, index, self.rounds(index))

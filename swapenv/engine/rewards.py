@@ -35,7 +35,7 @@ def reward_name(reward: object, space: Space, has_grid: bool = True) -> str:
 
 
 class Earned(NamedTuple):
-    """All three are (envs,).
+    """What the adversaries have earned. Each array is (envs,).
 
     Attributes:
         totals: the reward's total, when it was last worked out.

@@ -33,7 +33,7 @@ class AgentRegrets:
 
 @dataclass(frozen=True)
 class GroupRegrets(AgentRegrets):
-    """The same, as means over so many `players` of a crowd, who share a type and a rule."""
+    """Mean regrets and a bound for so many `players` of a crowd, who share a type and a rule."""
 
     players: int
 

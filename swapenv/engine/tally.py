@@ -40,7 +40,7 @@ class Tally(Batched):
         )
 
     def make_room(self, more: int) -> None:
-        """For so many more forecasts in every table."""
+        """Make room for so many more forecasts in every table."""
         sizes, points, stats = self.state
         needed = int(sizes.max()) + more
         if needed > self.capacity:

@@ -90,6 +90,6 @@ def env_for(config: Config) -> AdversaryEnv:
 
 
 def vector_for(config: Config, **arguments: Any) -> AdversaryVectorEnv:
-    """The same as a vector."""
+    """A native vector of the game that `config` describes."""
     kind = CrowdAdversaryVectorEnv if isinstance(config, CrowdConfig) else AdversaryVectorEnv
     return kind(**config.game_arguments(), **arguments)

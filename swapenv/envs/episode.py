@@ -47,7 +47,7 @@ def make_adversary(name: AdversaryName, env: Any, **options: Any) -> Adversary:
 def play_episode(
     env: Any, adversary: Adversary, seed: int, rounds: Counter = range, **options: Any
 ) -> dict[str, Any]:
-    """In a Gymnasium environment, or with `Adversaries`, in a vector one. Return the last info.
+    """Play an episode, and return its last info. A vector environment takes `Adversaries`.
 
     The `options` are those of its reset.
     """
@@ -77,7 +77,7 @@ def play_game(
 
 
 class Adversaries(list[Adversary]):
-    """One for each environment of a vector."""
+    """An adversary for each environment of a vector."""
 
     def reset(self) -> None:
         for adversary in self:

@@ -134,7 +134,7 @@ class GameEnv(PlayersEnv):
 
     @property
     def cce_distance(self) -> float:
-        """The same for coarse correlated equilibrium."""
+        """The distance of the play so far from coarse correlated equilibrium."""
         return self._distance(EXTERNAL)
 
     def state(self) -> Floats:

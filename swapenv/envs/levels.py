@@ -68,7 +68,7 @@ class Levels(Mapping[str, Level]):
 
 
 class OwnThreshold:
-    """For an environment. Its spec has a level's `reward_threshold` only if it plays that game."""
+    """Keeps a level's `reward_threshold` in an environment's spec only if it plays that game."""
 
     _spec: EnvSpec | None = None
 

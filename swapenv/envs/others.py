@@ -61,7 +61,7 @@ class Players:
 
 
 class CrowdPlayers(Players):
-    """Those who follow a built-in response rule all read one forecast, and draw in one go."""
+    """A crowd's other players. Those with a built-in response rule draw their actions in one go."""
 
     def __init__(self, policies: Mapping[str, Any]) -> None:
         super().__init__({name: x for name, x in policies.items() if not is_built_in(x)})

@@ -84,7 +84,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
 
     @property
     def forecaster_settings(self) -> dict[str, Any]:
-        """Those that all the environments share, which are none if each draws its forecaster."""
+        """The settings that all the environments share: none, if each draws its forecaster."""
         return dict(self.adversary_view.traits.settings)
 
     @property
@@ -192,7 +192,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
 
     @abstractmethod
     def _play(self, indices: Ints, actions: Any) -> tuple[Observation, Floats, int]:
-        """As `AdversaryView.step`, from the user's `actions`."""
+        """Play the user's `actions`, and return what `Engine.step` does."""
 
     @abstractmethod
     def _observations(self, indices: Ints) -> Observation: ...

@@ -174,7 +174,7 @@ def play_level(
 
 
 def _level_env(level: str, split: str, actions: str = "continuous") -> Any:
-    """Only a pool has splits."""
+    """A level's environment. The `split` counts only for a pool."""
     split = split if level in POOLS else "train"
     return gymnasium.make(**LEVELS[level], actions=actions, split=split).unwrapped
 

@@ -73,7 +73,7 @@ def sources(forecaster: str, adversary: str) -> Sources:
 
 
 def check_sources(run: Run, wanted: Sources) -> None:
-    """In a worker, which may have other files, or have imported a module before it was edited."""
+    """Refuse to play in a worker that has other files, or imported a module before its edit."""
     found = sources(run.forecaster, run.adversary).fixed
     for name, digest in wanted.fixed.items():
         is_stale = name != POLICY_FILE and _imported.setdefault(name, found.get(name)) != digest
@@ -156,7 +156,7 @@ def _most_harmed(engine: Engine, forecaster: str) -> int:
 
 
 def _own_regret(engine: Engine, index: int) -> float:
-    """That of agent_0."""
+    """The expected swap regret of agent_0, per round."""
     return engine.regrets(index).item(EXPECTED_SWAP, 0)
 
 
@@ -187,7 +187,7 @@ class Store:
         self._sources = functools.cache(sources)
 
     def sources(self, run: Run) -> Sources:
-        """As they were when this store first met the run's forecaster and adversary."""
+        """The code and files that a run uses, as they were when this store first met them."""
         return self._sources(run.forecaster, run.adversary)
 
     def make_folder(self) -> None:

@@ -9,7 +9,7 @@ _RESAMPLES = 500
 
 
 def student_interval(values: Floats) -> tuple[float, float]:
-    """For the mean of two or more values."""
+    """Student's interval for the mean of two or more values."""
     count = len(values)
     return _around(values.mean(), values.std(ddof=1) / count**0.5, count)
 
@@ -20,7 +20,7 @@ def interquartile_mean(matrix: Floats) -> float:
 
 
 def bootstrap_interval(matrix: Floats) -> tuple[float, float]:
-    """For the `interquartile_mean` of (seeds, opponents), with two or more seeds.
+    """An interval for the `interquartile_mean` of (seeds, opponents), with two or more seeds.
 
     One policy plays a whole row, so rows are resampled whole. With so few of them the bootstrap's
     percentiles are too close together, so it gives only the standard error, for Student's interval.

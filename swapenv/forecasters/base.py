@@ -94,7 +94,7 @@ class BatchForecaster(Batched, ABC):
 
 
 class GridForecaster(BatchForecaster):
-    """Its p_t is a distribution on a grid, as in the paper, and it may prove a `guarantee`."""
+    """A forecaster whose p_t lies on a grid, as in the paper. It may prove a `guarantee`."""
 
     grid: Grid
     is_on_grid = True

@@ -134,7 +134,7 @@ class CustomForecasters(GridForecaster):
         return self.grid.space.check(points, "Each forecast point"), probs / total
 
     def _merged(self, points: Floats, probs: Floats) -> tuple[Floats, Floats]:
-        """With each point that has a chance listed once, after any rounding."""
+        """The p_t with each point of positive probability listed once, after any rounding."""
         if self.is_on_grid:
             points = self.grid.nearest(points) / self.grid.resolution
         merged: dict[tuple[float, ...], float] = {}

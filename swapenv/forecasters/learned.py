@@ -85,7 +85,7 @@ def policy_of(forecaster: Any) -> ForecasterPolicy:
 
 
 def policy_files(forecaster: object, options: Mapping[str, Any] | None) -> list[Path]:
-    """Those that a `forecaster` reads, and that no output may replace."""
+    """The files that a `forecaster` reads, and that no output may replace."""
     given = forecaster, (options or {}).get("model")
     return [Path(x) for x in given if isinstance(x, str | os.PathLike) and is_policy(x)]
 
@@ -192,7 +192,7 @@ class LearnedForecaster(GridForecaster):
 def _parts_of(
     seat: dict[str, Any], num_envs: int
 ) -> tuple[SeatActions, AgentBatch | None, Observer]:
-    """Its actions, any agents whom it observes, and its observer."""
+    """A seat's actions, any agents whom it observes, and its observer."""
     horizon = checks.whole_number(seat["horizon"], "horizon", 1, MAX_HORIZON)
     space = Space.from_arguments(seat["space"], seat["dim"])
     grid = Grid.for_horizon(space, horizon, seat["resolution"])
@@ -203,7 +203,7 @@ def _parts_of(
 
 
 def _in_doubles(network: Network) -> Network:
-    """In single precision, an environment's forecasts would depend on the size of its batch."""
+    """The network in double precision. In single, forecasts would depend on the batch's size."""
     layers: Any = [[each.astype(np.float64) for each in layer] for layer in network.layers]
     return replace(network, layers=layers)
 
@@ -211,7 +211,7 @@ def _in_doubles(network: Network) -> Network:
 def from_policy(
     forecaster: object, space: Space, horizon: int, num_envs: int, *, resolution: object = None
 ) -> LearnedForecaster:
-    """For a `forecaster` that `is_policy`, which must have been trained for this game."""
+    """Build a `forecaster` that `is_policy`, which must have been trained for this game."""
     policy = policy_of(forecaster)
     seat = policy.seat
     name = "This model" if policy is forecaster else f"The forecaster {forecaster}"
@@ -246,7 +246,7 @@ def shipped(
 
 
 def _on_simplex(policy: ForecasterPolicy) -> ForecasterPolicy:
-    """The same forecaster of a line. It ignores the second number of `last_outcome`."""
+    """A policy of the box's line, for the simplex's. It ignores `last_outcome`'s second number."""
     network = policy.network
     (weights, biases), *rest = network.layers
     shift, scale, limit = (

@@ -50,7 +50,7 @@ class Programme(NamedTuple):
 
     @classmethod
     def empty(cls, dim: int, is_simplex: bool, capacity: int) -> "Programme":
-        """With room for so many candidates."""
+        """A programme with room for so many candidates."""
         fixed = dim + 1 if is_simplex else 2 * dim
         programme = cls(
             is_simplex,
@@ -140,7 +140,7 @@ def solve(programme: Programme, count: int, least: float) -> float:
 
 
 def solve_with_highs(programme: Programme, count: int, least: float) -> float:
-    """The same, slowly, from the outcome's side: maximise the candidates' least loss."""
+    """`solve`, slowly, from the outcome's side: maximise the candidates' least loss."""
     from scipy.optimize import linprog  # slow to import, and rarely needed
 
     candidates = slice(programme.fixed, programme.fixed + count)

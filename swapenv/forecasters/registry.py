@@ -117,7 +117,7 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
 
 
 def declaration_of(name: object) -> Declaration | None:
-    """None for a user's own forecaster."""
+    """A built-in forecaster's declaration, or None for a user's own."""
     return FORECASTERS.get(name) if isinstance(name, str) else None
 
 

@@ -81,7 +81,7 @@ class Sources:
             _extend(self.fixed, POLICY_FILE, _file_digest(path))
 
     def digest(self) -> str:
-        """One for all, or "" if the user has supplied nothing."""
+        """One digest of all the sources, or "" if the user has supplied nothing."""
         return _digest(self.digests.items()) if self.digests else ""
 
     def forget_state(self, later: "Sources") -> None:

@@ -33,7 +33,7 @@ class Spec(NamedTuple):
         return cls(name, {key: _value(value, name) for key, value in settings.items()})
 
     def __str__(self) -> str:
-        """One spelling for all that mean the same."""
+        """The spec as text, in one spelling for all that mean the same."""
         settings = (f"{key}={_text(self.options[key], self.name)}" for key in sorted(self.options))
         return ":".join([self.name, *settings])
 

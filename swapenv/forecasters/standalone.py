@@ -173,7 +173,7 @@ class Forecaster(Writable):
             check_responses(stored, self._responses(log))
 
     def _responses(self, log: VisitLog) -> Floats:
-        """Those of a user's code, at the points that were forecast most."""
+        """The responses of a user's agents and events, at the points that were forecast most."""
         often = np.argsort(-log.sums[:, 0], kind="stable")[:_PROBES]
         return cast(GridForecaster, self.batch).responses(log.ticks[often])
 

@@ -95,7 +95,7 @@ _RESOURCES = {
 
 
 def resource_names(crowd: str | Crowd) -> list[str]:
-    """For a figure's axes."""
+    """The names of a crowd's resources, for a figure's axes."""
     if isinstance(crowd, Crowd):
         return [f"y[{i}]" for i in range(crowd.space.dim)]
     return _RESOURCES[crowd]

@@ -184,7 +184,7 @@ def _is_typed_out(payoffs: Any) -> bool:
 
 
 def _holds_pairs(table: Any) -> bool:
-    """As in [[(3, 3), (0, 5)], ...], where the brackets tell what the shape cannot."""
+    """Whether brackets show pairs of payoffs, as in [[(3, 3), (0, 5)], ...]."""
     return isinstance(table[0], list) and isinstance(table[0][0], tuple) and np.ndim(table) == 3
 
 

@@ -89,7 +89,7 @@ def recalibrate(
 
 
 def _forecasts(probabilities: Any, rows: int, classes: int | None) -> Floats:
-    """As (T, models, d)."""
+    """The user's forecasts, checked, as (T, models, d)."""
     if probabilities is None:
         return np.zeros((rows, 0, 1 if classes in (None, 2) else classes or 1))
     chances = checks.unit_array(probabilities, "probabilities")
@@ -116,7 +116,7 @@ def _forecasts(probabilities: Any, rows: int, classes: int | None) -> Floats:
 
 
 def _outcomes(outcomes: Any, dim: int, names: list[Any]) -> Floats:
-    """As (T, d), with NaN where there is none."""
+    """The user's outcomes, checked, as (T, d), with NaN where there is none."""
     values = _as_array(outcomes)
     is_missing = _are_missing(outcomes)
     if values.ndim == 2:

@@ -157,7 +157,7 @@ def _refuse_new_labels(stream: Stream, before: list[str], allowed: list[str]) ->
 
 
 def _check_scales(stream: Stream, scales: list[bool | None]) -> None:
-    """Without --percent. In a short file, 1 may be 1% or 100%."""
+    """Check the scales that were found without --percent. In a short file, 1 may be 1% or 100%."""
     chances = stream.forecasts.reshape(len(stream.forecasts), -1).T
     for name, was, now, own in zip(stream.names, scales, stream.percentages, chances, strict=False):
         if was is False and now:

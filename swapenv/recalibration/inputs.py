@@ -13,7 +13,7 @@ Key: TypeAlias = str | int | tuple[Any, ...]
 
 
 def checked_key(key: object) -> Key:
-    """Only what a file gives back as it was."""
+    """A pending forecast's key, which must be one that a file gives back unchanged."""
     if isinstance(key, str):
         return str(key)
     if isinstance(key, int | np.integer) and not isinstance(key, bool):
@@ -48,7 +48,7 @@ def checked_models(forecast: Any, models: int, space: Space) -> Floats:
 
 
 def checked_outcome(outcome: Any, space: Space) -> Floats:
-    """As (d,). With two classes it may be a fraction, and with more, a share for each."""
+    """An outcome as (d,). With two classes it may be a fraction, and with more, a share for each."""
     if not space.is_simplex and isinstance(outcome, float | int | np.integer) and 0 <= outcome <= 1:
         return np.array([float(outcome)])
     if outcome is None or (isinstance(outcome, float | np.floating) and np.isnan(outcome)):

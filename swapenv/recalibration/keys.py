@@ -15,7 +15,7 @@ _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.]\d{4}")
 
 
 def read_keys(column: Column) -> Ints:
-    """One for each row. They must all differ."""
+    """A digest of each row's key. They must all differ."""
     keys = _digests(_plain(cell, column.reading.date_order) for cell in column.cells)
     order = keys.argsort(kind="stable")
     for twin in np.flatnonzero(np.diff(keys[order]) == 0)[:1]:

@@ -189,7 +189,7 @@ class Recalibrator(Writable):
             )
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
-        """For a file: its header and its arrays."""
+        """The header and the arrays of its file."""
         agents = list(self._learner.swaps.agents)
         header = {name: getattr(self, name) for name in _SETTINGS}
         header |= {"predictions": self._predictions, "interventions": self.interventions}

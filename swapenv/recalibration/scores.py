@@ -34,7 +34,10 @@ class Scores:
 
 
 def compared(forecasts: Sequence[Floats], outcomes: Floats) -> list[Scores]:
-    """All are pooled alike, since finer forecasts would show more regret by luck alone."""
+    """Score each of the `forecasts`.
+
+    All are pooled alike, since finer forecasts would show more regret by luck alone.
+    """
     kind = "box" if outcomes.shape[1] == 1 else "simplex"
     rounds = [Rounds.of(each, outcomes, kind) for each in forecasts]
     space = rounds[0].space

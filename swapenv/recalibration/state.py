@@ -52,7 +52,7 @@ class _Columns(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False)
 class Journal:
-    """Its arrays have a row for each row, and are filled in as it is played.
+    """The record of a table's rows. Its arrays are filled in as the table is played.
 
     Attributes:
         moments: the dates, as numbers. Without dates, the rows' places.
@@ -102,7 +102,7 @@ class Journal:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Those of a recalibrator that suits it."""
+        """The settings of a recalibrator that suits this state."""
         _, models, dim = self.forecasts.shape
         return {"classes": max(dim, 2), "models": models}
 

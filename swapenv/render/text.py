@@ -32,7 +32,7 @@ def row(regrets: AgentRegrets) -> tuple[str, ...]:
 
 
 def group_row(group: GroupRegrets) -> tuple[str, ...]:
-    """The same under `GROUP_HEADINGS`."""
+    """A group's row of the table, under `GROUP_HEADINGS`."""
     name, rule, *regrets = row(group)
     return name, rule, f"{group.players:,}", *regrets
 
@@ -51,7 +51,7 @@ def describe(engine: Engine, index: int) -> str:
 def describe_crowd(
     engine: CrowdEngine, index: int, groups: Callable[[], list[GroupRegrets]]
 ) -> str:
-    """The same for a crowd, with a row for each of the first of its `groups`."""
+    """A crowd's episode as text, with a row for each of the first of its `groups`."""
     if engine.rounds(index) == 0:
         return _title(engine, index) + "\n"
     rows = [GROUP_HEADINGS, *map(group_row, groups())]
@@ -64,7 +64,7 @@ def describe_crowd(
 
 
 def describe_joint(repeated: RepeatedGame) -> str:
-    """The same for a repeated game, with its distances from equilibrium."""
+    """A repeated game as text, with its distances from equilibrium."""
     engine = repeated.engine
     if repeated.rounds == 0:
         return _title(engine, 0) + "\n"

@@ -119,7 +119,7 @@ class Column:
             raise self.error(row, f"{reprlib.repr(self.cells[row])} {problem}")
 
     def refuse_rows(self, rows: Mask, problem: str) -> None:
-        """The same for rows that may be no data at all."""
+        """`refuse`, for rows that may be no data at all."""
         if rows.any():
             first = self.lines.min()
             line = self.lines[rows].min()

@@ -129,7 +129,7 @@ def check_negatives(column: Column, positive: str) -> None:
 
 
 def _are_alike(first: str, second: str) -> bool:
-    """As W and Win are, or yes and 1. But Q1 and Q10 are not, nor A and AB."""
+    """Whether two labels mean the same, as W and Win do. Q1 and Q10 do not, nor A and AB."""
     if _bare(first) == _bare(second) or {truth(first), truth(second)} in ({0}, {1}):
         return True
     short, long = sorted((key_of(first)[1], key_of(second)[1]), key=len)

@@ -116,7 +116,7 @@ def read_values(column: Column, advice: str) -> Floats:
 
 
 def _check_units(column: Column, values: Floats) -> None:
-    """All must have one unit, though a currency's sign is often left out after the first row."""
+    """Refuse mixed units. A currency's sign is often left out after the first row."""
     units = column.respelled(_unit_of).cells
     is_checked = (values != 0) | (units != "")  # 0 needs no unit
     column = column.take(is_checked)

@@ -52,7 +52,7 @@ def read_parquet(source: str, data: bytes, reading: Reading, names: Sequence[str
 
 
 def _texts(column: Any, is_copy: bool) -> Any:
-    """As Arrow spells them, where it can. Stored states know their keys by these spellings."""
+    """A column as text, in Arrow's spelling, by which stored states know their keys."""
     import pandas as pd
     import pyarrow as pa
 

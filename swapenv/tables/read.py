@@ -66,7 +66,7 @@ def _only_table(source: str, readers: dict[str, Reader], names: Sequence[str]) -
 
 
 def _readers(source: str, files: dict[str, bytes], reading: Reading) -> dict[str, Reader]:
-    """One for each file or visible sheet, or only for those that --sheet names."""
+    """A reader for each file or visible sheet, or only for those that --sheet names."""
     readers: dict[str, Reader] = {}
     known = [name for name in files if name]
     chosen = reading.sheet and reading.sheet.casefold()

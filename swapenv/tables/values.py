@@ -79,5 +79,5 @@ def is_gap(cell: str) -> bool:
 
 
 def is_gap_among_values(cell: str) -> bool:
-    """The same in a column without labels, where more words can only mean a gap."""
+    """`is_gap` in a column without labels, where more words can only mean a gap."""
     return not cell[:1].isdigit() and (is_gap(cell) or cell.casefold() in _GAP_WORDS)

@@ -52,7 +52,7 @@ def check_scoring(model: BaseAlgorithm, view: AdversaryView) -> None:
 
 
 def _around(env: Any) -> VecNormalize | None:
-    """One that scales only rewards does not count."""
+    """The `VecNormalize` that scales the observations of `env`, if there is one."""
     found = []
     while isinstance(env, VecEnvWrapper):
         if isinstance(env, VecNormalize) and env.norm_obs:
@@ -78,7 +78,7 @@ def _was_normalized(model: BaseAlgorithm, view: AdversaryView) -> bool | None:
 
 
 def _is_raw(observations: Any, view: AdversaryView) -> bool:
-    """In the game's own, the probabilities sum to 1 on a line, and elsewhere to 1 an agent."""
+    """Whether observations are unscaled: their probabilities sum to 1, or to 1 for each agent."""
     chances = observations[:, view.slices["probability"]]
     total = 1 if view.engine.observer.is_by_point else len(view.agents)
     return bool(chances.min() > -_TOLERANCE and np.allclose(chances.sum(1), total, _TOLERANCE))

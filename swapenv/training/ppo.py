@@ -191,7 +191,10 @@ class Trainer:
             self._best = Best(latest, total)
 
     def _total_of(self, policy: Network) -> float:
-        """Where chance enters, one episode would rank by luck, so the last rollout stands in."""
+        """The total that ranks a policy.
+
+        Where chance enters, one episode would rank by luck, so the last rollout stands in.
+        """
         play_episode(self._trial, policy, seed_of(self.seed, len(self.returns)))
         totals = self._trial.adversary_view.games.returns()
         engine = self._trial.engine

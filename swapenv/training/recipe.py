@@ -119,7 +119,7 @@ class Recipe:
         )
 
     def extended(self, view: AdversaryView, done: int, steps: int) -> Self:
-        """For a run that goes on from `done` to `steps`. A far larger budget gets its rollouts."""
+        """The recipe to go on from `done` to `steps`. A far larger budget gets its own rollouts."""
         if not self.plays_corners or steps < 2 * view.length:
             return self
         fresh = self.for_budget(view, steps, self.search_tries)

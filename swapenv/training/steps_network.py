@@ -20,7 +20,7 @@ _UNITS = 16
 
 
 class StepsNetwork(nn.Module):
-    """For `horizon` rounds on a line, with `q` steps."""
+    """A forecaster's network for `horizon` rounds on a line, with `q` steps."""
 
     def __init__(self, horizon: int, q: int) -> None:
         super().__init__()
@@ -104,7 +104,7 @@ class StepsNetwork(nn.Module):
         return self.first_biases + (4 * self._middles[:, None] - 2) * self.tilt
 
     def _features(self, view: AdversaryView) -> Floats:
-        """Those of `play`, but for the clock's constant, as weights (q, 4, observation)."""
+        """The features of `play`, but for the clock's constant, as weights (q, 4, observation)."""
         q = self.q
         at = view.slices
         is_below = np.tri(q, q + 1)

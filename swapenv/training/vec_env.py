@@ -93,7 +93,7 @@ class SB3VecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def _typed(self, infos: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        """With the types that a single environment gives."""
+        """The infos, with the types that a single environment gives."""
         return [*map(with_dtypes, infos)] if self._batch.fixed_info else infos
 
 

@@ -125,7 +125,7 @@ class NoFlipGains:
     def _swap_bound(
         self, gain: Floats, levels: Ints, count: float, flip: float, visits: Visits
     ) -> float:
-        """For a swap that earns `gain`, an affine function, on `count` forecasts at `levels`."""
+        """The most that a swap can earn, at the affine `gain`, on `count` forecasts at `levels`."""
         kind = visits.space.kind
         stakes = self.bets.stakes
         c = thresholds(self.bets.resolution)

@@ -41,7 +41,7 @@ MAX_RESOLUTION = 1024
 
 
 class ChainState(NamedTuple):
-    """All three are (envs, q + 1).
+    """The sums at each grid point, and p_t. Each array is (envs, q + 1).
 
     Attributes:
         counts, totals: N_g and Y_g, the sums of p_t(g), and of p_t(g) y_t.
@@ -219,7 +219,7 @@ def _lead_of_unplayed(ends: Floats, played: Ints) -> float:
 
 
 class ThresholdForecaster(GridForecaster):
-    """On the simplex of two outcomes it follows the first."""
+    """Forecasts its chain's stationary distribution. Of two outcomes, it models the first."""
 
     is_batched = True
     unsaved = ("probs",)

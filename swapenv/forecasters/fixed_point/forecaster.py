@@ -93,7 +93,7 @@ def _choose(
 
 
 class FixedPoint(BatchForecaster):
-    """It serves an agent who is not logistic as if it were, which promises that agent nothing."""
+    """Forecasts one point. It serves any agent as if logistic, and promises others nothing."""
 
     is_batched = True
     parts = ("_model",)
@@ -240,7 +240,7 @@ def _as_logistic(agent: Agent) -> Logistic:
 
 
 def _merged(agents: Sequence[Agent], shares: Floats) -> tuple[list[Logistic], Floats]:
-    """One of each type, and the types' shares."""
+    """One agent of each distinct type, and the types' shares."""
     served: dict[Hashable, Logistic] = {}
     totals: dict[Hashable, float] = {}
     for agent, share in zip(map(_as_logistic, agents), shares, strict=True):

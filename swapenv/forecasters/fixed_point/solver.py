@@ -48,7 +48,10 @@ def solve(equation: Equation, effort: int, point: Floats) -> float:
 
 @kernel
 def _bisect(equation: Equation, point: Floats) -> None:
-    """On a line the projection lies above 0 and below 1, so it crosses the point between them."""
+    """Solve the equation on a line by bisection.
+
+    On a line the projection lies above 0 and below 1, so it crosses the point between them.
+    """
     low = 0.0
     high = 1.0
     for _ in range(53):

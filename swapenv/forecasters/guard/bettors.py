@@ -50,7 +50,10 @@ def interval_share(dim: int, cells: int) -> float:
 
 
 def budget_of(guard: int) -> float:
-    """For the guards of one learner, from 0. Their inverses have a finite sum, so few ever act."""
+    """The budget of a learner's guard, counting from 0.
+
+    The budgets' inverses have a finite sum, so few guards ever act.
+    """
     return FIRST_BUDGET * (guard + 1) ** 2
 
 

@@ -53,7 +53,9 @@ class PendingForecast(NamedTuple):
 
 
 class GuardedLearner(Writable):
-    """Its arguments are trusted: C-ordered float arrays of the right shapes, in the cells' space.
+    """A learner, with a guard for each forecast that is pending.
+
+    Its arguments are trusted: C-ordered float arrays of the right shapes, in the cells' space.
 
     Attributes:
         swaps: those of the `agents`. A line needs none, since its guards serve every agent.
@@ -93,7 +95,7 @@ class GuardedLearner(Writable):
         return PendingForecast(heapq.heappop(self._free), models, features, hint, ticks, probs)
 
     def close(self, pending: PendingForecast, outcome: Floats | None) -> None:
-        """Without an `outcome`, the guard is just set free."""
+        """Learn a pending forecast's `outcome`, if it has one, and set its guard free."""
         guard, models, features, hint, ticks, probs = pending
         if outcome is not None:
             self.guards[guard].settle(models, hint, ticks, probs, outcome)
@@ -127,7 +129,7 @@ class GuardedLearner(Writable):
         self.rounds = rounds or [0]
 
     def occupy(self, guards: Sequence[int]) -> None:
-        """After `restore`: these guards have forecasts pending."""
+        """Mark these guards as having forecasts pending, after `restore`."""
         self._free = sorted(set(self._free).difference(guards))
 
     def check_room(self, pending: int, remedy: str) -> None:

@@ -65,7 +65,7 @@ def _bin(binning: int, chance: float, said: float) -> int:
 
 @kernel
 def corrected(own: Corrections, i: int, chance: float, said: float) -> float:
-    """For the coordinate i, where the first mixture gave `chance`, and the models `said`."""
+    """The second mixture's forecast of coordinate i, from the first's `chance` and the models'."""
     own.chances[0] = chance
     total = own.bin_weights[i, 0] * chance
     for binning in range(_BINNINGS):
@@ -114,7 +114,7 @@ class Filters(NamedTuple):
 
 
 class LogisticLearner(Writable):
-    """Its features are the models' logits, a constant, recent errors, and the tents."""
+    """Logistic regressions on the models' logits, a constant, recent errors, and the tents."""
 
     def __init__(self, models: int, dim: int) -> None:
         groups = [len(DECAYS), len(KNOTS)] if models else [len(DECAYS)]

@@ -90,7 +90,10 @@ class NamedSwaps:
         return totals
 
     def _place(self, agent: Agent) -> int | None:
-        """Its swaps are its own utility's, so one who merely responds alike will not do."""
+        """An agent's place among the named ones, or None.
+
+        Its swaps are its own utility's, so one who merely responds alike will not do.
+        """
         for place, other in enumerate(self.agents):
             if other is agent or (
                 is_built_in(agent)

@@ -43,7 +43,7 @@ class CellScores(NamedTuple):
 
 
 class CellWeights(Weights):
-    """Only the cells that were forecast have scores, so the grid may be of any size."""
+    """Weights for single cells. Only visited ones have scores, so the grid may be of any size."""
 
     state: CellScores
 
@@ -117,7 +117,7 @@ def calibrated_forecaster(
 def cdl_forecaster(
     space: Space, horizon: int, num_envs: int, *, resolution: Resolution = None
 ) -> GridForecaster:
-    """The same on a line, with the grid that suits the calibration decision loss."""
+    """`calibrated` on a line, with the grid that suits the calibration decision loss."""
     if resolution is None:
         resolution = math.ceil(math.sqrt(horizon) / max(math.log(horizon), 1))
     return calibrated_forecaster(space, horizon, num_envs, resolution=resolution)

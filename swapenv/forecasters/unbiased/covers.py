@@ -109,7 +109,7 @@ class Cover:
         return sum(math.comb(dim, i) * math.comb(top + 1, i + 1) << i for i in terms)
 
     def _list(self, top: int) -> Ints:
-        """Those rows. Each coefficient in turn takes every value that keeps within the range."""
+        """List the cover's rows. Each coefficient in turn takes every value within the range."""
         slopes = np.zeros((1, 0), np.int64)
         for _ in range(self.space.freedom):
             low, high = self.extremes(np.pad(slopes, [(0, 0), (0, 1)]))

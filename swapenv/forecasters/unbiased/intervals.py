@@ -24,7 +24,7 @@ _OVERFLOW = 1e300
 
 
 class Intervals:
-    """They cover any agent, as any function on a line is a sum of intervals."""
+    """All intervals of a line. They cover any agent, as any function is a sum of intervals."""
 
     def __init__(self, resolution: int) -> None:
         self.count = math.comb(resolution + 2, 2)
@@ -247,7 +247,7 @@ def _update(
 
 @kernel
 def _exp(scores: Floats, weights: Floats) -> None:
-    """As `_update` does it. NumPy's exp can differ in the last digit."""
+    """Fill `weights` as `_update` does. NumPy's exp can differ in the last digit."""
     for n in range(scores.size):
         weights.flat[n] = math.exp(scores.flat[n])
 

@@ -41,7 +41,7 @@ class ListedState(NamedTuple):
 
 
 class ListedWeights(Weights):
-    """For events with any values in [0, 1], in one block."""
+    """The weights of events with any values in [0, 1], in one block."""
 
     state: ListedState
     _keeps_scores = True
@@ -87,7 +87,7 @@ class ListedWeights(Weights):
 
 
 class IndicatorWeights(ListedWeights):
-    """For events that are true or false. All that hold a point gain one factor, so exp is spared.
+    """The weights of true-or-false events. All that hold a point gain one factor, sparing exp.
 
     No score is kept, so a weight that meets the floor stays too large. That is safe: the guarantees
     need only that it be at least the true one, and that the total not rise.
@@ -194,7 +194,7 @@ def _multiply_pair(
     pushes: Floats,
     sizes: Floats,
 ) -> None:
-    """The same for up to four points, and the two experts who differ only in their sign."""
+    """`_multiply` for up to four points, and the two experts who differ only in their sign."""
     in_a, raise_a, lower_a = _point(memberships, events, factors, 0)
     in_b, raise_b, lower_b = _point(memberships, events, factors, 1)
     in_c, raise_c, lower_c = _point(memberships, events, factors, 2)
