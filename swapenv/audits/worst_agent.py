@@ -76,7 +76,7 @@ def _on_line(forecasts: Floats, shares: Floats, means: Floats) -> Swaps:
 
 
 def two_action_agent(table: Reliability) -> tuple[float, float, int]:
-    """The worst two-action agent's regret on a line, its threshold, and the first forecast above."""
+    """On a line, the worst two-action agent's regret, threshold, and first forecast above it."""
     biases = table.shares * (table.forecasts - table.means)[:, 0]
     return worst_two_action(table.forecasts, np.column_stack([table.shares, biases]))
 
@@ -122,10 +122,9 @@ def _brier(forecasts: Floats) -> tuple[Floats, float]:
 def _stairs(forecasts: Floats, swaps: Swaps) -> tuple[Floats, float]:
     """An action for each forecast on a line, and its least lead there over another's.
 
-    Neighbours that want different swaps have a bet between them.
-
-    A bet is larger the closer they are, so its lead falls with their distance and not its square.
-    The closest pairs go without, if their bets would leave too little for all the others.
+    Neighbours that want different swaps have a bet between them. It is larger the closer they are,
+    so its lead falls with their distance and not its square. The closest pairs go without, if their
+    bets would leave too little for all the others.
     """
     line = forecasts[:, 0]
     sizes = np.diff(np.hstack(swaps), axis=0).any(1) / np.diff(line)

@@ -152,7 +152,7 @@ class Config:
     def build_forecaster(
         self, num_envs: int, agents: Sequence[Player], shares: Sequence[float] | None = None
     ) -> BatchForecaster:
-        """Make the forecasters, and tell those that need them of the `agents` and their `shares`."""
+        """Make the forecasters, and pass on the `agents` and their `shares` where needed."""
         space = self.outcome_space()
         forecaster: Any = self.forecaster
         options = checks.options_dict(self.forecaster_options, "forecaster_options")

@@ -200,11 +200,12 @@ class Engine(Episodes):
         if self._furthest + 1 < self.length:
             return indices
         rounds = self.state.rounds[indices]
-        if (rounds == self.length).any():
+        going_on = indices[rounds < self.length - 1]
+        if len(going_on) < len(indices) and rounds.max() == self.length:
             raise RuntimeError(
                 f"The episode ended with round {self.length:,}. Call reset() before the next step."
             )
-        return indices[rounds + 1 < self.length]
+        return going_on
 
     def step_alone(self, action: object) -> tuple[Observation, float, bool, dict[str, Any]]:
         """`step` for a batch of one. Return its observation, reward, `terminated` and info."""

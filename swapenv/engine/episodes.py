@@ -215,7 +215,7 @@ class Episodes(Batched):
         return results
 
     def regret_bounds(self, indices: Ints) -> Floats:
-        """Bounds (n, agents) on expected swap regret per round, or inf, for episodes at one round."""
+        """Bounds (n, agents) on expected swap regret per round, for episodes at one round."""
         logs = [self.new_log() for _ in indices]
         for index, log in zip(indices.tolist(), logs, strict=True):
             self.extend_log(log, index, self.rounds(index))

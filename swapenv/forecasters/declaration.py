@@ -66,7 +66,7 @@ class Declaration:
         return "resolution" in self.options
 
     def option(self, name: str) -> Option | None:
-        """An option's flag. None for an unknown one, and for one such as a list that has no flag."""
+        """An option's flag, or None if it is unknown or has no flag, as a list has none."""
         parts = get_args(self.options[name].annotation) if name in self.options else ()
         return next((each for each in parts if isinstance(each, Option)), None)
 

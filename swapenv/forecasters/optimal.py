@@ -260,7 +260,7 @@ class Strategy:
         return self.solution[1]
 
     def regret_bound(self, agent: Agent, play: Floats, visits: Visits) -> Floats | None:
-        """The game's value for each episode begun, since an adversary can keep a gain to the end."""
+        """The game's value for each episode begun, as an adversary can keep a gain to the end."""
         if type(agent) is not BestResponse or agent.utility.action_count > 2:
             return None
         return np.full(len(visits.counts), self.value * math.ceil(visits.rounds / self.horizon))

@@ -48,7 +48,7 @@ def checked_models(forecast: Any, models: int, space: Space) -> Floats:
 
 
 def checked_outcome(outcome: Any, space: Space) -> Floats:
-    """An outcome as (d,). With two classes it may be a fraction, and with more, a share for each."""
+    """An outcome as (d,). It may be a fraction, or with more classes, a share for each."""
     if not space.is_simplex and isinstance(outcome, float | int | np.integer) and 0 <= outcome <= 1:
         return np.array([float(outcome)])
     if outcome is None or (isinstance(outcome, float | np.floating) and np.isnan(outcome)):

@@ -138,7 +138,7 @@ class Polygons:
         return routes
 
     def _edge_terms(self, edges: Ints) -> Indices:
-        """The terms for `add_terms` that turn the sums on or below each point into edges' scores."""
+        """The terms by which `add_terms` turns sums on or below each point into edges' scores."""
         x = self._x.tolist()
         y = self._y.tolist()
         terms = []  # edge, column, height and sign
