@@ -8,7 +8,7 @@ from swapenv.engine.history import Record, add_to_history
 from swapenv.engine.regrets import EXPECTED_SWAP, SWAP, RegretState, Utilities, add_to_regrets
 from swapenv.engine.tally import TallyState, add_to_tally
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import inlined_kernel, kernel, long_kernel
+from swapenv_agents.kernels import kernel, long_kernel
 from swapenv_agents.responses import ResponseRules, pick, respond_at
 
 
@@ -101,45 +101,32 @@ def score_and_publish(
     for index in indices:
         state.rounds[index] += 1
 
-    if not has_responses:
-        _respond(state, going_on, points, probs, rules)
-    _publish(state, going_on, points, probs, regrets.play)
-    return largest
-
-
-@inlined_kernel
-def _respond(
-    state: RoundState, indices: Ints, points: Floats, probs: Floats, rules: ResponseRules
-) -> None:
-    """Fill in the responses to the next p_t. A point that has not moved keeps those that it had."""
-    for index in indices:
-        for slot in range(probs.shape[1]):
-            is_known = state.probs[index, slot] > 0.0
-            for i in range(points.shape[2]):
-                is_known &= state.points[index, slot, i] == points[index, slot, i]
-            if probs[index, slot] > 0.0 and not is_known:
-                respond_at(rules, points[index, slot], state.responses[index, slot])
-
-
-@inlined_kernel
-def _publish(state: RoundState, indices: Ints, points: Floats, probs: Floats, play: Floats) -> None:
-    """Make p_t public, draw a forecast from it, and work out how the agents `play`."""
     width = probs.shape[1]
-    last_row = state.uniforms.shape[1] - 1
-    for index in indices:
+    dim = points.shape[2]
+    for index in going_on:
+        # Make p_t public. A point that has not moved keeps the responses that it had.
         for slot in range(state.probs.shape[1]):
+            is_known = state.probs[index, slot] > 0.0
             state.probs[index, slot] = probs[index, slot] if slot < width else 0.0
-            for i in range(points.shape[2]):
-                state.points[index, slot, i] = points[index, min(slot, width - 1), i]
-        sampled = pick(probs[index], state.uniforms[index, min(state.rounds[index], last_row), 0])
-        for i in range(points.shape[2]):
+            for i in range(dim):
+                coordinate = points[index, min(slot, width - 1), i]
+                is_known &= state.points[index, slot, i] == coordinate
+                state.points[index, slot, i] = coordinate
+            if state.probs[index, slot] > 0.0 and not (is_known or has_responses):
+                respond_at(rules, state.points[index, slot], state.responses[index, slot])
+
+        # Draw a forecast from it, and work out how the agents play.
+        t = min(state.rounds[index], state.uniforms.shape[1] - 1)
+        sampled = pick(probs[index], state.uniforms[index, t, 0])
+        for i in range(dim):
             state.samples[index, i] = points[index, sampled, i]
-        for action in range(play.shape[2]):
+        for action in range(regrets.play.shape[2]):
             expected = 0.0
             for slot in range(width):
                 expected += probs[index, slot] * state.responses[index, slot, action]
-            play[index, EXPECTED_SWAP, action] = expected
-            play[index, SWAP, action] = state.responses[index, sampled, action]
+            regrets.play[index, EXPECTED_SWAP, action] = expected
+            regrets.play[index, SWAP, action] = state.responses[index, sampled, action]
+    return largest
 
 
 def fork(rng: np.random.Generator) -> np.random.Generator:
