@@ -160,11 +160,11 @@ def regret_from_bias(agent: Agent, play: Floats, visits: Visits, bias_bounds: Fl
         T expected swap regret <= sum_t E[best utility at g - utility played at g]
                                   + sum_a max_b sum_i |v[b, i] - v[a, i]| beta[a, i].
     """
-    slopes = agent.utility.slopes
-    values = visits.points @ slopes.T + agent.utility.intercepts
+    values = agent.utility(visits.points)
     losses = (values.max(-1, keepdims=True) - values) * play
     shortfall: Floats = (visits.counts * losses.sum(-1)).sum(-1)
 
+    slopes = agent.utility.slopes
     swaps = np.zeros(len(bias_bounds))
     for a in range(len(slopes)):  # all pairs at once would take k * k * d numbers
         gaps = slopes - slopes[a]
