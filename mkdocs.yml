@@ -67,6 +67,7 @@ nav:
       - envs/UnknownLine.md
       - envs/UnknownPlane.md
       - envs/Interval.md
+      - envs/Anchored.md
       - envs/Threshold.md
       - envs/Polygon.md
       - envs/Halfspace.md

@@ -1,4 +1,4 @@
-"""Real forecasts and their outcomes, oldest first, for benchmarks/recalibration.py."""
+"""Real forecasts and their outcomes, oldest first, for recalibration.py and anchored.py."""
 
 from collections import defaultdict
 from itertools import pairwise

@@ -58,6 +58,103 @@ class Thresholds:
         return prior / self.rate + self.rate * self.squares / 8
 
 
+class Averages:
+    """The built-in hint, worked out from the whole past in each round."""
+
+    def __init__(self):
+        self.outcomes, self.weights = [], np.full(6, 1 / 6)
+
+    def average(self, shares, rate):
+        level, length = 0.5, 1
+        for share, y in zip(shares, self.outcomes, strict=False):
+            length += share
+            level += share * max(rate, 1 / length) * (y - level)
+        return level
+
+    def members(self):
+        before, rates = np.array([0.5, *self.outcomes]), (0, 1 / 16, 1 / 4)
+        plain = [self.average(np.ones(len(before)), rate) for rate in rates]
+        alike = [sum(x[-1] * self.average(x, rate) for x in (before, 1 - before)) for rate in rates]
+        return np.array(plain + alike)
+
+    def hint(self):
+        return self.weights @ self.members()
+
+    def update(self, y):
+        weights = self.weights * np.exp(-2 * (self.members() - y) ** 2)
+        share = 1 / (len(self.outcomes) + 2)
+        self.weights = (1 - share) * weights / weights.sum() + share / 6
+        self.outcomes.append(y)
+
+
+class Anchored:
+    """Every slide is walked, for each rounding of the hint and each value of the uniform number."""
+
+    def __init__(self, horizon, q, trust):
+        self.horizon, self.q, self.trust, self.rounds = horizon, q, trust, 0
+        self.learners = learners = Thresholds(horizon, q)
+        learners.rate, learners.switch = 6 / math.sqrt(horizon), min(2 / q, 1 / 2)
+        learners.earned += (
+            32 * math.sqrt(horizon) / q * (learners.grid - learners.thresholds[:, None])
+        )
+        self.credits = np.full(q, min(12 * trust, 1.0))
+        self.counts, self.totals = np.zeros((2, q + 1))
+        self.stopped_at = None
+
+    def slides(self, hint):
+        slides = np.zeros((self.q + 1, self.q + 1))
+        roundings = np.maximum(1 - np.abs(hint * self.q - np.arange(self.q + 1)), 0)
+        levels = np.unique([0, 1, *self.credits])
+        for goal in np.flatnonzero(roundings):
+            for low, high in itertools.pairwise(levels):
+                for start in range(self.q + 1):
+                    g = start
+                    while g < goal and self.credits[g] >= high:
+                        g += 1
+                    while g > goal and self.credits[g - 1] >= high:
+                        g -= 1
+                    slides[start, g] += roundings[goal] * (high - low)
+        return slides
+
+    def chain(self, hint):
+        size = self.q + 1
+        tails = np.vstack([np.ones(size), self.learners.chances(), np.zeros(size)])
+        return (tails[:-1] - tails[1:]).T @ self.slides(hint)
+
+    def forecast(self, hint):
+        size = self.q + 1
+        balance = np.vstack([self.chain(hint).T - np.eye(size), np.ones(size)])
+        return np.linalg.lstsq(balance, np.eye(size + 1)[-1])[0]
+
+    def regret(self):
+        """The worst agent's, from every pair of bets whose stakes keep its utilities in [0, 1]."""
+        grid = self.learners.grid
+        gains = self.totals - grid[:, None] * self.counts
+        raised = gains.clip(min=0) * (grid <= grid[:, None])
+        lowered = -gains.clip(max=0) * (grid >= grid[:, None])
+        bets = list(zip(grid, (raised + lowered).sum(1), strict=True))
+        return max(
+            2 * (r * (d - 0.5) + s * (0.5 - c)) / (d - c)
+            for (c, r), (d, s) in itertools.product(bets, bets)
+            if c <= 0.5 < d
+        )
+
+    def update(self, p, y):
+        learners, root = self.learners, math.sqrt(self.horizon)
+        gains = (learners.takes - learners.chances()) @ p * (y - learners.thresholds)
+        learners.update(p, y)
+        self.rounds += 1
+        if self.stopped_at:
+            return
+        left = (self.credits + 30 / root * gains).clip(min=0)
+        self.credits = (left + 20 * self.trust / self.horizon).clip(max=1)
+        self.counts += p
+        self.totals += p * y
+        if self.regret() > 4 * max(root, self.rounds / root) + self.rounds / self.q:
+            self.stopped_at = self.rounds
+            self.learners, self.credits = Thresholds(self.horizon, self.q), np.zeros(self.q)
+
+
 class Halfspaces:
     """Every bet's regret at every point, and the experts' weights from those, in logarithms.
 

@@ -5,7 +5,7 @@ import sys
 # Each part is a process. They take about as long, and share few kernels.
 PARTS = [
     ("intervals", "thresholds", "polygons", "known_agents"),
-    ("halfspaces", "guarded", "fixed_point"),
+    ("halfspaces", "guarded", "fixed_point", "anchored"),
 ]
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,7 @@ class BatchForecaster(Batched, ABC):
         round_cost: about how many microseconds one forecast takes. It sizes searches.
     """
 
-    is_batched: ClassVar[bool] = False
+    is_batched = False
     grid: Grid | None = None
     is_on_grid = False
 

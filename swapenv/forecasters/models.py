@@ -9,7 +9,7 @@ from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
 from swapenv.forecasters.declaration import Option
 from swapenv.forecasters.learned import LEARNED, from_policy, is_policy, shipped
 
-_HELP = "For guarded and fixed_point: the forecaster to build on, or a policy's file."
+_HELP = "For anchored, guarded and fixed_point: the forecaster to build on, or a policy's file."
 Model = Annotated[str | Factory | None, Option(_HELP, "MODULE:NAME", is_code=True)]
 
 

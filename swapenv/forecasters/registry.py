@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from swapenv.core.spaces import MAX_HORIZON, Space
 from swapenv.forecasters.base import FORECASTER, BatchForecaster
+from swapenv.forecasters.bets.anchored import ANCHORED
 from swapenv.forecasters.bets.halfspaces import HALFSPACES
 from swapenv.forecasters.bets.thresholds import THRESHOLDS
 from swapenv.forecasters.custom import CustomForecasters, Factory, import_named
@@ -32,6 +33,7 @@ FORECASTERS: dict[str, Declaration] = {
     "known_agents": KNOWN_AGENTS,
     "snapped": SNAPPED,
     "logistic": LOGISTIC,
+    "anchored": ANCHORED,
     "thresholds": THRESHOLDS,
     "halfspaces": HALFSPACES,
     "guarded": GUARDED,
@@ -74,7 +76,7 @@ def make_forecaster(
     declared = declaration_of(name)
     if declared is None:
         return Forecaster(batch)
-    for key in declared.options.keys() & {"resolution", "rate", "reward"}:
+    for key in declared.options.keys() & {"resolution", "rate", "reward", "trust"}:
         options[key] = batch.settings[key]  # so that a file outlives a change of the default
     return Forecaster(batch, Blueprint.of(str(name), horizon, outcomes, options))
 

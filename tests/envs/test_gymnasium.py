@@ -82,7 +82,7 @@ def last_step(id, seed):
 def test_the_presets_are_registered_in_their_dimensions():
     shapes = {id: gym.make(id).action_space.shape[0] for id in PRESET_IDS}
     dims = {"Interval": 1, "Polygon": 2, "KnownAgents": 10, "Snapped": 3, "Logistic": 3}
-    dims |= {"Threshold": 1, "Halfspace": 2}
+    dims |= {"Anchored": 1, "Threshold": 1, "Halfspace": 2}
     assert shapes == {f"swapenv/{name}-v0": dim for name, dim in dims.items()}
 
 
