@@ -12,7 +12,7 @@ from swapenv.engine.crowd_config import MAX_COUNTED
 from swapenv.experiments import streams
 from swapenv.experiments.plans import MAX_RUNS
 from swapenv.forecasters import seated, value
-from swapenv.forecasters.bets import halfspaces, thresholds
+from swapenv.forecasters.bets import chain, halfspaces
 from swapenv.forecasters.guard import softmax_learner
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.forecasters.unbiased import listed, polygons
@@ -51,7 +51,7 @@ def limits():
         "Dimension": spaces.MAX_DIM,
         "Resolution": spaces.MAX_RESOLUTION,
         "Resolution of polygons": polygons.MAX_POLYGON_RESOLUTION,
-        "Resolution of thresholds": thresholds.MAX_RESOLUTION,
+        "Resolution of thresholds and anchored": chain.MAX_RESOLUTION,
         "Resolution of halfspaces on a plane": halfspaces.MAX_RESOLUTIONS[2],
         "Resolution of halfspaces above a plane": halfspaces.MAX_RESOLUTIONS[3],
         "For the value for any agent, 2 to the horizon times the resolution squared": (

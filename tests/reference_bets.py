@@ -94,9 +94,8 @@ class Anchored:
         self.horizon, self.q, self.trust, self.rounds = horizon, q, trust, 0
         self.learners = learners = Thresholds(horizon, q)
         learners.rate, learners.switch = 6 / math.sqrt(horizon), min(2 / q, 1 / 2)
-        learners.earned += (
-            32 * math.sqrt(horizon) / q * (learners.grid - learners.thresholds[:, None])
-        )
+        prior_rounds = 32 * math.sqrt(horizon) / q
+        learners.earned += prior_rounds * (learners.grid - learners.thresholds[:, None])
         self.credits = np.full(q, min(12 * trust, 1.0))
         self.counts, self.totals = np.zeros((2, q + 1))
         self.stopped_at = None
