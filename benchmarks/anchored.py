@@ -1,7 +1,7 @@
 """The figures of `anchored`: python benchmarks/anchored.py DATA FOLDER
 
 DATA holds the data sets of streams.py. Policies and results go into FOLDER, so it can be stopped
-and run again. It takes about half an hour on two cores.
+and run again. After a change to the package, use a new one. It takes half an hour on two cores.
 """
 
 import functools

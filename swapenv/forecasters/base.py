@@ -31,6 +31,7 @@ class BatchForecaster(Batched, ABC):
         is_batched: whether it works on all environments at once, which makes a further one cheap.
         grid: the grid by which the observation bins its forecasts, if it has one.
         is_on_grid: whether its forecasts are sure to be points of that grid.
+        saves_without_model: whether a file is of use without the state of a user's `model`.
         settings: the parameters that it took, for users, who may rely on the keys.
         notes: sentences on where those differ from the paper's.
         widest: the most points that a p_t can have, where that is known.
@@ -42,6 +43,7 @@ class BatchForecaster(Batched, ABC):
     is_batched = False
     grid: Grid | None = None
     is_on_grid = False
+    saves_without_model = False
 
     def __init__(self, space: Space, num_envs: int) -> None:
         self.space = space

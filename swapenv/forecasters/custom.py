@@ -30,6 +30,8 @@ def import_named(name: str, what: str) -> Any:
         cure = "Check that 'from module import name' works for this 'module:name'."
         if ".py:" in name:
             cure += " Leave out .py, as an import does."
+        if "=" in name:
+            cure = "A name takes no options here. Pass them as arguments, or bind them."
         raise ValueError(f"Cannot load the {what} {name!r}: {error}. {cure}") from error
 
 
@@ -50,6 +52,7 @@ class CustomForecasters(GridForecaster):
     nearest grid point, or with `random_rounding`, to those around it in a way that keeps its mean.
     """
 
+    unsaved = UsersObjects._fields
     state: UsersObjects
 
     def __init__(
@@ -172,7 +175,7 @@ def _bind(factory: object, game: Mapping[str, Any], options: Mapping[str, Any]) 
         raise ValueError(
             f"Cannot call the forecaster's factory: {error}. It may ask for {', '.join(game)}; "
             "any other argument needs a default, or an entry in forecaster_options, which a "
-            "command takes as module:name:key=value."
+            "command takes as module:name:key=value. For a model, bind it with functools.partial."
         ) from None
     return functools.partial(factory, **arguments)
 

@@ -28,7 +28,8 @@ def build_model(
     factory = import_named(model, "model") if isinstance(model, str) else model
     if not callable(factory):
         raise ValueError(
-            f"model must be a forecaster's factory, not {reprlib.repr(factory)}. Each episode "
-            "needs a fresh one, so pass its class."
+            f"model must be a forecaster's factory, not {reprlib.repr(factory)}. Pass a class or a "
+            "function, such as lambda: Mine(fitted), that builds an object with the methods "
+            "forecast() and update(outcome)."
         )
     return CustomForecasters(factory, space, horizon, num_envs, {"resolution": resolution})

@@ -85,8 +85,8 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
     """Read what `forecaster.save(path)` wrote. It goes on exactly as that one would have.
 
     Args:
-        code: a file holds none. So if the forecaster had `events`, or `agents` with rules of your
-            own, pass the same again.
+        code: a file holds none. So if the forecaster had a `model`, `events`, or `agents` with
+            rules of your own, pass the same again. The `model` must bring its own state.
     """
     path = Path(path)
     header, arrays = FORECASTER.read(path)
@@ -103,7 +103,7 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
     if missing:
         raise ValueError(
             f"The forecaster in {path} had {missing[0]} with code of your own, which no file "
-            f"holds. Pass the same again: load_forecaster(path, {missing[0]}=[...])."
+            f"holds. Pass the same again: load_forecaster(path, {missing[0]}=...)."
         )
     needless = [name for name in code if name not in blueprint.unsaved]
     if needless:

@@ -98,15 +98,14 @@ class Forecaster(Writable):
         return points[probs > 0], probs[probs > 0]
 
     def update(self, outcome: ArrayLike) -> None:
-        """End the round with its `outcome`, of shape (d,)."""
-        point = self.batch.space.check(outcome, "The outcome")
+        """End the round with its `outcome`, of shape (d,). If d is 1, a number will do."""
+        numbers = [outcome] if np.isscalar(outcome) else outcome
+        point = self.batch.space.check(numbers, "The outcome")
         if point.ndim != 1:
             raise ValueError(
                 f"update takes one outcome, of shape {point.shape[-1:]}, not {point.shape}."
             )
-        if self._log is not None:
-            self._add_to_log(self._log, point[None])
-        self.batch.update(self._indices, point[None])
+        self._end_round(point[None])
         self.rounds += 1
 
     def regret_bound(self, agent: Player | dict[str, Any]) -> float:
@@ -120,10 +119,13 @@ class Forecaster(Writable):
         """Write an .npz file for `load_forecaster`, atomically."""
         if self._blueprint is None:
             raise ValueError("Only a built-in forecaster can be saved. Store your own object.")
-        if "model" in self._blueprint.unsaved or self._blueprint.options.get("model") is not None:
+        is_left_out = "model" in self._blueprint.unsaved
+        is_named = self._blueprint.options.get("model") is not None
+        if is_named or (is_left_out and not self.batch.saves_without_model):
             raise ValueError(
-                "No file can hold the state of your model. Use swapenv.Recalibrator, which is "
-                "given the model's forecasts, and can be saved."
+                "No file can hold the state of your model. The anchored forecaster is saved "
+                "without it, if you give it as a class or a function. Or use swapenv.Recalibrator, "
+                "which is given the model's forecasts."
             )
         header = asdict(self._blueprint) | {"rounds": self.rounds, "event_count": self.event_count}
         arrays = self.batch.stored()
@@ -154,11 +156,17 @@ class Forecaster(Writable):
             else:
                 self._log = None
 
-    def _add_to_log(self, log: VisitLog, outcomes: Floats) -> None:
-        if log.grid is None:  # so p_t is not needed, and a user's may not be ready
-            log.rounds += 1
+    def _end_round(self, outcomes: Floats) -> None:
+        """The log comes last, since a round does not count if a user's code fails in it."""
+        log = self._log
+        if log is None or log.grid is None:  # so p_t is not needed, and a user's may not be ready
+            self.batch.update(self._indices, outcomes)
+            if log is not None:
+                log.rounds += 1
             return
-        log.add(*self.batch.forecast(self._indices), outcomes)
+        points, probs = (each.copy() for each in self.batch.forecast(self._indices))
+        self.batch.update(self._indices, outcomes)
+        log.add(points, probs, outcomes)
         if log.sums.size > MAX_LOGGED:
             self._log = None
 

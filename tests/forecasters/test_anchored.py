@@ -1,6 +1,7 @@
 """The anchored forecaster: against a slow reference, under attack, and through its stop-loss."""
 
 import functools
+import json
 
 import gymnasium as gym
 import numpy as np
@@ -12,8 +13,7 @@ from forecasters.test_saving import rewrite
 from forecasters.test_thresholds import Zigzag, rounds_of
 from reference_bets import Anchored, Averages
 from support import ADVERSARIES, GUESS, last_info, random_agents, steps, threshold_utility
-from swapenv import BestResponse, load_forecaster, make_adversary, make_forecaster
-from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
+from swapenv import BestResponse, Utility, load_forecaster, make_adversary, make_forecaster
 
 ANCHORED = "swapenv/Anchored-v0"
 
@@ -130,6 +130,20 @@ def test_a_model_that_fails_leaves_the_round_open():
     with pytest.raises(ValueError, match="finite"):
         forecaster.update([1])
     assert forecaster.rounds == forecaster.batch.state.counts.sum().round() == 1
+
+
+@pytest.mark.parametrize("name", ["anchored", "guarded"])
+def test_an_update_that_fails_in_the_model_leaves_the_bound_as_it_was(name):
+    class Fussy(Listed):
+        def update(self, outcome):
+            assert outcome[0] == 1
+
+    forecaster = make_forecaster(name, 16, model=lambda: Fussy([0.5]))
+    forecaster.update([1])
+    bound = forecaster.regret_bound(BestResponse(GUESS))
+    with pytest.raises(AssertionError):
+        forecaster.update([0])
+    assert forecaster.regret_bound(BestResponse(GUESS)) == bound
 
 
 @pytest.mark.parametrize("trust", [-0.01, 1.5, np.nan, "much", True, None])
@@ -251,11 +265,14 @@ def test_a_forecaster_that_always_follows_its_hint_keeps_the_bound_only_by_stopp
 
 def test_the_bound_is_the_stop_loss_and_then_that_of_thresholds():
     agents = [BestResponse(threshold_utility(c)) for c in (0.5 - 1 / 32, 3 / 32)]  # on thresholds
+    # It changes its action at 3/32 and at 19/32, by bets of the sizes 1/2 and 1/4.
+    agents.append(BestResponse(Utility([[-0.5], [0], [0.25]], 0.5 + np.array([6, 0, -19]) / 128)))
+    scales = np.array([1, 1, 29 / 64 + 13 / 128])
     ours, theirs = (
         last_info(gym.make(ANCHORED, forecaster=name, horizon=64, agents=agents))["regret_bound"]
         for name in ("anchored", "thresholds")
     )
-    assert 64 * (ours - theirs) == pytest.approx([4 * 8 + 64 / 16 + 1] * 2, abs=ROUNDING_ALLOWANCE)
+    assert 64 * (ours - theirs) == pytest.approx(scales * (4 * 8 + 64 / 16 + 1))
 
 
 @pytest.mark.parametrize("space", ["box", "simplex"])
@@ -275,11 +292,12 @@ def test_a_file_remembers_the_stop_loss_and_the_trust(tmp_path):
     assert forecaster.batch.state.is_stopped[0]
     forecaster.save(path)
     loaded = load_forecaster(path)
-    assert loaded.settings["trust"] == 1
+    assert "trust of 1. Its stop-loss has tripped" in repr(loaded)
+    assert "stop-loss" not in repr(make_forecaster("anchored", 16))
     assert np.array_equal(losses(loaded, [None] * 9), losses(forecaster, [None] * 9))
     make_forecaster("anchored", 16).save(path)
     with np.load(path) as file:
-        assert '"trust": 0.02' in file["header"].item()
+        assert json.loads(file["header"].item())["options"]["trust"] == 0.02
 
 
 @pytest.mark.parametrize(
@@ -318,3 +336,45 @@ def test_the_strongest_policy_beats_the_contrarian_and_gets_under_one_and_a_half
 @pytest.mark.slow
 def test_a_search_gets_under_one_and_a_half_root_t():
     assert 18 < swapenv.exploit("anchored", 256, tries=2048, progress=False).regret < 1.5 * 16
+
+
+@pytest.mark.parametrize("is_asked", [False, True])
+def test_it_is_saved_without_its_model_and_goes_on_alike(is_asked, tmp_path):
+    hints, path = np.random.default_rng(0).random(20), tmp_path / "state.npz"
+    steady = make_forecaster("anchored", 20, model=listed(hints))
+    losses(steady, [None] * 8)
+    if is_asked:
+        steady.forecast()
+    steady.save(path)
+    loaded = load_forecaster(path, model=listed(hints[8:]))
+    assert np.array_equal(losses(loaded, [None] * 12), losses(steady, [None] * 12))
+    assert loaded.regret_bound(BestResponse(GUESS)) == steady.regret_bound(BestResponse(GUESS))
+    with pytest.raises(ValueError, match=r"Pass the same again: load_forecaster\(path, model="):
+        load_forecaster(path)
+
+
+def test_a_model_that_is_given_by_name_is_not_saved(tmp_path):
+    with pytest.raises(ValueError, match="if you give it as a class or a function"):
+        make_forecaster("anchored", 32, model="learned").save(tmp_path / "state.npz")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (Listed([0.5]), r"such as lambda: Mine\(fitted\)"),
+        (Listed, "bind it with functools.partial"),
+        (f"{__name__}:Listed:hints=1", "takes no options here"),
+    ],
+)
+def test_a_model_that_cannot_be_built_is_told_how(model, message):
+    with pytest.raises(ValueError, match=message):
+        make_forecaster("anchored", 16, model=model)
+
+
+@pytest.mark.parametrize("outcome", [1, True, np.True_, np.float32(1)])
+def test_a_number_is_an_outcome(outcome):
+    plain, wrapped = (make_forecaster("anchored", 16) for _ in range(2))
+    plain.update(outcome)
+    wrapped.update([1.0])
+    assert np.array_equal(plain.forecast()[1], wrapped.forecast()[1])

@@ -196,7 +196,7 @@ def test_a_search_copies_the_model_too():
     [
         ("intervals", "model must be a forecaster's factory"),
         ("nowhere:Model", "Cannot load the model"),
-        (Smoothing(1, "box"), "model must be .* pass its class"),
+        (Smoothing(1, "box"), "model must be .* Pass a class"),
     ],
 )
 def test_a_bad_model_is_named(model, message):

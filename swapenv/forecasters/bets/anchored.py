@@ -131,9 +131,9 @@ def _fill_mixture(weights: Floats, rows: Floats, mixture: Floats) -> None:
 
 @allocating_kernel
 def _solve(
-    state: AnchoredState, indices: Ints, tuning: Tuning, points: Floats, probs: Floats
+    state: AnchoredState, indices: Ints, tuning: Tuning, points: Floats, chances: Floats
 ) -> None:
-    """Work out each p_t that is due. The hint is the mean of `points` under `probs`."""
+    """Work out each p_t that is due. The hint is the mean of the model's `points`."""
     size = state.probs.shape[1]
     moves = np.empty((size, size))
     slides = np.empty((size, size))
@@ -141,7 +141,7 @@ def _solve(
     for index in indices:
         if state.is_solved[index]:
             continue
-        hint = min(max(dot(probs[index], points[index, :, 0]), 0.0), 1.0)
+        hint = min(max(dot(chances[index], points[index, :, 0]), 0.0), 1.0)
         learners = tuning.fallback if state.is_stopped[index] else tuning.learners
         fill_moves(state.counts[index], state.totals[index], learners, moves)
         _fill_slides(state.credits[index], hint, slides)
@@ -221,6 +221,7 @@ class AnchoredForecaster(ChainForecaster):
     """Its hint is the mean forecast of its `model`."""
 
     parts = ("model",)
+    saves_without_model = True
     unsaved = ("proposals", "probs", "is_solved")
     state: AnchoredState
 
@@ -255,6 +256,12 @@ class AnchoredForecaster(ChainForecaster):
             is_solved=np.zeros(num_envs, np.int64),
         )
 
+    def summary(self) -> str:
+        text = f"{self.grid}, with a trust of {self.settings['trust']:g}"
+        if self.state.is_stopped.all():
+            text += ". Its stop-loss has tripped, so it ignores its hint"
+        return text
+
     def start(self, indices: Ints) -> None:
         self.state.credits[indices] = self.tuning.first_credit
 
@@ -279,7 +286,7 @@ class AnchoredForecaster(ChainForecaster):
 
 ANCHORED = Declaration(
     AnchoredForecaster,
-    "Every agent. It is accurate, and attacks force far less than its bound",
+    "Every agent. It keeps nearly all of a hint's accuracy",
     "line",
     preset="Anchored",
     preset_reward="any_agent",
