@@ -18,6 +18,7 @@ import swapenv
 from swapenv.adversaries.anneal import edit_plan
 from swapenv.adversaries.scripts import play_plans
 from swapenv.core.spaces import Space
+from swapenv.envs.episode import play_episode
 from swapenv.experiments.scores import Evaluator
 from swapenv.experiments.streams import easy_streams
 from swapenv.forecasters.averages import Averages
@@ -151,6 +152,20 @@ def with_hostile_hint(horizon, trust, tries):
     return scores.max()
 
 
+def on_samples(name):
+    """The worst agent's total regret on the forecasts that were drawn, under `strongest`."""
+    env = gym.make(f"swapenv/{name}-v0")
+    policy = swapenv.make_adversary("strongest", env)
+    totals = []
+    for seed in range(32):
+        play_episode(env.unwrapped, policy, seed)
+        seen = env.unwrapped.transcript
+        totals.append(
+            HORIZON * swapenv.audit(seen.forecasts, seen.outcomes, pool=False).worst_regret
+        )
+    return np.mean(totals)
+
+
 def rival(data, resolution, learning_rate):
     """Chen, Huang, Jordan and Luo's method, with our hint as its model."""
     options = {"model": Hint, "resolution": resolution, "learning_rate": learning_rate}
@@ -180,6 +195,8 @@ def main(data, folder):
         rows["1,024 rounds: a hostile hint"] = start(with_hostile_hint, 1024, 0.02, 2**13)
         rows["1,024 rounds: PPO"] = start(trained, folder, 1024, 0.02, SEEDS[0])
         rows["The hint: Brier, rain and blocks"] = start(rain_and_blocks, data, Hint)
+        for name in ("Anchored", "Threshold", "Interval"):
+            rows[f"{name}-v0: regret on the samples"] = start(on_samples, name)
         for q, rate in ((16, 0.5), (16, 0.125), (32, 0.5), (32, 0.125)):
             rows[f"Chen et al., q {q}, rate {rate}: regret, Brier"] = start(rival, data, q, rate)
         for label, row in rows.items():

@@ -69,6 +69,9 @@ def presets() -> None:
         ours = single(f"swapenv/{id}", **arguments)
         label = f"{id} step{f' {arguments}' * bool(arguments)} / CartPole step"
         report(label, ratios(ours, steps, cartpole, 10_000), target)
+    ours, plain = single("swapenv/Anchored-v0"), single("swapenv/Threshold-v0")
+    report("Anchored-v0 step / Threshold-v0 step", ratios(ours, 2048, plain, 2048), 3)
+    report("Anchored-v0 step / CartPole step", ratios(ours, 2048, cartpole, 10_000))
     for name in ("Interval", "KnownAgents", "Player"):
         ours = single(f"swapenv/{name}-v0", render_mode="rgb_array")
         report(
