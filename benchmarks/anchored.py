@@ -160,9 +160,8 @@ def on_samples(name):
     for seed in range(32):
         play_episode(env.unwrapped, policy, seed)
         seen = env.unwrapped.transcript
-        totals.append(
-            HORIZON * swapenv.audit(seen.forecasts, seen.outcomes, pool=False).worst_regret
-        )
+        report = swapenv.audit(seen.forecasts, seen.outcomes, pool=False)
+        totals.append(HORIZON * report.worst_regret)
     return np.mean(totals)
 
 

@@ -27,6 +27,7 @@ VARIANTS = {
     "simplex": {"space": "simplex", "reveal": "mean", "reward": "calibration"},
     "custom": {"forecaster": Scatter, "dim": 3, "space": "simplex"},
 }
+ABOVE_A_LINE = {"reward": "worst_agent"}  # for a preset whose own reward needs a line
 
 
 INTERVAL, FORECASTER, PLAYER = (f"swapenv/{x}-v0" for x in ("Interval", "Forecaster", "Player"))
@@ -35,6 +36,7 @@ SEAT = "swapenv/Forecaster-v1"
 # Those whose action is a point of the outcome space, and then the rest.
 POINTS = {
     **{f"{id}-{name}": (id, own) for id in PRESET_IDS for name, own in VARIANTS.items()},
+    "swapenv/Anchored-v0-custom": ("swapenv/Anchored-v0", VARIANTS["custom"] | ABOVE_A_LINE),
     **{id: (id, {}) for id in GYM_IDS if id not in (*PRESET_IDS, PLAYER, CROWD, SEAT)},
     "forecaster-simplex": (FORECASTER, {"space": "simplex", "dim": 3, "adversary": "switching"}),
 }

@@ -221,6 +221,15 @@ def test_it_stays_accurate_far_past_its_horizon():
     assert losses(forecaster, np.arange(256) // 64 % 2)[128:].mean() < 0.04
 
 
+def test_the_stop_loss_keeps_pace_with_the_rounds_past_the_horizon():
+    agent, bounds = BestResponse(threshold_utility(3 / 32)), []
+    for name in ("anchored", "thresholds"):
+        forecaster = make_forecaster(name, 64)
+        losses(forecaster, np.arange(192) % 2)
+        bounds.append(192 * forecaster.regret_bound(agent))
+    assert bounds[0] - bounds[1] == pytest.approx(3 * 4 * 8 + 192 / 16 + 1)
+
+
 def credulous(**arguments):
     """An episode in which the stop-loss trips: all trust is put in a model that always lies."""
     outcomes = np.random.default_rng(0).integers(2, size=100)

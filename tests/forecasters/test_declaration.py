@@ -22,7 +22,7 @@ def command(line):
 if __name__ == "__main__":
     found = {"package": swapenv.__file__}
     found["contract"] = pytest.main([sys.argv[1], "-k", "echo", "-q", "-p", "no:cacheprovider"])
-    found["run"] = command("run --env Echo --trust 3/4 --horizon 8 --adversary coins:mean=1")
+    found["run"] = command("run --env Echo --loyalty 3/4 --horizon 8 --adversary coins:mean=1")
     found["sweep"] = command(
         "sweep --forecaster echo --adversary contrarian --horizon 4,8 --seeds 1 --workers 1"
     )
@@ -58,7 +58,7 @@ def test_one_declaration_reaches_environments_commands_sweeps_tests_and_the_manu
     assert found["contract"] == 0, done.stdout.decode()
     assert found["Echo"] == [1, 1, 0, 8]
     assert found["Interval"][-1] == 53
-    assert found["manual"] == ['`"echo"`', "A line", "`trust`", "Nobody much"]
+    assert found["manual"] == ['`"echo"`', "A line", "`loyalty`", "Nobody much"]
     assert (found["run"]["env"], found["run"]["forecaster"]) == ("swapenv/Echo-v0", "echo")
     guesser = found["run"]["agents"][0]  # wrong in the first round, and in a quarter of the others
     assert guesser["expected_swap_regret"] == pytest.approx((1 + 7 / 4) / 8)

@@ -207,7 +207,7 @@ def test_a_bad_model_is_named(model, message):
 def test_no_file_makes_it_import_a_model(tmp_path):
     name, path = f"{__name__}:Smoothing", tmp_path / "state.npz"
     for model in (name, Smoothing):
-        with pytest.raises(ValueError, match=r"Use swapenv\.Recalibrator"):
+        with pytest.raises(ValueError, match=r"use swapenv\.Recalibrator"):
             make_forecaster("guarded", 8, model=model).save(path)
     make_forecaster("guarded", 8).save(path)
     with np.load(path) as file:

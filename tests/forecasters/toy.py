@@ -24,21 +24,21 @@ class AtMostOne:
 
 
 class Echo(GridForecaster):
-    """It forecasts 1 with the chance `trust` times the last outcome, and otherwise 0."""
+    """It forecasts 1 with the chance `loyalty` times the last outcome, and otherwise 0."""
 
     is_batched = True
 
     def __init__(
-        self, space, horizon, num_envs, *, trust: Annotated[float, Option("Echo.", "X")] = 1
+        self, space, horizon, num_envs, *, loyalty: Annotated[float, Option("Echo.", "X")] = 1
     ):
         super().__init__(Grid(space, 1), num_envs, AtMostOne())
-        self.trust = trust
+        self.loyalty = loyalty
         self.widest = 2
         self.points = whole_grid(self.grid, num_envs)
         self.state = State(np.zeros(num_envs))
 
     def forecast(self, indices):
-        ones = self.trust * self.state.last
+        ones = self.loyalty * self.state.last
         return self.points, np.column_stack([1 - ones, ones])
 
     def update(self, indices, outcomes):
