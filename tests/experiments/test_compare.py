@@ -96,6 +96,12 @@ def calibration_on(forecaster, outcomes):
     return sum(map(abs, biases.values()))
 
 
+@pytest.fixture(autouse=True)
+def short_streams(monkeypatch):
+    """At these tiny horizons, the easy streams would otherwise be hundreds of episodes each."""
+    monkeypatch.setattr("swapenv.experiments.streams._EASY_ROUNDS", 128)
+
+
 @pytest.mark.parametrize(
     ("given", "row", "options"), [("u_calibrated", 0, {}), (Mine, 1, {"random_rounding": True})]
 )
