@@ -101,9 +101,11 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
         raise FORECASTER.damaged(path, f"its option {named[0]} names code")
     missing = [name for name in blueprint.unsaved if name not in code]
     if missing:
+        # Its class alone would start a model that learns afresh.
+        state = " A model that learns must come with the state that it had." * ("model" in missing)
         raise ValueError(
             f"The forecaster in {path} had {missing[0]} with code of your own, which no file "
-            f"holds. Pass the same again: load_forecaster(path, {missing[0]}=...)."
+            f"holds. Pass the same again: load_forecaster(path, {missing[0]}=...).{state}"
         )
     needless = [name for name in code if name not in blueprint.unsaved]
     if needless:

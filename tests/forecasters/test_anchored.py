@@ -360,6 +360,8 @@ def test_it_is_saved_without_its_model_and_goes_on_alike(is_asked, tmp_path):
     assert loaded.regret_bound(BestResponse(GUESS)) == steady.regret_bound(BestResponse(GUESS))
     with pytest.raises(ValueError, match=r"Pass the same again: load_forecaster\(path, model="):
         load_forecaster(path)
+    with pytest.raises(ValueError, match="must come with the state that it had"):
+        load_forecaster(path)
 
 
 def test_a_model_that_is_given_by_name_is_not_saved(tmp_path):
