@@ -29,16 +29,20 @@ def test_a_run_is_the_episode_of_swapenv_run(tmp_path, monkeypatch):
         assert figures[name] == pytest.approx(audited[name])
 
 
-@pytest.mark.parametrize(("space", "dim"), [("box", 1), ("box", 2), ("simplex", 3)])
-def test_contrarians_in_a_batch_earn_what_each_earns_alone(space, dim):
-    env = gym.make(
+def calibrated_game(horizon, space, dim):
+    return gym.make(
         "swapenv/Interval-v0",
-        horizon=48,
+        horizon=horizon,
         space=space,
         dim=dim,
         forecaster="calibrated",
         reward="population",
     )
+
+
+@pytest.mark.parametrize(("space", "dim"), [("box", 1), ("box", 2), ("simplex", 3)])
+def test_contrarians_in_a_batch_earn_what_each_earns_alone(space, dim):
+    env = calibrated_game(48, space, dim)
     thresholds, game = play_contrarians(env.unwrapped.adversary_view, 6)
     alone = [last_info(env, make_adversary("contrarian", env, threshold=x)) for x in thresholds]
     regrets = [info["expected_swap_regret"].max() for info in alone]
@@ -87,14 +91,7 @@ def test_a_moving_threshold_harms_fine_calibration_more_than_any_fixed_one():
 
 @pytest.mark.parametrize(("space", "dim"), [("box", 1), ("box", 2), ("simplex", 3)])
 def test_moving_contrarians_in_a_batch_earn_what_their_outcomes_earn_alone(space, dim):
-    env = gym.make(
-        "swapenv/Interval-v0",
-        horizon=16,
-        space=space,
-        dim=dim,
-        forecaster="calibrated",
-        reward="population",
-    )
+    env = calibrated_game(16, space, dim)
     outcomes, game = play_moving_contrarians(env.unwrapped.adversary_view)
     replays = [make_adversary("replay", env, outcomes=outcomes[:, index]) for index in game.indices]
     regrets = [last_info(env, each)["expected_swap_regret"].max() for each in replays]
