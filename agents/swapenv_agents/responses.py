@@ -20,6 +20,7 @@ TIE_TOLERANCE = 1e-9
 MIN_DELTA = 1e-8
 DEFAULT_DELTA = 1 / 8
 DEFAULT_ETA = 32.0
+MAX_GROUPS = 64  # in a round's context
 _MOST_REMEMBERED = 2**19  # numbers, of the answers of users' own rules
 EXACT = math.inf  # as an eta, it stands for best response
 
@@ -47,7 +48,7 @@ class Player(ABC):
         seen = np.asarray(observation)
         dim = self.utility.dim
         in_a_crowd = (dim + self.utility.action_count + 1,)  # which adds each action's value
-        if seen.shape not in ((dim + 1,), in_a_crowd) and not _has_history(seen, dim):
+        if seen.shape not in ((dim + 1,), in_a_crowd) and not _has_more(seen, dim):
             raise ValueError(
                 f"A player's observation is its forecast followed by t/T, of shape ({dim + 1},), "
                 f"not {seen.shape}. For a bare forecast, call distribution(forecast)."
@@ -74,10 +75,15 @@ class Player(ABC):
         return f"{type(self).__name__}({self.utility!r}{settings})"
 
 
-def _has_history(seen: Floats, dim: int) -> bool:
-    """Whether joint actions, of `dim` marks each, lie between the forecast and t/T."""
-    fits = seen.ndim == 1 and len(seen) > dim and (len(seen) - 1) % dim == 0
-    return fits and set(seen[dim:-1].tolist()) <= {0, 1}
+def _has_more(seen: Floats, dim: int) -> bool:
+    """Whether a context, or joint actions of `dim` marks each, lie between the forecast and t/T."""
+    if seen.ndim != 1 or len(seen) <= dim:
+        return False
+    between = seen[dim:-1].tolist()
+    if set(between) <= {0, 1}:
+        return len(between) <= MAX_GROUPS or len(between) % dim == 0
+    # The adversary's observation has fractions too, but in float32.
+    return seen.dtype == np.float64 and len(between) <= MAX_GROUPS and min(between) >= 0
 
 
 class Agent(Player):

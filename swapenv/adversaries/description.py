@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import hashlib
 import math
 import os
 import reprlib
@@ -39,6 +40,10 @@ def describe_game(view: AdversaryView) -> dict[str, Any]:
         "noise": config.noise,
         "split": config.split,
     }
+    groups = config.checked_groups
+    if groups:
+        table = None if groups.table is None else hashlib.sha256(groups.table.data).hexdigest()
+        fields |= {"groups": len(groups), "table": table, "missing_group": config.missing_group}
     if isinstance(config, CrowdConfig):
         crowd = config.crowd
         own = crowd if isinstance(crowd, str) else {"uses": crowd.uses, "shares": crowd.shares}
@@ -58,9 +63,10 @@ def differences(stored: Description, actual: Description, whole: bool = False) -
         return found
     is_line = Space(actual["space"], actual["dim"]).is_line
     if not whole and stored["observation"] == "compact":
-        found = contrast(stored, actual, ["space", "dim", "observation"])
+        found = contrast(stored, actual, ["space", "dim", "observation", "groups"])
         return found or contrast(stored, actual, [] if is_line else ["agents"])
-    found = contrast(stored, actual, ["forecaster", "horizon", "space", "dim", "observation"])
+    shape = ["forecaster", "horizon", "space", "dim", "observation", "groups"]
+    found = contrast(stored, actual, shape)
     if found:
         return found
     declared = declaration_of(actual["forecaster"])
@@ -80,7 +86,8 @@ def differences(stored: Description, actual: Description, whole: bool = False) -
     found += contrast(ours, theirs, [x for x in names if x not in settings])
     if whole or not is_line or needs_agents(actual["forecaster"]):
         found += contrast(stored, actual, ["agents"])
-    return found + contrast(stored, actual, ["reveal", "reward", "noise", "split"] if whole else [])
+    rest = ["reveal", "reward", "noise", "split", "table", "missing_group"]
+    return found + contrast(stored, actual, rest if whole else [])
 
 
 def contrast(stored: Description, actual: Description, keys: list[str]) -> list[str]:

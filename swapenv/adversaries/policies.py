@@ -90,7 +90,7 @@ def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) ->
     wanted = len(policy.network.shift)
     found = view.engine.observer.size
     fits = wanted == found and not contrast(
-        policy.environment, actual, ["space", "dim", "observation"]
+        policy.environment, actual, ["space", "dim", "observation", "groups"]
     )
     mismatch = "; ".join(_mismatch(view, policy.environment, actual))
     if not fits and not mismatch:
@@ -155,7 +155,7 @@ def _mismatch(view: AdversaryView, stored: Description, actual: Description) -> 
     """Against a player, a policy's own forecaster does not count: only its grid does."""
     if not view.traits.is_player or "compact" in (stored["observation"], actual["observation"]):
         return differences(stored, actual)
-    found = contrast(stored, actual, ["space", "dim", "horizon"])
+    found = contrast(stored, actual, ["space", "dim", "horizon", "groups"])
     if found:
         return found
     found = contrast(stored["forecaster_settings"], actual["forecaster_settings"], ["resolution"])

@@ -41,8 +41,8 @@ def _check_searchable(name: AdversaryName, view: AdversaryView) -> None:
         )
     if name in SEARCHES and name != "blind" and view.has_chance:
         raise ValueError(
-            f"The {name} search must foresee the game, and this one has noise or draws its "
-            "forecaster. Choose the blind search, a script or a policy."
+            f"The {name} search must foresee the game, and this one has noise, or draws its "
+            "forecaster or its contexts. Choose the blind search, a script or a policy."
         )
 
 

@@ -12,7 +12,7 @@ from swapenv.cli.flags import option
 from swapenv.engine.actions import ACTIONS
 from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.engine.view import AdversaryView
-from swapenv.envs.levels import LEVELS, References
+from swapenv.envs.levels import LEVELS
 from swapenv.experiments.benchmark import Contestant, LevelScore
 from swapenv.experiments.statistics import CONFIDENCE
 from swapenv.render.text import counted
@@ -26,7 +26,7 @@ _POOL_HEADINGS = ("level", "worst opponent", "its score", "interquartile mean", 
 # Programs may read a CSV's columns by their places, so these stay first.
 _FIRST_COLUMNS = (
     *("level", "id", "score", "low", "high", "reward_threshold", "solved", "by_seed"),
-    *References._fields,
+    *("random", "script", "blind", "ppo", "search", "bound"),
 )
 _LEVELS = f"Some of {', '.join(LEVELS)}. By default, all that the policy fits."
 _POLICY = (

@@ -7,6 +7,9 @@ with d biases.
 
 The compact kind shares a line out among fixed *anchors* instead. It also holds the last outcome,
 and the last gain in the reward's total.
+
+With groups, either kind ends with the context, and each group's count / T, its bias / sqrt(T), and
+the reward's total within it / sqrt(T). The engine's `GroupAccounts` keep and write those.
 """
 
 import math
@@ -60,7 +63,14 @@ class Observer(Batched):
     state: Seen
 
     def __init__(
-        self, space: Space, grid: Grid | None, actions: int, horizon: int, kind: str, num_envs: int
+        self,
+        space: Space,
+        grid: Grid | None,
+        actions: int,
+        horizon: int,
+        kind: str,
+        num_envs: int,
+        groups: int,
     ) -> None:
         self.is_compact = checks.choice(kind, OBSERVATIONS, "observation") == "compact"
         self.is_by_point = space.is_line and grid is not None
@@ -90,6 +100,10 @@ class Observer(Batched):
         if self.is_compact:
             sizes |= {"last_outcome": space.dim, "last_gain": 1}
         sizes |= {"probability": count, "count": count, "bias": count * biases}
+        if groups:
+            sizes |= {"context": groups, "group_count": groups}
+            sizes["group_bias"] = groups * (1 if space.is_line else space.dim)
+            sizes["group_regret"] = groups
         self.slices = named_slices(sizes)
         self.size = sum(sizes.values())
         # No |bias| / sqrt(T) exceeds sqrt(T), unless the episode was lengthened past its horizon.
@@ -99,8 +113,8 @@ class Observer(Batched):
     def new_space(self) -> spaces.Space[Any]:
         low = np.zeros(self.size, np.float32)
         high = np.ones(self.size, np.float32)
-        for name in self.slices.keys() & {"bias", "last_gain"}:
-            low[self.slices[name]] = -self.layout.limit
+        for name in self.slices.keys() & {"bias", "last_gain", "group_bias", "group_regret"}:
+            low[self.slices[name]] = 0 if name == "group_regret" else -self.layout.limit
             high[self.slices[name]] = self.layout.limit
         return spaces.Box(low, high, dtype=np.float32)
 

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+from swapenv.core.groups import Groups, GroupsArgument
 from swapenv.core.spaces import MAX_HORIZON, Grid, Space
 from swapenv.engine.engine import Engine
 from swapenv.engine.episodes import Rules
@@ -24,7 +25,9 @@ from swapenv_agents.population import AgentsArgument, default_agents, make_agent
 from swapenv_agents.responses import Player, responder
 
 REVEALS = ("sample", "mean")
+RANDOM = "random"  # as the missing group, which each reset then draws
 _OURS = ("agents", "events")  # the built-in options that are lists
+_GROUPS = ("groups", "missing_group")  # which not every environment takes
 _PRESENTATION = ("actions", "fixed_info", "render_mode")
 
 
@@ -42,6 +45,8 @@ class Config:
             from a pool by its name.
         forecaster_options: as in `make_forecaster`.
         split: the part of a named pool, "train", "test" or "transfer".
+        groups: how many, if each membership is a fair coin; or a table with a row for each round.
+        missing_group: the number of one of which the forecaster is not told, or "random".
         noise: the chance that a coordinate of the outcome is flipped, or its category redrawn.
         observation: "full", or "compact", whose size is the same for any horizon and forecaster.
         actions: the adversary's, "continuous", or "corners" for a `Discrete` space.
@@ -58,6 +63,8 @@ class Config:
     forecaster: ForecasterName | Sequence[ForecasterName] = "intervals"
     forecaster_options: Mapping[str, Any] | None = None
     split: str = "train"
+    groups: GroupsArgument = None
+    missing_group: int | str | None = None
     noise: float = 0.0
     observation: str = "full"
     actions: str = "continuous"
@@ -71,6 +78,8 @@ class Config:
         for name in ("agents", "forecaster", "forecaster_options"):
             object.__setattr__(self, name, _snapshot(getattr(self, name)))
         object.__setattr__(self, "noise", checks.number(self.noise, "noise", 0, 1))
+        object.__setattr__(self, "groups", Groups.of(self.groups) or None)
+        object.__setattr__(self, "missing_group", self._checked_missing_group())
         if isinstance(self.forecaster, str) and "=" in self.forecaster:
             name, options = Spec.read(self.forecaster)
             shared = checks.options_dict(self.forecaster_options, "forecaster_options")
@@ -82,8 +91,29 @@ class Config:
         return isinstance(self.forecaster, str) and self.forecaster in POOLS
 
     @property
-    def is_drawn(self) -> bool:
+    def is_list(self) -> bool:
         return self.is_pool or isinstance(self.forecaster, list | tuple)
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.is_list or self.missing_group == RANDOM
+
+    @property
+    def checked_groups(self) -> Groups:
+        return Groups.of(self.groups)
+
+    def _checked_missing_group(self) -> int | str | None:
+        missing = self.missing_group
+        if missing is None:
+            return None
+        if not self.groups:
+            raise ValueError("missing_group needs groups. Give their number, or their table.")
+        if self.is_list:
+            raise ValueError("missing_group is for one forecaster, and not a list or a pool.")
+        if isinstance(missing, str) and missing == RANDOM:
+            return missing
+        last = len(self.checked_groups) - 1
+        return checks.whole_number(missing, f"missing_group, unless it is {RANDOM!r},", 0, last)
 
     def opponents(self) -> list["Candidate"]:
         """The forecasters from which a reset draws, which may be just one."""
@@ -94,6 +124,12 @@ class Config:
             )
         if not self.is_drawn:
             return [Candidate(name_of(self.forecaster), self, 1.0)]
+        if self.missing_group == RANDOM:
+            name = name_of(self.forecaster)
+            return [
+                Candidate(f"{name} without group {group}", replace(self, missing_group=n), 1.0)
+                for n, group in enumerate(self.checked_groups.names)
+            ]
         listed: Any = self.forecaster
         units = POOLS[listed][self.split].items() if self.is_pool else [(x, 1.0) for x in listed]
         configs = [replace(self, forecaster=each, split="train") for each, _ in units]
@@ -110,7 +146,8 @@ class Config:
 
     def game_arguments(self) -> dict[str, Any]:
         """The arguments that make the same game again, without those for how it is presented."""
-        return {name: value for name, value in vars(self).items() if name not in _PRESENTATION}
+        left_out = _PRESENTATION + tuple(name for name in _GROUPS if vars(self)[name] is None)
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def build(
         self, num_envs: int, has_players: bool = False, is_search: bool = False, unit: float = 1.0
@@ -129,6 +166,8 @@ class Config:
     def rules(self, agents: Sequence[Player], grid: Grid | None, is_search: bool = False) -> Rules:
         space = self.outcome_space()
         reveal = checks.choice(self.reveal, REVEALS, "reveal")
+        groups = self.checked_groups
+        groups.check_rows(self.horizon, "Give it a row for each round, or set the horizon to match")
         return Rules(
             space=space,
             grid=grid,
@@ -140,6 +179,8 @@ class Config:
             observation=self.observation,
             actions=self.actions,
             fixed_info=self.fixed_info,
+            groups=groups,
+            missing_group=cast(int | None, self.missing_group),
             is_search=is_search,
         )
 
@@ -160,7 +201,8 @@ class Config:
             options["agents"] = [responder(agent) for agent in agents]
             if forecaster in option_owners("shares"):
                 options.setdefault("shares", shares)
-        return make_batch(forecaster, space, int(self.horizon), num_envs, options)
+        groups = len(self.checked_groups)
+        return make_batch(forecaster, space, int(self.horizon), num_envs, options, groups)
 
     def outcome_space(self) -> Space:
         if self.is_drawn:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from swapenv.core.groups import NO_GROUPS
 from swapenv.engine.engine import Engine
 from swapenv_agents.arrays import Floats
 
@@ -27,6 +28,7 @@ def curves_so_far(engine: Engine, index: int = 0) -> tuple[list[int], Floats]:
 class _Replay:
     def __init__(self, engine: Engine) -> None:
         rules = replace(engine.rules, reward="population", reveal="mean", noise=0.0, is_search=True)
+        rules = replace(rules, groups=NO_GROUPS, missing_group=None)
         self._follower = Engine(rules, None, num_envs=1)
         self._follower.accounts.params = engine.accounts.params
         self._follower.why_stopped = None

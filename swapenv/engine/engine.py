@@ -30,7 +30,7 @@ class Engine(Episodes):
     def __init__(self, rules: Rules, forecaster: BatchForecaster | None, num_envs: int) -> None:
         super().__init__(rules, forecaster, num_envs)
         self.corners = Corners.if_asked(rules.actions, rules.space)
-        self.has_chance = rules.noise > 0
+        self.has_chance = rules.noise > 0 or rules.groups.are_coins
         self._furthest = 0  # at least any episode's rounds, so that most steps need no check
         self._rngs: dict[int, np.random.Generator] = {}
 
@@ -44,8 +44,7 @@ class Engine(Episodes):
             check_finite(actions, indices)
         outcomes = actions  # which are now means, and which `play` turns into outcomes
         ended = self.play(indices, outcomes)
-        regrets = self.accounts.state.averages
-        self.rewards.fill_totals(indices, regrets, self.state.rounds, self.shares)
+        self.fill_totals(indices)
         observations, results = self.report(indices, outcomes, shown=indices)
         return observations, results, ended
 
@@ -64,6 +63,9 @@ class Engine(Episodes):
         if self.forecaster is not None and len(indices):
             self.forecaster.update(indices, outcomes)
         if self.forecaster is not None and len(going_on):
+            if self.contexts is not None:
+                contexts = self.contexts.for_forecaster(going_on, self.state.rounds, ahead=1)
+                self.forecaster.see(going_on, contexts)
             points, probs = self.forecaster.forecast(going_on)
             self.advance(indices, outcomes, going_on, points, probs)
         else:  # no p_t is due, or a player will `publish` it
@@ -90,6 +92,8 @@ class Engine(Episodes):
         width = probs.shape[1]
         if width > self.width:
             self.widen(width)
+        if self.by_group is not None and self.contexts is not None:
+            self.by_group.add(self.state, self.accounts, self.contexts.rows, indices, outcomes)
         respond = self.respond
         has_responses = len(respond.others) > 0 and len(going_on) > 0
         if has_responses:
@@ -132,6 +136,12 @@ class Engine(Episodes):
             observations,
             results,
         )
+        if self.by_group is not None and self.contexts is not None:
+            self.by_group.fill_results(indices, results, self.columns.arrays["group_regret"].start)
+            limit = self.observer.layout.limit
+            self.by_group.observe(
+                self.contexts.rows, shown, self.state.rounds, self.length, limit, observations
+            )
         return observations, results
 
     def publish(self, indices: Ints, points: Floats, probs: Floats) -> Observation:
@@ -168,7 +178,7 @@ class Engine(Episodes):
         }
         forks = dict(zip(indices.tolist(), map(fork, rngs), strict=bool(rngs)))
         for index, rng in forks.items():
-            rng.random(out=self.state.uniforms[index, :length])
+            self._draw(index, slice(length), rng)
         self._rngs = self._rngs | forks
         if self.rules.is_search:
             self.open_round(indices, *self.first_forecast(indices))
@@ -178,6 +188,9 @@ class Engine(Episodes):
 
     def first_forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         assert self.forecaster is not None
+        if self.contexts is not None:
+            contexts = self.contexts.for_forecaster(indices, self.state.rounds, ahead=0)
+            self.forecaster.see(indices, contexts)
         points, probs = self.forecaster.forecast(indices)
         self.forecaster.check_forecast(points, probs)
         return points, probs
@@ -191,7 +204,12 @@ class Engine(Episodes):
         drawn = self.length
         self.lengthen(max(length, self.state.rounds.max().item() + 1))
         for index, rng in self._rngs.items():
-            rng.random(out=self.state.uniforms[index, drawn : self.length])
+            self._draw(index, slice(drawn, self.length), rng)
+
+    def _draw(self, index: int, rounds: slice, rng: np.random.Generator) -> None:
+        rng.random(out=self.state.uniforms[index, rounds])
+        if self.contexts is not None:
+            self.contexts.draw(index, rounds, rng)
 
     def check_running(self, indices: Ints) -> Ints:
         """Refuse to go on unless all these episodes can. Return those with a round after this."""

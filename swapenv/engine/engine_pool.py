@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swapenv.engine.actions import check_finite
 from swapenv.engine.config import Candidate, Config
@@ -23,7 +24,7 @@ from swapenv_agents.arrays import Floats, Ints, Observation, Writable
 _NOWHERE = -1
 
 
-class Group(NamedTuple):
+class Share(NamedTuple):
     """The batch's environments at `indices` that one `engine` plays, and their `slots` there."""
 
     engine: Engine
@@ -79,7 +80,7 @@ class EnginePool(Writable):
         observations = np.zeros((*moves.shape[:2], first.observer.size), np.float32)
         results = np.zeros((*moves.shape[:2], first.columns.width))
         ended = 0
-        for engine, own, slots in self._groups(indices):
+        for engine, own, slots in self._shares(indices):
             number = self.places.item(own.item(0)) // self.size
             observations[number], results[number], count = engine.step(slots, moves[number])
             ended += count
@@ -88,36 +89,37 @@ class EnginePool(Writable):
 
     def begin(self, indices: Ints, length: int, rngs: Sequence[np.random.Generator]) -> None:
         rng_of = dict(zip(indices.tolist(), rngs, strict=True))
-        for engine, own, slots in self._groups(indices):
+        for engine, own, slots in self._shares(indices):
             engine.begin(slots, length, [rng_of[index] for index in own.tolist()])
 
     def observe(self, indices: Ints) -> Observation:
         observations = np.zeros((len(self.indices), self.engines[0].observer.size), np.float32)
-        for engine, own, slots in self._groups(indices):
+        for engine, own, slots in self._shares(indices):
             observations[own] = engine.observe(slots)[slots]
         return observations
 
     def check_running(self, indices: Ints) -> None:
-        for engine, _, slots in self._groups(indices):
+        for engine, _, slots in self._shares(indices):
             engine.check_running(slots)
 
     def rounds_of(self, indices: Ints) -> Ints:
         rounds = np.zeros_like(self.indices)
-        for engine, own, slots in self._groups(indices):
+        for engine, own, slots in self._shares(indices):
             rounds[own] = engine.rounds_of(slots)
         return rounds[indices]
 
     def returns(self) -> Floats:
         returns = np.zeros(len(self.indices))
-        for engine, own, slots in self._all_groups:
+        for engine, own, slots in self._all_shares:
             returns[own] = engine.returns()[slots]
         return returns
 
-    def last_results(self, indices: Ints) -> dict[str, Floats]:
-        results: dict[str, Floats] = {}
-        for engine, own, slots in self._groups(indices):
+    def last_results(self, indices: Ints) -> dict[str, NDArray[Any]]:
+        results: dict[str, NDArray[Any]] = {}
+        for engine, own, slots in self._shares(indices):
             for key, rows in engine.last_results(slots).items():
-                results.setdefault(key, np.zeros((len(self.indices), *rows.shape[1:])))[own] = rows
+                blank = np.zeros((len(self.indices), *rows.shape[1:]), rows.dtype)
+                results.setdefault(key, blank)[own] = rows
         return {key: rows[indices] for key, rows in results.items()}
 
     def locate(self, index: int) -> tuple[Engine, int]:
@@ -127,7 +129,7 @@ class EnginePool(Writable):
 
     @property
     def why_stopped(self) -> str | None:
-        return next(filter(None, (group.engine.why_stopped for group in self._all_groups)), None)
+        return next(filter(None, (share.engine.why_stopped for share in self._all_shares)), None)
 
     def use_threads(self, count: int) -> None:
         self._threads = count
@@ -144,18 +146,18 @@ class EnginePool(Writable):
             for opponent in np.unique(opponents).tolist():
                 self._place(indices[opponents == opponent], opponent, places)
         self.places = places
-        self._all_groups = self._sorted(self.indices)
+        self._all_shares = self._sorted(self.indices)
 
-    def _groups(self, indices: Ints) -> list[Group]:
-        return self._all_groups if len(indices) == len(self.indices) else self._sorted(indices)
+    def _shares(self, indices: Ints) -> list[Share]:
+        return self._all_shares if len(indices) == len(self.indices) else self._sorted(indices)
 
-    def _sorted(self, indices: Ints) -> list[Group]:
+    def _sorted(self, indices: Ints) -> list[Share]:
         numbers, slots = np.divmod(self.places[indices], self.size)
-        groups = []
+        shares = []
         for number in np.unique(numbers).tolist():
             is_own = numbers == number
-            groups.append(Group(self.engines[number], indices[is_own], slots[is_own]))
-        return groups
+            shares.append(Share(self.engines[number], indices[is_own], slots[is_own]))
+        return shares
 
     def _place(self, indices: Ints, opponent: int, places: Ints) -> None:
         if 0 in indices:

@@ -1,16 +1,20 @@
 """A batch of episodes: the parts that hold their state, and all that can be read from those."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from swapenv.core.groups import NO_GROUPS, Groups
 from swapenv.core.observation import Observer
 from swapenv.core.spaces import Grid, Space
 from swapenv.core.state import Batched
+from swapenv.engine.contexts import Contexts
+from swapenv.engine.group_accounts import GroupAccounts
 from swapenv.engine.history import History
-from swapenv.engine.regrets import Regrets
+from swapenv.engine.regrets import EXPECTED_SWAP, Regrets
 from swapenv.engine.results import ResultColumns
 from swapenv.engine.rewards import CROWD, Rewards
 from swapenv.engine.round import RoundState
@@ -45,6 +49,8 @@ class Rules:
     observation: str = "full"
     actions: str = "continuous"
     fixed_info: bool = False
+    groups: Groups = NO_GROUPS
+    missing_group: int | None = None
     unit: float = 1.0
     has_players: bool = False
     is_search: bool = False
@@ -58,6 +64,7 @@ class Episodes(Batched):
 
     Attributes:
         forecaster: None where a player is the forecaster.
+        contexts, by_group: None without groups.
         length: the number of rounds in an episode.
         why_stopped: why no environment can play until all are reset, if that is so.
         rule_names: what to call each agent's way of playing.
@@ -65,7 +72,15 @@ class Episodes(Batched):
         curves: by environment, what `curves_so_far` has worked out.
     """
 
-    parts: ClassVar[tuple[str, ...]] = ("forecaster", "accounts", "rewards", "history", "observer")
+    parts: ClassVar[tuple[str, ...]] = (
+        "forecaster",
+        "accounts",
+        "rewards",
+        "history",
+        "observer",
+        "contexts",
+        "by_group",
+    )
     state: RoundState
     observer: Observer
 
@@ -96,10 +111,16 @@ class Episodes(Batched):
                 "Lower the resolution, the horizon, or the number of actions or of environments",
             )
         self.rewards = Rewards(rules.reward, space, num_envs, wants_two_action)
-        self.columns = ResultColumns(space.dim, len(self.agents), rules.reward == CROWD)
+        groups = len(rules.groups)
+        self.contexts: Contexts | None = None
+        self.by_group: GroupAccounts | None = None
+        if groups:
+            self.contexts = Contexts(rules.groups, rules.missing_group, num_envs)
+            self.by_group = GroupAccounts(groups, self.agents, rules.reward, space, num_envs)
+        self.columns = ResultColumns(space.dim, len(self.agents), rules.reward == CROWD, groups)
         if not rules.is_search:
             self.observer = Observer(
-                space, rules.grid, actions, rules.horizon, rules.observation, num_envs
+                space, rules.grid, actions, rules.horizon, rules.observation, num_envs, groups
             )
         for_outcome = 1 if space.is_simplex else space.dim
         for_noise = 2 if space.is_simplex else space.dim
@@ -152,7 +173,18 @@ class Episodes(Batched):
         return self.history.state.outcomes[index, : self.rounds(index)]
 
     def transcript(self, index: int = 0) -> Transcript:
-        return self.history.transcript(index, self.rounds(index), self.space.kind)
+        rounds = self.rounds(index)
+        transcript = self.history.transcript(index, rounds, self.space.kind)
+        if self.contexts is None:
+            return transcript
+        contexts = self.contexts.of(index)[:rounds].copy()
+        return replace(transcript, contexts=contexts, groups=self.rules.groups.names)
+
+    def context(self, index: int = 0) -> Floats:
+        """With groups, this round's context, (m,)."""
+        assert self.contexts is not None
+        context: Floats = self.contexts.of(index)[min(self.rounds(index), self.length - 1)].copy()
+        return context
 
     def visits(self, index: int = 0) -> tuple[Floats, Floats, Floats]:
         """The distinct forecasts (n, d), their expected counts (n,), and their mean outcomes."""
@@ -188,16 +220,21 @@ class Episodes(Batched):
 
     def totals(self, indices: Ints) -> Floats:
         """The total of the adversary's reward so far, (n,), before it is divided by the unit."""
-        self.rewards.fill_totals(
-            indices, self.accounts.state.averages, self.state.rounds, self.shares
-        )
+        self.fill_totals(indices)
         return self.rewards.state.totals[indices]
+
+    def fill_totals(self, indices: Ints) -> None:
+        """With groups, the total is the largest of that over all rounds and those within each."""
+        regrets = self.accounts.state.averages
+        self.rewards.fill_totals(indices, regrets, self.state.rounds, self.shares)
+        if self.by_group is not None:
+            self.by_group.raise_totals(indices, self.rewards.state.totals, self.shares)
 
     def returns(self) -> Floats:
         """What the adversary's steps have earned so far, (envs,)."""
         return self.rewards.state.paid / self.rules.unit
 
-    def last_results(self, indices: Ints) -> dict[str, Floats]:
+    def last_results(self, indices: Ints) -> dict[str, NDArray[Any]]:
         """What the info gains at the end of an episode, with a row for each of these environments.
 
         With `fixed_info`, earlier steps have them too, but with a bound of inf, as it is costly.
@@ -207,11 +244,19 @@ class Episodes(Batched):
         bounds = np.full((len(indices), len(self.agents)), np.inf)
         if is_over.any():
             bounds[is_over] = self.regret_bounds(indices[is_over])
-        results = {"regret_bound": bounds}
+        results: dict[str, NDArray[Any]] = {"regret_bound": bounds}
         if self.rewards.has_two_action:
             totals = np.zeros(len(rounds))
             self.rewards.fill_two_action(indices, totals)
             results["two_action_regret"] = totals[indices] / np.maximum(rounds[indices], 1)
+        if self.by_group is not None:
+            regrets = self.by_group.agent_regrets(indices, EXPECTED_SWAP)
+            results["group_expected_swap_regret"] = regrets
+            results["group_regret_bound"] = np.full(regrets.shape, np.inf)
+            if is_over.any():
+                results["group_regret_bound"][is_over] = self.group_bounds(indices[is_over])
+        if self.rules.missing_group is not None:
+            results["missing_group"] = np.where(is_over, self.rules.missing_group, -1)
         return results
 
     def regret_bounds(self, indices: Ints) -> Floats:
@@ -221,14 +266,32 @@ class Episodes(Batched):
             self.extend_log(log, index, self.rounds(index))
         return self.bounds_from(indices, logs)
 
+    def group_bounds(self, indices: Ints) -> Floats:
+        """`regret_bounds` per round of each group: (n, m, agents)."""
+        groups = len(self.rules.groups)
+        bounds = np.full((len(indices), groups, len(self.agents)), np.inf)
+        covered = np.flatnonzero(self.accounts.params.follows_rule)
+        if self.forecaster is None or not (self.forecaster.serves_groups and len(covered)):
+            return bounds
+        agents = [self.respond.agents[n] for n in covered]
+        for group in set(range(groups)) - {self.rules.missing_group}:
+            logs = [self.new_log() for _ in indices]
+            for index, log in zip(indices.tolist(), logs, strict=True):
+                self.extend_log(log, index, self.rounds(index), group)
+            bounds[:, group, covered] = self.forecaster.group_bounds(agents, indices, logs)
+        return bounds
+
     def new_log(self) -> VisitLog:
         return self.forecaster.new_log() if self.forecaster else VisitLog(None)
 
-    def extend_log(self, log: VisitLog, index: int, rounds: int) -> None:
-        """Bring a `new_log` up to so many `rounds` of an episode."""
+    def extend_log(self, log: VisitLog, index: int, rounds: int, group: int | None = None) -> None:
+        """Bring a `new_log`, which may be a `group`'s, up to so many `rounds` of an episode."""
         record = self.history.state
-        part = (index, slice(log.rounds, rounds))
-        log.add(record.points[part], record.probs[part], record.outcomes[part])
+        new = slice(log.rounds, rounds)
+        probs = record.probs[index, new]
+        if group is not None and self.contexts is not None:
+            probs = probs * self.contexts.of(index)[new, group, None]
+        log.add(record.points[index, new], probs, record.outcomes[index, new])
 
     def bounds_from(self, indices: Ints, logs: Sequence[VisitLog]) -> Floats:
         """`regret_bounds` as they stood at the end of these `logs`."""
@@ -255,6 +318,8 @@ class Episodes(Batched):
             self.check_history(length, self.width)
             self.history.lengthen(length)
             self.state = self.state._replace(uniforms=padded(self.state.uniforms, 1, length))
+        if self.contexts is not None:
+            self.contexts.lengthen(length)
         self.length = length
 
     def widen(self, width: int) -> None:
@@ -263,6 +328,8 @@ class Episodes(Batched):
         self.history.widen(width)
         if self.rewards.keeps_tally:
             self.rewards.tally.make_room(width)
+        if self.by_group is not None:
+            self.by_group.widen(width)
         self.state = self.state._replace(
             points=padded(self.state.points, 1, width),
             probs=padded(self.state.probs, 1, width),
@@ -276,6 +343,7 @@ class Episodes(Batched):
         dim = self.space.dim
         each_round = width * (1 + dim) + 2 * dim + self.state.uniforms.shape[2]
         each_round += self.history.state.actions.shape[2]
+        each_round += len(self.rules.groups) if self.rules.groups.are_coins else 0
         checks.memory(
             len(self.indices) * (rounds * each_round + width * self.state.responses.shape[2]),
             f"A history of {len(self.indices) * rounds:,} rounds on {self.space}, with forecasts "

@@ -97,29 +97,44 @@ def add_to_regrets(
     params: Utilities, state: RegretState, indices: Ints, outcomes: Floats, rounds: Ints
 ) -> None:
     """Add a round that comes after so many `rounds`."""
-    rows, starts, follows_rule = params
-    play, payoffs, earnings, averages = state
     for index in indices:
-        evaluate(rows, outcomes[index], payoffs[index])
         per_round = 1.0 / (rounds[index] + 1)
-        for agent in range(len(follows_rule)):
-            own = slice(starts[agent], starts[agent + 1])
-            values = payoffs[index, own]
-            for kind in (SWAP, EXPECTED_SWAP):
-                probs = play[index, kind if follows_rule[agent] else SWAP, own]
-                total = _add_and_swap(earnings[index, kind, own], probs, values)
-                averages[index, kind, agent] = per_round * total
-            averages[index, EXTERNAL, agent] = per_round * _external(earnings[index, SWAP, own])
+        add_play(params, state, index, state.play[index], outcomes[index], 1.0, per_round)
 
 
 @inlined_kernel
-def _add_and_swap(earnings: Floats, probs: Floats, payoffs: Floats) -> float:
+def add_play(
+    params: Utilities,
+    state: RegretState,
+    index: int,
+    play: Floats,
+    outcome: Floats,
+    weight: float,
+    scale: float,
+) -> None:
+    """Add one round, which counts for its `weight`. The `averages` are the totals times `scale`."""
+    rows, starts, follows_rule = params
+    _, payoffs, earnings, averages = state
+    evaluate(rows, outcome, payoffs[index])
+    for agent in range(len(follows_rule)):
+        own = slice(starts[agent], starts[agent + 1])
+        values = payoffs[index, own]
+        for kind in (SWAP, EXPECTED_SWAP):
+            probs = play[kind if follows_rule[agent] else SWAP, own]
+            total = _add_and_swap(earnings[index, kind, own], probs, values, weight)
+            averages[index, kind, agent] = scale * total
+        averages[index, EXTERNAL, agent] = scale * _external(earnings[index, SWAP, own])
+
+
+@inlined_kernel
+def _add_and_swap(earnings: Floats, probs: Floats, payoffs: Floats, weight: float) -> float:
     """Add a round to one agent's `earnings`, and return its total swap regret."""
     total = 0.0
     for a in range(len(probs)):
         best = -math.inf
+        share = weight * probs[a]
         for b in range(len(probs)):
-            earnings[a, b] += probs[a] * payoffs[b]
+            earnings[a, b] += share * payoffs[b]
             best = max(best, earnings[a, b])
         total += best - earnings[a, a]
     return total

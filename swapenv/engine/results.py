@@ -25,13 +25,16 @@ class ResultColumns:
         arrays, numbers: the places of the info's entries, by key.
     """
 
-    def __init__(self, dim: int, agents: int, has_payoff: bool) -> None:
+    def __init__(self, dim: int, agents: int, has_payoff: bool, groups: int) -> None:
         self._has_payoff = has_payoff
         sizes = {"numbers": _FIRST_ARRAY, "forecast": dim, "outcome": dim}
         sizes |= dict.fromkeys(["swap_regret", "expected_swap_regret", "external_regret"], agents)
+        if groups:
+            sizes["group_regret"] = groups
         self.arrays = named_slices(sizes)
         del self.arrays["numbers"]
-        self._slices = tuple(self.arrays.values())
+        self._slices = tuple(self.arrays.values())[:5]
+        self._by_group = self.arrays.get("group_regret")
         self.numbers = {"max_swap_regret": MAX_SWAP_REGRET}
         self.width = sum(sizes.values()) + has_payoff
         if has_payoff:
@@ -48,6 +51,8 @@ class ResultColumns:
             "external_regret": row[external],
             "max_swap_regret": row.item(MAX_SWAP_REGRET),
         }
+        if self._by_group:
+            info["group_regret"] = row[self._by_group]
         if self._has_payoff:
             info["mean_payoff"] = row.item(-1)
         return info
@@ -55,7 +60,7 @@ class ResultColumns:
 
 def with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
     """TorchRL asks every value for its dtype. A `np.float64` has one, and is still a `float`."""
-    return {key: np.float64(x) if isinstance(x, float) else x for key, x in info.items()}
+    return {key: np.array(x)[()] if type(x) in (float, int) else x for key, x in info.items()}
 
 
 @long_kernel

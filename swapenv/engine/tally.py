@@ -61,17 +61,23 @@ def add_to_tally(
     """Add each p_t with its outcome. Return the size of the largest of these tables."""
     largest = 0
     for index in indices:
-        for slot in range(probs.shape[1]):
-            prob = probs[index, slot]
-            if prob > 0.0:
-                row = row_for(tally.sizes, tally.points, tally.stats, index, points[index, slot])
-                tally.stats[index, row, 0] += prob
-                for i in range(outcomes.shape[1]):
-                    tally.stats[index, row, 1 + i] += prob * (
-                        points[index, slot, i] - outcomes[index, i]
-                    )
+        add_forecast(tally, index, points[index], probs[index], outcomes[index], 1.0)
         largest = max(largest, tally.sizes[index])
     return largest
+
+
+@inlined_kernel
+def add_forecast(
+    tally: TallyState, table: int, points: Floats, probs: Floats, outcome: Floats, weight: float
+) -> None:
+    """Add one p_t with its outcome, in a round that counts for its `weight`."""
+    for slot in range(len(probs)):
+        share = weight * probs[slot]
+        if share > 0.0:
+            row = row_for(tally.sizes, tally.points, tally.stats, table, points[slot])
+            tally.stats[table, row, 0] += share
+            for i in range(len(outcome)):
+                tally.stats[table, row, 1 + i] += share * (points[slot, i] - outcome[i])
 
 
 @inlined_kernel

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from swapenv.adversaries.opponent import Opponent
 from swapenv.adversaries.registry import AdversaryName, adversary_argument, fit_adversary
+from swapenv.core.groups import GroupsArgument
 from swapenv.engine.actions import WHAT, action_array
 from swapenv.engine.config import Config
+from swapenv.engine.regrets import SWAP
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.arguments import check_names, checked_max_cycles, make_config
@@ -21,6 +23,7 @@ from swapenv_agents.adversaries import Adversary, Replay
 from swapenv_agents.population import AgentsArgument
 
 ADVERSARY = "adversary_0"
+_LAST_BY_GROUP = ("group_expected_swap_regret", "group_regret_bound")
 
 
 def parallel_env(**arguments: Any) -> "DownstreamEnv":
@@ -60,6 +63,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         forecaster: ForecasterName | Sequence[ForecasterName] = "intervals",
         forecaster_options: Mapping[str, Any] | None = None,
         split: str = "train",
+        groups: GroupsArgument = None,
+        missing_group: int | str | None = None,
         noise: float = 0.0,
         observation: str = "full",
         actions: str = "continuous",
@@ -79,6 +84,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             forecaster=forecaster,
             forecaster_options=forecaster_options,
             split=split,
+            groups=groups,
+            missing_group=missing_group,
             noise=noise,
             observation=observation,
             actions=actions,
@@ -97,7 +104,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             self._opponent = Opponent(fitted)
         elif checks.options_dict(adversary_options, "adversary_options"):
             raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
-        self._seat_players(config.horizon, view.space.dim + 1)
+        self._seat_players(config.horizon, view.space.dim + len(config.checked_groups) + 1)
         if self._opponent is None:
             self.possible_agents.append(ADVERSARY)
             self.observation_spaces[ADVERSARY] = view.observation_space
@@ -130,6 +137,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
     def _set_length(self, length: int) -> None:
         if self._opponent and isinstance(self._opponent.adversary, Replay):
             self._opponent.adversary.check_length(length)
+        if self.engine.contexts is not None:
+            self.engine.contexts.check_length(length)
         self.adversary_view.length = length
         super()._set_length(length)
         if self.engine.is_running():
@@ -153,6 +162,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             self._seen, reward, _, info = self._opponent.play(self._seen, view.engine.step_alone)
 
         infos = self._infos(info["outcome"], info.get("regret_bound"))
+        self._add_group_regrets(infos, info)
         rewards = dict(zip(infos, engine.payoffs(chosen), strict=True))
         if self._opponent is None:
             rewards[ADVERSARY] = reward
@@ -161,12 +171,28 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
 
     def _reset_infos(self) -> Infos:
         infos = self._infos(np.zeros(self.adversary_view.space.dim), None)
+        info = self.engine.reset_info()
+        self._add_group_regrets(infos, info)
         if self._opponent is None:
-            infos[ADVERSARY] = self.adversary_view.engine.reset_info()
+            infos[ADVERSARY] = info
         return infos
 
+    def _add_group_regrets(self, infos: Infos, adversarys: dict[str, Any]) -> None:
+        """Give each player its own regret in each group, and its column of the last results."""
+        engine = self.engine
+        if engine.by_group is None:
+            return
+        columns = {key: adversarys[key] for key in _LAST_BY_GROUP if key in adversarys}
+        columns["group_regret"] = engine.by_group.agent_regrets(engine.indices, SWAP)[0]
+        for player, info in enumerate(infos.values()):
+            info |= {key: column[:, player].copy() for key, column in columns.items()}
+
     def observations(self) -> dict[str, Any]:
-        observations = self._showing(self.engine.sample())
+        engine = self.engine
+        shown = engine.sample()
+        if engine.contexts is not None:
+            shown = np.concatenate([shown, engine.context()])
+        observations = self._showing(shown)
         if self._opponent is None:
             observations[ADVERSARY] = self.adversary_view.observe()
         return observations

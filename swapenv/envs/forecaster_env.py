@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode
 
 from swapenv.adversaries.opponent import Opponent
 from swapenv.adversaries.registry import AdversaryName, adversary_argument
+from swapenv.core.groups import GroupsArgument
 from swapenv.core.spaces import MAX_ENVS
 from swapenv.engine.actions import action_array
 from swapenv.engine.duel import DuelConfig, DuelEngine, StrictDuelConfig, duel_of
@@ -97,6 +98,7 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
         dim: int | str | None = None,
         space: str = "box",
         agents: AgentsArgument = None,
+        groups: GroupsArgument = None,
         noise: float = 0.0,
         observation: str = "full",
         reveal: str = "sample",
@@ -112,6 +114,7 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
             dim=dim,
             space=space,
             agents=agents,
+            groups=groups,
             noise=noise,
             observation=observation,
             reveal=reveal,

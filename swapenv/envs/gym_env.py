@@ -11,6 +11,7 @@ import numpy as np
 
 from swapenv.adversaries.description import Description, describe_game, differences
 from swapenv.adversaries.opponent import Opponent
+from swapenv.core.groups import GroupsArgument
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine
 from swapenv.engine.view import AdversaryView
@@ -110,6 +111,8 @@ class AdversaryEnv(OwnThreshold, GymEnv):
         forecaster: ForecasterName | Sequence[ForecasterName] = "intervals",
         forecaster_options: Mapping[str, Any] | None = None,
         split: str = "train",
+        groups: GroupsArgument = None,
+        missing_group: int | str | None = None,
         noise: float = 0.0,
         observation: str = "full",
         actions: str = "continuous",
@@ -129,6 +132,8 @@ class AdversaryEnv(OwnThreshold, GymEnv):
             forecaster=forecaster,
             forecaster_options=forecaster_options,
             split=split,
+            groups=groups,
+            missing_group=missing_group,
             noise=noise,
             observation=observation,
             actions=actions,

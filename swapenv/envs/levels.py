@@ -14,7 +14,7 @@ from swapenv_agents import checks
 
 
 class References(NamedTuple):
-    """What known methods earn in an episode."""
+    """What known methods earn in an episode. Only `blind_spot` has a secret to be `told`."""
 
     random: float
     script: float
@@ -22,6 +22,7 @@ class References(NamedTuple):
     ppo: float
     search: float
     bound: float
+    told: float | None = None
 
 
 class Level(dict[str, Any]):
@@ -85,7 +86,11 @@ class OwnThreshold:
 
 
 def _is_another_game(spec: EnvSpec) -> bool:
-    usual = Config().game_arguments() | registry[spec.id].kwargs
+    usual = (
+        Config().game_arguments()
+        | dict.fromkeys(["groups", "missing_group"])
+        | registry[spec.id].kwargs
+    )
     del usual["observation"]  # which changes no reward
     if spec.kwargs.get("split") == "test":  # for which a pool's threshold was set
         del usual["split"]
@@ -100,9 +105,16 @@ LEVEL_IDS: dict[str, dict[str, Any]] = {
     "swapenv/IntervalLong-v0": {"forecaster": "intervals", "horizon": 1024},
     "swapenv/UnknownLine-v0": {"forecaster": "unknown_line"} | _UNKNOWN,
     "swapenv/UnknownPlane-v0": {"forecaster": "unknown_plane", "dim": "plane"} | _UNKNOWN,
+    "swapenv/BlindSpot-v0": {
+        "forecaster": "intervals",
+        "forecaster_options": {"resolution": 10},
+        "groups": 6,
+        "missing_group": "random",
+        "reward": "any_agent",
+    },
 }
 
-# Each level's id and threshold, and then: random, script, blind, ppo, search, bound.
+# Each level's id and threshold, and then: random, script, blind, ppo, search, bound, told.
 _ROWS = {
     "naive": ("Naive", 30.0, (5.62, 32.0, 32.0, 32.0, 32.0, 32.0)),
     "short": ("IntervalShort", 8.0, (3.67, 8.40, 8.40, 8.40, 8.40, 16.0)),
@@ -113,6 +125,7 @@ _ROWS = {
     "long": ("IntervalLong", 112.0, (32.97, 81.81, 107.16, 103.17, 115.8, 292.3)),
     "unknown_line": ("UnknownLine", 1.1, (0.56, 0.95, 0.87, 1.22, 0.87, 4.79)),
     "unknown_plane": ("UnknownPlane", 1.3, (0.67, 0.94, 1.12, 1.33, 1.25, 8.81)),
+    "blind_spot": ("BlindSpot", 77.0, (21.3, 49.0, 33.0, 60.0, 33.0, 256.0, 96.0)),
 }
 LEVELS = Levels(
     {

@@ -11,6 +11,7 @@ from gymnasium import spaces
 from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
+from swapenv.core.observation import named_slices
 from swapenv.engine.results import with_dtypes
 from swapenv.engine.summary import agent_name
 from swapenv.envs.arguments import checked_max_cycles
@@ -62,8 +63,9 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
     @property
     def player_observation_slices(self) -> dict[str, slice]:
         """The named parts of a player's observation."""
-        dim = self.engine.space.dim
-        return {"forecast": slice(0, dim), "progress": slice(dim, dim + 1)}
+        groups = len(self.engine.rules.groups)
+        context = {"context": groups} if groups else {}
+        return named_slices({"forecast": self.engine.space.dim, **context, "progress": 1})
 
     @property
     def max_cycles(self) -> int:

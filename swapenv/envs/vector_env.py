@@ -210,7 +210,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
     def _last_infos(self, indices: Ints) -> dict[str, Any]:
         infos = {}
         for key, rows in self.adversary_view.games.last_results(indices).items():
-            infos[key] = np.zeros((self.num_envs, *rows.shape[1:]))
+            infos[key] = np.zeros((self.num_envs, *rows.shape[1:]), rows.dtype)
             infos[key][indices] = rows
         return self._masked(infos, indices)
 

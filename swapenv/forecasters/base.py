@@ -17,7 +17,7 @@ from swapenv_agents.responses import Agent, AgentBatch
 
 # Counts of events stop here, where a float would soon overflow.
 COUNTLESS = 10**300
-FORECASTER = Format("forecaster", version=1)
+FORECASTER = Format("forecaster", version=2)
 
 
 class BatchForecaster(Batched, ABC):
@@ -31,6 +31,7 @@ class BatchForecaster(Batched, ABC):
         is_batched: whether it works on all environments at once, which makes a further one cheap.
         grid: the grid by which the observation bins its forecasts, if it has one.
         is_on_grid: whether its forecasts are sure to be points of that grid.
+        serves_groups: whether its bounds hold within each group too.
         saves_without_model: whether a file is of use without the state of a user's `model`.
         settings: the parameters that it took, for users, who may rely on the keys.
         notes: sentences on where those differ from the paper's.
@@ -43,6 +44,7 @@ class BatchForecaster(Batched, ABC):
     is_batched = False
     grid: Grid | None = None
     is_on_grid = False
+    serves_groups = False
     saves_without_model = False
 
     def __init__(self, space: Space, num_envs: int) -> None:
@@ -53,6 +55,12 @@ class BatchForecaster(Batched, ABC):
         self.round_cost = 1.0 if self.is_batched else 500.0
         self.settings: dict[str, Any] = {}
         self.notes: list[str] = []
+
+    def see(self, indices: Ints, contexts: Floats) -> None:
+        """With groups, each round begins with its `contexts`, (envs, m). Most only pass them on."""
+        for part in self._parts().values():
+            if isinstance(part, BatchForecaster):
+                part.see(indices, contexts)
 
     @abstractmethod
     def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
@@ -93,6 +101,20 @@ class BatchForecaster(Batched, ABC):
             logs: one for each of these environments, all of the same positive number of rounds.
         """
         return np.full((len(indices), len(agents)), np.inf)
+
+    def group_bounds(
+        self, agents: Sequence[Agent], indices: Ints, logs: Sequence[VisitLog]
+    ) -> Floats:
+        """`regret_bounds` per round of one group, given `logs` of that group. If it is empty, 0."""
+        if not self.serves_groups:
+            return np.full((len(indices), len(agents)), np.inf)
+        counts = np.array([log.sums[:, 0].sum() for log in logs])
+        filled = np.flatnonzero(counts).tolist()
+        bounds = np.zeros((len(indices), len(agents)))
+        if len(filled):
+            per_round = self.regret_bounds(agents, indices[filled], [logs[n] for n in filled])
+            bounds[filled] = per_round * logs[0].rounds / counts[filled, None]
+        return bounds
 
 
 class GridForecaster(BatchForecaster):

@@ -36,12 +36,13 @@ def import_named(name: str, what: str) -> Any:
 
 
 class UsersObjects(NamedTuple):
-    """Each environment's forecaster, and its p_t once that has been asked for.
+    """Each environment's forecaster, the arguments of its forecast(), and its p_t once asked for.
 
     It is asked only once a round, since a user's forecast() may be costly, or random.
     """
 
     forecasters: NDArray[Any]
+    arguments: NDArray[Any]
     forecasts: NDArray[Any]
 
 
@@ -62,6 +63,7 @@ class CustomForecasters(GridForecaster):
         horizon: int,
         num_envs: int,
         options: Mapping[str, Any],
+        groups: int = 0,
     ) -> None:
         options = dict(options)
         resolution = options.pop("resolution", None)
@@ -73,6 +75,8 @@ class CustomForecasters(GridForecaster):
             "space": space.kind,
             "resolution": grid.resolution,
         }
+        if groups:
+            game["groups"] = groups
         self._factory = _bind(factory, game, options)
         # A built-in one keeps its grid, but not its bound, as it may have played other rounds.
         first = self._build()
@@ -93,17 +97,25 @@ class CustomForecasters(GridForecaster):
         has_own_grid = type(first) is Forecaster and first.batch.is_on_grid
         self.is_on_grid = resolution is not None or self._spreads or has_own_grid
         self.may_be_random = True
-        self.state = UsersObjects(objects(num_envs), objects(num_envs))
+        self._takes_context = _takes_context(first, groups)
+        self.state = UsersObjects(objects(num_envs), objects(num_envs), objects(num_envs))
 
     def start(self, indices: Ints) -> None:
         for index in indices.tolist():
             self.state.forecasters[index] = self._build()
+            self.state.arguments[index] = ()
+
+    def see(self, indices: Ints, contexts: Floats) -> None:
+        if self._takes_context:
+            for index in indices.tolist():
+                self.state.arguments[index] = (contexts[index].copy(),)
 
     def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
-        forecasters, forecasts = self.state
+        forecasters, arguments, forecasts = self.state
         for index in indices.tolist():
             if not forecasts[index]:
-                forecasts[index] = self._merged(*self._checked(forecasters[index].forecast()))
+                answer = forecasters[index].forecast(*arguments[index])
+                forecasts[index] = self._merged(*self._checked(answer))
         return stack_forecasts(
             {index: forecasts[index] for index in indices.tolist()}, self.num_envs
         )
@@ -151,6 +163,18 @@ class CustomForecasters(GridForecaster):
             if prob > 0:
                 merged[point] = merged.get(point, 0.0) + prob
         return np.array(list(merged)), np.array(list(merged.values()))
+
+
+def _takes_context(forecaster: Any, groups: int) -> bool:
+    """One whose forecast() takes no argument plays in a game with groups too, and ignores them."""
+    if type(forecaster) is Forecaster:
+        if forecaster.groups not in (0, groups):
+            raise ValueError(
+                f"The factory's forecaster is for {forecaster.groups} group(s), but the game has "
+                f"{groups}. Let the factory take groups, and pass it on."
+            )
+        return forecaster.groups > 0
+    return groups > 0 and len(inspect.signature(forecaster.forecast).parameters) > 0
 
 
 def _bind(factory: object, game: Mapping[str, Any], options: Mapping[str, Any]) -> Factory:

@@ -35,7 +35,8 @@ class Declaration:
     """The registry, presets, flags, sweeps and the manual's tables all read this.
 
     Attributes:
-        build: takes (space, horizon, num_envs), and then the options by keyword.
+        build: takes (space, horizon, num_envs), and then the options by keyword. If it also
+            takes `groups`, it is given their number.
         promises: to whom it promises low swap regret, for the manual.
         space: the kind that it needs, if any. The least of that kind is its default.
         preset: it has the id swapenv/<preset>-v0, which may set `preset_dim` and `preset_reward`.
@@ -60,7 +61,12 @@ class Declaration:
     @property
     def options(self) -> dict[str, inspect.Parameter]:
         parameters = inspect.signature(self.build).parameters.values()
-        return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
+        named = {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
+        return {name: each for name, each in named.items() if name != "groups"}
+
+    @property
+    def takes_groups(self) -> bool:
+        return "groups" in inspect.signature(self.build).parameters
 
     @property
     def has_grid(self) -> bool:

@@ -45,6 +45,7 @@ class VisitLog(Writable):
     """The sums of `add_visit` at each point of the `grid` that one episode has forecast.
 
     On a line it has a row for every point, in order. Without a grid it only counts the rounds.
+    A group's log is given every round, with its probabilities times the membership.
     """
 
     def __init__(self, grid: Grid | None) -> None:

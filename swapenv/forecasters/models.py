@@ -14,7 +14,12 @@ Model = Annotated[str | Factory | None, Option(_HELP, "MODULE:NAME", is_code=Tru
 
 
 def build_model(
-    model: object, space: Space, horizon: int, num_envs: int, resolution: int | None = None
+    model: object,
+    space: Space,
+    horizon: int,
+    num_envs: int,
+    groups: int,
+    resolution: int | None = None,
 ) -> GridForecaster:
     if is_policy(model):
         return from_policy(model, space, horizon, num_envs, resolution=resolution)
@@ -32,4 +37,4 @@ def build_model(
             "function, such as lambda: Mine(fitted), that builds an object with the methods "
             "forecast() and update(outcome)."
         )
-    return CustomForecasters(factory, space, horizon, num_envs, {"resolution": resolution})
+    return CustomForecasters(factory, space, horizon, num_envs, {"resolution": resolution}, groups)

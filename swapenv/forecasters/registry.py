@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from swapenv.core.groups import group_count
 from swapenv.core.spaces import MAX_HORIZON, Space
 from swapenv.forecasters.base import FORECASTER, BatchForecaster
 from swapenv.forecasters.bets.anchored import ANCHORED
@@ -58,6 +59,7 @@ def make_forecaster(
     *,
     dim: int | str | None = None,
     space: str = "box",
+    groups: int | None = None,
     **options: Any,
 ) -> Forecaster:
     """Build a forecaster for use outside an environment.
@@ -68,17 +70,19 @@ def make_forecaster(
         horizon: the number of rounds that it is tuned for. Its guarantee outlasts them.
         dim: the outcomes' dimension; by default the least that the forecaster takes.
         space: "box" or "simplex".
+        groups: their number, if each round has a context, which `forecast` then takes.
         options: such as `resolution`, `experts`, `agents` and `delta`; see docs/forecasters.md.
     """
     horizon = checks.whole_number(horizon, "horizon", 1, MAX_HORIZON)
     outcomes = space_for(name, space, dim)
-    batch = make_batch(name, outcomes, horizon, 1, options)
+    groups = group_count(groups)
+    batch = make_batch(name, outcomes, horizon, 1, options, groups)
     declared = declaration_of(name)
     if declared is None:
-        return Forecaster(batch)
+        return Forecaster(batch, groups=groups)
     for key in declared.options.keys() & {"resolution", "rate", "reward", "trust"}:
         options[key] = batch.settings[key]  # so that a file outlives a change of the default
-    return Forecaster(batch, Blueprint.of(str(name), horizon, outcomes, options))
+    return Forecaster(batch, Blueprint.of(str(name), horizon, outcomes, options), groups)
 
 
 def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
@@ -114,6 +118,7 @@ def load_forecaster(path: str | os.PathLike[str], **code: Any) -> Forecaster:
         options = blueprint.options | code
         check_forecaster(blueprint.name, options)
         game: dict[str, Any] = {"space": blueprint.space, "dim": blueprint.dim}
+        game["groups"] = header.get("groups")  # which version 1 lacks
         forecaster = make_forecaster(blueprint.name, blueprint.horizon, **game, **options)
     except ValueError as error:
         raise ValueError(f"Cannot load {path}. {error}") from None
@@ -153,7 +158,12 @@ def space_for(name: object, kind: object, dim: object) -> Space:
 
 
 def make_batch(
-    name: ForecasterName, space: Space, horizon: int, num_envs: int, options: Mapping[str, Any]
+    name: ForecasterName,
+    space: Space,
+    horizon: int,
+    num_envs: int,
+    options: Mapping[str, Any],
+    groups: int = 0,
 ) -> BatchForecaster:
     """Build the forecasters for a batch of episodes."""
     build = check_forecaster(name, options)
@@ -161,7 +171,7 @@ def make_batch(
         return from_policy(name, space, horizon, num_envs, **options)
     declared = declaration_of(name)
     if declared is None:
-        return CustomForecasters(build, space, horizon, num_envs, options)
+        return CustomForecasters(build, space, horizon, num_envs, options, groups)
     if declared.space and not declared.fits(space):
         on_box = " or ".join(str(free) for free in FREEDOMS[declared.space])
         on_simplex = " or ".join(str(free + 1) for free in FREEDOMS[declared.space])
@@ -171,7 +181,8 @@ def make_batch(
             f"dim {on_box} on the box and dim {on_simplex} on the simplex. Here, use one of: "
             f"{', '.join(others)}."
         )
-    return declared.build(space, horizon, num_envs, **options)
+    told = {"groups": groups} if declared.takes_groups else {}
+    return declared.build(space, horizon, num_envs, **options, **told)
 
 
 def check_forecaster(name: Any, options: Mapping[str, Any]) -> Callable[..., Any]:

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv.core.archive import Arrays, Checked
+from swapenv.core.groups import checked_context
 from swapenv.core.spaces import Space
 from swapenv.core.state import Stored
 from swapenv.forecasters.base import FORECASTER, BatchForecaster, GridForecaster
 from swapenv.forecasters.guarantee import VisitLog
+from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Writable
 from swapenv_agents.population import checked_player, player_to_json
 from swapenv_agents.responses import RESPONSES, Agent, Player
@@ -64,13 +66,21 @@ class Forecaster(Writable):
 
     Attributes:
         rounds: how many have ended.
+        groups: how many it was made with. If any, `forecast` takes the round's context.
     """
 
-    def __init__(self, batch: BatchForecaster, recipe: Blueprint | None = None) -> None:
+    def __init__(
+        self, batch: BatchForecaster, recipe: Blueprint | None = None, groups: int = 0
+    ) -> None:
         self.batch = batch
         self.rounds = 0
+        self.groups = groups
         self._blueprint = recipe
-        self._log: VisitLog | None = batch.new_log()  # None once it has outgrown MAX_LOGGED
+        self._context: Floats | None = None  # this round's, once it has been forecast
+        # Of all rounds, and then of each group that it serves. None once they outgrow MAX_LOGGED.
+        self._logs: list[VisitLog] | None = [
+            batch.new_log() for _ in range(1 + groups * batch.serves_groups)
+        ]
         self._indices = np.arange(1)
         batch.reset(self._indices)
 
@@ -92,9 +102,18 @@ class Forecaster(Writable):
     def __repr__(self) -> str:
         return " ".join([f"<Forecaster {self.batch.summary()}.", *self.batch.notes]) + ">"
 
-    def forecast(self) -> tuple[Floats, Floats]:
-        """This round's p_t: its points (s, d), and their positive probabilities (s,)."""
+    def forecast(self, context: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """This round's p_t: its points (s, d), and their positive probabilities (s,).
+
+        Args:
+            context: with groups, the round's membership in each, from 0 to 1.
+        """
+        memberships = None
+        if self.groups or context is not None:
+            memberships = checked_context(context, self.groups)
+            self._see(memberships)
         points, probs = self.batch.forecast(self._indices)
+        self._context = memberships
         return points[probs > 0], probs[probs > 0]
 
     def update(self, outcome: ArrayLike) -> None:
@@ -105,15 +124,28 @@ class Forecaster(Writable):
             raise ValueError(
                 f"update takes one outcome, of shape {point.shape[-1:]}, not {point.shape}."
             )
+        if self.groups and self._context is None:
+            raise ValueError("This round has no context yet. Call forecast(context) before update.")
         self._end_round(point[None])
+        self._context = None
         self.rounds += 1
 
-    def regret_bound(self, agent: Player | dict[str, Any]) -> float:
-        """The most that the agent's expected swap regret so far can be, per round, or inf."""
+    def regret_bound(self, agent: Player | dict[str, Any], group: int | None = None) -> float:
+        """The most that the agent's expected swap regret so far can be, per round, or inf.
+
+        Args:
+            group: the number of a group, for the bound within it, per round of that group.
+        """
         player = checked_player(agent, self.batch.space)
-        if self._log is None or self.rounds == 0 or not isinstance(player, Agent):
+        if group is not None:
+            if self.groups == 0:
+                raise ValueError("This forecaster was made without groups. Leave out group.")
+            group = checks.whole_number(group, "group", 0, self.groups - 1)
+        if self._logs is None or self.rounds == 0 or not isinstance(player, Agent):
             return math.inf
-        return self.batch.regret_bounds([player], self._indices, [self._log]).item()
+        if group is None:
+            return self.batch.regret_bounds([player], self._indices, self._logs[:1]).item()
+        return self.batch.group_bounds([player], self._indices, self._logs[1 + group :][:1]).item()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file for `load_forecaster`, atomically."""
@@ -128,11 +160,15 @@ class Forecaster(Writable):
                 "which is given the model's forecasts."
             )
         header = asdict(self._blueprint) | {"rounds": self.rounds, "event_count": self.event_count}
+        header["groups"] = self.groups
         arrays = self.batch.stored()
-        if self._log is not None and self._log.grid is not None:
-            arrays |= {"visited": self._log.ticks, "visits": self._log.sums}
+        if self._context is not None:
+            arrays["context"] = self._context
+        if self._logs is not None and self._logs[0].grid is not None:
+            for log, suffix in zip(self._logs, self._suffixes(), strict=False):
+                arrays |= {f"visited{suffix}": log.ticks, f"visits{suffix}": log.sums}
             if self._blueprint.unsaved:
-                arrays["responses"] = self._responses(self._log)
+                arrays["responses"] = self._responses(self._logs[0])
         FORECASTER.write(Path(path), header | {"has_visits": "visits" in arrays}, arrays)
 
     def restore(self, path: Path, header: dict[str, Any], arrays: Arrays) -> None:
@@ -148,39 +184,63 @@ class Forecaster(Writable):
                 f"{self.event_count:,}. Pass the same agents and events as it was made with."
             )
         self.batch.restore(stored)
-        assert self._log is not None
-        self._log.rounds = self.rounds
-        if self._log.grid is not None:
+        assert self._logs is not None
+        for log in self._logs:
+            log.rounds = self.rounds
+        if self._logs[0].grid is not None:
             if FORECASTER.field(path, header, "has_visits", bool):
-                self._restore_log(self._log, stored)
+                self._restore_logs(self._logs, stored)
             else:
-                self._log = None
+                self._logs = None
+        if "context" in arrays and self.groups:
+            context = stored.take("context", (self.groups,), 0, 1)
+            self._see(context)
+            self._context = context
+
+    def _see(self, context: Floats) -> None:
+        if self._context is None:
+            self.batch.see(self._indices, context[None])
+        elif not np.array_equal(context, self._context):
+            # Otherwise a batch of forecasts, followed by their outcomes, would be paired wrongly.
+            raise ValueError(
+                "This round has been forecast for another context. End it with update(outcome) "
+                "before the next forecast."
+            )
 
     def _end_round(self, outcomes: Floats) -> None:
-        """The log comes last, since a round does not count if a user's code fails in it."""
-        log = self._log
-        if log is None or log.grid is None:  # so p_t is not needed, and a user's may not be ready
+        """The logs come last, since a round does not count if a user's code fails in it."""
+        logs = self._logs
+        if logs is None or logs[0].grid is None:  # p_t is not needed, and a user's may not be ready
             self.batch.update(self._indices, outcomes)
-            if log is not None:
-                log.rounds += 1
+            if logs is not None:
+                logs[0].rounds += 1
             return
         points, probs = (each.copy() for each in self.batch.forecast(self._indices))
         self.batch.update(self._indices, outcomes)
-        log.add(points, probs, outcomes)
-        if log.sums.size > MAX_LOGGED:
-            self._log = None
+        logs[0].add(points, probs, outcomes)
+        if self._context is not None:
+            for log, membership in zip(logs[1:], self._context, strict=False):
+                log.add(points, membership * probs, outcomes)
+        if len(logs) * logs[0].sums.size > MAX_LOGGED:
+            self._logs = None
 
-    def _restore_log(self, log: VisitLog, stored: Stored) -> None:
-        ticks = stored.ticks("visited")
-        if stored.space.is_line and not np.array_equal(ticks, log.ticks):
-            raise stored.damaged("its visited must be the whole grid")
-        sums = stored.take("visits", (len(ticks), 1 + 3 * stored.space.dim))
-        counts = sums[:, 0]
-        if (counts < 0).any() or not math.isclose(counts.sum(), self.rounds, rel_tol=1e-6):
-            raise stored.damaged("its visits do not add up to its rounds")
-        log.restore(ticks, sums)
+    def _suffixes(self) -> list[str]:
+        """What tells the logs' arrays apart in a file."""
+        return ["", *(f"_{group}" for group in range(self.groups))]
+
+    def _restore_logs(self, logs: list[VisitLog], stored: Stored) -> None:
+        for log, suffix in zip(logs, self._suffixes(), strict=False):
+            ticks = stored.ticks(f"visited{suffix}")
+            if stored.space.is_line and not np.array_equal(ticks, log.ticks):
+                raise stored.damaged("its visited must be the whole grid")
+            sums = stored.take(f"visits{suffix}", (len(ticks), 1 + 3 * stored.space.dim))
+            counts = sums[:, 0]
+            is_whole = math.isclose(counts.sum(), self.rounds, rel_tol=1e-6)
+            if (counts < 0).any() or not (is_whole or (suffix and counts.sum() < self.rounds)):
+                raise stored.damaged("its visits do not add up to its rounds")
+            log.restore(ticks, sums)
         if self._blueprint and self._blueprint.unsaved:
-            check_responses(stored, self._responses(log))
+            check_responses(stored, self._responses(logs[0]))
 
     def _responses(self, log: VisitLog) -> Floats:
         """The responses of a user's agents and events, at the points that were forecast most."""

@@ -65,6 +65,11 @@ def scaling(view: AdversaryView) -> dict[str, Singles]:
         scale[slices["count"]] = 4
         scale[slices["bias"]] = 2
         scale[chances] = 3 if view.engine.observer.is_by_point else 4
+    if "context" in view.slices:
+        slices = view.slices
+        shift[slices["context"]] = 0.5
+        scale[slices["context"]] = 2
+        scale[slices["group_count"]] = 2
     return {"shift": shift, "scale": scale}
 
 

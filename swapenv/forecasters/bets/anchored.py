@@ -234,6 +234,7 @@ class AnchoredForecaster(ChainForecaster):
         model: Model = None,
         trust: Trust = 0.02,
         resolution: Resolution = None,
+        groups: int = 0,
     ) -> None:
         super().__init__("anchored forecaster's", space, horizon, num_envs, resolution)
         q = self.grid.resolution
@@ -241,7 +242,9 @@ class AnchoredForecaster(ChainForecaster):
         self.tuning = Tuning.of(horizon, q, self.settings["trust"])
         self.guarantee = StopsInTime(self.tuning)
         self.model = (
-            Averages(num_envs) if model is None else build_model(model, space, horizon, num_envs)
+            Averages(num_envs)
+            if model is None
+            else build_model(model, space, horizon, num_envs, groups)
         )
         self.is_batched = self.model.is_batched
         self.may_be_random = self.model.may_be_random

@@ -110,6 +110,7 @@ class FixedPoint(BatchForecaster):
         shares: Sequence[float] | None = None,
         rate: Rate = 0.5,
         model: Model = None,
+        groups: int = 0,
     ) -> None:
         super().__init__(space, num_envs)
         if agents is None:
@@ -141,7 +142,9 @@ class FixedPoint(BatchForecaster):
         )
         self.settings = {"rate": self.rate, "type_count": len(served)}
         self.round_cost = 1 + actions * dim / 8
-        self._model = None if model is None else build_model(model, space, horizon, num_envs)
+        self._model = (
+            None if model is None else build_model(model, space, horizon, num_envs, groups)
+        )
         if self._model:
             self.may_be_random = self._model.may_be_random
             self.round_cost += self._model.round_cost

@@ -45,11 +45,12 @@ class GuardedForecaster(GridForecaster):
         model: Model = None,
         agents: AgentsArgument = None,
         resolution: Resolution = None,
+        groups: int = 0,
     ) -> None:
         grid = Grid.for_horizon(space, horizon, resolution)
         self._model = None
         if model is not None:
-            self._model = build_model(model, space, horizon, num_envs, resolution)
+            self._model = build_model(model, space, horizon, num_envs, groups, resolution)
             grid = self._model.grid
         has_agents = agents is not None and not (isinstance(agents, Sequence) and len(agents) == 0)
         self._agents = make_agents(agents, space) if has_agents else []

@@ -28,6 +28,9 @@ Events = TypeVar("Events", bound=Family)
 class Weights(Batched, ABC):
     """The weights of a family's experts, in each environment."""
 
+    def see(self, indices: Ints, contexts: Floats) -> None:
+        """Take this round's contexts, (envs, m), if its events depend on those."""
+
     @abstractmethod
     def pressures(self, index: int) -> Callable[[Ints], Floats]:
         """For this round, a function from ticks (n, d) to the min-max P and A, (n, d + 1)."""
@@ -67,12 +70,15 @@ class UnbiasedForecaster(GridForecaster):
         family: Events,
         algorithm: type[Experts],
         weights: Callable[[Events, Experts, int, int], Weights],
+        groups: int = 0,
     ) -> None:
         dim = grid.space.dim
-        self.experts = algorithm(2 * dim * family.count, horizon, grid.rounding_radius)
+        events = (1 + groups) * family.count
+        self.experts = algorithm(2 * dim * events, horizon, grid.rounding_radius)
         super().__init__(grid, num_envs, LowBias(family, self.experts))
-        self.settings |= {"event_count": family.count, "experts": self.experts.name}
+        self.settings |= {"event_count": events, "experts": self.experts.name}
         self.widest = dim + 1
+        self.serves_groups = groups > 0
         self.weights = weights(family, self.experts, dim, num_envs)
         self._threads = 1
         self.state = Search(
@@ -86,6 +92,9 @@ class UnbiasedForecaster(GridForecaster):
         self.state.mean[indices] = self.space.centre
         for index in indices.tolist():
             self.state.support[index] = np.empty((0, self.space.dim), np.int64)
+
+    def see(self, indices: Ints, contexts: Floats) -> None:
+        self.weights.see(indices, contexts)
 
     def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         self._for_each(indices, self._search)

@@ -1,6 +1,9 @@
 """`intervals`, of Theorem 3: unbiased on every interval of a line.
 
 This is Algorithm 1 in at most O(q) a round for each rate. On a line, `calibrated` runs on it too.
+
+With groups, each interval is an event once for all rounds, and once times each membership. Each of
+those copies is a *table* of experts, whose gains and pressure are scaled by its membership.
 """
 
 import math
@@ -16,7 +19,7 @@ from swapenv.forecasters.unbiased.events import EventSum, Family, LowBias
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts, score_gain
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
-from swapenv_agents.kernels import inlined_kernel, kernel, long_kernel
+from swapenv_agents.kernels import assign, inlined_kernel, kernel, long_kernel
 from swapenv_agents.responses import Agent
 
 # Hedge's weights pass this on a grid that is coarse for its horizon. Adaptive ones never do.
@@ -77,11 +80,12 @@ def weigh(weights: Floats, low: int, high: int, sides: Floats, fresh: Ints, held
 
 
 @kernel
-def weigh_scaled(scores: Floats, held: Floats, is_cells: bool) -> None:
+def weigh_scaled(scores: Floats, held: Floats, is_cells: bool, rates: Floats) -> None:
     """`weigh` for weights exp(scores) that would overflow. The largest result is scaled to 1.
 
     Args:
         is_cells: whether the only intervals are single points.
+        rates: for each pair of columns. Those at 0 exert no pressure, so must not set the scale.
     """
     points, columns = scores.shape
     top = -math.inf
@@ -95,6 +99,8 @@ def weigh_scaled(scores: Floats, held: Floats, is_cells: bool) -> None:
             beyond = 0.0 if is_cells else _softplus(run)
             held[g, j] += beyond
             run = scores[g, j] + beyond
+            if rates[j // 2] == 0.0:
+                held[g, j] = -math.inf
             top = max(top, held[g, j])
     for g in range(points):
         for j in range(columns):
@@ -120,8 +126,9 @@ class LineState(NamedTuple):
     """The weights of the experts, and p_t.
 
     Attributes:
-        scores: (envs, q + 1, 2 rates), each point's part in the score of every event that holds
-            it. Column 2j is for rate j with the sign +, and column 2j + 1 for the sign -.
+        scores: (envs, q + 1, columns), each point's part in the score of every event that holds
+            it. The columns are by table, then by rate, and then with the signs + and -.
+        memberships: (envs, tables), a 1 for all rounds, and then this round's context.
         weights: their exponentials.
         sides, fresh: for each environment, what `weigh` keeps.
         past: (envs, 2), the number of outcomes so far, and their sum.
@@ -130,6 +137,7 @@ class LineState(NamedTuple):
     """
 
     scores: Floats
+    memberships: Floats
     weights: Floats
     sides: Floats
     fresh: Ints
@@ -140,7 +148,8 @@ class LineState(NamedTuple):
 
 
 class LineWorkspace(NamedTuple):
-    held: Floats  # (q + 1, 2 rates), the weight of the events that hold each point
+    held: Floats  # (q + 1, columns), the weight of the events that hold each point
+    rates: Floats  # (columns / 2,), each table's rates times its membership
     pressure: Floats  # (q + 1,)
 
 
@@ -189,65 +198,94 @@ def solve_on_line(pressure: Floats, target: float, low: int, high: int) -> tuple
     return -1 if is_unsure else best, best_share
 
 
-@long_kernel
-def _update(
-    params: LineParams, state: LineState, workspace: LineWorkspace, indices: Ints, outcomes: Floats
-) -> None:
-    """Score each p_t against its outcome, and replace it with the next round's."""
-    scores, weights, sides, fresh, past, support, probabilities, points = state
-    size, columns = scores.shape[1:]
-    resolution = size - 1
-    is_cells, rates, slack, penalty = params
-    held, pressure = workspace
-    for index in indices:
-        outcome = outcomes[index, 0]
-        past[index, 0] += 1.0
-        past[index, 1] += outcome
-        for slot in range(2):
-            g = support[index, slot]
-            prob = probabilities[index, slot]
-            if prob > 0.0:
-                error = g / resolution - outcome
+@inlined_kernel
+def _learn(params: LineParams, state: LineState, index: int, outcome: float) -> None:
+    """Score p_t against its outcome."""
+    scores, memberships, weights, _, fresh, past, support, probabilities, _ = state
+    _, rates, slack, penalty = params
+    resolution = scores.shape[1] - 1
+    past[index, 0] += 1.0
+    past[index, 1] += outcome
+    for slot in range(2):
+        g = support[index, slot]
+        error = g / resolution - outcome
+        for table in range(memberships.shape[1]):
+            share = memberships[index, table] * probabilities[index, slot]
+            if share > 0.0:
                 for j in range(len(rates)):
-                    scores[index, g, 2 * j] += prob * score_gain(error, rates[j], slack, penalty)
-                    scores[index, g, 2 * j + 1] += prob * score_gain(
+                    column = 2 * (table * len(rates) + j)
+                    scores[index, g, column] += share * score_gain(error, rates[j], slack, penalty)
+                    scores[index, g, column + 1] += share * score_gain(
                         -error, rates[j], slack, penalty
                     )
-                for column in range(columns):
                     weights[index, g, column] = math.exp(scores[index, g, column])
+                    weights[index, g, column + 1] = math.exp(scores[index, g, column + 1])
                 # The sums that `weigh` keeps are now out of date beyond g, on both sides.
                 fresh[index, 0] = min(fresh[index, 0], g)
                 fresh[index, 1] = max(fresh[index, 1], g + 1)
 
-        # The solution nearest to the mean outcome is wanted, so look in a window that doubles.
-        target = resolution * past[index, 1] / past[index, 0]
-        g = -1
-        share = 0.0
-        reach = 1
-        while g < 0:
-            low = max(int(target) - reach, 0)
-            high = min(int(target) + reach + 1, resolution)
-            if not is_cells:
-                weigh(weights[index], low, high, sides[index], fresh[index], held)
-            if not _sum_pressure(weights[index] if is_cells else held, low, high, rates, pressure):
-                weigh_scaled(scores[index], held, is_cells)
-                low = 0
-                high = resolution
-                _sum_pressure(held, low, high, rates, pressure)
-            g, share = solve_on_line(pressure, target, low, high)
-            reach = 2 * reach + 1
 
-        for slot in range(2):
-            tick = min(g + slot, resolution)
-            support[index, slot] = tick
-            probabilities[index, slot] = share if slot else 1.0 - share
-            for i in range(points.shape[2]):
-                points[index, slot, i] = (resolution - tick if i else tick) / resolution
+@inlined_kernel
+def _solve(params: LineParams, state: LineState, workspace: LineWorkspace, index: int) -> None:
+    """Work out p_t."""
+    scores, memberships, weights, sides, fresh, past, support, probabilities, points = state
+    held, rates, pressure = workspace
+    is_cells = params.is_cells
+    resolution = scores.shape[1] - 1
+    for table in range(memberships.shape[1]):
+        for j in range(len(params.rates)):
+            rates[table * len(params.rates) + j] = memberships[index, table] * params.rates[j]
+
+    # The solution nearest to the mean outcome is wanted, so look in a window that doubles.
+    target = resolution * past[index, 1] / past[index, 0]
+    g = -1
+    share = 0.0
+    reach = 1
+    while g < 0:
+        low = max(int(target) - reach, 0)
+        high = min(int(target) + reach + 1, resolution)
+        if not is_cells:
+            weigh(weights[index], low, high, sides[index], fresh[index], held)
+        if not _sum_pressure(weights[index] if is_cells else held, low, high, rates, pressure):
+            weigh_scaled(scores[index], held, is_cells, rates)
+            low = 0
+            high = resolution
+            _sum_pressure(held, low, high, rates, pressure)
+        g, share = solve_on_line(pressure, target, low, high)
+        reach = 2 * reach + 1
+
+    for slot in range(2):
+        tick = min(g + slot, resolution)
+        support[index, slot] = tick
+        probabilities[index, slot] = share if slot else 1.0 - share
+        for i in range(points.shape[2]):
+            points[index, slot, i] = (resolution - tick if i else tick) / resolution
+
+
+@long_kernel
+def _update(
+    params: LineParams, state: LineState, workspace: LineWorkspace, indices: Ints, outcomes: Floats
+) -> None:
+    """End the round. Without groups there is no context to wait for, so the next p_t follows."""
+    for index in indices:
+        _learn(params, state, index, outcomes[index, 0])
+        if state.memberships.shape[1] == 1:
+            _solve(params, state, workspace, index)
+
+
+@long_kernel
+def _see(
+    params: LineParams, state: LineState, workspace: LineWorkspace, indices: Ints, contexts: Floats
+) -> None:
+    for index in indices:
+        assign(state.memberships[index, 1:], contexts[index])
+        if state.past[index, 0] > 0.0:
+            _solve(params, state, workspace, index)
 
 
 @kernel
 def _exp(scores: Floats, weights: Floats) -> None:
-    """Fill `weights` as `_update` does. NumPy's exp can differ in the last digit."""
+    """Fill `weights` as `_learn` does. NumPy's exp can differ in the last digit."""
     for n in range(scores.size):
         weights.flat[n] = math.exp(scores.flat[n])
 
@@ -256,25 +294,37 @@ class IntervalForecaster(GridForecaster):
     """Unbiased on a line's intervals or cells. On the simplex, it models the first outcome."""
 
     is_batched = True
-    unsaved = ("weights", "sides", "fresh", "points")
+    unsaved = ("memberships", "weights", "sides", "fresh", "points")
     state: LineState
 
     def __init__(
-        self, grid: Grid, horizon: int, num_envs: int, family: Family, algorithm: type[Experts]
+        self,
+        grid: Grid,
+        horizon: int,
+        num_envs: int,
+        family: Family,
+        algorithm: type[Experts],
+        groups: int = 0,
     ) -> None:
-        experts = algorithm(2 * family.count, horizon, grid.rounding_radius)
+        tables = 1 + groups
+        experts = algorithm(2 * tables * family.count, horizon, grid.rounding_radius)
         super().__init__(grid, num_envs, LowBias(family, experts))
         self.experts = experts
-        self.settings |= {"event_count": family.count, "experts": experts.name}
+        self.settings |= {"event_count": tables * family.count, "experts": experts.name}
         self.widest = 2
-        columns = 2 * len(experts.rates)
+        self.serves_groups = groups > 0
+        self.round_cost *= tables
+        columns = 2 * tables * len(experts.rates)
         check_weights(num_envs, 4 * grid.size * columns)
         self._grid_points = grid.listed() / grid.resolution
         is_cells = not isinstance(family, Intervals)
         self.params = LineParams(is_cells, experts.rates, experts.slack, experts.penalty)
-        self.workspace = LineWorkspace(np.zeros((grid.size, columns)), np.zeros(grid.size))
+        self.workspace = LineWorkspace(
+            np.zeros((grid.size, columns)), np.zeros(columns // 2), np.zeros(grid.size)
+        )
         self.state = LineState(
             scores=np.zeros((num_envs, grid.size, columns)),
+            memberships=np.zeros((num_envs, tables)),
             weights=np.zeros((num_envs, grid.size, columns)),
             sides=np.zeros((num_envs, 2, grid.size + 1, columns)),
             fresh=np.zeros((num_envs, 2), np.int64),
@@ -285,6 +335,7 @@ class IntervalForecaster(GridForecaster):
         )
 
     def start(self, indices: Ints) -> None:
+        self.state.memberships[indices, 0] = 1.0
         self.state.weights[indices] = 1.0
         self.state.fresh[indices, 1] = self.grid.size
         # Nothing has pressure yet, so every point meets the min-max condition.
@@ -292,6 +343,10 @@ class IntervalForecaster(GridForecaster):
         self.state.support[indices] = middle
         self.state.points[indices] = self._grid_points[middle]
         self.state.probabilities[indices, 0] = 1.0
+
+    def see(self, indices: Ints, contexts: Floats) -> None:
+        if self.serves_groups:
+            _see(self.params, self.state, self.workspace, indices, contexts)
 
     def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
         return self.state.points, self.state.probabilities
@@ -321,10 +376,11 @@ def interval_forecaster(
     *,
     experts: ExpertsName = "adaptive",
     resolution: Resolution = None,
+    groups: int = 0,
 ) -> IntervalForecaster:
     grid = Grid.for_horizon(space, horizon, resolution)
     return IntervalForecaster(
-        grid, horizon, num_envs, Intervals(grid.resolution), choose_experts(experts)
+        grid, horizon, num_envs, Intervals(grid.resolution), choose_experts(experts), groups
     )
 
 

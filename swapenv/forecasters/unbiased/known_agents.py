@@ -1,5 +1,6 @@
 """`known_agents`, of Theorem 2: unbiased on the responses of given agents, and on users' events."""
 
+import functools
 import numbers
 import reprlib
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from swapenv.forecasters.declaration import Declaration, ExpertsName, Resolution
 from swapenv.forecasters.unbiased.algorithm import UnbiasedForecaster
 from swapenv.forecasters.unbiased.events import EventSum
 from swapenv.forecasters.unbiased.experts import Experts, choose_experts
-from swapenv.forecasters.unbiased.listed import MAX_LISTED, ListedWeights
+from swapenv.forecasters.unbiased.listed import MAX_LISTED, GroupedWeights, ListedWeights
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.population import AgentsArgument, make_agents
 from swapenv_agents.responses import Agent, AgentBatch, behaviour, is_built_in
@@ -65,9 +66,16 @@ class KnownEvents:
 
 class KnownAgentsForecaster(UnbiasedForecaster):
     def __init__(
-        self, grid: Grid, horizon: int, num_envs: int, family: KnownEvents, algorithm: type[Experts]
+        self,
+        grid: Grid,
+        horizon: int,
+        num_envs: int,
+        family: KnownEvents,
+        algorithm: type[Experts],
+        groups: int,
     ) -> None:
-        super().__init__(grid, horizon, num_envs, family, algorithm, ListedWeights)
+        weights = functools.partial(GroupedWeights, tables=1 + groups) if groups else ListedWeights
+        super().__init__(grid, horizon, num_envs, family, algorithm, weights, groups)
         self._family = family
 
     def use_threads(self, count: int) -> None:
@@ -86,6 +94,7 @@ def known_agents_forecaster(
     events: Sequence[Event | str] | None = None,
     experts: ExpertsName = "adaptive",
     resolution: Resolution = None,
+    groups: int = 0,
 ) -> UnbiasedForecaster:
     grid = Grid.for_horizon(space, horizon, resolution)
     has_agents = agents is not None and not (isinstance(agents, Sequence) and len(agents) == 0)
@@ -93,14 +102,15 @@ def known_agents_forecaster(
     family = KnownEvents(grid, known, _events([] if events is None else events))
     if family.count == 0:
         raise ValueError("The known_agents forecaster needs agents, events or both. Pass some.")
-    most = MAX_LISTED // space.dim
+    most = MAX_LISTED // (space.dim * (1 + groups))
     if family.count > most:
+        where = f"{space} with {groups} group(s)" if groups else space
         raise ValueError(
             f"The agents' actions and the events number {family.count:,}, over the limit of "
-            f"{most:,} on {space}. Pass fewer."
+            f"{most:,} on {where}. Pass fewer."
         )
     algorithm = choose_experts(experts)
-    return KnownAgentsForecaster(grid, horizon, num_envs, family, algorithm)
+    return KnownAgentsForecaster(grid, horizon, num_envs, family, algorithm, groups)
 
 
 def _events(given: object) -> list[Event]:

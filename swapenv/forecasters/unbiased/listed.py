@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swapenv.core.archive import HUGE
-from swapenv.core.state import Limits
+from swapenv.core.state import Batched, Limits
 from swapenv.forecasters.base import check_weights
 from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, Weights
 from swapenv.forecasters.unbiased.events import ListedFamily
@@ -46,20 +46,23 @@ class ListedWeights(Weights):
     state: ListedState
     _keeps_scores = True
 
-    def __init__(self, family: ListedFamily, experts: Experts, dim: int, num_envs: int) -> None:
+    def __init__(
+        self, family: ListedFamily, experts: Experts, dim: int, num_envs: int, tables: int = 1
+    ) -> None:
         self._family = family
         self._rates = experts.rates
-        block = family.count if self._keeps_scores else min(family.count, _BLOCK)
-        blocks = math.ceil(family.count / block)
+        events = tables * family.count
+        block = events if self._keeps_scores else min(events, _BLOCK)
+        blocks = math.ceil(events / block)
         count = 2 * dim * len(experts.rates)
         if num_envs > 1:
             check_weights(num_envs, blocks * block * (count * (1 + self._keeps_scores) + dim + 1))
-        self._is_event = (np.arange(blocks * block) < family.count).reshape(blocks, 1, block)
+        self._is_event = (np.arange(blocks * block) < events).reshape(blocks, 1, block)
         self.state = ListedState(
             weights=aligned_zeros(num_envs, blocks, count, block),
             log_unit=np.zeros(num_envs),
             pressures=aligned_zeros(num_envs, blocks, dim + 1, block),
-            scores=np.zeros((num_envs, count, family.count if self._keeps_scores else 0)),
+            scores=np.zeros((num_envs, count, events if self._keeps_scores else 0)),
         )
 
     def start(self, indices: Ints) -> None:
@@ -71,19 +74,63 @@ class ListedWeights(Weights):
         return functools.partial(self._sum_pressures, self.state.pressures[index])
 
     def learn(self, index: int, support: Ints, gains: Floats) -> None:
-        memberships = self._family.memberships(support)
         weights = self.state.weights[index]
-        _add_gains(self.state, index, memberships, gains)
+        _add_gains(self.state, index, self._memberships(index, support), gains)
         np.exp(weights, weights)
         _fill_pressures(weights, self._rates, self.state.pressures[index])
 
     def limits(self, rounds: int) -> Limits:
         return {"weights": (0, HUGE)}
 
+    def _memberships(self, index: int, ticks: Ints) -> Floats:
+        return self._family.memberships(ticks)
+
     def _sum_pressures(self, by_event: Floats, ticks: Ints) -> Floats:
         sums = np.zeros((len(ticks), by_event.shape[1]))
         _sum_over_events(by_event, self._family.memberships(ticks), sums)
         return sums
+
+
+class Memberships(NamedTuple):
+    of_tables: Floats  # (envs, tables), a 1 for all rounds, and then this round's context
+
+
+class RoundsContext(Batched):
+    unsaved = Memberships._fields
+    state: Memberships
+
+    def __init__(self, num_envs: int, tables: int) -> None:
+        self.state = Memberships(np.zeros((num_envs, tables)))
+
+    def start(self, indices: Ints) -> None:
+        self.state.of_tables[indices, 0] = 1.0
+
+
+class GroupedWeights(ListedWeights):
+    """A *table* of the family's events for all rounds, and one times each group's membership."""
+
+    parts = ("context",)
+
+    def __init__(
+        self, family: ListedFamily, experts: Experts, dim: int, num_envs: int, tables: int
+    ) -> None:
+        super().__init__(family, experts, dim, num_envs, tables)
+        self.context = RoundsContext(num_envs, tables)
+
+    def see(self, indices: Ints, contexts: Floats) -> None:
+        self.context.state.of_tables[indices, 1:] = contexts[indices]
+
+    def pressures(self, index: int) -> Callable[[Ints], Floats]:
+        # Once the tables are added up, the search for p_t costs what it does without groups.
+        of_tables = self.context.state.of_tables[index]
+        by_table = self.state.pressures[index].reshape(-1, len(of_tables), self._family.count)
+        by_event = np.einsum("t,ite->ie", of_tables, by_table, order="C")
+        return functools.partial(self._sum_pressures, by_event[None])
+
+    def _memberships(self, index: int, ticks: Ints) -> Floats:
+        of_tables = self.context.state.of_tables[index]
+        products: Floats = of_tables[:, None] * self._family.memberships(ticks)[:, None]
+        return products.reshape(len(ticks), -1)
 
 
 class IndicatorWeights(ListedWeights):
