@@ -12,10 +12,10 @@ from scipy.special import logsumexp
 class Algorithm1:
     """The paper's Algorithm 1 on [0, 1], with every interval and every expert listed.
 
-    A distribution `p` is a vector over the whole grid.
+    A distribution `p` is a vector over the whole grid. With groups, each round begins with `see`.
     """
 
-    def __init__(self, horizon, experts, resolution=None):
+    def __init__(self, horizon, experts, resolution=None, groups=0):
         q = resolution or math.ceil(math.sqrt(horizon))
         self.adaptive = experts == "adaptive"
         self.grid = np.arange(q + 1) / q
@@ -25,7 +25,7 @@ class Algorithm1:
             [(low <= self.grid) & (self.grid <= high) for low, high in ends], float
         )
 
-        signed = 2 * len(self.events)
+        signed = 2 * len(self.events) * (1 + groups)
         if self.adaptive:
             halves = [0.5]
             while halves[-1] > math.sqrt(2 * math.log(signed * len(halves)) / horizon):
@@ -34,11 +34,15 @@ class Algorithm1:
         else:
             self.rates = [math.sqrt(2 * math.log(signed) / horizon)]
 
-        listed = list(itertools.product(self.events, (1, -1), self.rates))
-        self.event, self.sign, self.rate = (np.array(part) for part in zip(*listed, strict=True))
+        listed = list(itertools.product(range(1 + groups), self.events, (1, -1), self.rates))
+        self.table, self.interval, self.sign, self.rate = map(np.array, zip(*listed, strict=True))
+        self.event = self.interval
         self.scores = np.zeros(len(listed))
         self.rounds = 0
         self.count, self.bias, self.spread = np.zeros((3, q + 1))
+
+    def see(self, context):
+        self.event = np.array([1, *context])[self.table, None] * self.interval
 
     def log_total_weight(self):
         return logsumexp(self.scores)

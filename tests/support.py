@@ -20,7 +20,7 @@ ADVERSARY_IDS = [id for id in GYM_IDS if gym.spec(id).entry_point.endswith(":Adv
 PRESET_IDS = [id for id in ADVERSARY_IDS if id not in LEVEL_IDS]
 AEC_IDS = [id for id in pettingzoo.aec_registry if id.startswith("swapenv/")]
 ZOO_IDS = [id for id in pettingzoo.parallel_registry if id.startswith("swapenv/")]
-ADVERSARIES = list(SCRIPTS)
+ADVERSARIES = [name for name in SCRIPTS if name != "membership"]  # which needs groups
 GUESS = Utility([[-1.0], [1.0]], [1.0, 0.0])
 
 

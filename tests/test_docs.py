@@ -111,6 +111,15 @@ def calibeating_made_simple(out):
     return calibeaten < 0.3 < 0.9 < alone
 
 
+def detective(out):
+    rows = [[*map(int, re.findall(r"\d+", line))] for line in out.splitlines()]
+    return len(rows) == 3 and all(named == missing and total > 60 for named, missing, total in rows)
+
+
+def stock_baselines(out):
+    return "1,024 steps" in out
+
+
 def staircase(out):
     first, *_, last = (numbers(line) for line in out.splitlines()[1:])
     return last[0] > 4 * first[0] and last[2] <= last[1] < first[1] / 3

@@ -31,12 +31,13 @@ class Adversary(Protocol):
 
 @dataclass(frozen=True)
 class GameFacts:
-    """What a script knows of the game."""
+    """What a script knows of the game. `context` holds its places in the observation."""
 
     dim: int
     simplex: bool
     resolution: int
     horizon: int
+    context: range = range(0)
 
 
 class Script(Writable, ABC):
@@ -59,6 +60,7 @@ class Script(Writable, ABC):
             )
         if seen[0] == 0:
             self.reset()
+        self._seen = seen
         mean = self._mean(float(seen[0]), seen[1 : 1 + dim], rng)
         return (2.0 * mean - 1.0).astype(self._action_type)
 
@@ -125,6 +127,19 @@ def contradict(excess: Floats, simplex: bool) -> Floats:
     if simplex:
         return np.where(np.arange(excess.shape[-1]) == excess.argmin(-1)[..., None], 1.0, 0.0)
     return (excess < 0.0).astype(np.float64)
+
+
+class Membership(Script):
+    """The mean outcome is the round's membership in one `group`."""
+
+    def __init__(self, facts: GameFacts, group: int = 0) -> None:
+        super().__init__(facts)
+        if not facts.context:
+            raise ValueError("The membership adversary needs a game with groups, as in groups=3.")
+        self.group = checks.whole_number(group, "group", 0, len(facts.context) - 1)
+
+    def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
+        return self._point(self._seen[self._facts.context[self.group]], "The membership")
 
 
 class Switching(Script):
@@ -310,6 +325,7 @@ class Replay(Script):
 SCRIPTS: dict[str, type[Script]] = {
     "coins": Coins,
     "contrarian": Contrarian,
+    "membership": Membership,
     "switching": Switching,
     "drift": Drift,
     "sidestepping": Sidestepping,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from swapenv_agents import checks
-from swapenv_agents.arrays import Action
+from swapenv_agents.arrays import Action, Writable
 
 Singles = NDArray[np.float32]
 
@@ -40,23 +40,63 @@ class Network:
 
     def act(self, observation: ArrayLike, rng: np.random.Generator | None = None) -> Action:
         """The action (d,) for an observation, or the actions (n, d) for a batch."""
-        seen = checks.finite_array(observation, "The observation").astype(np.float32)
-        if seen.shape[-1:] != self.shift.shape:
-            raise ValueError(
-                f"The policy takes the adversary's observation, of shape {self.shift.shape}, "
-                f"not {seen.shape}. Use it in the environment that it was made for."
-            )
-        values = ((seen - self.shift) * self.scale).clip(-self.limit, self.limit)
-        *hidden, (last_weights, last_biases) = self.layers
-        for weights, biases in hidden:
-            values = ACTIVATIONS[self.activation](values @ weights.T + biases)
-        action: Action = values @ last_weights.T + last_biases
+        action = self.outputs(_checked(observation, len(self.shift)))
         if self.squash is not None:
             action = np.tanh(action.clip(-self.squash, self.squash))
         return action.clip(-1, 1)
+
+    def outputs(self, inputs: Singles) -> Singles:
+        """What the last layer gives."""
+        values = ((inputs - self.shift) * self.scale).clip(-self.limit, self.limit)
+        *hidden, (last_weights, last_biases) = self.layers
+        for weights, biases in hidden:
+            values = ACTIVATIONS[self.activation](values @ weights.T + biases)
+        outputs: Singles = values @ last_weights.T + last_biases
+        return outputs
 
     def reset(self) -> None:
         """Do nothing: it has no memory."""
 
     def update(self, outcome: ArrayLike) -> None:
         """Do nothing: it has no memory."""
+
+
+class Recurrent(Writable):
+    """A `network` with a memory of so many numbers, which are 0 in an episode's first round.
+
+    They are the network's last inputs, and its last outputs are added to them.
+    """
+
+    _memory: Singles
+
+    def __init__(self, network: Network, size: int) -> None:
+        self.network = network
+        self._size = size
+        self.reset()
+
+    def act(self, observation: ArrayLike, rng: np.random.Generator | None = None) -> Action:
+        """As a `Network` does. Call it once a round, for one environment or for one batch."""
+        seen = _checked(observation, len(self.network.shift) - self._size)
+        is_first = seen[..., :1] == 0
+        if is_first.all():
+            self.reset()
+        memory = np.where(is_first, 0, self._memory)
+        outputs = self.network.outputs(np.concatenate([seen, memory], -1))
+        self._memory = memory + outputs[..., -self._size :]
+        return outputs[..., : -self._size].clip(-1, 1)
+
+    def reset(self) -> None:
+        self._memory = np.zeros(self._size, np.float32)
+
+    def update(self, outcome: ArrayLike) -> None:
+        """Do nothing: it remembers only what it observes."""
+
+
+def _checked(observation: ArrayLike, size: int) -> Singles:
+    seen = checks.finite_array(observation, "The observation").astype(np.float32)
+    if seen.shape[-1:] != (size,):
+        raise ValueError(
+            f"The policy takes the adversary's observation, of shape {(size,)}, not {seen.shape}. "
+            "Use it in the environment that it was made for."
+        )
+    return seen

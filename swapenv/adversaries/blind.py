@@ -31,6 +31,8 @@ def default_steps(view: AdversaryView) -> int:
         return 250_000
     if not view.config.is_drawn:
         return 1_000_000
+    if view.config.groups:
+        return 2_000_000
     return 4_000_000 if view.space.is_line else 1_500_000
 
 

@@ -42,8 +42,9 @@ def describe_game(view: AdversaryView) -> dict[str, Any]:
     }
     groups = config.checked_groups
     if groups:
-        table = None if groups.table is None else hashlib.sha256(groups.table.data).hexdigest()
-        fields |= {"groups": len(groups), "table": table, "missing_group": config.missing_group}
+        fields |= {"groups": len(groups), "missing_group": config.missing_group}
+    if groups.table is not None:
+        fields["table"] = {"sha256": hashlib.sha256(groups.table.data).hexdigest()}
     if isinstance(config, CrowdConfig):
         crowd = config.crowd
         own = crowd if isinstance(crowd, str) else {"uses": crowd.uses, "shares": crowd.shares}

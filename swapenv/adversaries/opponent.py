@@ -10,11 +10,11 @@ import numpy as np
 from swapenv.engine.round import fork
 from swapenv_agents.adversaries import SCRIPTS, Adversary
 from swapenv_agents.arrays import Floats, Observation
-from swapenv_agents.network import Network
+from swapenv_agents.network import Network, Recurrent
 
 # What a step gives: the observation, the reward, whether the episode has ended, and the info.
 Stepped: TypeAlias = tuple[Observation, float, bool, dict[str, Any]]
-_OURS = frozenset([*SCRIPTS.values(), Network])
+_OURS = frozenset([*SCRIPTS.values(), Network, Recurrent])
 
 
 class Opponent:

@@ -3,7 +3,9 @@
 import contextlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Annotated, Any, NotRequired, TypeAlias, TypedDict
+
+import msgspec
 
 from swapenv.adversaries.description import (
     Description,
@@ -15,12 +17,13 @@ from swapenv.core.archive import Format
 from swapenv.core.networks import read_network, write_network
 from swapenv.core.spaces import Space
 from swapenv.engine.view import AdversaryView
-from swapenv_agents.network import Network
+from swapenv_agents.network import Network, Recurrent
 
-POLICY = Format("policy", 3)
+POLICY = Format("policy", 4)
 SHIPPED_HORIZON = 256
 _SHIPPED = Path(__file__).parent.parent / "policies"
 
+_Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
 _OPTIONAL = {"observation": "full", "noise": 0.0, "split": "train"}
 
 
@@ -37,19 +40,34 @@ class StoredEnvironment(TypedDict):
     observation: str
     noise: float
     split: str
+    groups: NotRequired[int]
+    table: NotRequired[dict[str, str]]
+    missing_group: NotRequired[int | str | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """A network, the record of the `environment` that it is for, and that of its `training`."""
+    """A network, the record of the `environment` that it is for, and that of its `training`.
+
+    Attributes:
+        memory: how many of the network's inputs and outputs are those of a `Recurrent` one.
+    """
 
     network: Network
     environment: dict[str, Any]
     training: dict[str, Any]
+    memory: int = 0
+
+    def adversary(self) -> Network | Recurrent:
+        return Recurrent(self.network, self.memory) if self.memory else self.network
 
 
 def write_policy(path: Path, policy: Policy) -> None:
-    header = {"environment": policy.environment, "training": policy.training}
+    header = {
+        "environment": policy.environment,
+        "training": policy.training,
+        "memory": policy.memory,
+    }
     write_network(POLICY, path, header, policy.network)
 
 
@@ -62,8 +80,9 @@ def read_policy(path: Path) -> Policy:
     environment = read_environment(POLICY, path, header)
     if header["version"] == 2:  # which is the version of squashed policies alone
         POLICY.field(path, header, "squash", float)
-    network = read_network(POLICY, path, header, arrays, environment["dim"])
-    return Policy(network, environment, POLICY.field(path, header, "training", dict))
+    memory = POLICY.field(path, header, "memory", _Count) if header["version"] >= 4 else 0
+    network = read_network(POLICY, path, header, arrays, environment["dim"] + memory)
+    return Policy(network, environment, POLICY.field(path, header, "training", dict), memory)
 
 
 def read_environment(file_format: Format, path: Path, header: dict[str, Any]) -> dict[str, Any]:
@@ -80,14 +99,16 @@ def read_environment(file_format: Format, path: Path, header: dict[str, Any]) ->
     return dict(environment)
 
 
-def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) -> Network:
+def policy_from_file(
+    path: Path, view: AdversaryView, transfer: bool = False
+) -> Network | Recurrent:
     """Read a policy's network, and check that it is for this game.
 
     With `transfer`, accept any game whose observations and actions have the policy's shapes.
     """
     policy = read_policy(path)
     actual = describe_game(view)
-    wanted = len(policy.network.shift)
+    wanted = len(policy.network.shift) - policy.memory
     found = view.engine.observer.size
     fits = wanted == found and not contrast(
         policy.environment, actual, ["space", "dim", "observation", "groups"]
@@ -105,20 +126,20 @@ def policy_from_file(path: Path, view: AdversaryView, transfer: bool = False) ->
             f"The policy {path} was trained for another environment: {mismatch}. "
             f"Use it in that one, {remedy}."
         )
-    return policy.network
+    return policy.adversary()
 
 
-def trained(view: AdversaryView) -> Network:
+def trained(view: AdversaryView) -> Network | Recurrent:
     """The policy that was first released for this game. People's results rest on it."""
     return _shipped(view, "trained")
 
 
-def strongest(view: AdversaryView) -> Network:
+def strongest(view: AdversaryView) -> Network | Recurrent:
     """The best policy that is shipped for this game."""
     return _shipped(view, "strongest")
 
 
-def _shipped(view: AdversaryView, name: str) -> Network:
+def _shipped(view: AdversaryView, name: str) -> Network | Recurrent:
     policies = shipped_policies(name)
     actual = describe_game(view)
     compact = [each for each in policies if each.environment["observation"] == "compact"]
@@ -129,7 +150,7 @@ def _shipped(view: AdversaryView, name: str) -> Network:
     for policy in policies:
         mismatch = _mismatch(view, policy.environment, actual)
         if not mismatch:
-            return policy.network
+            return policy.adversary()
         if not contrast(policy.environment, actual, kin):
             offers.append(mismatch)
     *others, last = sorted({policy.environment["forecaster"] for policy in policies})

@@ -21,7 +21,9 @@ def forcing(outcomes: Floats) -> Floats:
 
 
 def fit_script(kind: type[Script], view: AdversaryView, **options: Any) -> Script:
-    facts = GameFacts(view.space.dim, view.space.is_simplex, view.traits.resolution, view.length)
+    space = view.space
+    context = range(view.engine.observer.size)[view.slices.get("context", slice(0))]
+    facts = GameFacts(space.dim, space.is_simplex, view.traits.resolution, view.length, context)
     script = kind(facts, **options)
     if isinstance(script, Replay):
         check_replay(script, view)

@@ -1,15 +1,18 @@
 """The worst-served agent for any forecasts, beside their calibration and their accuracy."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from swapenv.audits.luck import Luck, Rounding, judge_luck
+from swapenv.audits.group_luck import judge_groups
+from swapenv.audits.luck import Luck, Rounding, judge_luck, rounding_for_luck
 from swapenv.audits.reliability import Reliability, fair_resolution, is_sparse, most_forecasts
 from swapenv.audits.rounds import Rounds
 from swapenv.audits.worst_agent import Swaps, two_action_agent, witness, worst_swaps
+from swapenv.core.groups import GroupName, GroupsArgument
 from swapenv.core.spaces import MAX_RESOLUTION, Space
 from swapenv.engine.transcript import Transcript
 from swapenv_agents import checks
@@ -33,6 +36,8 @@ class Audit:
         luck: the comparison with chance, if it was asked for and could be made. It has the
             number of `draws`, their `mean_regret`, the real `regret` at its own `resolution`, and
             the `share_as_bad` of the draws.
+        by_group: an audit of each group's rounds, by the group's name or number. A round counts
+            for its membership, so a group's `rounds` may not be whole.
     """
 
     worst_regret: float
@@ -40,7 +45,7 @@ class Audit:
     l1_calibration: float
     l2_calibration: float
     brier_score: float
-    rounds: int
+    rounds: float
     resolution: int | None
     pooled: bool
     luck: Luck | None
@@ -48,10 +53,13 @@ class Audit:
     reliability: Reliability = field(repr=False)
     outcome_space: Space = field(repr=False)
     swaps: Swaps = field(repr=False)
+    by_group: dict[GroupName, "Audit"] = field(default_factory=dict, repr=False)
 
     @cached_property
     def worst_utility(self) -> Utility:
         """A utility that suffers 99.9% of `worst_regret`, unless forecasts all but coincide."""
+        if not self.rounds:
+            raise ValueError("This group has no rounds, so nobody is served worst in it.")
         return witness(self.outcome_space, self.reliability.forecasts, self.swaps)
 
 
@@ -60,6 +68,7 @@ def audit(
     outcomes: ArrayLike | None = None,
     *,
     space: str | None = None,
+    groups: GroupsArgument = None,
     resolution: int | None = None,
     pool: bool | Literal["auto"] = "auto",
     expected: bool = False,
@@ -72,6 +81,7 @@ def audit(
         forecasts, outcomes: (T, d), or (T,), in [0, 1]. Or a transcript alone. Masked rows are
             left out, and two data frames' columns are paired by name.
         space: "box" or "simplex". By default the transcript's, or the box.
+        groups: (T, m), each round's membership in each group. By default, the transcript's.
         resolution: first round the forecasts to multiples of 1 / this.
         pool: replace forecasts that round alike with their mean, which adds no bias of its own.
             Without a `resolution`, take one that suits the data. "auto" pools only forecasts that
@@ -83,14 +93,14 @@ def audit(
     if isinstance(forecasts, Transcript):
         if outcomes is not None:
             raise ValueError("A transcript holds its own outcomes. Pass it alone.")
-        rounds = Rounds.of_transcript(forecasts, space, expected)
+        rounds = Rounds.of_transcript(forecasts, space, expected, groups)
     elif outcomes is None or expected:
         raise ValueError(
             "audit takes forecasts and outcomes, or a transcript, which expected=True needs. "
             "For a saved one, pass swapenv.load_transcript(path)."
         )
     else:
-        rounds = Rounds.of(forecasts, outcomes, space or "box")
+        rounds = Rounds.of(forecasts, outcomes, space or "box", groups)
     seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
     return audit_rounds(rounds, resolution, pool, seed if checks.switch(luck, "luck") else None)
 
@@ -99,6 +109,26 @@ def audit_rounds(
     rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], seed: int | None
 ) -> Audit:
     """Audit checked `rounds`. Without a `seed`, luck is not judged."""
+    overall = _audit_all(rounds, resolution, pool, seed)
+    members = [rounds.within(group) for group in range(len(rounds.groups))]
+    audits = [
+        _audit_all(each, resolution, pool, None) if each.count else _empty(rounds.space)
+        for each in members
+    ]
+    if overall.luck and seed is not None:
+        roundings = {}
+        for group, (own, found) in enumerate(zip(members, audits, strict=True)):
+            audited = Rounding(found.resolution, found.pooled)
+            if own.count and (rounding := rounding_for_luck(own, audited, resolution is not None)):
+                roundings[group] = rounding
+        for group, luck in judge_groups(rounds, roundings, seed).items():
+            audits[group] = replace(audits[group], luck=luck)
+    return replace(overall, by_group=dict(zip(rounds.groups.names, audits, strict=True)))
+
+
+def _audit_all(
+    rounds: Rounds, resolution: int | None, pool: bool | Literal["auto"], seed: int | None
+) -> Audit:
     space = rounds.space
     notes = list(rounds.notes)
     rounding = _rounding(rounds, resolution, pool, notes)
@@ -132,6 +162,27 @@ def audit_rounds(
         reliability=table,
         outcome_space=space,
         swaps=swaps,
+    )
+
+
+def _empty(space: Space) -> Audit:
+    """The audit of a group that has no rounds."""
+    points = np.zeros((0, space.dim))
+    actions = np.zeros((0, 1 + space.dim))
+    return Audit(
+        worst_regret=0.0,
+        two_action_regret=0.0 if space.is_line else None,
+        l1_calibration=0.0,
+        l2_calibration=0.0,
+        brier_score=0.0,
+        rounds=0,
+        resolution=None,
+        pooled=False,
+        luck=None,
+        notes=["The group has no rounds."],
+        reliability=Reliability(points, np.zeros(0), points),
+        outcome_space=space,
+        swaps=Swaps(actions, actions),
     )
 
 

@@ -1,4 +1,4 @@
-"""The reliability diagram: each forecast against the mean of the outcomes that followed it."""
+"""An audit's pictures: each forecast against the mean outcome that followed it, and the groups."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,9 +8,12 @@ from matplotlib.figure import Figure
 from scipy.stats import binom
 
 from swapenv.audits.audit import Audit
+from swapenv.audits.luck import NOTHING
+from swapenv.audits.ranking import ranked, stands_out
 from swapenv.audits.reliability import Reliability
 from swapenv.core.spaces import Grid, Space
 from swapenv.render.style import ACCENT, INK, MUTED, label
+from swapenv.render.text import count_cell
 
 _MAX_PANELS = 4
 _MAX_DOTS = 101
@@ -45,6 +48,34 @@ def draw_comparison(audits: Mapping[str, Audit], coordinate: int, name: str, tit
     shown = panels[0, 0].get_legend_handles_labels()
     figure.legend(*shown, frameon=False, fontsize=9, loc="outside lower center", ncols=2)
     figure.suptitle(label(title), fontsize=11, parse_math=False)
+    return figure
+
+
+def draw_ranking(audit: Audit, title: str) -> Figure:
+    """A bar for each group's worst regret, beside what luck alone would give."""
+    groups = ranked(audit)
+    figure = Figure(figsize=(7.6, 2 + 0.26 * len(groups)), layout="constrained")
+    axes = figure.subplots()
+    for place, (_, group) in enumerate(groups):
+        luck = group.luck
+        if stands_out(group):
+            axes.barh(place, group.worst_regret, color=ACCENT, label="unlikely to be luck")
+        else:
+            axes.barh(place, group.worst_regret, color=MUTED, label=luck and "may be luck")
+        if luck:
+            axes.plot(luck.mean_regret, place, "|", color=INK, ms=11, mew=2, label="mean by luck")
+        if luck and abs(luck.regret - group.worst_regret) > NOTHING:
+            axes.plot(luck.regret, place, "o", color=INK, ms=4, label="pooled, as luck is judged")
+    axes.axvline(audit.worst_regret, color=INK, linestyle=":", linewidth=1, label="all rounds")
+    names = [f"{label(name)} ({count_cell(group.rounds)})" for name, group in groups]
+    axes.set_yticks(range(len(groups)), names, parse_math=False)
+    axes.set(xlabel="worst swap regret, per round of the group", ylabel="group (its rounds)")
+    axes.set(xlim=(0, None), ylim=(len(groups) - 0.4, -0.6))
+    axes.spines[["top", "right"]].set_visible(False)
+    handles, labels = axes.get_legend_handles_labels()
+    once = dict(zip(labels, handles, strict=True))
+    figure.legend(once.values(), once, frameon=False, loc="outside lower center", ncols=3)
+    figure.suptitle(f"{label(title)}: the groups, by regret", fontsize=11, parse_math=False)
     return figure
 
 

@@ -19,11 +19,12 @@ from swapenv_agents.arrays import Floats
 
 DRAWS = 200
 NOTHING = 1e-12  # regrets this close are equal
-# Each draw is an audit, so these keep all of them to seconds. Above a line, the last is on groups
-# of forecasts times classes.
+# Each draw is an audit, so these keep all of them to seconds. Above a line, the last is on
+# distinct forecasts times classes.
 _MOST_ON_LINE = 100_000
 _MOST_ABOVE = 21
 _MOST_COORDINATES = 200
+_UNLIKELY = 0.05
 _FEW = 11  # so many forecasts need no pooling: they are the tenths
 # The draws are of yes or no, which suits outcomes that are so but for a few ties.
 _LEAST_BINARY_SHARE = 0.95
@@ -35,7 +36,8 @@ class Luck:
 
     Attributes:
         mean_regret: its mean over those worlds.
-        share_as_bad: the share of them in which it is at least `regret`.
+        share_as_bad: the share of them in which it is at least `regret`. For one of several groups,
+            the share in which any group stands out as much as this one does.
         regret: the real one, on the forecasts as they were judged.
         resolution: they were pooled or rounded in steps of 1 / this, or None if they were not.
     """
@@ -45,6 +47,10 @@ class Luck:
     share_as_bad: float
     regret: float
     resolution: int | None
+
+    @property
+    def can_explain(self) -> bool:
+        return self.share_as_bad >= _UNLIKELY
 
 
 class Rounding(NamedTuple):
@@ -70,22 +76,36 @@ def judge_luck(
     if why_stopped:
         notes.append(f"Luck is not judged: {why_stopped}")
         return None
-    most = _MOST_ON_LINE if space.is_line else min(_MOST_ABOVE, _MOST_COORDINATES // space.dim)
-    fits = len(audited.of(space, table)) <= most
-    if fits and (is_chosen or len(table) <= _FEW):
-        return _compare(space, table, audited, seed)
-
-    fair = Rounding(fair_resolution(space, table, unsure_counts(table).sum(), most), pool=True)
-    if len(fair.of(space, table)) > most:
+    rounding = rounding_for_luck(rounds, audited, is_chosen)
+    if rounding is None:
         notes.append(f"Luck is not judged: {space.dim:,} classes are too many to simulate.")
         return None
-    luck = _compare(space, table, fair, seed)
+    luck = _compare(space, table, rounding, seed)
     # Pooling can hide harm, as when 0.49 is followed by 1 and 0.51 by 0.
-    if fits and fair != audited and luck.share_as_bad > 0:
-        regret = _regret(space, audited.of(space, table))
+    if rounding != audited and luck.share_as_bad > 0 and _fits(rounds, audited):
+        regret = worst_regret(space, audited.of(space, table))
         if all(each < regret - NOTHING for each in regrets_by_luck(space, table, audited, seed)):
             return _compare(space, table, audited, seed)
     return luck
+
+
+def rounding_for_luck(rounds: Rounds, audited: Rounding, is_chosen: bool) -> Rounding | None:
+    """The `audited` one, or else a fair pooling, or None if even that leaves too many forecasts."""
+    space = rounds.space
+    table = rounds.table
+    if _fits(rounds, audited) and (is_chosen or len(table) <= _FEW):
+        return audited
+    resolution = fair_resolution(space, table, unsure_counts(table).sum(), _most(space))
+    fair = Rounding(resolution, pool=True)
+    return fair if _fits(rounds, fair) else None
+
+
+def _most(space: Space) -> int:
+    return _MOST_ON_LINE if space.is_line else min(_MOST_ABOVE, _MOST_COORDINATES // space.dim)
+
+
+def _fits(rounds: Rounds, rounding: Rounding) -> bool:
+    return len(rounding.of(rounds.space, rounds.table)) <= _most(rounds.space)
 
 
 def regrets_by_luck(
@@ -106,17 +126,17 @@ def regrets_by_luck(
         else:
             chances = right.means / right.means.sum(1, keepdims=True)
             means = rng.multinomial(counts, chances) / counts[:, None]
-        yield _regret(space, replace(right, means=means))
+        yield worst_regret(space, replace(right, means=means))
 
 
 def _compare(space: Space, table: Reliability, rounding: Rounding, seed: int) -> Luck:
-    regret = _regret(space, rounding.of(space, table))
+    regret = worst_regret(space, rounding.of(space, table))
     drawn = np.fromiter(regrets_by_luck(space, table, rounding, seed), np.float64)
     as_bad = float((drawn >= regret - NOTHING).mean())
     return Luck(DRAWS, float(drawn.mean()), as_bad, regret, rounding.resolution)
 
 
-def _regret(space: Space, table: Reliability) -> float:
+def worst_regret(space: Space, table: Reliability) -> float:
     return worst_swaps(space, table).regret(table)
 
 

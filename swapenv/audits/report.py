@@ -18,7 +18,6 @@ from swapenv_agents.arrays import Floats
 _CELL = 28  # characters, for each of the two columns of points
 _NAME = 16
 _MOST_NAMED = 6  # coordinates of a point
-_UNLIKELY = 0.05
 _LEAST_SHOWN = 0.0001  # the last digit of a regret
 
 
@@ -88,11 +87,11 @@ def _loss(regret: float) -> str:
 
 
 def _by_luck(luck: Luck, audit: Audit) -> str:
-    is_likely = luck.share_as_bad >= _UNLIKELY
+    verdict = "can" if luck.can_explain else "is unlikely to"
     text = (
         f"Exactly right forecasts would cost the worst served {luck.mean_regret:.4f} by chance "
         f"alone, and {luck.regret:.4f} or more in {round(luck.share_as_bad * luck.draws)} of "
-        f"{luck.draws} simulations. Luck {'can' if is_likely else 'is unlikely to'} explain it."
+        f"{luck.draws} simulations. Luck {verdict} explain it."
     )
     if abs(luck.regret - audit.worst_regret) <= NOTHING:
         return text

@@ -2,13 +2,15 @@
 
 import os
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from typer import Argument
 
-from swapenv.audits.audit import audit_rounds
+from swapenv.audits import ranking
+from swapenv.audits.audit import Audit, audit_rounds
 from swapenv.audits.doubts import check_meaning
 from swapenv.audits.luck import NOTHING
 from swapenv.audits.report import Findings, digits_for, in_words, point_cells, wrapped
@@ -18,6 +20,7 @@ from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse, switch
 from swapenv.core.source import is_standard_input, short_name, unpacking
 from swapenv.engine.transcript import load_transcript
+from swapenv.render.text import count_cell
 from swapenv.tables.forecasts import read_forecasts
 from swapenv_agents import checks
 
@@ -43,13 +46,16 @@ def audit(
     predicted: str | None = flags.PREDICTED,
     odds: bool = flags.ODDS,
     label: list[str] | None = flags.LABEL,
+    by: list[str] | None = flags.BY,
     resolution: str | None = option(
         "Q", "Round to steps of 1/Q, or `exact`. By default, rare forecasts are pooled."
     ),
     expected: bool = switch("--expected", "A transcript: audit each p_t, and not its sample."),
     reading: dict[str, Any],
     seed: int = option("N", "The seed of the comparison with luck.", 0),
-    plot: Path | None = option("FILE", "Save the reliability diagram: .png, .svg or .pdf."),
+    plot: Path | None = option(
+        "FILE", "Save the diagram, or the groups' ranking: .png, .svg or .pdf."
+    ),
     csv: Path | None = flags.CSV,
     as_json: bool = flags.JSON,
 ) -> None:
@@ -58,7 +64,7 @@ def audit(
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         console.check_outputs(file, plot=plot, csv=csv)
         reading |= given(above=above, below=below, predicted=predicted, label=label)
-        reading |= given(percent=percent, odds=odds)
+        reading |= given(percent=percent, odds=odds, by=by)
         if file.suffix.lower() == ".npz" or (not forecast and _is_transcript(file)):
             refuse(
                 given(forecast=forecast, outcome=outcome) | reading,
@@ -71,6 +77,7 @@ def audit(
             refuse(given(expected=expected), "is for a transcript")
             read = read_forecasts(file, forecast or [], outcome or [], space=space, **reading)
             rounds = Rounds.of(read.forecasts, read.outcomes, read.space)
+            rounds = replace(rounds, groups=read.groups)
             names = read.names
             outcome_names = read.outcome_names
             notes = read.notes
@@ -92,8 +99,10 @@ def audit(
 
 
 def _diagram(findings: Findings) -> Any:
-    from swapenv.audits.diagram import draw_reliability  # matplotlib is slow to import
+    from swapenv.audits.diagram import draw_ranking, draw_reliability  # slow, with matplotlib
 
+    if findings.audit.by_group:
+        return draw_ranking(findings.audit, findings.file)
     names = findings.names[:1] if findings.audit.outcome_space.is_line else findings.names
     return draw_reliability(findings.audit, names, findings.threshold, findings.file)
 
@@ -137,11 +146,18 @@ def _json_fields(findings: Findings) -> dict[str, Any]:
             "intercepts": audit.worst_utility.intercepts,
         },
         "reliability": vars(table) | {"regrets": findings.regrets},
+        "groups": _group_rows(audit),
     }
 
 
+def _group_rows(audit: Audit) -> list[dict[str, object]]:
+    return [ranking.fields(*each) for each in ranking.ranked(audit)]
+
+
 def _rows_of(findings: Findings) -> list[dict[str, object]]:
-    """The reliability table, for a CSV file."""
+    """For a CSV file: the groups, or else the reliability table."""
+    if findings.audit.by_group:
+        return _group_rows(findings.audit)
     table = findings.audit.reliability
     headings = [f"forecast {name}" for name in findings.names]
     headings += [f"mean {name}" for name in findings.outcome_names]
@@ -175,7 +191,7 @@ def _print_table(findings: Findings) -> None:
         (
             wrapped(forecast),
             wrapped(mean),
-            f"{table.counts[n]:,.{0 if table.counts[n] % 1 == 0 else 1}f}",
+            count_cell(table.counts[n]),
             f"{regrets[n]:.4f}" if regrets[n] > NOTHING else "",
         )
         for n, forecast, mean in zip(shown, forecasts, means, strict=True)
@@ -185,6 +201,10 @@ def _print_table(findings: Findings) -> None:
     quoted = (f"({each[worst]})" if is_named else each[worst] for each in (forecasts, means))
     remarks = in_words(findings, *quoted)
     if len(shown) < len(table):
-        remarks.insert(0, f"These are the costliest of {len(table):,} forecasts. --csv saves all.")
+        saved = "" if audit.by_group else " --csv saves all."
+        remarks.insert(0, f"These are the costliest of {len(table):,} forecasts.{saved}")
     headings = ("forecast", "mean outcome", "rounds", "regret" if is_named else _WORST)
     console.print_report(facts, headings, rows, remarks, left=2 if is_named else 0, wrap_facts=True)
+    if audit.by_group:
+        by_group = [ranking.row(*each) for each in ranking.ranked(audit)]
+        console.print_report([], ranking.HEADINGS, by_group, ranking.in_words(audit), left=1)

@@ -61,7 +61,12 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
     stored = read_policy(path).environment
     if "crowd" in stored:
         raise ValueError(f"The policy {path} places a crowd's outsiders. Give it to swapenv crowd.")
-    kept = stored.keys() & {"horizon", "reveal", "observation", "noise"}
+    if stored.get("table"):
+        raise ValueError(
+            f"The policy {path} was trained with a table of groups, which its file does not hold. "
+            "Play it in Python, with make_adversary."
+        )
+    kept = stored.keys() & {"horizon", "reveal", "observation", "noise", "groups", "missing_group"}
     arguments = {key: stored[key] for key in kept} | arguments
     if (
         "env" in arguments

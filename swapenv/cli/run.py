@@ -1,5 +1,6 @@
 """`swapenv run`: one episode against an adversary or a recorded series."""
 
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,15 @@ from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse
 from swapenv.cli.presets import game_arguments, game_fields, make_env, with_policys_game
 from swapenv.core.source import short_name
+from swapenv.core.text import printable
 from swapenv.envs.episode import make_adversary, play_episode
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.render.text import HEADINGS, counted, row, verdict
+from swapenv.render.text import HEADINGS, bound_cell, count_cell, counted, row, verdict
 from swapenv.tables.outcomes import Series, read_series
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Contrarian
 
-_NAMES = [name for name in ADVERSARIES if name != "replay"]  # that one is --outcomes
+_NAMES = [name for name in ADVERSARIES if name not in ("replay", "membership")]  # need a table
 _OWNERS = {
     "threshold": "the contrarian",
     "width": "the beam",
@@ -27,6 +29,12 @@ _OWNERS = {
     "transfer": "a policy's file",
 }
 _MAX_MEANS = 10
+_GROUP_HEADINGS = ("group", "rounds", "regret", "of these agents", "bound")
+_MEASURES = {
+    "worst_agent": "the worst of all two-action agents",
+    "any_agent": "the worst of all agents",
+    "population": "the worst of the agents above",
+}
 
 
 @flags.groups(game=flags.GAME, tuning=flags.TUNING, reading=flags.READING)
@@ -50,6 +58,7 @@ def run(
     column: list[str] | None = flags.COLUMN,
     above: list[float] | None = flags.ABOVE_EACH,
     below: list[float] | None = flags.BELOW,
+    by: list[str] | None = flags.BY,
     reading: dict[str, Any],
     in_order: bool = flags.IN_ORDER,
     seed: int = flags.SEED,
@@ -63,7 +72,7 @@ def run(
         checks.whole_number(seed, "--seed", 0, 2**64 - 1)
         arguments = game_arguments(game, tuning) | given(horizon=horizon)
         name = "contrarian" if adversary is None else adversary
-        reading |= given(above=above, below=below, in_order=in_order)
+        reading |= given(above=above, below=below, in_order=in_order, by=by)
         thresholds = threshold and np.squeeze(threshold)
         options = given(threshold=thresholds, width=width, tries=tries, transfer=transfer)
         name, options = flags.with_options(name, options, "--adversary")
@@ -83,7 +92,7 @@ def run(
             name = f"replay of {short_name(outcomes)}"
             arguments.setdefault("horizon", len(series.outcomes))
             arguments |= {"space": series.space.kind, "dim": series.space.dim, "reveal": "mean"}
-            env = make_env(**arguments)
+            env = make_env(**arguments, groups=series.groups)
             opponent = make_adversary("replay", env, outcomes=series.outcomes)
 
         config = env.adversary_view.config
@@ -131,7 +140,16 @@ def _report_of(
         "notes": notes + env.engine.traits.notes + (series.notes if series else []),
         "two_action_regret": info.get("two_action_regret"),
         "agents": env.engine.agent_regrets(),
+        "reward": env.adversary_view.reward,
+        "groups": _group_fields(env, info),
     }
+
+
+def _group_fields(env: AdversaryEnv, info: dict[str, Any]) -> list[dict[str, Any]]:
+    if env.engine.by_group is None:
+        return []
+    pairs = zip(env.engine.group_results(), info["group_regret_bound"].tolist(), strict=True)
+    return [asdict(group) | {"regret_bound": bounds} for group, bounds in pairs]
 
 
 def _print_table(report: dict[str, Any], summary: str) -> None:
@@ -157,3 +175,20 @@ def _print_table(report: dict[str, Any], summary: str) -> None:
     console.print_report(
         [*facts.items(), *notes], HEADINGS, map(row, report["agents"]), remarks, left=2
     )
+    if report["groups"]:
+        _print_groups(report["groups"], _MEASURES[report["reward"]])
+
+
+def _print_groups(groups: list[dict[str, Any]], measure: str) -> None:
+    rows = []
+    for group in sorted(groups, key=lambda each: -each["regret"]):
+        regret, bound = max(zip(group["expected_swap_regret"], group["regret_bound"], strict=True))
+        figures = f"{group['regret']:.4f}", f"{regret:.4f}", bound_cell(bound)
+        rows.append((printable(str(group["group"])), count_cell(group["rounds"]), *figures))
+    remarks = [
+        f"Expected swap regret per round of each group: that of {measure}, and then the largest "
+        "among the agents above, with its bound."
+    ]
+    if all(bound == math.inf for group in groups for bound in group["regret_bound"]):
+        remarks.append("Only intervals and known_agents promise a bound within each group.")
+    console.print_report([], _GROUP_HEADINGS, rows, remarks, left=1)

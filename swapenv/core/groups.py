@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats
@@ -65,6 +65,9 @@ class Groups:
         if len(set(names)) < count:
             raise ValueError("Two groups have the same name. Give each column its own.")
         return cls(names, np.ascontiguousarray(table))
+
+    def take(self, rows: NDArray[Any]) -> Self:
+        return self if self.table is None else type(self)(self.names, self.table[rows])
 
     def check_rows(self, rounds: int, remedy: str) -> None:
         if self.table is not None and len(self.table) != rounds:

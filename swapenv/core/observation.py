@@ -70,7 +70,7 @@ class Observer(Batched):
         horizon: int,
         kind: str,
         num_envs: int,
-        groups: int,
+        groups: int = 0,
     ) -> None:
         self.is_compact = checks.choice(kind, OBSERVATIONS, "observation") == "compact"
         self.is_by_point = space.is_line and grid is not None

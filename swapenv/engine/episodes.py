@@ -18,7 +18,7 @@ from swapenv.engine.regrets import EXPECTED_SWAP, Regrets
 from swapenv.engine.results import ResultColumns
 from swapenv.engine.rewards import CROWD, Rewards
 from swapenv.engine.round import RoundState
-from swapenv.engine.summary import USERS_RULE, AgentRegrets, agent_name
+from swapenv.engine.summary import USERS_RULE, AgentRegrets, GroupResults, agent_name
 from swapenv.engine.traits import Traits
 from swapenv.engine.transcript import Transcript
 from swapenv.forecasters.base import BatchForecaster
@@ -217,6 +217,13 @@ class Episodes(Batched):
             name = agent_name(n)
             rows.append(AgentRegrets(name, self.rule_names[n], swap, expected, bounds[n], external))
         return rows
+
+    def group_results(self, index: int = 0) -> list[GroupResults]:
+        assert self.by_group is not None
+        indices = np.array([index])
+        counts, regrets = self.by_group.counts_and_regrets(index)
+        agents = self.by_group.agent_regrets(indices, EXPECTED_SWAP)[0].tolist()
+        return [*map(GroupResults, self.rules.groups.names, counts, regrets, agents)]
 
     def totals(self, indices: Ints) -> Floats:
         """The total of the adversary's reward so far, (n,), before it is divided by the unit."""

@@ -94,10 +94,11 @@ class GroupAccounts(Batched):
         self.rewards.fill_totals(self.rows(indices), averages, self._once, shares)
         _raise_to_worst(self.rewards.state.totals, indices, totals)
 
-    def counts(self, index: int) -> Floats:
-        """An environment's rounds in each group, (m,)."""
-        counts: Floats = self.state.counts[self._rows[index]]
-        return counts
+    def counts_and_regrets(self, index: int) -> tuple[list[float], list[float]]:
+        """An environment's rounds in each group, and the reward's total per round of it."""
+        results = np.zeros(self._rows.shape)
+        self.fill_results(np.array([index]), results, first=0)
+        return self.state.counts[self._rows[index]].tolist(), results[index].tolist()
 
     def agent_regrets(self, indices: Ints, kind: int) -> Floats:
         """The agents' regrets of this `kind`, per round of each group: (n, m, agents)."""

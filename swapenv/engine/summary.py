@@ -43,6 +43,16 @@ class GroupRegrets(AgentRegrets):
         return cls(f"type_{kind}", rule, swap, expected, float(bound), external, players)
 
 
+@dataclass(frozen=True)
+class GroupResults:
+    """A group of rounds. Its `regret` is the reward's total in it, and all are per round of it."""
+
+    group: str | int
+    rounds: float
+    regret: float
+    expected_swap_regret: list[float]
+
+
 def distance(regrets: Floats) -> Floats:
     """The least epsilon for which joint play is an epsilon-equilibrium.
 

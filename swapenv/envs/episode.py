@@ -26,9 +26,9 @@ def make_adversary(name: AdversaryName, env: Any, **options: Any) -> Adversary:
     Args:
         name: with its options, a script: "coins" (mean), "contrarian" (threshold), "switching"
             (low, high, dwell), "drift" (cycles, amplitude), "sidestepping" (dwell, error),
-            "mixed" or "replay" (outcomes); a search: "anneal" (tries, seed, progress), "beam"
-            (width), "blind" (steps, seed, progress) or "exhaustive"; or a policy: "trained",
-            "strongest", or the path of a file (transfer).
+            "membership" (group), "mixed" or "replay" (outcomes); a search: "anneal" (tries, seed,
+            progress), "beam" (width), "blind" (steps, seed, progress) or "exhaustive"; or a policy:
+            "trained", "strongest", or the path of a file (transfer).
         env: a Gymnasium or PettingZoo environment of this package, wrapped or not.
     """
     inner = getattr(env, "unwrapped", env)

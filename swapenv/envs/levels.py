@@ -86,11 +86,8 @@ class OwnThreshold:
 
 
 def _is_another_game(spec: EnvSpec) -> bool:
-    usual = (
-        Config().game_arguments()
-        | dict.fromkeys(["groups", "missing_group"])
-        | registry[spec.id].kwargs
-    )
+    usual = Config().game_arguments() | {"groups": None, "missing_group": None}
+    usual |= registry[spec.id].kwargs
     del usual["observation"]  # which changes no reward
     if spec.kwargs.get("split") == "test":  # for which a pool's threshold was set
         del usual["split"]
@@ -110,6 +107,7 @@ LEVEL_IDS: dict[str, dict[str, Any]] = {
         "forecaster_options": {"resolution": 10},
         "groups": 6,
         "missing_group": "random",
+        "observation": "compact",
         "reward": "any_agent",
     },
 }

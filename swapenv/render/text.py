@@ -41,11 +41,16 @@ def bound_cell(bound: float) -> str:
     return f"{bound:.4f}" if math.isfinite(bound) else "none"
 
 
+def count_cell(count: float) -> str:
+    """A number of rounds, some of which may count in part."""
+    return f"{count:,.{0 if count % 1 == 0 else 1}f}"
+
+
 def describe(engine: Engine, index: int) -> str:
     """The last round played, and every agent's regrets so far."""
     if engine.rounds(index) == 0:
         return _title(engine, index) + "\n"
-    return _last_round(engine, index) + _table(engine, index)
+    return _last_round(engine, index) + _table(engine, index) + _by_group(engine, index)
 
 
 def describe_crowd(
@@ -95,6 +100,15 @@ def _last_round(engine: Engine, index: int) -> str:
 def _table(engine: Engine, index: int) -> str:
     rows = HEADINGS, *map(row, engine.agent_regrets(index))
     return "".join("{:<11}{:<16}{:>11}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows)
+
+
+def _by_group(engine: Engine, index: int) -> str:
+    if engine.by_group is None:
+        return ""
+    rows = [("group", "rounds", "regret")]
+    for each in engine.group_results(index):
+        rows.append((printable(str(each.group)), count_cell(each.rounds), f"{each.regret:.4f}"))
+    return "".join("{:<27}{:>11}{:>10}\n".format(*cells) for cells in rows)
 
 
 def point_text(point: Floats, digits: int = 3) -> str:

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from swapenv.core.groups import Groups
 from swapenv.tables.chances import IF_RIVALS, as_chances, read_quoted
 from swapenv.tables.columns import Column, Columns, Mask, listing
 from swapenv.tables.gaps import find_gaps, named, without_gaps
+from swapenv.tables.groups import read_groups
 from swapenv.tables.labels import (
     gaps_among,
     key_of,
@@ -44,6 +46,7 @@ class Forecasts:
     names: list[str]
     outcome_names: list[str]
     results: Column
+    groups: Groups
 
     @property
     def notes(self) -> list[str]:
@@ -64,7 +67,10 @@ def read_forecasts(
         )
     check_flags(reading, count, may_be_classes=len(outcomes) < count)
     columns = read_table(path, [*forecasts, *outcomes], reading)
-    gaps = forecast_gaps(columns, outcomes) | outcome_gaps(columns, forecasts, outcomes)
+    optional = set(reading.by) - {*forecasts, reading.predicted, reading.date}
+    gaps = forecast_gaps(columns, [*outcomes, *optional]) | outcome_gaps(
+        columns, forecasts, outcomes
+    )
     columns = in_date_order(without_gaps(columns, gaps, "a forecast or an outcome"), reading.date)
 
     models = [columns[name] for name in forecasts]
@@ -81,7 +87,8 @@ def read_forecasts(
     elif len(outcomes) < count:
         outcome_names = [f"{results[0].name} is {name}" for name in names]
     happened = read_results(columns, names, outcomes, space)
-    return Forecasts(chances, happened, space, names, outcome_names, results[0])
+    groups = read_groups(columns, reading.by, results)
+    return Forecasts(chances, happened, space, names, outcome_names, results[0], groups)
 
 
 def check_flags(reading: Reading, forecasts: int, may_be_classes: bool) -> None:

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from swapenv.core.groups import Groups
 from swapenv.core.spaces import Space
 from swapenv.tables.columns import Column, Columns, Mask, line_list, listing, take
 from swapenv.tables.gaps import find_gaps, refuse_codes, without_gaps
+from swapenv.tables.groups import read_groups
 from swapenv.tables.labels import gaps_among, looks_like_labels, read_labels, read_positive
 from swapenv.tables.numbers import TRACE, read_values
 from swapenv.tables.order import in_date_order, refuse_disorder
@@ -31,6 +33,7 @@ class Series:
     names: list[str]
     formula: str
     notes: list[str]
+    groups: Groups
 
 
 def read_series(path: Path, *names: str, horizon: int | None = None, **options: Any) -> Series:
@@ -58,7 +61,9 @@ def read_series(path: Path, *names: str, horizon: int | None = None, **options: 
         remedy = "Name a column for every outcome, or leave out --space simplex."
         outcomes = as_shares(shares, columns, remedy)
         formula = f"shares of {', '.join(coordinates)}"
-    return Series(outcomes, Space(space, len(coordinates)), coordinates, formula, first.table.notes)
+    groups = read_groups(played, reading.by, columns)
+    notes = first.table.notes
+    return Series(outcomes, Space(space, len(coordinates)), coordinates, formula, notes, groups)
 
 
 def _played(

@@ -33,7 +33,9 @@ Reader = Callable[[Sequence[str]], Columns]
 def read_table(path: Path, names: Sequence[str], reading: Reading, *beside: str | None) -> Columns:
     """The columns of values with these `names`, those of the `reading`, and any `beside` them."""
     source = sources.source_name(path)
-    others = [name for name in (reading.predicted, reading.date, *beside) if name is not None]
+    others = [
+        name for name in (reading.predicted, reading.date, *reading.by, *beside) if name is not None
+    ]
     readers = _readers(source, read_files(path), reading)
     columns = _only_table(source, readers, [*names, *others])
     places = [columns[name].index for name in [*names, reading.predicted] if name is not None]

@@ -43,6 +43,7 @@ class Reading:
     negative: Sequence[str] = ()
     predicted: str | None = None
     label: Sequence[str] = ()
+    by: Sequence[str] = ()
     is_settled: bool = False
 
     def __post_init__(self) -> None:

@@ -33,8 +33,9 @@ def data_rows(columns: Columns, widths: Ints) -> Columns:
     headings = [wanted.get(n) or table.column(n) for n in range(len(table.names))[start:][:2]]
     headings = [column.take(is_row) for column in headings]
     columns = take(columns, is_row)
+    aside = [table.reading.date, *table.reading.by]
     for role, find in _ROLES[: 1 if table.reading.lines else None]:
-        values = [column for name, column in columns.items() if name != table.reading.date]
+        values = [column for name, column in columns.items() if name not in aside]
         values = values or [*columns.values()]
         is_found = find(headings, values)
         if is_found.any():

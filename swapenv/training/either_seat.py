@@ -36,7 +36,7 @@ def train(
             may change observations, actions, rewards or steps is refused.
         steps: the most to take in all: by default 1,000,000 against a fast forecaster such as
             "intervals", and 250,000 against the others. If fast ones are drawn, it is 4,000,000
-            on a line, and 1,500,000 above one.
+            on a line, 1,500,000 above one, and 2,000,000 with groups.
         restart: start afresh, and replace any policy and checkpoint that are there.
         search_tries: if not 0, first imitate the best of so many episodes of annealing.
         callback: as for `learn` in Stable-Baselines3. It may stop the run, which can be resumed.

@@ -143,6 +143,11 @@ def describe_seat(view: AdversaryView) -> dict[str, Any]:
             "The compact observation holds the last reward, which a forecaster has only in its "
             "seat. To save one, train it with observation='full'."
         )
+    if view.config.groups:
+        raise ValueError(
+            "A forecaster's file takes no context, so none can be trained or saved with groups. "
+            "Leave them out, or train a model of Stable-Baselines3, and keep it with model.save."
+        )
     agents = () if view.space.is_line else view.agents
     own = [type(each).__name__ for each in agents if type(each) not in RESPONSES]
     if own:

@@ -54,9 +54,9 @@ def test_interval_sums_match_a_listing(source):
 def test_scaled_interval_sums_match_a_listing_past_overflow(size):
     scores = np.random.default_rng(0).normal(0, size, (12, 2))
     held, listed = np.empty_like(scores), listed_log_weights(scores)
-    intervals.weigh_scaled(scores, held, False, np.ones(len(held)))
+    intervals.weigh_scaled(scores, held, False, np.ones(1))
     np.testing.assert_allclose(held, np.exp(listed - listed.max()), rtol=1e-10, atol=1e-300)
-    intervals.weigh_scaled(scores, held, True, np.ones(len(held)))
+    intervals.weigh_scaled(scores, held, True, np.ones(1))
     np.testing.assert_allclose(held, np.exp(scores - scores.max()), rtol=1e-10, atol=1e-300)
 
 
