@@ -55,6 +55,7 @@ nav:
       - benchmark.md
       - compare.md
       - learned.md
+      - groups.md
       - crowds.md
       - games.md
       - agents.md
@@ -66,6 +67,7 @@ nav:
       - What they share: environments.md
       - envs/UnknownLine.md
       - envs/UnknownPlane.md
+      - envs/BlindSpot.md
       - envs/Interval.md
       - envs/Anchored.md
       - envs/Threshold.md

@@ -79,6 +79,18 @@ def presets() -> None:
         )
 
 
+def groups() -> None:
+    for name, steps in (("Interval", 2048), ("KnownAgents", 512)):
+        plain = single(f"swapenv/{name}-v0")
+        for count in (6, 16, 64):
+            cost = ratios(single(f"swapenv/{name}-v0", groups=count), steps, plain, steps)
+            report(f"{name}-v0 step with {count} groups / with none", cost, count + 2)
+    plain = vector(INTERVAL, BATCH)
+    for count in (6, 16, 64):
+        cost = ratios(vector(INTERVAL, BATCH, groups=count), 257, plain, 257)
+        report(f"Vector step with {count} groups / with none", cost, count + 2)
+
+
 def horizons() -> None:
     for name, arguments in [("Halfspace", {}), ("Forecaster", {"dim": 3, "reward": "worst_agent"})]:
         short, long = (single(f"swapenv/{name}-v0", horizon=t, **arguments) for t in (256, 2560))
@@ -248,7 +260,8 @@ def audits() -> None:
         report(f"Audit of {shape} ({seconds:.1f} s) / argsort of a million", 5 * seconds / sort(5))
 
 
-_ALL = line, presets, horizons, release, players, copies, training, threads, start, audits, crowds
+_ALL = line, presets, groups, horizons, release, players, copies, training, threads, start, audits
+_ALL += (crowds,)
 GROUPS = {each.__name__: each for each in _ALL}
 
 if __name__ == "__main__":

@@ -118,7 +118,7 @@ def infos(id):
     rows = [
         (
             f"`{key}`",
-            f"`{np.shape(value)}`" if np.ndim(value) else "float",
+            f"`{np.shape(value)}`" if np.ndim(value) else type(value).__name__,
             "Every step" if key in first else "Last step",
             WORDS["infos"][key],
         )
@@ -183,6 +183,8 @@ def page(id):
     reward = role["reward"]
     if "{total}" in reward:
         reward = reward.format(total=WORDS["rewards"][env.adversary_view.reward])
+    if is_attack and env.adversary_view.config.groups:
+        reward += " That is taken over all rounds or within one group, whichever is the largest."
     if is_attack and env.adversary_view.config.is_pool:
         reward += " They are divided by the opponent's [unit](../benchmark.md#unknown-opponents)."
     parts = [

@@ -20,7 +20,7 @@ from swapenv.games import normal_form
 from swapenv.recalibration import recalibrator
 from swapenv.tables import columns, parquet
 from swapenv.training import recipe
-from swapenv_agents import checks, population
+from swapenv_agents import checks, population, responses
 
 FOLDER = Path(__file__).parent
 _REFERENCES = {x.lower(): x for x in ("Random", "Script", "Blind", "PPO", "Search")}
@@ -49,6 +49,7 @@ def limits():
     for name, limit in {
         "Horizon": spaces.MAX_HORIZON,
         "Dimension": spaces.MAX_DIM,
+        "Groups": responses.MAX_GROUPS,
         "Resolution": spaces.MAX_RESOLUTION,
         "Resolution of polygons": polygons.MAX_POLYGON_RESOLUTION,
         "Resolution of thresholds and anchored": chain.MAX_RESOLUTION,

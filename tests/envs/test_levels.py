@@ -28,7 +28,7 @@ def test_the_thresholds_are_as_released_and_in_each_spec():
         "halfspace": 45,
         "unknown_line": 1.1,
         "unknown_plane": 1.3,
-        "blind_spot": 77,
+        "blind_spot": 76.4,
     }
 
 
