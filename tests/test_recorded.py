@@ -77,6 +77,9 @@ CASES = {
         "swapenv/game-v0",
         {"forecaster": "fixed_point", "samples": "public", "players": "logistic"},
     ),
+    "groups": ("swapenv/Interval-v0", {"groups": 3}),
+    "groups of known agents": ("swapenv/KnownAgents-v0", MEAN | {"groups": 2, "dim": 2}),
+    "groups downstream": ("swapenv/downstream-v0", {"groups": 2, "adversary": "membership"}),
     "history": ("swapenv/game-v0", {"history": 2}),
     "learners": ("swapenv/game-v0", {"game": "random", "players": ["blum_mansour", "logistic"]}),
 }
@@ -146,6 +149,14 @@ def test_a_transcript_of_version_1_opens():
         arrays = {name: file[name] for name in file if name != "header"}
     assert len(arrays) == 5
     assert all(np.array_equal(getattr(transcript, name), arrays[name]) for name in arrays)
+    assert (transcript.contexts.shape, transcript.groups) == ((len(transcript), 0), ())
+
+
+def test_a_transcript_of_version_2_opens():
+    transcript = swapenv.load_transcript(RECORDED / "v2" / "transcript.npz")
+    assert transcript.groups == ("wet", 7)
+    assert transcript.contexts.tolist() == [[1, 0.5], [0, 0.25], [1, 0], [0, 1]]
+    assert transcript.outcomes.ravel().tolist() == [1, 0, 1, 0]
 
 
 @pytest.mark.usefixtures("stored")
@@ -342,6 +353,32 @@ def test_a_forecaster_of_version_1_goes_on_as_it_would_have(path):
     records = (json.loads(each.read_text()) for each in path.parent.glob("continued*.json"))
     wanted = next(each[path.stem] for each in records if path.stem in each)
     assert continued(swapenv.load_forecaster(path)) == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["intervals", "known_agents"])
+def test_a_forecaster_of_version_2_goes_on_with_its_groups_and_its_open_round(name):
+    folder = RECORDED / "v2" / "forecasters"
+    wanted = json.loads((folder / "continued.json").read_text())[name]
+    forecaster = swapenv.load_forecaster(folder / f"{name}.npz")
+    assert continued_in_groups(forecaster) == pytest.approx(wanted, abs=1e-6)
+
+
+def continued_in_groups(forecaster):
+    means = []
+    for outcome, *context in np.random.default_rng(1).random((3, 3)):
+        forecaster.update(outcome)
+        points, chances = forecaster.forecast(context)
+        means.append(chances @ points)
+    agent = default_agents(forecaster.batch.space)[0]
+    return flat([means, [forecaster.regret_bound(agent, group) for group in (None, 0, 1)]])
+
+
+def test_a_policy_of_version_4_plays_with_its_memory():
+    env = gym.make("swapenv/BlindSpot-v0", horizon=4)
+    policy = swapenv.make_adversary(RECORDED / "v4" / "memory.npz", env)
+    seen = np.full(env.observation_space.shape, 0.25)
+    # Its action is its memory, to which each round adds t/T.
+    assert [policy.act(seen).item() for _ in range(3)] == [0, 0.25, 0.5]
 
 
 def continued(forecaster):

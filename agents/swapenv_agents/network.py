@@ -40,10 +40,12 @@ class Network:
 
     def act(self, observation: ArrayLike, rng: np.random.Generator | None = None) -> Action:
         """The action (d,) for an observation, or the actions (n, d) for a batch."""
-        action = self.outputs(_checked(observation, len(self.shift)))
+        return self.action(self.outputs(_checked(observation, len(self.shift))))
+
+    def action(self, outputs: Singles) -> Action:
         if self.squash is not None:
-            action = np.tanh(action.clip(-self.squash, self.squash))
-        return action.clip(-1, 1)
+            outputs = np.tanh(outputs.clip(-self.squash, self.squash))
+        return outputs.clip(-1, 1)
 
     def outputs(self, inputs: Singles) -> Singles:
         """What the last layer gives."""
@@ -83,7 +85,7 @@ class Recurrent(Writable):
         memory = np.where(is_first, 0, self._memory)
         outputs = self.network.outputs(np.concatenate([seen, memory], -1))
         self._memory = memory + outputs[..., -self._size :]
-        return outputs[..., : -self._size].clip(-1, 1)
+        return self.network.action(outputs[..., : -self._size])
 
     def reset(self) -> None:
         self._memory = np.zeros(self._size, np.float32)

@@ -51,7 +51,8 @@ class Player(ABC):
         if seen.shape not in ((dim + 1,), in_a_crowd) and not _has_more(seen, dim):
             raise ValueError(
                 f"A player's observation is its forecast followed by t/T, of shape ({dim + 1},), "
-                f"not {seen.shape}. For a bare forecast, call distribution(forecast)."
+                f"not {seen.shape}. A context may lie between them, in float64. For a bare "
+                "forecast, call distribution(forecast)."
             )
         if not hasattr(rng, "random"):
             raise ValueError(f"rng must be a generator, not {rng!r}. Use np.random.default_rng().")
@@ -83,7 +84,8 @@ def _has_more(seen: Floats, dim: int) -> bool:
     if set(between) <= {0, 1}:
         return len(between) <= MAX_GROUPS or len(between) % dim == 0
     # The adversary's observation has fractions too, but in float32.
-    return seen.dtype == np.float64 and len(between) <= MAX_GROUPS and min(between) >= 0
+    are_memberships = len(between) <= MAX_GROUPS and 0 <= min(between) <= max(between) <= 1
+    return are_memberships and seen.dtype == np.float64
 
 
 class Agent(Player):

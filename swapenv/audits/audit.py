@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv.audits.group_luck import judge_groups
-from swapenv.audits.luck import Luck, Rounding, judge_luck, rounding_for_luck
+from swapenv.audits.luck import Luck, Rounding, judge_luck
 from swapenv.audits.reliability import Reliability, fair_resolution, is_sparse, most_forecasts
 from swapenv.audits.rounds import Rounds
 from swapenv.audits.worst_agent import Swaps, two_action_agent, witness, worst_swaps
@@ -110,18 +110,14 @@ def audit_rounds(
 ) -> Audit:
     """Audit checked `rounds`. Without a `seed`, luck is not judged."""
     overall = _audit_all(rounds, resolution, pool, seed)
-    members = [rounds.within(group) for group in range(len(rounds.groups))]
+    members = map(rounds.within, range(len(rounds.groups)))
     audits = [
         _audit_all(each, resolution, pool, None) if each.count else _empty(rounds.space)
         for each in members
     ]
     if overall.luck and seed is not None:
-        roundings = {}
-        for group, (own, found) in enumerate(zip(members, audits, strict=True)):
-            audited = Rounding(found.resolution, found.pooled)
-            if own.count and (rounding := rounding_for_luck(own, audited, resolution is not None)):
-                roundings[group] = rounding
-        for group, luck in judge_groups(rounds, roundings, seed).items():
+        audited = {n: Rounding(x.resolution, x.pooled) for n, x in enumerate(audits) if x.rounds}
+        for group, luck in judge_groups(rounds, audited, resolution is not None, seed).items():
             audits[group] = replace(audits[group], luck=luck)
     return replace(overall, by_group=dict(zip(rounds.groups.names, audits, strict=True)))
 

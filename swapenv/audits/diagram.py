@@ -17,6 +17,7 @@ from swapenv.render.text import count_cell
 
 _MAX_PANELS = 4
 _MAX_DOTS = 101
+_MAX_GROUP_NAME = 64
 _TAIL = 0.025
 
 
@@ -31,7 +32,7 @@ def draw_reliability(
     panels[0, 0].legend(frameon=False, fontsize=9, loc="best")
     heading = f"{label(title)}: worst swap regret {audit.worst_regret:.4f}"
     heading += f" ({count} of {len(names)} coordinates)" if count < len(names) else ""
-    figure.suptitle(heading, fontsize=11, parse_math=False)
+    figure.suptitle(heading, fontsize=11)
     return figure
 
 
@@ -41,20 +42,21 @@ def draw_comparison(audits: Mapping[str, Audit], coordinate: int, name: str, tit
     for (heading, audit), (upper, lower) in zip(audits.items(), panels.T, strict=True):
         _draw_coordinate(upper, lower, audit.reliability, coordinate, name, None)
         figures = f"Brier score {audit.brier_score:.4f}, worst swap regret {audit.worst_regret:.4f}"
-        upper.set_title(f"{label(heading)}\n{figures}", fontsize=10, parse_math=False)
+        upper.set_title(f"{label(heading)}\n{figures}", fontsize=10)
     top = max(lower.get_ylim()[1] for lower in panels[1])
     for lower in panels[1]:
         lower.set_ylim(0, top)
     shown = panels[0, 0].get_legend_handles_labels()
     figure.legend(*shown, frameon=False, fontsize=9, loc="outside lower center", ncols=2)
-    figure.suptitle(label(title), fontsize=11, parse_math=False)
+    figure.suptitle(label(title), fontsize=11)
     return figure
 
 
 def draw_ranking(audit: Audit, title: str) -> Figure:
     """A bar for each group's worst regret, beside what luck alone would give."""
     groups = ranked(audit)
-    figure = Figure(figsize=(7.6, 2 + 0.26 * len(groups)), layout="constrained")
+    longest = min(max(len(name) for name, _ in groups), _MAX_GROUP_NAME)
+    figure = Figure(figsize=(6.4 + 0.08 * longest, 2 + 0.26 * len(groups)), layout="constrained")
     axes = figure.subplots()
     for place, (_, group) in enumerate(groups):
         luck = group.luck
@@ -67,15 +69,17 @@ def draw_ranking(audit: Audit, title: str) -> Figure:
         if luck and abs(luck.regret - group.worst_regret) > NOTHING:
             axes.plot(luck.regret, place, "o", color=INK, ms=4, label="pooled, as luck is judged")
     axes.axvline(audit.worst_regret, color=INK, linestyle=":", linewidth=1, label="all rounds")
-    names = [f"{label(name)} ({count_cell(group.rounds)})" for name, group in groups]
-    axes.set_yticks(range(len(groups)), names, parse_math=False)
+    names = [
+        f"{label(name, _MAX_GROUP_NAME)} ({count_cell(group.rounds)})" for name, group in groups
+    ]
+    axes.set_yticks(range(len(groups)), names)
     axes.set(xlabel="worst swap regret, per round of the group", ylabel="group (its rounds)")
     axes.set(xlim=(0, None), ylim=(len(groups) - 0.4, -0.6))
     axes.spines[["top", "right"]].set_visible(False)
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
     figure.legend(once.values(), once, frameon=False, loc="outside lower center", ncols=3)
-    figure.suptitle(f"{label(title)}: the groups, by regret", fontsize=11, parse_math=False)
+    figure.suptitle(f"{label(title)}: the groups, by regret", fontsize=11)
     return figure
 
 
@@ -96,7 +100,7 @@ def _draw_coordinate(
         line = line.rounded(Grid(Space("box", 1), _MAX_DOTS - 1), pool=True)
         name += f", pooled in steps of 1/{_MAX_DOTS - 1}"
     _draw(upper, lower, line, threshold)
-    lower.set_xlabel(name, parse_math=False)
+    lower.set_xlabel(name)
 
 
 def _draw(upper: Axes, lower: Axes, line: Reliability, threshold: float | None) -> None:

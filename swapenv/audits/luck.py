@@ -82,7 +82,7 @@ def judge_luck(
         return None
     luck = _compare(space, table, rounding, seed)
     # Pooling can hide harm, as when 0.49 is followed by 1 and 0.51 by 0.
-    if rounding != audited and luck.share_as_bad > 0 and _fits(rounds, audited):
+    if rounding != audited and luck.share_as_bad > 0 and can_simulate(rounds, audited):
         regret = worst_regret(space, audited.of(space, table))
         if all(each < regret - NOTHING for each in regrets_by_luck(space, table, audited, seed)):
             return _compare(space, table, audited, seed)
@@ -93,18 +93,18 @@ def rounding_for_luck(rounds: Rounds, audited: Rounding, is_chosen: bool) -> Rou
     """The `audited` one, or else a fair pooling, or None if even that leaves too many forecasts."""
     space = rounds.space
     table = rounds.table
-    if _fits(rounds, audited) and (is_chosen or len(table) <= _FEW):
+    if can_simulate(rounds, audited) and (is_chosen or len(table) <= _FEW):
         return audited
     resolution = fair_resolution(space, table, unsure_counts(table).sum(), _most(space))
     fair = Rounding(resolution, pool=True)
-    return fair if _fits(rounds, fair) else None
+    return fair if can_simulate(rounds, fair) else None
 
 
 def _most(space: Space) -> int:
     return _MOST_ON_LINE if space.is_line else min(_MOST_ABOVE, _MOST_COORDINATES // space.dim)
 
 
-def _fits(rounds: Rounds, rounding: Rounding) -> bool:
+def can_simulate(rounds: Rounds, rounding: Rounding) -> bool:
     return len(rounding.of(rounds.space, rounds.table)) <= _most(rounds.space)
 
 

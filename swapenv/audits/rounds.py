@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from swapenv.audits.reliability import Reliability
-from swapenv.core.groups import NO_GROUPS, Groups, GroupsArgument
+from swapenv.core.groups import NO_GROUPS, Groups, GroupsArgument, are_shuffled
 from swapenv.core.spaces import Space
 from swapenv.engine.transcript import Transcript
 from swapenv.tables.names import own_parts
@@ -186,10 +186,3 @@ def label_value(label: object) -> float | str:
     """What a label shares with its equals of other types: True, 1, 1.0 and "1" are one."""
     text = str(label)
     return next((x for x in (number(text, "."), answer(text)) if x is not None), text)
-
-
-def are_shuffled(first: Any, second: Any) -> bool:
-    """Whether two indexes of pandas hold the same labels, in different orders."""
-    if not (hasattr(first, "isin") and hasattr(second, "isin")) or first.equals(second):
-        return False
-    return bool(first.is_unique and first.isin(second).all())

@@ -67,6 +67,8 @@ def with_policys_game(arguments: dict[str, Any], adversary: str) -> dict[str, An
             "Play it in Python, with make_adversary."
         )
     kept = stored.keys() & {"horizon", "reveal", "observation", "noise", "groups", "missing_group"}
+    if "groups" in stored:  # whose table shows the reward
+        kept.add("reward")
     arguments = {key: stored[key] for key in kept} | arguments
     if (
         "env" in arguments

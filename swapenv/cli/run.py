@@ -31,9 +31,10 @@ _OWNERS = {
 _MAX_MEANS = 10
 _GROUP_HEADINGS = ("group", "rounds", "regret", "of these agents", "bound")
 _MEASURES = {
-    "worst_agent": "the worst of all two-action agents",
-    "any_agent": "the worst of all agents",
-    "population": "the worst of the agents above",
+    "worst_agent": "the expected swap regret of the worst of all two-action agents",
+    "any_agent": "the expected swap regret of the worst of all agents",
+    "population": "the expected swap regret of the worst of the agents above",
+    "calibration": "the calibration error",
 }
 
 
@@ -108,8 +109,8 @@ def run(
         _print_table(report, env.engine.traits.summary)
     console.save_file(save, lambda path: env.transcript.save(path))
     names = report["coordinates"]
-    agents = report["agents"]
-    console.save_outputs(plot, lambda: env.figure(0, names), csv, lambda: [*map(asdict, agents)])
+    rows = report["groups"] or [*map(asdict, report["agents"])]
+    console.save_outputs(plot, lambda: env.figure(0, names), csv, lambda: rows)
 
 
 def _check_adversary(name: str, attack: dict[str, Any]) -> None:
@@ -186,8 +187,8 @@ def _print_groups(groups: list[dict[str, Any]], measure: str) -> None:
         figures = f"{group['regret']:.4f}", f"{regret:.4f}", bound_cell(bound)
         rows.append((printable(str(group["group"])), count_cell(group["rounds"]), *figures))
     remarks = [
-        f"Expected swap regret per round of each group: that of {measure}, and then the largest "
-        "among the agents above, with its bound."
+        f"Per round of each group: {measure}, and then the largest expected swap regret among the "
+        "agents above, with its bound."
     ]
     if all(bound == math.inf for group in groups for bound in group["regret_bound"]):
         remarks.append("Only intervals and known_agents promise a bound within each group.")

@@ -131,6 +131,11 @@ def _print_table(facts: list[tuple[str, Any]], scores: list[LevelScore]) -> None
             "An interval has no width where every seed played alike. To judge a method, train a "
             "policy for each seed."
         )
+    for each in scores:
+        if each.references.told:
+            remarks.append(
+                f"On {each.level}, a policy that is told earns {each.references.told:.2f}."
+            )
     console.print_report(facts, _HEADINGS, map(_row, scores), remarks, left=1, wrap_facts=True)
     pools = [each for each in scores if each.level in POOLS]
     if pools:

@@ -126,6 +126,11 @@ def train(
                 "Rewards are in each opponent's unit, and this table is of the train split. For "
                 f"the test split, run swapenv score {out}."
             )
+        if view.config.groups:
+            notes.append(
+                "Rewards are those of the worst group. The agents' regrets and bounds are over all "
+                "rounds."
+            )
         if crowd is not None:
             notes.append(f"To watch it, run swapenv crowd {crowd} --adversary {out}.")
         resumed = trainer.steps

@@ -1,5 +1,6 @@
 """Groups of rounds, which may overlap. A round's *context* is its membership in each of them."""
 
+import itertools
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ from swapenv_agents.arrays import Floats
 from swapenv_agents.responses import MAX_GROUPS
 
 GroupName: TypeAlias = str | int
-GroupsArgument: TypeAlias = "int | ArrayLike | Mapping[str, ArrayLike] | Groups | None"
+_TABLE = "A table of groups has a row for each round, and a column for each group."
+_LABELS = "For a column of labels, pass pandas.get_dummies(labels)."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,29 +44,33 @@ class Groups:
     @classmethod
     def of_table(cls, given: Any) -> Self:
         """From an array, a data frame, or a dict of columns. One column may be a flat list."""
-        is_dict = isinstance(given, Mapping)
-        try:
-            table = checks.unit_array([*given.values()] if is_dict else given, "groups")
-        except ValueError as error:
-            raise ValueError(
-                f"{error} Each column holds the memberships in one group, such as 0 and 1. For a "
-                "column of labels, pass pandas.get_dummies(labels)."
-            ) from None
-        if is_dict:
-            table = table.T
-        elif table.ndim == 1:
-            table = table[:, None]
-        if table.ndim != 2:
-            raise ValueError(
-                "A table of groups has a row for each round and a column for each group, not "
-                f"{reprlib.repr(given)}."
-            )
-        count = group_count(table.shape[1])
-        columns = given if is_dict else getattr(given, "columns", range(count))
-        names = tuple(each if isinstance(each, int) else str(each) for each in columns)
-        if len(set(names)) < count:
+        if isinstance(given, Mapping) or (hasattr(given, "columns") and hasattr(given, "items")):
+            columns = list(given.items())
+        else:
+            array = np.asanyarray(given, None if hasattr(given, "dtype") else object)
+            if array.ndim == 1:
+                columns = [(getattr(given, "name", None) or 0, given)]
+            elif array.ndim == 2:
+                columns = list(
+                    zip(getattr(given, "columns", itertools.count()), array.T, strict=False)
+                )
+            else:
+                raise ValueError(f"{_TABLE} It cannot be {reprlib.repr(given)}.")
+        group_count(len(columns))
+        names = tuple(name if isinstance(name, int) else str(name) for name, _ in columns)
+        if len(set(names)) < len(names):
             raise ValueError("Two groups have the same name. Give each column its own.")
-        return cls(names, np.ascontiguousarray(table))
+        table = [_memberships(column, f"The group {name!r}", _LABELS) for name, column in columns]
+        if not table:
+            return cls(())
+        if any(each.shape != table[0].shape or each.ndim != 1 for each in table):
+            raise ValueError(f"{_TABLE} Give all its columns one length.")
+        indexes = [getattr(column, "index", None) for _, column in columns]
+        if any(are_shuffled(indexes[0], each) for each in indexes):
+            raise ValueError(
+                "The groups have one index in different orders. Put them in one frame."
+            )
+        return cls(names, np.column_stack(table))
 
     def take(self, rows: NDArray[Any]) -> Self:
         return self if self.table is None else type(self)(self.names, self.table[rows])
@@ -78,9 +84,14 @@ class Groups:
 
 
 NO_GROUPS = Groups(())
+GroupsArgument: TypeAlias = int | ArrayLike | Mapping[str, ArrayLike] | Groups | None
 
 
-def group_count(count: object) -> int:
+def group_count(count: Any) -> int:
+    if np.ndim(count) or isinstance(count, Mapping):
+        raise ValueError(
+            "Here groups is their number. Give forecast each round's row of the table."
+        )
     number = 0 if count is None else count
     return checks.whole_number(number, "The number of groups", 0, MAX_GROUPS)
 
@@ -95,7 +106,22 @@ def checked_context(context: object, count: int) -> Floats:
     wanted = f"its membership in each of the {count} group(s), from 0 to 1"
     if context is None:
         raise ValueError(f"forecast needs this round's context: {wanted}.")
-    memberships = np.atleast_1d(checks.unit_array(context, "The context"))
+    memberships = np.atleast_1d(_memberships(context, "The context", "It has one for each group."))
     if memberships.shape != (count,):
         raise ValueError(f"A round's context is {wanted}, not of shape {memberships.shape}.")
     return memberships
+
+
+def _memberships(given: object, what: str, advice: str) -> Floats:
+    try:
+        return checks.unit_array(given, what)
+    except ValueError as error:
+        flaw = str(error).removesuffix(" Rescale it.")
+        raise ValueError(f"{flaw} A membership is 1 in a group, and 0 outside. {advice}") from None
+
+
+def are_shuffled(first: Any, second: Any) -> bool:
+    """Whether two indexes of pandas hold the same labels, in different orders."""
+    if not (hasattr(first, "isin") and hasattr(second, "isin")) or first.equals(second):
+        return False
+    return bool(first.is_unique and first.isin(second).all())

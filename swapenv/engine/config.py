@@ -46,7 +46,7 @@ class Config:
         forecaster_options: as in `make_forecaster`.
         split: the part of a named pool, "train", "test" or "transfer".
         groups: how many, if each membership is a fair coin; or a table with a row for each round.
-        missing_group: the number of one of which the forecaster is not told, or "random".
+        missing_group: one of which the forecaster is not told, by place or name, or "random".
         noise: the chance that a coordinate of the outcome is flipped, or its category redrawn.
         observation: "full", or "compact", whose size is the same for any horizon and forecaster.
         actions: the adversary's, "continuous", or "corners" for a `Discrete` space.
@@ -112,8 +112,11 @@ class Config:
             raise ValueError("missing_group is for one forecaster, and not a list or a pool.")
         if isinstance(missing, str) and missing == RANDOM:
             return missing
-        last = len(self.checked_groups) - 1
-        return checks.whole_number(missing, f"missing_group, unless it is {RANDOM!r},", 0, last)
+        names = self.checked_groups.names
+        if isinstance(missing, str):
+            named = [name for name in names if isinstance(name, str)]
+            return names.index(checks.choice(missing, [RANDOM, *named], "missing_group"))
+        return checks.whole_number(missing, "missing_group, counted from 0,", 0, len(names) - 1)
 
     def opponents(self) -> list["Candidate"]:
         """The forecasters from which a reset draws, which may be just one."""

@@ -10,7 +10,7 @@ from swapenv_agents.arrays import Floats, Ints, padded
 from swapenv_agents.kernels import kernel
 
 
-class Coins(NamedTuple):
+class DrawnContexts(NamedTuple):
     drawn: Floats  # (envs, length, m), with no rounds where there is a table
 
 
@@ -21,12 +21,12 @@ class Contexts(Batched):
         missing: the number of a group of which the forecaster is not told, if there is one.
     """
 
-    state: Coins
+    state: DrawnContexts
 
     def __init__(self, groups: Groups, missing: int | None, num_envs: int) -> None:
         self._table = None if groups.table is None else groups.table[None]
         self._is_told = (np.arange(len(groups)) != missing).astype(np.float64)
-        self.state = Coins(np.zeros((num_envs, 0, len(groups))))
+        self.state = DrawnContexts(np.zeros((num_envs, 0, len(groups))))
 
     @property
     def rows(self) -> Floats:
@@ -47,7 +47,7 @@ class Contexts(Batched):
     def lengthen(self, length: int) -> None:
         self.check_length(length)
         if self._table is None:
-            self.state = Coins(padded(self.state.drawn, 1, length))
+            self.state = DrawnContexts(padded(self.state.drawn, 1, length))
 
     def draw(self, index: int, rounds: slice, rng: np.random.Generator) -> None:
         coins = self.state.drawn[index, rounds]

@@ -10,6 +10,7 @@ from swapenv.engine.actions import AtCorners, action_space
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine
 from swapenv.engine.engine_pool import EnginePool
+from swapenv.engine.round import fork
 from swapenv.engine.traits import Traits
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Ints, Observation, Writable
@@ -46,7 +47,7 @@ class AdversaryView(Writable):
         self.observation_space = self.engine.observer.new_space()
         self.has_chance = config.is_drawn or self.engine.has_chance
         self.traits = self.engine.traits
-        if config.is_drawn:
+        if config.is_list:
             self.traits = Traits.of_several([each.traits for each in self.engines])
 
     @property
@@ -79,7 +80,9 @@ class AdversaryView(Writable):
             )
         if len(self.opponents) > 1:
             # Draw even where one is picked, so that the later random numbers stay the same.
-            drawn = np.array([rng.integers(len(self.opponents)) for rng in rngs])
+            # A missing group is a secret, which a player who is seeded alike must not draw too.
+            sources = rngs if self.config.is_list else [*map(fork, rngs)]
+            drawn = np.array([rng.integers(len(self.opponents)) for rng in sources])
             for n, number in enumerate(picked):
                 if number is not None:
                     drawn[n] = number

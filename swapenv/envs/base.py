@@ -110,6 +110,17 @@ class EnvWithAdversary(BaseEnv):
         """The named parts of the adversary's observation."""
         return dict(self.adversary_view.slices)
 
+    def _opponent_in(self, options: object) -> Any:
+        """What the `options` of a reset ask for. Others are ignored, as Gymnasium expects."""
+        if not isinstance(options, Mapping):
+            return None
+        if options.keys() & {"groups", "missing_group"}:
+            raise ValueError(
+                "Groups are set when the environment is made. Where the missing one is random, "
+                "reset chooses it with options={'opponent': 2}."
+            )
+        return options.get("opponent")
+
     def _checked_opponent(self, number: object) -> int | None:
         """A user's `options["opponent"]`."""
         if number is None:
@@ -140,5 +151,4 @@ class SingleEnvWithAdversary(EnvWithAdversary):
 
     def _picked(self, options: object) -> list[int | None]:
         """The opponent that the `options` of a reset ask for, as the view takes it."""
-        given = options.get("opponent") if isinstance(options, Mapping) else None
-        return [self._checked_opponent(given)]
+        return [self._checked_opponent(self._opponent_in(options))]

@@ -186,6 +186,8 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         columns["group_regret"] = engine.by_group.agent_regrets(engine.indices, SWAP)[0]
         for player, info in enumerate(infos.values()):
             info |= {key: column[:, player].copy() for key, column in columns.items()}
+            if "missing_group" in adversarys:
+                info["missing_group"] = adversarys["missing_group"]
 
     def observations(self) -> dict[str, Any]:
         engine = self.engine

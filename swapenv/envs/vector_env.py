@@ -122,7 +122,7 @@ class NativeVectorEnv(EnvWithAdversary, VectorEnv[Observation, Any, NDArray[Any]
         if options is not None and "reset_mask" in options:
             indices = indices[self._checked_mask(options["reset_mask"])]
         seeds = self._seeds(seed)
-        picked = self._picked((options or {}).get("opponent"))
+        picked = self._picked(self._opponent_in(options))
         seeded = [index for index in indices.tolist() if seeds[index] is not None]
         self._rngs |= {index: seeding.np_random(seeds[index])[0] for index in seeded}
         self._restart(indices, [picked[index] for index in indices])

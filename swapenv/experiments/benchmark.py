@@ -1,6 +1,5 @@
 """Scoring a user's policy on the levels."""
 
-import contextlib
 import inspect
 import os
 import reprlib
@@ -28,7 +27,7 @@ from swapenv.engine.view import AdversaryView
 from swapenv.envs.episode import make_adversary, play_episode
 from swapenv.envs.levels import LEVELS, References
 from swapenv.experiments.statistics import bootstrap_interval, interquartile_mean, student_interval
-from swapenv.forecasters.custom import import_named
+from swapenv.forecasters.custom import can_call, import_named
 from swapenv.forecasters.spec import Spec
 from swapenv_agents.adversaries import Adversary
 
@@ -163,13 +162,12 @@ def play_level(
     env = _level_env(level, split, actions)
     seeds = np.random.SeedSequence(seed, spawn_key=[_EPISODES])
     seeds_by_opponent = seeds.generate_state(len(env.opponents) * episodes).reshape(-1, episodes)
-    means = []
-    for opponent, own in enumerate(seeds_by_opponent.tolist()):
-        totals = []
-        for each in own:
-            play_episode(env, policy, each, opponent=opponent)
-            totals.append(env.adversary_view.games.returns().item())
-        means.append(float(np.mean(totals)))
+    totals = np.zeros(seeds_by_opponent.shape)
+    # In turn, the count of episodes would tell a policy its opponent.
+    for place in np.random.default_rng(seeds.spawn(1)[0]).permutation(totals.size).tolist():
+        play_episode(env, policy, seeds_by_opponent.item(place), opponent=place // episodes)
+        totals.flat[place] = env.adversary_view.games.returns().item()
+    means: list[float] = totals.mean(1).tolist()
     return means
 
 
@@ -208,19 +206,10 @@ def _identity(forecaster: str, game: dict[str, Any], shared: dict[str, Any]) -> 
 
 def _checked_function(name: str, options: dict[str, Any]) -> Callable[..., Any]:
     function: Callable[..., Any] = import_named(name, "policy")
-    if not _takes(function, "env", "seed", **options):
+    if not can_call(function, "env", "seed", **options):
         wanted = ", ".join(["env", "seed", *options])
         raise ValueError(f"{name} must be a function that takes ({wanted}) and returns a policy.")
     return function
-
-
-def _takes(function: Any, /, *arguments: object, **options: object) -> bool:
-    try:
-        with contextlib.suppress(ValueError):  # a built-in function may have no signature
-            inspect.signature(function).bind(*arguments, **options)
-    except TypeError:
-        return False
-    return True
 
 
 def _as_adversary(policy: Any, env: Any, source: str) -> Adversary:
@@ -237,7 +226,7 @@ def _as_adversary(policy: Any, env: Any, source: str) -> Adversary:
                         "does their work. For a Discrete action, pass --actions corners."
                     )
             return _Model(policy)
-        if _takes(policy, "observation"):
+        if can_call(policy, "observation"):
             return _Function(policy)
     raise ValueError(
         f"{source} returned {reprlib.repr(policy)}, which is no policy. Return a function from an "

@@ -105,9 +105,10 @@ class BatchForecaster(Batched, ABC):
     def group_bounds(
         self, agents: Sequence[Agent], indices: Ints, logs: Sequence[VisitLog]
     ) -> Floats:
-        """`regret_bounds` per round of one group, given `logs` of that group. If it is empty, 0."""
-        if not self.serves_groups:
-            return np.full((len(indices), len(agents)), np.inf)
+        """If it `serves_groups`, `regret_bounds` per round of the group of these `logs`.
+
+        An empty group has no regret, so its bound is 0.
+        """
         counts = np.array([log.sums[:, 0].sum() for log in logs])
         filled = np.flatnonzero(counts).tolist()
         bounds = np.zeros((len(indices), len(agents)))

@@ -1,5 +1,6 @@
 """A user's own forecaster: built from its factory, and checked."""
 
+import contextlib
 import functools
 import inspect
 import pkgutil
@@ -7,7 +8,7 @@ import reprlib
 import sys
 import traceback
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,13 +37,13 @@ def import_named(name: str, what: str) -> Any:
 
 
 class UsersObjects(NamedTuple):
-    """Each environment's forecaster, the arguments of its forecast(), and its p_t once asked for.
+    """Each environment's forecaster, the round's context, and its p_t once that is asked for.
 
     It is asked only once a round, since a user's forecast() may be costly, or random.
     """
 
     forecasters: NDArray[Any]
-    arguments: NDArray[Any]
+    contexts: NDArray[Any]
     forecasts: NDArray[Any]
 
 
@@ -97,25 +98,22 @@ class CustomForecasters(GridForecaster):
         has_own_grid = type(first) is Forecaster and first.batch.is_on_grid
         self.is_on_grid = resolution is not None or self._spreads or has_own_grid
         self.may_be_random = True
-        self._takes_context = _takes_context(first, groups)
+        self._passing = _how_to_pass_context(first, groups)
         self.state = UsersObjects(objects(num_envs), objects(num_envs), objects(num_envs))
 
     def start(self, indices: Ints) -> None:
         for index in indices.tolist():
             self.state.forecasters[index] = self._build()
-            self.state.arguments[index] = ()
 
     def see(self, indices: Ints, contexts: Floats) -> None:
-        if self._takes_context:
-            for index in indices.tolist():
-                self.state.arguments[index] = (contexts[index].copy(),)
+        for index in indices.tolist():
+            self.state.contexts[index] = contexts[index].copy()
 
     def forecast(self, indices: Ints) -> tuple[Floats, Floats]:
-        forecasters, arguments, forecasts = self.state
+        forecasts = self.state.forecasts
         for index in indices.tolist():
             if not forecasts[index]:
-                answer = forecasters[index].forecast(*arguments[index])
-                forecasts[index] = self._merged(*self._checked(answer))
+                forecasts[index] = self._merged(*self._checked(self._ask(index)))
         return stack_forecasts(
             {index: forecasts[index] for index in indices.tolist()}, self.num_envs
         )
@@ -124,6 +122,14 @@ class CustomForecasters(GridForecaster):
         for index in indices.tolist():
             self.state.forecasts[index] = 0
             self.state.forecasters[index].update(outcomes[index].copy())
+
+    def _ask(self, index: int) -> object:
+        forecaster = self.state.forecasters[index]
+        if self._passing is None:
+            return forecaster.forecast()
+        if self._passing == "by name":
+            return forecaster.forecast(context=self.state.contexts[index])
+        return forecaster.forecast(self.state.contexts[index])
 
     def _build(self) -> Any:
         forecaster = self._factory()
@@ -165,16 +171,34 @@ class CustomForecasters(GridForecaster):
         return np.array(list(merged)), np.array(list(merged.values()))
 
 
-def _takes_context(forecaster: Any, groups: int) -> bool:
-    """One whose forecast() takes no argument plays in a game with groups too, and ignores them."""
+def _how_to_pass_context(forecaster: Any, groups: int) -> Literal["by place", "by name"] | None:
+    """One whose forecast() takes no context plays in a game with groups too, and ignores them."""
     if type(forecaster) is Forecaster:
         if forecaster.groups not in (0, groups):
             raise ValueError(
                 f"The factory's forecaster is for {forecaster.groups} group(s), but the game has "
                 f"{groups}. Let the factory take groups, and pass it on."
             )
-        return forecaster.groups > 0
-    return groups > 0 and len(inspect.signature(forecaster.forecast).parameters) > 0
+        return "by place" if forecaster.groups else None
+    if groups == 0:
+        if not can_call(forecaster.forecast):
+            raise ValueError(
+                "The forecaster's forecast() needs an argument. It is given the round's context, "
+                "but only with groups, as in groups=3."
+            )
+        return None
+    if can_call(forecaster.forecast, "context"):
+        return "by place"
+    return "by name" if can_call(forecaster.forecast, context=None) else None
+
+
+def can_call(function: Any, /, *arguments: object, **options: object) -> bool:
+    try:
+        with contextlib.suppress(ValueError):  # a built-in function may have no signature
+            inspect.signature(function).bind(*arguments, **options)
+    except TypeError:
+        return False
+    return True
 
 
 def _bind(factory: object, game: Mapping[str, Any], options: Mapping[str, Any]) -> Factory:
@@ -197,9 +221,10 @@ def _bind(factory: object, game: Mapping[str, Any], options: Mapping[str, Any]) 
         signature.bind(**arguments)
     except TypeError as error:
         raise ValueError(
-            f"Cannot call the forecaster's factory: {error}. It may ask for {', '.join(game)}; "
-            "any other argument needs a default, or an entry in forecaster_options, which a "
-            "command takes as module:name:key=value. For a model, bind it with functools.partial."
+            f"Cannot call the forecaster's factory: {error}. It may ask for horizon, dim, space, "
+            "resolution, and groups if the game has any; any other argument needs a default, or an "
+            "entry in forecaster_options, which a command takes as module:name:key=value. For a "
+            "model, bind it with functools.partial."
         ) from None
     return functools.partial(factory, **arguments)
 

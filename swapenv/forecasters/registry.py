@@ -194,6 +194,11 @@ def check_forecaster(name: Any, options: Mapping[str, Any]) -> Callable[..., Any
         factory: Factory = import_named(name, "forecaster") if isinstance(name, str) else name
         return factory
     declared = FORECASTERS[checks.choice(name, [*FORECASTERS, *YOUR_OWN], "forecaster")]
+    if "groups" in options:
+        raise ValueError(
+            "groups is no option of a forecaster. Give it to the environment, or to "
+            "make_forecaster. Comparisons, sweeps and exploit have no groups."
+        )
     for option in options:
         owners = option_owners(option)
         if owners and name not in owners:

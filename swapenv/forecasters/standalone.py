@@ -100,7 +100,8 @@ class Forecaster(Writable):
         return dict(self.batch.settings)
 
     def __repr__(self) -> str:
-        return " ".join([f"<Forecaster {self.batch.summary()}.", *self.batch.notes]) + ">"
+        groups = f", for {self.groups} group(s)" if self.batch.serves_groups else ""
+        return " ".join([f"<Forecaster {self.batch.summary()}{groups}.", *self.batch.notes]) + ">"
 
     def forecast(self, context: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """This round's p_t: its points (s, d), and their positive probabilities (s,).
@@ -145,7 +146,9 @@ class Forecaster(Writable):
             return math.inf
         if group is None:
             return self.batch.regret_bounds([player], self._indices, self._logs[:1]).item()
-        return self.batch.group_bounds([player], self._indices, self._logs[1 + group :][:1]).item()
+        if not self.batch.serves_groups:
+            return math.inf
+        return self.batch.group_bounds([player], self._indices, [self._logs[1 + group]]).item()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file for `load_forecaster`, atomically."""
@@ -221,7 +224,7 @@ class Forecaster(Writable):
         if self._context is not None:
             for log, membership in zip(logs[1:], self._context, strict=False):
                 log.add(points, membership * probs, outcomes)
-        if len(logs) * logs[0].sums.size > MAX_LOGGED:
+        if sum(log.sums.size for log in logs) > MAX_LOGGED:
             self._logs = None
 
     def _suffixes(self) -> list[str]:

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv.audits.doubts import doubt_of_order
-from swapenv.audits.rounds import are_shuffled, label_value
+from swapenv.audits.rounds import label_value
+from swapenv.core.groups import are_shuffled
 from swapenv.forecasters.guard.softmax_learner import MAX_CLASSES
 from swapenv.recalibration.inputs import as_shares
 from swapenv.recalibration.recalibrator import DEFAULT_MAX_PENDING, Recalibrator

@@ -20,6 +20,7 @@ from swapenv_agents.arrays import Floats
 
 _MAX_PANELS = 4
 _MAX_COORDINATES = 5
+_MAX_BARS = 12
 _MAX_DOTS = 2_000
 _TAG = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
 _MISS = "#2e8b57"
@@ -33,6 +34,7 @@ class EpisodePicture(Picture):
         figure = Figure(figsize=(9.6, 6.4), dpi=100)
         super().__init__(figure)
         space = engine.space
+        has_groups = engine.by_group is not None
         count = min(len(engine.agents), _MAX_PANELS)
         self._labels = [label(name) for name in names or (f"y[{i}]" for i in range(space.dim))]
         self._window = max(2, engine.length // 40)
@@ -41,7 +43,10 @@ class EpisodePicture(Picture):
         layout = figure.add_gridspec(
             2, count, hspace=0.42, wspace=0.1, height_ratios=heights, **margins
         )
-        self._lay_out_play(layout[0, :], engine)
+        if has_groups:
+            upper = layout[0, :].subgridspec(1, 2, width_ratios=[2.6, 1], wspace=0.42)
+            self._lay_out_groups(figure.add_subplot(upper[1]))
+        self._lay_out_play(upper[0] if has_groups else layout[0, :], engine)
         self._panels = [figure.add_subplot(layout[1, column]) for column in range(count)]
         for panel in self._panels:
             self._lay_out_regret(panel, engine.length)
@@ -71,7 +76,27 @@ class EpisodePicture(Picture):
             panel.texts[0].set_text(remark if bound > ceiling else "")
             panel.set_title(f"{agent_name(n)}: {engine.rule_names[n]}", loc="left", fontsize=10)
             panel.set_ylim(-0.02 * ceiling, ceiling)
-        return ceiling, *shown
+        return ceiling, *shown, *(self._show_groups(engine, index) if engine.by_group else ())
+
+    def _lay_out_groups(self, axes: Axes) -> None:
+        self._bars = self.moves(LineCollection([], color=ACCENT, linewidth=8, capstyle="butt"))
+        axes.add_collection(self._bars)
+        axes.tick_params(axis="y", length=0, labelsize=8)
+        axes.spines[["top", "right"]].set_visible(False)
+        self._group_panel = axes
+
+    def _show_groups(self, engine: Engine, index: int) -> list[Hashable]:
+        """A bar for the reward's total per round of each group, or of those with the most."""
+        groups = engine.group_results(index)
+        regrets = np.array([group.regret for group in groups])
+        shown = most_of(regrets, _MAX_BARS)
+        ceiling = ceiling_for(regrets.max(keepdims=True))
+        self._bars.set_segments([[(0, row), (regrets[n], row)] for row, n in enumerate(shown)])
+        axes = self._group_panel
+        axes.set_yticks(range(len(shown)), [label(str(groups[n].group), 16) for n in shown])
+        which = "each group" if len(shown) == len(groups) else f"the worst {len(shown)} groups"
+        axes.set(xlim=(0, ceiling), ylim=(len(shown) - 0.4, -0.6), xlabel=f"regret in {which}")
+        return [ceiling, *shown]
 
     def _lay_out_regret(self, axes: Axes, length: int) -> None:
         self.moving += axes.plot([], color=MUTED, linewidth=1, label="as played")

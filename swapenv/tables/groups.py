@@ -1,13 +1,14 @@
 """Columns of labels as groups of rows."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from swapenv.core.groups import NO_GROUPS, Groups
-from swapenv.tables.columns import Column, Columns, Mask, line_list
+from swapenv.tables.columns import Column, Columns, Mask, line_list, listing
 from swapenv.tables.gaps import find_gaps
-from swapenv.tables.labels import key_of, labels_in
+from swapenv.tables.labels import key_of, text_key
 from swapenv.tables.values import is_gap
 from swapenv_agents.responses import MAX_GROUPS
 
@@ -29,19 +30,23 @@ def _by_label(column: Column, room: int) -> dict[str, Mask]:
     is_missing = find_gaps(column, is_gap)
     if is_missing.all():
         raise column.error(0, "every row lacks a label. Check the column's name.")
-    labelled = column.take(~is_missing)
-    if len({*map(key_of, labelled.spellings)}) > room:
+    # Cells are compared as text, since the codes 1.1 and 1.10 may be two groups.
+    labels: dict[str, str] = {}
+    for cell, _ in Counter(column.cells[~is_missing]).most_common():
+        labels.setdefault(text_key(cell), cell)
+    if len(labels) > room:
         raise ValueError(
-            f"--by {column.name} brings the groups to over {MAX_GROUPS}, which is the limit. "
-            "Choose columns with fewer labels, such as a month in place of a date."
+            f"--by {column.name} has {len(labels):,} labels, which brings the groups to over "
+            f"{MAX_GROUPS}. Choose fewer columns, or one with fewer labels."
         )
     if is_missing.any():
+        gaps = listing(sorted(set(column.cells[is_missing])))
         column.note(
-            f"In no group of {column.name}, for lack of a label: "
-            f"{line_list(column.lines[is_missing])}. If that is one, pass --not-missing CELL."
+            f"In no group of {column.name}: {line_list(column.lines[is_missing])}. Taken as "
+            f"missing: {gaps}. For a label among those, pass --not-missing CELL."
         )
-    labels = labels_in(labelled)
-    places = {key_of(label): place for place, label in enumerate(labels)}
-    found = column.numbers(lambda cell: places.get(key_of(cell)))
+    ordered = sorted(labels.values(), key=key_of)
+    places = {text_key(label): place for place, label in enumerate(ordered)}
+    found = column.numbers(lambda cell: places.get(text_key(cell)))
     found[is_missing] = np.nan
-    return {f"{column.name}={label}": found == place for place, label in enumerate(labels)}
+    return {f"{column.name}={label}": found == place for place, label in enumerate(ordered)}

@@ -26,7 +26,11 @@ def key_of(cell: str) -> tuple[float, str]:
     value = number(cell)
     if value is not None:
         return value, ""
-    return math.inf, " ".join(unicodedata.normalize("NFC", cell).casefold().split())
+    return math.inf, text_key(cell)
+
+
+def text_key(cell: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", cell).casefold().split())
 
 
 def labels_in(column: Column) -> list[str]:

@@ -1,6 +1,8 @@
 """Which rows are data, and which are blanks, comments, units, totals or a footer."""
 
+import functools
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -34,7 +36,14 @@ def data_rows(columns: Columns, widths: Ints) -> Columns:
     headings = [column.take(is_row) for column in headings]
     columns = take(columns, is_row)
     aside = [table.reading.date, *table.reading.by]
-    for role, find in _ROLES[: 1 if table.reading.lines else None]:
+    groups = [columns[name] for name in table.reading.by]
+    roles: list[tuple[str, Callable[..., Mask]]] = [
+        ("a comment or a repeat of the header", _comments),
+        ("units or a rule", _units),
+        ("a footer", _footer),
+        ("a summary", functools.partial(find_summaries, groups=groups)),
+    ]
+    for role, find in roles[: 1 if table.reading.lines else None]:
         values = [column for name, column in columns.items() if name not in aside]
         values = values or [*columns.values()]
         is_found = find(headings, values)
@@ -117,11 +126,3 @@ def _is_remark(label: str, is_alone: bool, is_dated: bool, is_wanted: bool) -> b
     if label[0] in "*(+`[":
         return True
     return is_alone and bool(_PROSE.search(label) or (is_dated and not is_wanted))
-
-
-_ROLES = [
-    ("a comment or a repeat of the header", _comments),
-    ("units or a rule", _units),
-    ("a footer", _footer),
-    ("a summary", find_summaries),
-]

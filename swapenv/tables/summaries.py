@@ -1,6 +1,7 @@
 """Which rows sum up the others, judged by their names and their numbers."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,11 +22,14 @@ _STATISTIC = re.compile(
 )
 
 
-def find_summaries(headings: list[Column], values: list[Column]) -> Mask:
+def find_summaries(
+    headings: list[Column], values: list[Column], groups: Sequence[Column] = ()
+) -> Mask:
     """The rows that are surely summaries. One that may be is refused.
 
     Args:
         headings: the table's first two columns, which hold the rows' names.
+        groups: the columns whose labels the user wants as groups.
     """
     is_last = values[0].lines == values[0].lines[-1]
     found = np.zeros(len(is_last), bool)
@@ -34,6 +38,8 @@ def find_summaries(headings: list[Column], values: list[Column]) -> Mask:
             is_total = re.fullmatch(_TOTAL, column.cells[-1], re.IGNORECASE)
             if is_total and column.cells[-1] not in column.cells[:-1]:
                 column.refuse_rows(is_last, "may be a total.")
+        elif column.is_among(groups):
+            found |= _among_groups(column, values, is_last & ~found)
         elif column is headings[0]:
             found = _by_first_column(column, values, is_last)
         else:  # as in 2031,Total
@@ -42,6 +48,16 @@ def find_summaries(headings: list[Column], values: list[Column]) -> Mask:
             column.refuse_rows(is_suspect & ~is_sure & ~is_suspect.all(), "may name a summary.")
             found |= is_sure
     return found
+
+
+def _among_groups(labels: Column, values: list[Column], is_last: Mask) -> Mask:
+    """A group may well be called Average or N. Such rows are summaries only if all of them fit."""
+    is_like = labels.where(_SHORT.fullmatch) | labels.where(_STATISTIC.fullmatch)
+    if _adds_up(values, is_like)[is_like].all():
+        return is_like
+    if labels.cells[-1] not in labels.cells[:-1]:
+        labels.refuse_rows(is_like & is_last, "may name a summary.")
+    return np.zeros(len(labels), bool)
 
 
 def _by_first_column(names: Column, values: list[Column], is_last: Mask) -> Mask:

@@ -193,7 +193,7 @@ def test_a_policy_takes_a_batch_and_refuses_a_players_observation(path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda header, arrays: header.update(version=4), "version 4.*Upgrade swapenv"),
+        (lambda header, arrays: header.update(version=5), "version 5.*Upgrade swapenv"),
         (lambda header, arrays: header.update(version=2), "lacks a proper squash"),
         (lambda header, arrays: header.update(version=2, squash=-1.0), "squash is out of range"),
         (lambda header, arrays: header.pop("version"), "damaged: it has no version"),

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from typer.testing import CliRunner
 
 import reference_audit
 from swapenv import audit
-from swapenv.audits import group_luck
+from swapenv.audits import group_luck, luck
 from swapenv.audits.diagram import draw_ranking
 from swapenv.cli import app
 
@@ -53,17 +54,18 @@ def test_groups_follow_masks_and_indexes():
 
 def test_luck_allows_for_many_groups_and_small_ones(monkeypatch):
     """With right forecasts, some group is blamed in one audit of 20. Judged alone, in far more."""
-    monkeypatch.setattr(group_luck, "DRAWS", 40)
+    for module in (luck, group_luck):
+        monkeypatch.setattr(module, "DRAWS", 40)
     rng, blamed, alone = np.random.default_rng(0), 0, 0
     groups = rng.random((200, 12)) < np.geomspace(0.02, 0.6, 12)
-    for seed in range(40):
+    for seed in range(30):
         forecasts, outcomes = fair(rng, 200)
         found = audit(forecasts, outcomes, groups=groups, luck=True, seed=seed).by_group.values()
         blamed += any(each.luck and not each.luck.can_explain for each in found)
         if seed < 10:
             each_alone = (audit(forecasts, outcomes, groups=x, luck=True) for x in groups.T)
             alone += any(not each.by_group[0].luck.can_explain for each in each_alone)
-    assert blamed / 40 <= 0.1 < 0.3 <= alone / 10
+    assert blamed / 30 <= 0.1 < 0.3 <= alone / 10
 
 
 def test_a_failed_group_is_found_among_tiny_ones_that_look_worse():
@@ -82,6 +84,14 @@ def test_a_failed_group_is_found_among_tiny_ones_that_look_worse():
     assert first.luck.mean_regret == pytest.approx(alone.mean_regret, rel=0.25)
     names = [each.get_text() for each in draw_ranking(found, "t").axes[0].get_yticklabels()]
     assert (names[0], len(names)) == ("0 (300)", 42)
+
+
+def test_pooling_hides_no_harm_from_a_groups_luck():
+    others = np.arange(1, 20) / 20
+    forecasts = np.append(np.tile([0.49, 0.51], 200), others.repeat(20))
+    outcomes = np.append(np.tile([1, 0], 200), np.arange(20) < 20 * others[:, None])
+    found = audit(forecasts, outcomes, groups=np.ones(len(forecasts)), luck=True)
+    assert found.luck.share_as_bad == found.by_group[0].luck.share_as_bad == 0
 
 
 def test_on_the_simplex_each_world_draws_one_class_with_the_forecasts_chances():
@@ -143,7 +153,7 @@ def test_run_tells_the_forecaster_each_rows_groups_and_the_transcript_keeps_them
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (f"{AUDIT} --by day", "--by day brings the groups to over 64"),
+        (f"{AUDIT} --by day", "160 labels, which brings the groups to over 64"),
         (f"{AUDIT} --by WET", "would group the rows by their outcome"),
         (f"{RUN} --by wet", "would group the rows by their outcome"),
         (f"{AUDIT} --by regoin", "regoin"),
@@ -152,3 +162,16 @@ def test_run_tells_the_forecaster_each_rows_groups_and_the_transcript_keeps_them
 )
 def test_a_bad_column_is_refused(command, flags, message):
     assert message in command(flags).partition("Error")[2]
+
+
+@pytest.mark.parametrize("foot", ["", "Total,30.15,30\n"])
+@pytest.mark.parametrize("labels", ["1 2 N", "Good Average Poor", "1.1 1.10 01.1", "1 2 Other"])
+def test_a_label_is_a_group_though_it_looks_like_a_summary_or_a_number(command, labels, foot):
+    labels = labels.split()
+    rows = [f"{labels[t % 3]},{0.355 + t / 200},{t % 2}\n" for t in range(60)]
+    Path("x.csv").write_text("".join(["g,p,y\n", *rows, foot]))
+    report = command("audit x.csv --forecast p --outcome y --by g --json")
+    if foot and "Error" in report:
+        assert "may name a summary" in report
+    else:
+        assert {x["group"]: x["rounds"] for x in report["groups"]} == {f"g={x}": 20 for x in labels}

@@ -214,13 +214,14 @@ def test_transcripts_come_back_equal_and_open_without_pickle():
         loaded = vars(load_transcript("t.npz"))
         assert all(np.array_equal(value, loaded[key]) for key, value in vars(transcript).items())
         with np.load("t.npz", allow_pickle=False) as file:
-            assert json.loads(file["header"].item())["version"] == 1
+            assert json.loads(file["header"].item())["version"] == 2
 
 
 @pytest.mark.parametrize(
     ("header", "change", "message"),
     [
-        ({"version": 2}, {}, "Upgrade swapenv"),
+        ({"version": 3}, {}, "Upgrade swapenv"),
+        ({"groups": ["wet"]}, {}, "do not agree"),
         ({"format": "swapenv policy"}, {}, "it is a swapenv policy"),
         ({"space": "cube"}, {}, "its space is 'cube'"),
         ({}, {"points": None}, "it has no points"),
@@ -231,9 +232,9 @@ def test_transcripts_come_back_equal_and_open_without_pickle():
 )
 def test_a_damaged_transcript_is_refused(folder, header, change, message):
     last_info(env := gym.make("swapenv/Interval-v0", horizon=8), "contrarian")
-    arrays = vars(env.unwrapped.transcript) | change | {"space": None}
+    arrays = vars(env.unwrapped.transcript) | change | {"space": None, "groups": None}
     arrays = {name: array for name, array in arrays.items() if array is not None}
-    TRANSCRIPT.write(folder / "t.npz", {"space": "box"} | header, arrays)
+    TRANSCRIPT.write(folder / "t.npz", {"space": "box", "groups": []} | header, arrays)
     with pytest.raises(ValueError, match=message):
         load_transcript("t.npz")
 

@@ -332,7 +332,7 @@ def test_history_shows_the_last_joint_actions_and_changes_nothing_else():
         assert ours[1] == theirs[1]
     assert env.state()[env.observation_slices["history"]].tolist() == wanted
     with pytest.raises(ValueError, match="A player's observation is its forecast"):
-        env.policies["agent_0"].act(np.full(21, 0.5), np.random.default_rng(0))
+        env.policies["agent_0"].act(np.full(21, 0.5, np.float32), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("payoffs", [[], ()])

@@ -15,6 +15,7 @@ import reference
 import swapenv
 from support import Scatter, last_info, play_out, random_agents, steps
 from swapenv import LEVELS, make_adversary
+from swapenv.experiments import benchmark
 from swapenv.experiments.benchmark import play_level
 
 ID = "swapenv/Interval-v0"
@@ -209,16 +210,20 @@ def test_a_transcript_keeps_the_contexts_and_the_names(tmp_path):
     [
         ({"groups": TABLE}, "24 rows, and there are 256 rounds"),
         ({"groups": TABLE, "horizon": 23}, "24 rows, and there are 23 rounds"),
-        ({"groups": 2 * TABLE}, r"groups must lie in \[0, 1\], but holds"),
+        ({"groups": 2 * TABLE}, r"group 0 must lie in \[0, 1\], but holds 2. A membership"),
         ({"groups": ["a", "b"]}, "get_dummies"),
-        ({"groups": np.full((256, 1), np.nan)}, "groups must be finite"),
+        ({"groups": np.full((256, 1), np.nan)}, "group 0 must be finite"),
         ({"groups": 65}, "number of groups .* to 64, not 65"),
         ({"groups": np.zeros((256, 65))}, "number of groups .* to 64, not 65"),
         ({"groups": True}, "number of groups must be a whole number"),
         ({"groups": pd.DataFrame([[0, 1]], columns=["a", "a"])}, "same name"),
         ({"missing_group": 0}, "missing_group needs groups"),
-        ({"groups": 2, "missing_group": 2}, "missing_group, unless it is 'random', .* to 1, not 2"),
-        ({"forecaster_options": {"groups": 2}}, "groups"),
+        ({"groups": 2, "missing_group": 2}, "missing_group, counted from 0, .* to 1, not 2"),
+        ({"groups": pd.DataFrame({"a": [1], "town": ["Ely"]})}, "group 'town' must be .* numbers"),
+        ({"groups": {"a": [1], "b": [1, 0]}}, "one length"),
+        ({"groups": {"a": pd.Series([1, 0]), "b": pd.Series([1, 0])[::-1]}}, "different orders"),
+        ({"groups": {"Ely": [1]}, "missing_group": "Eli"}, "Did you mean 'Ely'"),
+        ({"forecaster_options": {"groups": 2}}, "Give it to the environment"),
     ],
 )
 def test_bad_groups_are_refused(game, message):
@@ -241,13 +246,36 @@ def test_only_the_last_info_names_the_blind_spot(fixed_info):
     assert data_equivalence(*shown, exact=True)
 
 
+def test_neither_the_seed_nor_the_order_of_scoring_gives_the_blind_spot_away(monkeypatch):
+    env, hits = gym.make(BLIND_SPOT, horizon=1), 0
+    for seed in range(60):
+        env.reset(seed=seed)
+        hits += np.random.default_rng(seed).integers(6) == env.unwrapped.opponent
+    assert hits < 20
+    with pytest.raises(ValueError, match="'opponent'"):
+        env.reset(options={"missing_group": 2})
+
+    met = []
+    monkeypatch.setattr(benchmark, "play_episode", lambda *_, opponent: met.append(opponent))
+    play_level(None, "blind_spot", "test", 0, 4)
+    assert met != sorted(met) == np.arange(6).repeat(4).tolist()
+
+
+def test_the_picture_has_a_bar_for_each_group():
+    env = gym.make(ID, horizon=ROUNDS, groups={"$a$": TABLE[:, 0], "b": TABLE[:, 2]})
+    regrets = last_info(env)["group_regret"]
+    panel = env.unwrapped.figure().axes[0]
+    assert [each.get_text() for each in panel.get_yticklabels()] == [r"\$a\$", "b"]
+    assert [bar[1, 0] for bar in panel.collections[0].get_segments()] == pytest.approx(regrets)
+
+
 def test_the_blind_spots_references_are_what_those_earn():
     level, missing = LEVELS["blind_spot"], np.arange(192) % 6
     envs = gym.make_vec(**level, num_envs=len(missing))
     context, rng = envs.observation_slices["context"], np.random.default_rng(0)
     policies = {
         "random": lambda seen: rng.random(len(seen)),
-        "script": lambda seen: seen[:, 1] < 0.47,
+        "script": lambda seen: seen[:, 1] < 0.5165,
         "told": lambda seen: seen[:, context][np.arange(len(seen)), missing],
     }
     for name, policy in policies.items():

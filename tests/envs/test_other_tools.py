@@ -29,7 +29,8 @@ def test_a_fixed_info_has_one_form_and_the_usual_values(id):
     first, infos = env.reset(seed=0)[1], [step[4] for step in steps(env)]
     assert [form(info) for info in infos] == [form(first)] * 4
     assert np.isinf([info["regret_bound"] for info in (first, *infos[:-1])]).all()
-    assert not any(np.any(first[key]) for key in first.keys() - {"regret_bound"})
+    unknown = {"regret_bound", "group_regret_bound", "missing_group"}
+    assert not any(np.any(first[key]) for key in first.keys() - unknown)
     for info, (*_, wanted) in zip(infos, steps(usual), strict=True):
         np.testing.assert_equal({key: info[key] for key in wanted}, wanted)
     assert infos[-1].keys() == wanted.keys()

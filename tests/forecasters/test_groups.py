@@ -8,6 +8,7 @@ import swapenv
 from reference import Algorithm1
 from support import GUESS, last_info, random_agents, shared_series, steps
 from swapenv import BestResponse, load_forecaster, make_forecaster
+from swapenv.forecasters import standalone
 from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
 from swapenv.forecasters.unbiased.intervals import weigh_scaled
 
@@ -181,14 +182,15 @@ def test_alone_it_plays_as_in_an_environment_and_can_be_saved_in_any_round(name,
     assert forecaster.regret_bound(AGENT) == pytest.approx(info["regret_bound"][0])
 
 
-def test_an_empty_group_above_a_line_is_saved_too(tmp_path):
+def test_an_empty_group_above_a_line_takes_no_room_and_is_saved_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(standalone, "MAX_LOGGED", 2 * 7)  # one point, in two of the three logs
     agents = random_agents(np.random.default_rng(0), 1, 2)
     forecaster = make_forecaster("known_agents", 9, dim=2, groups=2, agents=agents)
     forecaster.forecast([0.5, 0])
     forecaster.update([1, 0])
     forecaster.save(tmp_path / "f.npz")
     loaded = load_forecaster(tmp_path / "f.npz")
-    assert loaded.regret_bound(agents[0], 0) == forecaster.regret_bound(agents[0], 0) > 0
+    assert loaded.regret_bound(agents[0], 0) == forecaster.regret_bound(agents[0], 0) < np.inf
     assert loaded.regret_bound(agents[0], 1) == 0
 
 
@@ -210,11 +212,23 @@ class Deaf(Echo):
         return [[0.5]], [1.0]
 
 
+class ByName(Echo):
+    def forecast(self, *, context):
+        return super().forecast(context)
+
+
+class WithASwitch(Deaf):
+    def forecast(self, *, verbose=False):
+        return super().forecast()
+
+
 @pytest.mark.parametrize(
     ("game", "follows"),
     [
         ({"forecaster": Echo}, True),
+        ({"forecaster": ByName}, True),
         ({"forecaster": Deaf}, False),
+        ({"forecaster": WithASwitch}, False),
         ({"forecaster": Echo, "missing_group": 2}, False),
         ({"forecaster": lambda **game: make_forecaster("intervals", **game)}, True),
         ({"forecaster": lambda horizon: make_forecaster("intervals", horizon)}, False),
@@ -243,6 +257,8 @@ def test_a_users_forecaster_or_model_is_given_the_context(game, follows):
         (lambda f: f.regret_bound(AGENT, group=3), "group must be a whole number from 0 to 2"),
         (lambda f: make_forecaster("intervals", 9).forecast([1]), "made without groups"),
         (lambda f: make_forecaster("intervals", 9).regret_bound(AGENT, 0), "made without groups"),
+        (lambda f: make_forecaster(lambda: Echo(3), 9), "only with groups"),
+        (lambda f: make_forecaster("intervals", 9, groups=np.eye(9)), "groups is their number"),
         (lambda f: make_forecaster("intervals", 9, groups=65), "groups .* from 0 to 64, not 65"),
     ],
 )

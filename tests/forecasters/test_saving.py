@@ -138,7 +138,7 @@ def test_a_users_forecaster_has_no_bound_and_no_file(tmp_path):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"version": 2}, "Upgrade swapenv"),
+        ({"version": 3}, "Upgrade swapenv"),
         ({"format": "swapenv policy"}, "it is a swapenv policy"),
         ({"name": "os:getcwd"}, "does not know"),
         ({"options": {"events": ["os:getcwd"]}}, "its options name code"),

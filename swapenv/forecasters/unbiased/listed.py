@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swapenv.core.archive import HUGE
-from swapenv.core.state import Batched, Limits
+from swapenv.core.state import Limits
 from swapenv.forecasters.base import check_weights
 from swapenv.forecasters.unbiased.algorithm import LEAST_SCORE, Weights
 from swapenv.forecasters.unbiased.events import ListedFamily
@@ -32,17 +32,20 @@ class ListedState(NamedTuple):
         weights: (envs, blocks, experts, block), in units of exp(`log_unit`), which is (envs,).
         pressures: (envs, blocks, d + 1, block), each event's part in the min-max step's P and A.
         scores: (envs, experts, events), the weights' logarithms, if those are kept.
+        of_tables: (envs, tables), a 1 for all rounds, and then any context of this round.
     """
 
     weights: Floats
     log_unit: Floats
     pressures: Floats
     scores: Floats
+    of_tables: Floats
 
 
 class ListedWeights(Weights):
     """The weights of events with any values in [0, 1], in one block."""
 
+    unsaved: ClassVar[tuple[str, ...]] = ("of_tables",)
     state: ListedState
     _keeps_scores = True
 
@@ -63,10 +66,12 @@ class ListedWeights(Weights):
             log_unit=np.zeros(num_envs),
             pressures=aligned_zeros(num_envs, blocks, dim + 1, block),
             scores=np.zeros((num_envs, count, events if self._keeps_scores else 0)),
+            of_tables=np.zeros((num_envs, tables)),
         )
 
     def start(self, indices: Ints) -> None:
         self.state.weights[indices] = self._is_event
+        self.state.of_tables[indices, 0] = 1.0
         for index in indices.tolist():
             _fill_pressures(self.state.weights[index], self._rates, self.state.pressures[index])
 
@@ -91,44 +96,21 @@ class ListedWeights(Weights):
         return sums
 
 
-class Memberships(NamedTuple):
-    of_tables: Floats  # (envs, tables), a 1 for all rounds, and then this round's context
-
-
-class RoundsContext(Batched):
-    unsaved = Memberships._fields
-    state: Memberships
-
-    def __init__(self, num_envs: int, tables: int) -> None:
-        self.state = Memberships(np.zeros((num_envs, tables)))
-
-    def start(self, indices: Ints) -> None:
-        self.state.of_tables[indices, 0] = 1.0
-
-
 class GroupedWeights(ListedWeights):
     """A *table* of the family's events for all rounds, and one times each group's membership."""
 
-    parts = ("context",)
-
-    def __init__(
-        self, family: ListedFamily, experts: Experts, dim: int, num_envs: int, tables: int
-    ) -> None:
-        super().__init__(family, experts, dim, num_envs, tables)
-        self.context = RoundsContext(num_envs, tables)
-
     def see(self, indices: Ints, contexts: Floats) -> None:
-        self.context.state.of_tables[indices, 1:] = contexts[indices]
+        self.state.of_tables[indices, 1:] = contexts[indices]
 
     def pressures(self, index: int) -> Callable[[Ints], Floats]:
         # Once the tables are added up, the search for p_t costs what it does without groups.
-        of_tables = self.context.state.of_tables[index]
+        of_tables = self.state.of_tables[index]
         by_table = self.state.pressures[index].reshape(-1, len(of_tables), self._family.count)
         by_event = np.einsum("t,ite->ie", of_tables, by_table, order="C")
         return functools.partial(self._sum_pressures, by_event[None])
 
     def _memberships(self, index: int, ticks: Ints) -> Floats:
-        of_tables = self.context.state.of_tables[index]
+        of_tables = self.state.of_tables[index]
         products: Floats = of_tables[:, None] * self._family.memberships(ticks)[:, None]
         return products.reshape(len(ticks), -1)
 
@@ -140,7 +122,7 @@ class IndicatorWeights(ListedWeights):
     need only that it be at least the true one, and that the total not rise.
     """
 
-    unsaved = ("scores",)
+    unsaved = ("scores", "of_tables")
     _keeps_scores = False
 
     def learn(self, index: int, support: Ints, gains: Floats) -> None:
