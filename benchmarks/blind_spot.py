@@ -1,7 +1,9 @@
-"""The references of blind_spot that need no network: python benchmarks/blind_spot.py
+"""The references of blind_spot: python benchmarks/blind_spot.py [POLICY.npz ...]
 
-It takes about five minutes. docs/benchmark.md has the commands for the methods that learn.
+It takes about five minutes. Given policies, it only scores those, with a blind spot and with none.
 """
+
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -18,10 +20,11 @@ ENV = gym.make(**LEVEL)
 CONTEXT = ENV.unwrapped.observation_slices["context"]
 
 
-def earned(policy, seed=MEASURING_SEED, episodes=EPISODES):
+def earned(policy, seed=MEASURING_SEED, episodes=EPISODES, **game):
     """The mean total and its error. A `policy` maps a round and its observations to outcomes."""
-    envs = gym.make_vec(**LEVEL, num_envs=episodes)
-    seen, _ = envs.reset(seed=seed, options={"opponent": (np.arange(episodes) % 6).tolist()})
+    envs = gym.make_vec(**LEVEL, num_envs=episodes, **game)
+    missing = np.arange(episodes) % len(envs.opponents)
+    seen, _ = envs.reset(seed=seed, options={"opponent": missing.tolist()})
     totals = 0
     for t in range(envs.horizon):
         seen, rewards, *_ = envs.step(2.0 * policy(t, seen).reshape(episodes, 1) - 1)
@@ -67,19 +70,33 @@ def best_threshold():
     return thresholds[best_plan(ENV.unwrapped.adversary_view, plans, 2, rng)]
 
 
-def show(name, policy):
-    print("{}: {:.2f}, with a standard error of {:.2f}".format(name, *earned(policy)), flush=True)
+def show(name, policy, **game):
+    mean, error = earned(policy, **game)
+    print(f"{name}: {mean:.2f}, with a standard error of {error:.2f}", flush=True)
 
 
-if __name__ == "__main__":
+def show_stored(name):
+    """A policy that earns as much when no group is missing has not found the blind spot."""
+    stored = swapenv.make_adversary(name, ENV)
+    for missing in ("random", None):
+        label = f"{name}, with missing_group={missing}"
+        show(label, lambda t, seen: (stored.act(seen) + 1) / 2, missing_group=missing)
+
+
+def show_references():
     rng = np.random.default_rng(0)
     show("random", lambda t, seen: rng.random(len(seen)))
     show("told", told)
-    strongest = swapenv.make_adversary("strongest", ENV)
-    show("strongest", lambda t, seen: (strongest.act(seen) + 1) / 2)
     threshold = best_threshold()
     show(f"contrarian at {threshold:.4f}", lambda t, seen: seen[:, 1] < threshold)
     show("prober", best_prober())
     for seed in SEEDS:
         moves = swapenv.make_adversary("blind", ENV, seed=seed, progress=False).outcomes
         show(f"blind, seed {seed}", lambda t, seen, moves=moves: moves[t].repeat(len(seen)))
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["strongest"]:
+        show_stored(name)
+    if not sys.argv[1:]:
+        show_references()

@@ -1,6 +1,5 @@
 """Groups of rounds, which may overlap. A round's *context* is its membership in each of them."""
 
-import itertools
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -44,20 +43,9 @@ class Groups:
     @classmethod
     def of_table(cls, given: Any) -> Self:
         """From an array, a data frame, or a dict of columns. One column may be a flat list."""
-        if isinstance(given, Mapping) or (hasattr(given, "columns") and hasattr(given, "items")):
-            columns = list(given.items())
-        else:
-            array = np.asanyarray(given, None if hasattr(given, "dtype") else object)
-            if array.ndim == 1:
-                columns = [(getattr(given, "name", None) or 0, given)]
-            elif array.ndim == 2:
-                columns = list(
-                    zip(getattr(given, "columns", itertools.count()), array.T, strict=False)
-                )
-            else:
-                raise ValueError(f"{_TABLE} It cannot be {reprlib.repr(given)}.")
+        columns = _named_columns(given)
         group_count(len(columns))
-        names = tuple(name if isinstance(name, int) else str(name) for name, _ in columns)
+        names = tuple(_plain_name(name) for name, _ in columns)
         if len(set(names)) < len(names):
             raise ValueError("Two groups have the same name. Give each column its own.")
         table = [_memberships(column, f"The group {name!r}", _LABELS) for name, column in columns]
@@ -67,10 +55,8 @@ class Groups:
             raise ValueError(f"{_TABLE} Give all its columns one length.")
         indexes = [getattr(column, "index", None) for _, column in columns]
         if any(are_shuffled(indexes[0], each) for each in indexes):
-            raise ValueError(
-                "The groups have one index in different orders. Put them in one frame."
-            )
-        return cls(names, np.column_stack(table))
+            raise ValueError("The groups have one index in different orders. Join them in a frame.")
+        return cls(names, np.ascontiguousarray(np.transpose(table)))  # as kernels need
 
     def take(self, rows: NDArray[Any]) -> Self:
         return self if self.table is None else type(self)(self.names, self.table[rows])
@@ -89,9 +75,7 @@ GroupsArgument: TypeAlias = int | ArrayLike | Mapping[str, ArrayLike] | Groups |
 
 def group_count(count: Any) -> int:
     if np.ndim(count) or isinstance(count, Mapping):
-        raise ValueError(
-            "Here groups is their number. Give forecast each round's row of the table."
-        )
+        raise ValueError("Here groups is their number. Give forecast each round's row of a table.")
     number = 0 if count is None else count
     return checks.whole_number(number, "The number of groups", 0, MAX_GROUPS)
 
@@ -110,6 +94,25 @@ def checked_context(context: object, count: int) -> Floats:
     if memberships.shape != (count,):
         raise ValueError(f"A round's context is {wanted}, not of shape {memberships.shape}.")
     return memberships
+
+
+def _named_columns(table: Any) -> list[tuple[object, Any]]:
+    is_frame = hasattr(table, "columns") and hasattr(table, "items")
+    if is_frame or isinstance(table, Mapping):
+        return list(table.items())
+    array = np.asanyarray(table, None if hasattr(table, "dtype") else object)  # lists may be ragged
+    if array.ndim == 1:
+        return [(getattr(table, "name", None) or 0, table)]
+    if array.ndim != 2:
+        raise ValueError(f"{_TABLE} It cannot be {reprlib.repr(table)}.")
+    names = getattr(table, "columns", range(array.shape[1]))
+    return list(zip(names, array.T, strict=True))
+
+
+def _plain_name(name: object) -> GroupName:
+    """As a file can hold it."""
+    name = name.item() if isinstance(name, np.generic) else name
+    return name if isinstance(name, int) else str(name)
 
 
 def _memberships(given: object, what: str, advice: str) -> Floats:
