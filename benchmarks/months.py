@@ -1,12 +1,11 @@
-"""Regret by month on Seattle's rain: python benchmarks/months.py seattle-weather.csv
+"""Regret by month on Seattle's rain, 2012 to 2015: python benchmarks/months.py
 
-The file is NOAA's, from vega-datasets. The groups are the months, and the days after a wet one.
+The data is NOAA's, from vega-datasets. The groups are the months, and the days after a wet one.
 """
-
-import sys
 
 import gymnasium as gym
 import pandas as pd
+from vega_datasets import local_data
 
 import swapenv
 from swapenv.envs.episode import play_episode
@@ -28,9 +27,7 @@ def row(name, audit):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    days = pd.read_csv(sys.argv[1], parse_dates=["date"])
+    days = local_data.seattle_weather()
     rain, month = days["precipitation"] > 0, days["date"].dt.month
     groups = pd.get_dummies(month).assign(after_rain=rain.shift(fill_value=False))
     told = played(rain, "intervals", groups)

@@ -2,11 +2,13 @@
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
+from vega_datasets import local_data
 
 import swapenv
 from reference import Algorithm1
-from support import GUESS, last_info, random_agents, shared_series, steps
+from support import GUESS, last_info, random_agents, steps
 from swapenv import BestResponse, load_forecaster, make_forecaster
 from swapenv.forecasters import standalone
 from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
@@ -128,11 +130,9 @@ def test_each_groups_bound_holds_against_the_context_and_fails_if_it_is_not_told
 
 
 def test_told_of_the_months_and_yesterdays_rain_it_serves_seattles_worst_month():
-    import pandas as pd
-
-    days = pd.read_csv(shared_series("seattle-weather.csv"))
+    days = local_data.seattle_weather()
     rain = days["precipitation"] > 0
-    groups = pd.get_dummies(days["date"].str[5:7]).assign(wet=rain.shift(fill_value=False))
+    groups = pd.get_dummies(days["date"].dt.month).assign(wet=rain.shift(fill_value=False))
     game = {"horizon": len(days), "forecaster_options": {"resolution": 20}, "reward": "any_agent"}
     worst = []
     for told in (groups, None):
