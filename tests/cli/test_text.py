@@ -44,6 +44,7 @@ def folder(tmp_path, monkeypatch):
         ("score ODD.npz", 2),
     ],
 )
+@pytest.mark.sample(2)
 def test_no_code_reaches_the_terminal_or_a_picture(line, status):
     result = CliRunner().invoke(app, [word.replace("ODD", ODD) for word in line.split()])
     assert result.exit_code == status, result.output

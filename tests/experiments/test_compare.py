@@ -152,6 +152,7 @@ def test_the_best_grid_is_the_one_that_a_full_attack_on_each_finds(name, played)
     assert forced[row["resolution"]] == min(forced.values()) <= row["regret"]
 
 
+@pytest.mark.slow
 def test_a_slow_forecaster_meets_the_same_attack_as_a_quick_one_and_a_named_grid_is_kept():
     def slow():
         return make_forecaster("cdl", 20, resolution=3)
@@ -206,6 +207,7 @@ def test_one_that_cannot_play_is_left_out_with_the_reason(given, reason):
         compare([given], 3)
 
 
+@pytest.mark.slow
 def test_objects_of_one_name_get_rows_of_their_own_and_a_random_one_gets_a_note():
     random.seed(1)
     before = random.getstate()
@@ -225,6 +227,7 @@ def test_a_forecaster_gains_nothing_by_drawing_its_point_where_the_adversary_see
     assert compare(Jittery, 24, resolution=2, tries=4)[0]["regret"] == pytest.approx(24)
 
 
+@pytest.mark.slow
 def test_rows_and_streams_keep_the_users_names():
     rows = compare({"a:b=c": Mine, "theirs": "cdl"}, 2, outcomes={"coin": [1, 1]}, resolution=1)
     assert [row["forecaster"] for row in rows] == ["a:b=c", "a:b=c, rounded", "theirs"]
@@ -301,6 +304,7 @@ def test_a_file_that_the_forecaster_opens_by_itself_leaves_no_stale_row():
     assert rows("0.3", "kept") != rows("0.9", "kept") == rows("0.9", None)
 
 
+@pytest.mark.slow
 def test_the_picture_names_every_point_legibly_and_marks_the_value():
     rows = compare(["intervals", "cdl", "calibrated", "running_mean", "smoothing", Mine], 6)
     rows[-1]["forecaster"] = "costs $1 or $2"
@@ -315,6 +319,7 @@ def test_the_picture_names_every_point_legibly_and_marks_the_value():
     assert axes.lines[0].get_ydata()[0] == game_value(6, reward="worst_agent")
 
 
+@pytest.mark.slow
 def test_the_command_adds_the_built_in_ones_writes_three_files_and_resumes(played):
     Path("weather.csv").write_text("=rain\n" + "0\n2.5\n0.1\n" * 3)
     words = f"{MINE} --horizon 3 --resolution 2 --outcomes weather.csv --column =rain --above 0"

@@ -27,6 +27,7 @@ def scores(world, rng, seeds, opponents):
 @pytest.mark.parametrize(
     "world", ["seeds differ", "seeds differ most", "seeds slip", "only episodes differ"]
 )
+@pytest.mark.sample(2)
 def test_with_five_seeds_the_interval_holds_the_truth_nine_times_in_ten(world, opponents):
     rng = np.random.default_rng(0)
     truth = stats.trim_mean(scores(world, rng, 20_000, opponents), 0.25, axis=None)

@@ -84,6 +84,7 @@ def test_a_model_from_a_native_vector_keeps_its_normalizer(tmp_path):
     assert total == pytest.approx(found.regret, abs=1e-5)
 
 
+@pytest.mark.sample(2)
 def test_its_file_serves_in_every_environment_and_search(path):
     env = gym.make(INTERVAL, forecaster=path)
     wanted = sum(step[1] for step in steps(env, "beam"))

@@ -39,6 +39,7 @@ def test_the_value_for_two_actions_is_that_of_a_literal_programme(horizon, q):
 
 
 @pytest.mark.parametrize(("horizon", "q"), [(1, 1), (1, 4), (2, 3), (3, 1), (3, 5), (4, 4), (5, 2)])
+@pytest.mark.sample(2)
 def test_the_value_for_any_agent_is_that_of_a_programme_that_knows_no_bets(horizon, q):
     wanted = reference_value.any_agent_value(horizon, q)
     assert game_value(horizon, q) == pytest.approx(wanted, abs=1e-7)

@@ -183,6 +183,7 @@ def test_the_condition_holds_where_plain_weights_would_overflow():
 
 
 @pytest.mark.parametrize("family", OPTIONS)
+@pytest.mark.sample(2)
 def test_bounds_well_below_1_hold_and_the_naive_forecaster_breaks_them(family):
     horizon, q = 3000, 3 if family == "polygons" else 9
     case = Case(family, "box", horizon, q)

@@ -209,6 +209,7 @@ def test_a_written_game_reads_back_equal(read, written):
 
 @settings(max_examples=200)
 @given(written_games(), st.randoms(use_true_random=False))
+@pytest.mark.slow
 def test_damaged_text_gives_a_game_or_an_error_with_its_line(read, written, random):
     pieces = ["", '"', "{", "}", ",", "\\", "/", "e", "-", " 0 ", "9" * 400, "\n", "\x00", "é"]
     for _ in range(5):

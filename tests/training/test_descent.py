@@ -56,6 +56,7 @@ def test_the_game_that_it_learns_from_is_the_environments(space, q, kind, reward
 
 
 @pytest.mark.parametrize(("reward", "updates"), [("any_agent", 30), ("worst_agent", 12)])
+@pytest.mark.sample(2)
 def test_it_nears_the_value_and_its_curve_is_no_more_than_the_truth(reward, updates):
     command = "train --seat forecaster --horizon 4 --resolution 4 --out mine.npz"
     flags = f"--json --steps {updates * UPDATE}" + f" --reward {reward}" * (reward != "any_agent")
