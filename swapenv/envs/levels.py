@@ -1,6 +1,6 @@
 """The benchmark: environments in order of difficulty, with the scores to beat.
 
-docs/benchmark.md gives the method. benchmarks/attacks.py and unknown.py measure the references.
+docs/benchmark.md gives the method. The programs in benchmarks/ measure the references.
 """
 
 import copy

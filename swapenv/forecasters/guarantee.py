@@ -36,6 +36,8 @@ def _add_rounds(
 ) -> None:
     for t in range(len(probs)):
         for slot in range(probs.shape[1]):
+            if probs[t, slot] == 0.0:  # it may have no row, as in a group that is still empty
+                continue
             for i in range(outcomes.shape[1]):
                 error = points[t, slot, i] - outcomes[t, i]
                 add_visit(sums, rows[t, slot], i, error, probs[t, slot], radius)

@@ -171,6 +171,17 @@ def test_a_search_uses_a_table_and_cannot_foresee_coins():
         make_adversary("beam", gym.make(ID, groups=2))
 
 
+def test_a_branch_of_a_search_takes_its_parents_groups():
+    engine = gym.make(ID, horizon=ROUNDS, groups=TABLE).unwrapped.adversary_view.config.build(2)
+    engine.begin(engine.indices, ROUNDS)
+    for _ in range(9):
+        engine.play(engine.indices, np.array([[0.0], [1.0]]))
+    engine.totals(engine.indices)
+    first, second = map(engine.group_results, (0, 1))
+    engine.branch(np.array([1, 0]))
+    assert engine.group_results(0) == second != first == engine.group_results(1)
+
+
 def test_players_see_the_context_and_get_their_regret_in_each_group():
     env = pettingzoo.make("parallel", "swapenv/downstream-v0", max_cycles=ROUNDS, groups=TABLE)
     results = play_out(env)

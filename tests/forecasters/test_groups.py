@@ -11,7 +11,7 @@ from reference import Algorithm1
 from support import GUESS, last_info, random_agents, steps
 from swapenv import BestResponse, load_forecaster, make_forecaster
 from swapenv.forecasters import standalone
-from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE
+from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE, _add_rounds
 from swapenv.forecasters.unbiased.intervals import weigh_scaled
 
 ROUNDING = 1e-12
@@ -96,6 +96,11 @@ def test_known_agents_meets_the_minmax_condition_on_each_event_times_each_member
         gains = experts.rates[:, None] * (errors - experts.slack)  # (corners, s, d, rates, signs)
         values = np.einsum("s,se,eirz,csirz->c", p, held, np.exp(scores), gains)
         assert values.max() <= 1e-9 * scores.size
+        weights = forecaster.batch.weights
+        assert pytest.approx(scores.reshape(events, -1)) == weights.state.scores[0].T
+        pushes = np.einsum("se,eirz,r,z->si", held, np.exp(scores), experts.rates, [1, -1])
+        found = weights.pressures(0)(np.rint(6 * points).astype(int))[:, :dim]
+        assert found * np.exp(weights.state.log_unit) == pytest.approx(pushes, abs=1e-9)
         worst = values.argmax() if context[0] else 0
         scores += np.einsum("s,se,sirz->eirz", p, held, gains[worst] - gains[worst] ** 2)
         forecaster.update(corners[worst])
@@ -270,3 +275,10 @@ def test_a_bad_context_is_refused_and_spoils_nothing(misuse, message):
         forecaster.forecast([1, 0, 1])
         forecaster.update(1)
     np.testing.assert_equal(used.forecast([1, 1, 0]), fresh.forecast([1, 1, 0]))
+
+
+def test_a_point_without_probability_is_written_to_no_row():
+    """Kernels check no index, so this one is given a view, beyond whose end a write would show."""
+    memory, point = np.full((1, 4), -0.0), np.ones((1, 1, 1))
+    _add_rounds(memory[:0], np.zeros((1, 1), np.int64), point, np.zeros((1, 1)), point[0], 0.1)
+    assert np.signbit(memory).all()

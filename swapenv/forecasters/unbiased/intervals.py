@@ -226,15 +226,13 @@ def _learn(params: LineParams, state: LineState, index: int, outcome: float) -> 
 
 
 @inlined_kernel
-def _solve(params: LineParams, state: LineState, workspace: LineWorkspace, index: int) -> None:
-    """Work out p_t."""
-    scores, memberships, weights, sides, fresh, past, support, probabilities, points = state
-    held, rates, pressure = workspace
-    is_cells = params.is_cells
+def _solve(
+    is_cells: bool, rates: Floats, state: LineState, workspace: LineWorkspace, index: int
+) -> None:
+    """Work out p_t, where each pair of columns exerts its pressure at one of the `rates`."""
+    scores, _, weights, sides, fresh, past, support, probabilities, points = state
+    held, _, pressure = workspace
     resolution = scores.shape[1] - 1
-    for table in range(memberships.shape[1]):
-        for j in range(len(params.rates)):
-            rates[table * len(params.rates) + j] = memberships[index, table] * params.rates[j]
 
     # The solution nearest to the mean outcome is wanted, so look in a window that doubles.
     target = resolution * past[index, 1] / past[index, 0]
@@ -270,17 +268,22 @@ def _update(
     for index in indices:
         _learn(params, state, index, outcomes[index, 0])
         if state.memberships.shape[1] == 1:
-            _solve(params, state, workspace, index)
+            _solve(params.is_cells, params.rates, state, workspace, index)
 
 
 @long_kernel
 def _see(
     params: LineParams, state: LineState, workspace: LineWorkspace, indices: Ints, contexts: Floats
 ) -> None:
+    count = len(params.rates)
     for index in indices:
-        assign(state.memberships[index, 1:], contexts[index])
+        memberships = state.memberships[index]
+        assign(memberships[1:], contexts[index])
+        for table in range(len(memberships)):
+            for j in range(count):
+                workspace.rates[table * count + j] = memberships[table] * params.rates[j]
         if state.past[index, 0] > 0.0:
-            _solve(params, state, workspace, index)
+            _solve(params.is_cells, workspace.rates, state, workspace, index)
 
 
 @kernel
