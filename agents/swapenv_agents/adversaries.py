@@ -9,7 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,7 +60,6 @@ class Script(Writable, ABC):
             )
         if seen[0] == 0:
             self.reset()
-        self._seen = seen
         mean = self._mean(float(seen[0]), seen[1 : 1 + dim], rng)
         return (2.0 * mean - 1.0).astype(self._action_type)
 
@@ -137,6 +136,10 @@ class Membership(Script):
         if not facts.context:
             raise ValueError("The membership adversary needs a game with groups, as in groups=3.")
         self.group = checks.whole_number(group, "group", 0, len(facts.context) - 1)
+
+    def act(self, observation: ArrayLike, rng: np.random.Generator) -> Action:
+        self._seen: Any = observation  # of which `_mean` is given only the start
+        return super().act(observation, rng)
 
     def _mean(self, progress: float, forecast: Floats, rng: np.random.Generator) -> Floats:
         return self._point(self._seen[self._facts.context[self.group]], "The membership")

@@ -27,7 +27,6 @@ from swapenv_agents.responses import Player, responder
 REVEALS = ("sample", "mean")
 RANDOM = "random"  # as the missing group, which each reset then draws
 _OURS = ("agents", "events")  # the built-in options that are lists
-_GROUPS = ("groups", "missing_group")  # which not every environment takes
 _PRESENTATION = ("actions", "fixed_info", "render_mode")
 
 
@@ -149,8 +148,7 @@ class Config:
 
     def game_arguments(self) -> dict[str, Any]:
         """The arguments that make the same game again, without those for how it is presented."""
-        left_out = _PRESENTATION + tuple(name for name in _GROUPS if vars(self)[name] is None)
-        return {name: value for name, value in vars(self).items() if name not in left_out}
+        return {name: value for name, value in vars(self).items() if name not in _PRESENTATION}
 
     def build(
         self, num_envs: int, has_players: bool = False, is_search: bool = False, unit: float = 1.0

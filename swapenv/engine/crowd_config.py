@@ -15,8 +15,18 @@ from swapenv_agents.population import PlayersArgument, players_for
 from swapenv_agents.responses import Agent
 
 MAX_COUNTED = 10**9  # above it, rounding would show in the chances of a binomial draw
-# What a crowd decides, of the arguments in `Config`.
-SET_BY_CROWD = ("dim", "space", "agents", "reveal", "reward", "noise", "split")
+# What a crowd decides, or does without, of the arguments in `Config`.
+SET_BY_CROWD = (
+    "dim",
+    "space",
+    "agents",
+    "reveal",
+    "reward",
+    "noise",
+    "split",
+    "groups",
+    "missing_group",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

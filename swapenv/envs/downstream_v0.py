@@ -177,17 +177,17 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
             infos[ADVERSARY] = info
         return infos
 
-    def _add_group_regrets(self, infos: Infos, adversarys: dict[str, Any]) -> None:
+    def _add_group_regrets(self, infos: Infos, whole_info: dict[str, Any]) -> None:
         """Give each player its own regret in each group, and its column of the last results."""
         engine = self.engine
         if engine.by_group is None:
             return
-        columns = {key: adversarys[key] for key in _LAST_BY_GROUP if key in adversarys}
+        columns = {key: whole_info[key] for key in _LAST_BY_GROUP if key in whole_info}
         columns["group_regret"] = engine.by_group.agent_regrets(engine.indices, SWAP)[0]
         for player, info in enumerate(infos.values()):
             info |= {key: column[:, player].copy() for key, column in columns.items()}
-            if "missing_group" in adversarys:
-                info["missing_group"] = adversarys["missing_group"]
+            if "missing_group" in whole_info:
+                info["missing_group"] = whole_info["missing_group"]
 
     def observations(self) -> dict[str, Any]:
         engine = self.engine

@@ -86,8 +86,7 @@ class OwnThreshold:
 
 
 def _is_another_game(spec: EnvSpec) -> bool:
-    usual = Config().game_arguments() | {"groups": None, "missing_group": None}
-    usual |= registry[spec.id].kwargs
+    usual = Config().game_arguments() | registry[spec.id].kwargs
     del usual["observation"]  # which changes no reward
     if spec.kwargs.get("split") == "test":  # for which a pool's threshold was set
         del usual["split"]

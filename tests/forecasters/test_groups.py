@@ -12,7 +12,7 @@ from support import GUESS, last_info, random_agents, steps
 from swapenv import BestResponse, load_forecaster, make_forecaster
 from swapenv.forecasters import standalone
 from swapenv.forecasters.guarantee import ROUNDING_ALLOWANCE, _add_rounds
-from swapenv.forecasters.unbiased.intervals import weigh_scaled
+from swapenv.forecasters.unbiased.interval_sums import weigh_scaled
 
 ROUNDING = 1e-12
 AGENT = BestResponse(GUESS)

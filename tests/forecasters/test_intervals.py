@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 import swapenv
 from reference import Algorithm1
 from support import ADVERSARIES, last_info, steps
-from swapenv.forecasters.unbiased import intervals
+from swapenv.forecasters.unbiased import interval_sums, intervals
 from swapenv.forecasters.unbiased.intervals import solve_on_line
 
 # Values are relative to the total weight, so this is rounding error alone.
@@ -42,7 +42,7 @@ def test_interval_sums_match_a_listing(source):
     held, sides = np.empty_like(scores), np.zeros((2, points + 1, columns))
     fresh, low, high = np.array([0, points]), 0, points - 1
     for _ in range(12):  # the whole line, then windows, with a score changed before each
-        intervals.weigh(np.exp(scores), low, high, sides, fresh, held)
+        interval_sums.weigh(np.exp(scores), low, high, sides, fresh, held)
         listed, window = np.exp(listed_log_weights(scores)), slice(low, high + 1)
         np.testing.assert_allclose(held[window], listed[window], rtol=ROUNDING)
         g, (low, high) = rng.integers(points), np.sort(rng.integers(points, size=2))
@@ -54,9 +54,9 @@ def test_interval_sums_match_a_listing(source):
 def test_scaled_interval_sums_match_a_listing_past_overflow(size):
     scores = np.random.default_rng(0).normal(0, size, (12, 2))
     held, listed = np.empty_like(scores), listed_log_weights(scores)
-    intervals.weigh_scaled(scores, held, False, np.ones(1))
+    interval_sums.weigh_scaled(scores, held, False, np.ones(1))
     np.testing.assert_allclose(held, np.exp(listed - listed.max()), rtol=1e-10, atol=1e-300)
-    intervals.weigh_scaled(scores, held, True, np.ones(1))
+    interval_sums.weigh_scaled(scores, held, True, np.ones(1))
     np.testing.assert_allclose(held, np.exp(scores - scores.max()), rtol=1e-10, atol=1e-300)
 
 

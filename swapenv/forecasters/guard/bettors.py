@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swapenv.forecasters.guard.partitions import Axis
-from swapenv.forecasters.unbiased.intervals import weigh
+from swapenv.forecasters.unbiased.interval_sums import weigh
 from swapenv_agents.arrays import Floats, Ints
 from swapenv_agents.kernels import kernel, summing_kernel
 
@@ -27,7 +27,7 @@ LEAST_WEALTH = 1e-30
 
 
 class IntervalWorkspace(NamedTuple):
-    """The arguments of `intervals.weigh`. `held` is (d, cells, 2 rates), upward bettors first."""
+    """The arguments of `weigh`. `held` is (d, cells, 2 rates), upward bettors first."""
 
     sides: Floats
     fresh: Ints
