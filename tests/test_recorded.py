@@ -376,9 +376,9 @@ def continued_in_groups(forecaster):
 def test_a_policy_of_version_4_plays_with_its_memory():
     env = gym.make("swapenv/BlindSpot-v0", horizon=4)
     policy = swapenv.make_adversary(RECORDED / "v4" / "memory.npz", env)
-    seen = np.full(env.observation_space.shape, 0.25)
+    seen = [np.full(env.observation_space.shape, t / 4) for t in (1, 2, 3)]
     # Its action is its memory, to which each round adds t/T.
-    assert [policy.act(seen).item() for _ in range(3)] == [0, 0.25, 0.5]
+    assert [policy.act(each).item() for each in seen] == [0, 0.25, 0.75]
 
 
 def continued(forecaster):

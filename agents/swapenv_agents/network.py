@@ -70,6 +70,7 @@ class Recurrent(Writable):
     """
 
     _memory: Singles
+    _progress: Singles  # t/T when it last acted
 
     def __init__(self, network: Network, size: int) -> None:
         self.network = network
@@ -79,9 +80,16 @@ class Recurrent(Writable):
     def act(self, observation: ArrayLike, rng: np.random.Generator | None = None) -> Action:
         """As a `Network` does. Call it once a round, for one environment or for one batch."""
         seen = _checked(observation, len(self.network.shift) - self._size)
-        is_first = seen[..., :1] == 0
+        progress = seen[..., :1]
+        is_first = progress == 0
         if is_first.all():
             self.reset()
+        if ((progress == self._progress) & ~is_first).any():
+            raise RuntimeError(
+                "This policy has a memory, and has already acted in this round. Call act once a "
+                "round, and give each environment or vector a policy of its own."
+            )
+        self._progress = progress
         memory = np.where(is_first, 0, self._memory)
         outputs = self.network.outputs(np.concatenate([seen, memory], -1))
         self._memory = memory + outputs[..., -self._size :]
@@ -89,6 +97,7 @@ class Recurrent(Writable):
 
     def reset(self) -> None:
         self._memory = np.zeros(self._size, np.float32)
+        self._progress = np.zeros(1, np.float32)
 
     def update(self, outcome: ArrayLike) -> None:
         """Do nothing: it remembers only what it observes."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from swapenv.core.groups import GroupName
 from swapenv.core.spaces import MAX_HORIZON
 from swapenv.engine.config import Config
 from swapenv.forecasters.learned import own_game
@@ -26,8 +27,18 @@ def make_config(kind: type[SomeConfig], **arguments: Any) -> SomeConfig:
     """A `horizon` or a `space` that is not given is that of a forecaster's file, or the usual."""
     unset = [name for name in ("horizon", "space") if arguments.get(name) is None]
     config = kind(**{name: value for name, value in arguments.items() if name not in unset})
+    _check_place(arguments.get("missing_group"), config.checked_groups.names)
     own = {name: value for name, value in own_game(config.forecaster).items() if name in unset}
     return replace(config, **own) if own else config
+
+
+def _check_place(missing: object, names: tuple[GroupName, ...]) -> None:
+    """With the months 1 to 12 as groups, 1 could mean January or February."""
+    if not isinstance(missing, str) and missing in names and names.index(missing) != missing:
+        raise ValueError(
+            f"missing_group={missing} may mean the group with that name, or the one in that place. "
+            "Name the groups in words, as groups.add_prefix('month ') does, and give the name."
+        )
 
 
 def checked_max_cycles(value: object) -> int:

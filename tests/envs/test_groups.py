@@ -228,6 +228,7 @@ def test_a_transcript_keeps_the_contexts_and_the_names(tmp_path):
         ({"groups": np.zeros((256, 65))}, "number of groups .* to 64, not 65"),
         ({"groups": True}, "number of groups must be a whole number"),
         ({"groups": pd.DataFrame([[0, 1]], columns=["a", "a"])}, "same name"),
+        ({"groups": pd.get_dummies([1, 2, 3]), "missing_group": 1}, "that name, or .* that place"),
         ({"missing_group": 0}, "missing_group needs groups"),
         ({"groups": 2, "missing_group": 2}, "missing_group, counted from 0, .* to 1, not 2"),
         ({"groups": pd.DataFrame({"a": [1], "town": ["Ely"]})}, "group 'town' must be .* numbers"),
@@ -322,5 +323,8 @@ def test_a_policy_with_memory_plays_a_batch_as_it_plays_each_episode():
     for wanted in np.transpose(alone):
         seen, rewards, *_ = envs.step(policy.act(seen))
         assert rewards == pytest.approx(wanted)
+    policy.act(seen)
+    with pytest.raises(RuntimeError, match="already acted in this round"):
+        policy.act(seen)
     with pytest.raises(ValueError, match="groups 6, not 5"):
         make_adversary("strongest", gym.make(BLIND_SPOT, groups=5))
