@@ -22,7 +22,7 @@ from swapenv.cli import app
 FOLDER = ROOT / "tests" / "recorded" / "interface"
 REQUIRED = "required"
 # Each break that gains users something, and the words of its upgrade step in the changelog.
-BREAKS = {"swapenv.audit: pool changed": "pool=False"}
+BREAKS = {"audit: pool changed": "pool=False", "figure: names changed": "set_names(coordinates="}
 
 
 def signature(function):
@@ -104,7 +104,8 @@ def test_what_the_manual_shows_is_kept_or_has_an_upgrade_step(path):
     words = set(re.findall(r"\w+", manual))
     released = json.loads(path.read_text())
     assert len(shown_part(released, words)) > len(released) / 2
-    assert breaks(shown_part(released, words), shown_part(interface(), words)) == list(BREAKS)
+    found = breaks(shown_part(released, words), shown_part(interface(), words))
+    assert {each.rpartition(".")[2] for each in found} == set(BREAKS)
     assert all(step in (ROOT / "CHANGELOG.md").read_text("utf-8") for step in BREAKS.values())
 
 

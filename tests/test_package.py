@@ -72,7 +72,13 @@ def test_the_public_names():
         "recalibrate",
         "spread_on_grid",
     ]
-    assert swapenv.training.__all__ == ["RegretCallback", "SB3VecEnv", "export_policy", "train"]
+    assert swapenv.training.__all__ == [
+        "RegretCallback",
+        "SB3VecEnv",
+        "export_policy",
+        "learning_curves",
+        "train",
+    ]
 
 
 def test_ids_work_in_a_fresh_process_that_loads_no_heavy_library(tmp_path):

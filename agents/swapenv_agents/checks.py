@@ -167,3 +167,21 @@ def shares(value: object, count: int, owner: str) -> Floats:
     if not sums_to_one(array):
         raise ValueError(f"shares must sum to 1, not {array.sum():.10g}. Normalise them.")
     return array / float(array.sum())
+
+
+def texts(value: object, count: int, what: str) -> tuple[str, ...]:
+    """Return `value` as so many names."""
+    if isinstance(value, str | set) or not isinstance(value, Iterable):
+        raise ValueError(f"{what} must be a list of {count:,} name(s), not {reprlib.repr(value)}.")
+    names = tuple(map(str, value))
+    if len(names) != count:
+        raise ValueError(f"{what} must have {count:,} name(s), not {len(names):,}.")
+    return names
+
+
+def distinct_names(value: object, count: int, what: str) -> tuple[str, ...]:
+    """`texts` that tell things apart."""
+    names = texts(value, count, what)
+    if len(set(names)) < count or not all(name.strip() for name in names):
+        raise ValueError(f"{what} has a name that is blank or repeated. Give each its own.")
+    return names

@@ -3,7 +3,7 @@
 import copy
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, cast
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from swapenv_agents.responses import (
 from swapenv_agents.utility import Utility
 
 AgentsArgument: TypeAlias = Sequence[Player | Mapping[str, Any]] | None
+NamedAgents: TypeAlias = AgentsArgument | Mapping[str, Player | Mapping[str, Any]]
 RuleArgument: TypeAlias = str | Mapping[str, Any] | Callable[[Utility], Player]
 PlayersArgument: TypeAlias = RuleArgument | Sequence[RuleArgument]
 
@@ -65,6 +66,13 @@ def default_agents(
         Logistic(utility(stakes[1], *matching), eta or DEFAULT_ETA),
         Snapped(utility(stakes[2], *uneven), delta or DEFAULT_DELTA),
     ]
+
+
+def split_names(agents: NamedAgents) -> tuple[AgentsArgument, tuple[str, ...]]:
+    """A dict of agents by name, as a list and those names. A list has no names."""
+    if isinstance(agents, Mapping) and "slopes" not in agents:  # which would spell one agent
+        return list(agents.values()), checks.distinct_names(agents, len(agents), "agents")
+    return cast(AgentsArgument, agents), ()
 
 
 def make_agents(agents: AgentsArgument, space: OutcomeSpace) -> list[Agent]:

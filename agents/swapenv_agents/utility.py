@@ -77,9 +77,20 @@ class Utility:
         for a in np.flatnonzero(is_outside)[:1]:
             raise ValueError(
                 f"The utility of action {a} ranges from {low[a]:.10g} to {high[a]:.10g} on the "
-                f"{self.space}, outside [0, 1]. Shift and rescale all actions alike: that keeps "
-                "every best response."
+                f"{self.space}, outside [0, 1]. {_how_to_rescale(low.min(), high.max())}"
             )
+
+
+def _how_to_rescale(low: float, high: float) -> str:
+    """For a utility whose actions earn from `low` to `high`."""
+    shift = f"Add {-low:z.10g} to every intercept"
+    if high - low <= 1:
+        return f"{shift}, which changes no response."
+    width = f"{high - low:.10g}"
+    return (
+        f"{shift}, and divide the slopes and intercepts by {width}. That keeps every best "
+        f"response. To keep a logistic response too, multiply its eta by {width}."
+    )
 
 
 def coefficients(utilities: Sequence[Utility]) -> Floats:

@@ -1,14 +1,15 @@
 """The worst-served agent for any forecasts, beside their calibration and their accuracy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from swapenv.audits.group_luck import judge_groups
-from swapenv.audits.luck import Luck, Rounding, judge_luck
+from swapenv.audits.luck import NOTHING, Luck, Rounding, judge_luck
 from swapenv.audits.reliability import Reliability, fair_resolution, is_sparse, most_forecasts
 from swapenv.audits.rounds import Rounds
 from swapenv.audits.worst_agent import Swaps, two_action_agent, witness, worst_swaps
@@ -17,6 +18,9 @@ from swapenv.core.spaces import MAX_RESOLUTION, Space
 from swapenv.engine.transcript import Transcript
 from swapenv_agents import checks
 from swapenv_agents.utility import Utility
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,24 @@ class Audit:
         if not self.rounds:
             raise ValueError("This group has no rounds, so nobody is served worst in it.")
         return witness(self.outcome_space, self.reliability.forecasts, self.swaps)
+
+    @cached_property
+    def two_action_threshold(self) -> float | None:
+        """The forecast at which the worst agent with two actions switches, if one is hurt."""
+        is_hurt = (self.two_action_regret or 0) > NOTHING
+        return two_action_agent(self.reliability)[1] if is_hurt else None
+
+    def figure(self, title: str = "Audit", coordinates: Sequence[str] | None = None) -> "Figure":
+        """The reliability diagram, or with groups their ranking, as a matplotlib figure."""
+        from swapenv.audits.diagram import draw_ranking, draw_reliability  # slow, with matplotlib
+
+        if self.by_group:
+            return draw_ranking(self, title)
+        space = self.outcome_space
+        if coordinates is None:
+            coordinates = [f"y[{i}]" for i in range(space.dim)]
+        names = checks.texts(coordinates, space.dim, "coordinates")
+        return draw_reliability(self, names[:1] if space.is_line else names, title)
 
 
 def audit(

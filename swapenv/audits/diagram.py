@@ -1,36 +1,40 @@
 """An audit's pictures: each forecast against the mean outcome that followed it, and the groups."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
-from swapenv.audits.audit import Audit
 from swapenv.audits.luck import NOTHING
 from swapenv.audits.ranking import ranked, stands_out
 from swapenv.audits.reliability import Reliability
 from swapenv.core.spaces import Grid, Space
-from swapenv.render.style import ACCENT, INK, MUTED, label
+from swapenv.render.style import ACCENT, INK, MUTED, label, open_frame
 from swapenv.render.text import count_cell
+
+if TYPE_CHECKING:
+    from swapenv.audits.audit import Audit
 
 _MAX_PANELS = 4
 _MAX_DOTS = 101
 _MAX_GROUP_NAME = 64
+_MAX_TITLE = 56
 _TAIL = 0.025
 
 
-def draw_reliability(
-    audit: Audit, names: Sequence[str], threshold: float | None, title: str
-) -> Figure:
+def draw_reliability(audit: Audit, names: Sequence[str], title: str) -> Figure:
     """A panel for each of the first few `names`, above its counts."""
     count = min(len(names), _MAX_PANELS)
     figure, panels = _panels(count)
     for i, (upper, lower) in enumerate(panels.T):
-        _draw_coordinate(upper, lower, audit.reliability, i, names[i], threshold)
+        _draw_coordinate(upper, lower, audit.reliability, i, names[i], audit.two_action_threshold)
     panels[0, 0].legend(frameon=False, fontsize=9, loc="best")
-    heading = f"{label(title)}: worst swap regret {audit.worst_regret:.4f}"
+    heading = f"{label(title, _MAX_TITLE)}\nWorst swap regret {audit.worst_regret:.4f} a round, "
+    heading += f"over {count_cell(audit.rounds)} rounds"
     heading += f" ({count} of {len(names)} coordinates)" if count < len(names) else ""
     figure.suptitle(heading, fontsize=11)
     return figure
@@ -48,7 +52,7 @@ def draw_comparison(audits: Mapping[str, Audit], coordinate: int, name: str, tit
         lower.set_ylim(0, top)
     shown = panels[0, 0].get_legend_handles_labels()
     figure.legend(*shown, frameon=False, fontsize=9, loc="outside lower center", ncols=2)
-    figure.suptitle(label(title), fontsize=11)
+    figure.suptitle(label(title, _MAX_TITLE), fontsize=11)
     return figure
 
 
@@ -56,7 +60,7 @@ def draw_ranking(audit: Audit, title: str) -> Figure:
     """A bar for each group's worst regret, beside what luck alone would give."""
     groups = ranked(audit)
     longest = min(max(len(name) for name, _ in groups), _MAX_GROUP_NAME)
-    figure = Figure(figsize=(6.4 + 0.08 * longest, 2 + 0.26 * len(groups)), layout="constrained")
+    figure = Figure(figsize=(6.4 + 0.08 * longest, 2.2 + 0.26 * len(groups)), layout="constrained")
     axes = figure.subplots()
     for place, (_, group) in enumerate(groups):
         luck = group.luck
@@ -75,11 +79,13 @@ def draw_ranking(audit: Audit, title: str) -> Figure:
     axes.set_yticks(range(len(groups)), names)
     axes.set(xlabel="worst swap regret, per round of the group", ylabel="group (its rounds)")
     axes.set(xlim=(0, None), ylim=(len(groups) - 0.4, -0.6))
-    axes.spines[["top", "right"]].set_visible(False)
+    open_frame(axes)
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
     figure.legend(once.values(), once, frameon=False, loc="outside lower center", ncols=3)
-    figure.suptitle(f"{label(title)}: the groups, by regret", fontsize=11)
+    most = max(group.worst_regret for _, group in groups)
+    finding = f"Worst swap regret {audit.worst_regret:.4f} a round, and up to {most:.4f} in a group"
+    figure.suptitle(f"{label(title, _MAX_TITLE)}\n{finding}", fontsize=11)
     return figure
 
 
@@ -120,4 +126,4 @@ def _draw(upper: Axes, lower: Axes, line: Reliability, threshold: float | None) 
     lower.vlines(forecasts, 0, line.counts, INK, lw=4)
     lower.set_ylim(bottom=0)
     for axes in (upper, lower):
-        axes.spines[["top", "right"]].set_visible(False)
+        open_frame(axes)

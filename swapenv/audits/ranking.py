@@ -1,12 +1,16 @@
 """An audit's groups, from the worst served on, as a table and in words."""
 
-from typing import Any
+from __future__ import annotations
 
-from swapenv.audits.audit import Audit
+from typing import TYPE_CHECKING, Any
+
 from swapenv.audits.luck import NOTHING
 from swapenv.core.text import printable
 from swapenv.render.text import count_cell, counted
 from swapenv_agents import checks
+
+if TYPE_CHECKING:
+    from swapenv.audits.audit import Audit
 
 HEADINGS = ("group", "rounds", "worst regret", "pooled", "by luck", "as bad", "Brier")
 

@@ -38,12 +38,6 @@ class Findings:
         """Each forecast's part in the worst regret."""
         return self.audit.swaps.regrets(self.audit.reliability).clip(min=0)
 
-    @cached_property
-    def threshold(self) -> float | None:
-        """The threshold of the worst two-action agent, if there is one who is hurt."""
-        is_hurt = (self.audit.two_action_regret or 0) > NOTHING
-        return two_action_agent(self.audit.reliability)[1] if is_hurt else None
-
     @property
     def unrounded_two_action(self) -> tuple[float, float] | None:
         """The regret and the threshold of the worst such agent who sees the forecasts as given."""
@@ -103,7 +97,7 @@ def _by_luck(luck: Luck, audit: Audit) -> str:
 
 
 def _two_actions(findings: Findings) -> str:
-    if findings.threshold is None:
+    if findings.audit.two_action_threshold is None:
         return "Nobody with only two actions is hurt."
     table = findings.audit.reliability
     regret, threshold, first = two_action_agent(table)

@@ -50,35 +50,41 @@ class Swaps(NamedTuple):
 
 
 def worst_swaps(space: Space, table: Reliability) -> Swaps:
-    forecasts = table.forecasts
-    shares = table.shares
-    means = table.means
     if not space.is_line:
         from swapenv.audits.worst_programme import solve  # SciPy is slow to import
 
-        return Swaps(*solve(space, forecasts, shares, means))
-    swaps = _on_line(forecasts[:, 0], shares, means[:, 0])
+        return Swaps(*solve(space, table.forecasts, table.shares, table.means))
+    swaps = swaps_of_bets(table, bets_on_line(table))
     return Swaps(*(np.pad(rows, [(0, 0), (0, space.dim - 1)]) for rows in swaps))
 
 
-def _on_line(forecasts: Floats, shares: Floats, means: Floats) -> Swaps:
-    """The worst agent on a line, who holds the `worst_bets`. It takes O(n log n)."""
-    stats = np.column_stack([shares, shares * (forecasts - means)])
-    _, low, high = worst_bets(forecasts[:, None].copy(), stats)
+def bets_on_line(table: Reliability) -> list[tuple[float, float]]:
+    """The thresholds and the sizes of the `worst_bets`. It takes O(n log n)."""
+    _, low, high = worst_bets(table.forecasts[:, :1].copy(), _stats(table))
+    return [(low, (2 * high - 1) / (high - low)), (high, (1 - 2 * low) / (high - low))]
 
+
+def swaps_of_bets(table: Reliability, bets: list[tuple[float, float]]) -> Swaps:
+    """Those of the agent on a line who holds these `bets`."""
+    forecasts = table.forecasts[:, 0]
+    means = table.means[:, 0]
     swaps = Swaps(np.zeros((len(means), 2)), np.zeros((len(means), 2)))
-    for c, weight in ((low, 2 * high - 1), (high, 1 - 2 * low)):
-        bets = weight / (high - low) * np.array([[c, -c], [0.0, 1 - c]])
+    for c, size in bets:
+        sides = size * np.array([[c, -c], [0.0, 1 - c]])
         is_high = (forecasts > c) | ((forecasts == c) & (means < c))  # a tie goes the costly way
-        swaps.played[:] += bets[is_high.astype(int)]
-        swaps.wished[:] += bets[(means > c).astype(int)]
+        swaps.played[:] += sides[is_high.astype(int)]
+        swaps.wished[:] += sides[(means > c).astype(int)]
     return swaps
+
+
+def _stats(table: Reliability) -> Floats:
+    """Each forecast's share and bias, as the kernels for a line take them."""
+    return np.column_stack([table.shares, table.shares * (table.forecasts - table.means)[:, 0]])
 
 
 def two_action_agent(table: Reliability) -> tuple[float, float, int]:
     """On a line, the worst two-action agent's regret, threshold, and first forecast above it."""
-    biases = table.shares * (table.forecasts - table.means)[:, 0]
-    return worst_two_action(table.forecasts, np.column_stack([table.shares, biases]))
+    return worst_two_action(table.forecasts, _stats(table))
 
 
 def probed_two_action(space: Space, table: Reliability) -> float:

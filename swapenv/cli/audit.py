@@ -95,16 +95,8 @@ def audit(
         print_json(_json_fields(findings))
     else:
         _print_table(findings)
-    console.save_outputs(plot, lambda: _diagram(findings), csv, lambda: _rows_of(findings))
-
-
-def _diagram(findings: Findings) -> Any:
-    from swapenv.audits.diagram import draw_ranking, draw_reliability  # slow, with matplotlib
-
-    if findings.audit.by_group:
-        return draw_ranking(findings.audit, findings.file)
-    names = findings.names[:1] if findings.audit.outcome_space.is_line else findings.names
-    return draw_reliability(findings.audit, names, findings.threshold, findings.file)
+    title = ", ".join([findings.file, *(forecast or [])])
+    console.save_outputs(plot, lambda: report.figure(title, names), csv, lambda: _rows_of(findings))
 
 
 def _is_transcript(file: Path) -> bool:
@@ -138,7 +130,7 @@ def _json_fields(findings: Findings) -> dict[str, Any]:
         "seed": findings.seed,
         "notes": findings.notes,
         **{name: getattr(audit, name) for name in _FIGURES},
-        "two_action_threshold": findings.threshold,
+        "two_action_threshold": audit.two_action_threshold,
         "unrounded_two_action_regret": (findings.unrounded_two_action or [None])[0],
         "luck": audit.luck,
         "worst_utility": {

@@ -198,15 +198,17 @@ def save_file(path: Path | None, write: Callable[[Path], None]) -> None:
 
 
 def _save_plot(figure: "Figure", path: Path) -> None:
-    from matplotlib.text import Text  # slow to import
+    from matplotlib import rc_context  # slow to import
+    from matplotlib.text import Text
 
     for text in figure.findobj(Text):
         text.set_text(printable_lines(text.get_text()))
     image = io.BytesIO()
-    with warnings.catch_warnings():
+    # Publishers refuse the Type 3 fonts that matplotlib would put in a PDF.
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         # A user's letters that the font lacks show as boxes, which says it well enough.
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from")
-        figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
+        figure.savefig(image, format=path.suffix[1:].lower(), dpi=200)
     write_atomically(path, image.getvalue())
 
 

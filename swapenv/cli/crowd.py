@@ -16,21 +16,20 @@ from swapenv.engine.crowd_config import MAX_COUNTED, CrowdConfig
 from swapenv.envs.crowd_adversary import CrowdAdversaryEnv
 from swapenv.envs.crowd_v0 import CrowdEnv
 from swapenv.envs.episode import make_adversary, play_episode, play_game
-from swapenv.games.crowds import CROWDS
-from swapenv.render.text import GROUP_HEADINGS, counted, group_row, verdict
+from swapenv.render.text import COHORT_HEADINGS, cohort_rows, counted, shares_text, verdict
 from swapenv_agents import checks
 from swapenv_agents.population import MAX_AGENTS, RULES
 
 _RULES = (
     f"One of {', '.join(RULES)}, with any parameter as in logistic:eta=8. Several take equal "
-    "parts of the crowd. By default, logistic."
+    "parts of each type. By default, logistic."
 )
 
 
 @flags.groups(tuning=flags.TUNING)
 def crowd(
     *,
-    name: Annotated[str, Argument(metavar="NAME", help=f"One of {', '.join(CROWDS)}.")],
+    name: Annotated[str, Argument(metavar="NAME", help=f"One of {flags.CROWD_NAMES}.")],
     size: int | None = option("N", "The players who read the forecast: 1000, or a policy's."),
     player: list[str] | None = option("RULE", _RULES),
     horizon: int | None = option("T", "Rounds: 256, or a policy's."),
@@ -81,11 +80,11 @@ def crowd(
 
         env: CrowdEnv | CrowdAdversaryEnv
         if adversary is None and size <= MAX_AGENTS:
-            players = [rules[n * len(rules) // size] for n in range(size)]
+            players = [rules[n % len(rules)] for n in range(size)]
             env = CrowdEnv(players=players, max_cycles=horizon, **game)
             play_game(env, seed, np.random.default_rng([seed, 1]), console.rounds_with_progress)
             engine = env.engine
-            groups = env.seats.groups()
+            cohorts = env.seats.cohort_regrets()
         else:
             if len(rules) > 1:
                 raise ValueError(
@@ -97,7 +96,8 @@ def crowd(
             placer = make_adversary(attack, env, **options)
             play_episode(env, placer, seed, console.rounds_with_progress)
             engine, _ = env.crowd_engine()
-            groups = engine.groups()
+            cohorts = engine.cohort_regrets()
+            env.set_names(adversary=adversary)
         report = {  # docs/commands.md describes the fields
             "crowd": name,
             "size": size,
@@ -111,7 +111,10 @@ def crowd(
             "notes": engine.traits.notes,
             "mean_payoff": engine.mean_payoffs().mean(),
             "mean_outcome": engine.outcomes().mean(0),
-            "groups": [*map(asdict, groups)],
+            "resources": env.crowd.resources,
+            "actions": env.crowd.actions,
+            "action_shares": engine.action_shares(),
+            "groups": [*map(asdict, cohorts)],
         }
 
     if as_json:
@@ -122,15 +125,17 @@ def crowd(
             facts.append(("Outsiders", f"{outsiders:.4g} of the outcome, placed by {adversary}"))
         facts.append(("Forecaster", f"{forecaster}, {engine.traits.summary}"))
         facts.append(("Played", f"{counted(horizon, 'round')}, seed {seed}"))
+        facts.append(("Actions", shares_text(env.crowd.actions, engine.action_shares())))
+        facts.append(("Mean use", shares_text(env.crowd.resources, engine.outcomes().mean(0))))
         facts += [("Note", note) for note in engine.traits.notes]
         remarks = [
             f"Mean payoff {report['mean_payoff']:.4f}. All are averages per player and round.",
-            verdict(groups, "This forecaster promises these players no bound."),
+            verdict(cohorts, "This forecaster promises these players no bound."),
         ]
         if report["counted"]:
             remarks.append(
                 "Players are only counted, so no regret has the noise of their own draws."
             )
-        console.print_report(facts, GROUP_HEADINGS, [*map(group_row, groups)], remarks, left=2)
+        console.print_report(facts, COHORT_HEADINGS, cohort_rows(cohorts), remarks, left=2)
     console.save_file(save, lambda path: env.transcript.save(path))
-    console.save_outputs(plot, lambda: env.figure(), csv, lambda: report["groups"])
+    console.save_outputs(plot, env.figure, csv, lambda: report["groups"])

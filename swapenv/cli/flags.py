@@ -12,6 +12,7 @@ from swapenv.core.source import is_file
 from swapenv.envs.registration import PRESETS
 from swapenv.forecasters.registry import FORECASTERS
 from swapenv.forecasters.spec import Spec, fraction
+from swapenv.games.crowds import CROWDS
 
 
 def option(metavar: str, text: str, default: Any = None, **more: Any) -> Any:
@@ -100,6 +101,7 @@ def _number(text: str) -> float:
         raise BadParameter(str(error)) from None
 
 
+CROWD_NAMES = f"{', '.join(CROWDS)}, or module:name"
 DIM = option("D", "The outcomes' dimension.")
 SPACE = option("NAME", "box or simplex.")
 ENCODING = option("NAME", "The file's encoding, such as cp1250.")

@@ -13,13 +13,12 @@ from swapenv.cli import console, flags
 from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, refuse
 from swapenv.core.spaces import MAX_HORIZON
-from swapenv.core.text import printable
 from swapenv.engine.summary import agent_name
 from swapenv.envs.episode import play_game
 from swapenv.envs.game_v0 import GameEnv
 from swapenv.games.builtin import NAMES, load_game
 from swapenv.games.normal_form import shape_text
-from swapenv.render.text import HEADINGS, counted, profile_text, row, verdict
+from swapenv.render.text import HEADINGS, counted, player_regrets, profile_text, row, verdict
 from swapenv_agents import checks
 from swapenv_agents.learners import Learner
 from swapenv_agents.population import RULES
@@ -90,7 +89,7 @@ def game(
     else:
         _print_table(report, env)
     console.save_file(save, lambda path: env.transcript.save(path))
-    console.save_outputs(plot, lambda: env.figure(), csv, lambda: report["players"])
+    console.save_outputs(plot, env.figure, csv, lambda: report["players"])
 
 
 def _counts(text: str) -> list[int]:
@@ -168,9 +167,9 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
         *(("Note", note) for note in report["notes"]),
         *(("" if n else "Joint play", line) for n, line in enumerate(_likeliest(env))),
     ]
-    agents = env.engine.agent_regrets()
+    agents = player_regrets(env.repeated)
     rows = [
-        (printable(each["label"]) or name, rule, f"{each['mean_payoff']:z.4g}", *regrets)
+        (name, rule, f"{each['mean_payoff']:z.4g}", *regrets)
         for each, (name, rule, *regrets) in zip(report["players"], map(row, agents), strict=True)
     ]
     remarks = [

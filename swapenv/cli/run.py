@@ -16,7 +16,7 @@ from swapenv.core.source import short_name
 from swapenv.core.text import printable
 from swapenv.envs.episode import make_adversary, play_episode
 from swapenv.envs.gym_env import AdversaryEnv
-from swapenv.render.text import HEADINGS, bound_cell, count_cell, counted, row, verdict
+from swapenv.render.text import HEADINGS, MEASURES, bound_cell, count_cell, counted, row, verdict
 from swapenv.tables.outcomes import Series, read_series
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Contrarian
@@ -30,12 +30,6 @@ _OWNERS = {
 }
 _MAX_MEANS = 10
 _GROUP_HEADINGS = ("group", "rounds", "regret", "of these agents", "bound")
-_MEASURES = {
-    "worst_agent": "the expected swap regret of the worst of all two-action agents",
-    "any_agent": "the expected swap regret of the worst of all agents",
-    "population": "the expected swap regret of the worst of the agents above",
-    "calibration": "the calibration error",
-}
 
 
 @flags.groups(game=flags.GAME, tuning=flags.TUNING, reading=flags.READING)
@@ -108,9 +102,9 @@ def run(
     else:
         _print_table(report, env.engine.traits.summary)
     console.save_file(save, lambda path: env.transcript.save(path))
-    names = report["coordinates"]
+    env.set_names(adversary=name, coordinates=report["coordinates"])
     rows = report["groups"] or [*map(asdict, report["agents"])]
-    console.save_outputs(plot, lambda: env.figure(0, names), csv, lambda: rows)
+    console.save_outputs(plot, env.figure, csv, lambda: rows)
 
 
 def _check_adversary(name: str, attack: dict[str, Any]) -> None:
@@ -177,7 +171,7 @@ def _print_table(report: dict[str, Any], summary: str) -> None:
         [*facts.items(), *notes], HEADINGS, map(row, report["agents"]), remarks, left=2
     )
     if report["groups"]:
-        _print_groups(report["groups"], _MEASURES[report["reward"]])
+        _print_groups(report["groups"], MEASURES[report["reward"]])
 
 
 def _print_groups(groups: list[dict[str, Any]], measure: str) -> None:

@@ -1,6 +1,7 @@
 """`swapenv train`: PPO against a forecaster, and then a table of what it can force."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, cast
@@ -14,15 +15,14 @@ from swapenv.cli.console import print_json
 from swapenv.cli.flags import given, option, switch
 from swapenv.cli.presets import game_arguments, game_fields, make_crowd_env, make_env
 from swapenv.cli.train_forecaster import train_forecaster
-from swapenv.core.text import tell
-from swapenv.engine.rewards import CROWD, REWARDS
-from swapenv.engine.summary import agent_name, finite_or_none
+from swapenv.core.text import printable, tell
+from swapenv.engine.rewards import REWARDS
+from swapenv.engine.summary import finite_or_none
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.envs.levels import LEVELS
 from swapenv.envs.registration import CROWD_ID
 from swapenv.experiments.scores import Evaluator, Score
-from swapenv.games.crowds import CROWDS
-from swapenv.render.text import bound_cell
+from swapenv.render.text import MEASURES, bound_cell
 from swapenv.tables.write import write_table
 from swapenv_agents import checks
 
@@ -30,13 +30,6 @@ _SEATS = ("adversary", "forecaster")
 _OF_THE_FORECASTERS_SEAT = ("horizon", "resolution", "space", "dim", "reward")
 _MAX_EPISODES = 4096
 _HEADINGS = ("adversary", "total reward", "per round", "most hurt", "its regret", "bound")
-_REWARDS = {
-    "worst_agent": "the swap regret of the worst of all two-action agents",
-    "any_agent": "the swap regret of the worst of all best-responding agents",
-    "population": "the largest swap regret among the agents",
-    "calibration": "the l1 calibration error",
-    CROWD: "the crowd's mean swap regret",
-}
 
 
 @flags.groups(game=flags.GAME, tuning=flags.TUNING)
@@ -46,7 +39,7 @@ def train(
     seat: str = option("NAME", f"Whom to train: {' or '.join(_SEATS)}.", _SEATS[0]),
     game: dict[str, Any],
     level: str | None = option("NAME", f"A game of the benchmark: {', '.join(LEVELS)}."),
-    crowd: str | None = option("NAME", f"Place the outsiders of a crowd: {', '.join(CROWDS)}."),
+    crowd: str | None = option("NAME", f"Place the outsiders of a crowd: {flags.CROWD_NAMES}."),
     outsiders: float | None = flags.OUTSIDERS,
     horizon: int | None = option("T", "Rounds in an episode: 256, unless a level or a file says."),
     tuning: dict[str, Any],
@@ -112,7 +105,7 @@ def train(
         view = env.adversary_view
         console.spare_forecaster(view.config.forecaster, view.config.forecaster_options, csv=csv)
         with console.needing_extras():
-            from swapenv.training.curve import curve_rows, draw_curve
+            from swapenv.training.curve import curve_rows, draw_curve, ppo_title
             from swapenv.training.ppo import Trainer
             from swapenv.training.runs import beside, locked_run
         context.with_resource(locked_run(out))
@@ -162,9 +155,9 @@ def train(
     if as_json:
         print_json(report)
     else:
-        _print_table(report, view.traits.summary)
+        _print_table(report, view.traits.summary, view.engine.rules.agent_names)
     tell(f"Saved {out}")
-    title = f"PPO against {view.config.forecaster}: {env.horizon:,} rounds, {view.reward} reward"
+    title = ppo_title(view.config.forecaster_name, env.horizon, view.reward)
     totals = {score.name: score.total_reward for score in scores}
     curve = curve_steps, trainer.returns, totals, title
     rows = curve_rows(curve_steps, trainer.returns)
@@ -179,17 +172,17 @@ def _rows_of(report: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _print_table(report: dict[str, Any], summary: str) -> None:
-    """Print for people. `summary` is the forecaster's."""
+def _print_table(report: dict[str, Any], summary: str, names: Sequence[str]) -> None:
+    """Print for people. `summary` is the forecaster's, and `names` are the agents'."""
     tries = report["search_tries"]
     start = f"helped by a search of {tries:,} episodes" if tries else "with no search's help"
     facts = [
         ("Forecaster", f"{report['forecaster']}, {summary}"),
-        ("Reward", f"{_REWARDS[report['reward']]}, over {report['horizon']:,} rounds"),
+        ("Reward", f"{MEASURES[report['reward']]}, over {report['horizon']:,} rounds"),
         ("Trained", f"{report['steps']:,} steps of PPO, seed {report['seed']}, {start}"),
         *(("Note", note) for note in report["notes"]),
     ]
-    rows = [_row(score, report["horizon"]) for score in report["adversaries"]]
+    rows = [_row(score, report["horizon"], names) for score in report["adversaries"]]
     episodes = report["adversaries"][0].episodes
     swept = next(
         score.options for score in report["adversaries"] if score.name == "best contrarian"
@@ -206,7 +199,7 @@ def _print_table(report: dict[str, Any], summary: str) -> None:
     console.print_report(facts, _HEADINGS, rows, remarks, left=1)
 
 
-def _row(score: Score, horizon: int) -> tuple[str, ...]:
+def _row(score: Score, horizon: int, names: Sequence[str]) -> tuple[str, ...]:
     regrets = score.expected_swap_regret
     bounds = score.regret_bound
     # Where only some agents are covered, those are the ones who test the bound.
@@ -215,7 +208,7 @@ def _row(score: Score, horizon: int) -> tuple[str, ...]:
     error = "" if score.standard_error is None else f" ({score.standard_error:.2f})"
     total = f"{score.total_reward:.2f}{error:>7}"
     per_round = f"{score.total_reward / horizon:.4f}"
-    return name, total, per_round, agent_name(n), f"{regrets[n]:.4f}", bound_cell(bounds[n])
+    return name, total, per_round, printable(names[n]), f"{regrets[n]:.4f}", bound_cell(bounds[n])
 
 
 def _verdict(scores: list[Score]) -> str:

@@ -14,6 +14,7 @@ from swapenv.core.text import tell
 from swapenv.envs.forecaster_env import ForecasterEnvV1
 from swapenv.envs.gym_env import AdversaryEnv
 from swapenv.experiments.exploit import Exploit, exploit
+from swapenv.render.text import MEASURES
 from swapenv.tables.write import write_table
 
 _RIVALS = {name: name for name in ("thresholds", "intervals")}
@@ -89,6 +90,8 @@ def train_forecaster(
     ]
     console.save_file(beside(out, "curve.csv"), lambda path: write_table(path, points))
     totals = {name: each.regret for name, each in found.items()}
-    title = f"A forecaster for {view.length:,} rounds, in steps of 1/{q}"
+    attack = "every sequence" if found["trained"].exact else "annealing"
+    title = f"A learned forecaster in steps of 1/{q}, against {attack}, over {view.length:,} rounds"
+    title += f"\nIts loss is {MEASURES[view.reward]}"
     draw = functools.partial(draw_worst_cases, curve_steps, trainer.worst, totals, value, title)
     console.save_outputs(plot, draw, csv, lambda: rows)

@@ -1,5 +1,7 @@
 """The arguments that environments share, and the engine that they describe."""
 
+import functools
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +13,7 @@ from swapenv.engine.engine import Engine
 from swapenv.engine.episodes import Rules
 from swapenv.engine.pools import POOLS, SPLITS
 from swapenv.engine.rewards import reward_name
+from swapenv.engine.summary import agent_name
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.registry import (
     ForecasterName,
@@ -21,7 +24,13 @@ from swapenv.forecasters.registry import (
 )
 from swapenv.forecasters.spec import Spec
 from swapenv_agents import checks
-from swapenv_agents.population import AgentsArgument, default_agents, make_agents, make_players
+from swapenv_agents.population import (
+    NamedAgents,
+    default_agents,
+    make_agents,
+    make_players,
+    split_names,
+)
 from swapenv_agents.responses import Player, responder
 
 REVEALS = ("sample", "mean")
@@ -38,7 +47,8 @@ class Config:
         horizon: the number of rounds, T.
         dim: the outcomes' dimension, or "plane". By default the preset's, or that of a line.
         space: "box" or "simplex".
-        agents: who acts on the forecasts; by default one agent of each rule.
+        agents: who acts on the forecasts, as a list, or a dict by name; by default one agent of
+            each rule.
         forecaster: a name, which may have options, as "intervals:resolution=12" does; your own,
             as a factory or a "module:name"; or a policy's file. Each reset draws from a list, or
             from a pool by its name.
@@ -58,7 +68,7 @@ class Config:
     horizon: int = 256
     dim: int | str | None = None
     space: str = "box"
-    agents: AgentsArgument = None
+    agents: NamedAgents = None
     forecaster: ForecasterName | Sequence[ForecasterName] = "intervals"
     forecaster_options: Mapping[str, Any] | None = None
     split: str = "train"
@@ -96,6 +106,19 @@ class Config:
     @property
     def is_drawn(self) -> bool:
         return self.is_list or self.missing_group == RANDOM
+
+    @property
+    def forecaster_name(self) -> str:
+        """For a title: with its options, other than lists."""
+        if isinstance(self.forecaster, list | tuple):
+            return f"one of {len(self.forecaster):,}"
+        parts = [name_of(self.forecaster)]
+        for key, value in (self.forecaster_options or {}).items():
+            if isinstance(value, numbers.Real):
+                parts.append(f"{key}={value}")
+            elif isinstance(value, str | os.PathLike) or callable(value):
+                parts.append(f"{key}={name_of(value)}")
+        return ":".join(parts)
 
     @property
     def checked_groups(self) -> Groups:
@@ -174,6 +197,7 @@ class Config:
             grid=grid,
             horizon=int(self.horizon),
             agents=agents,
+            agent_names=split_names(self.agents)[1] or [*map(agent_name, range(len(agents)))],
             reward=reward_name(self.reward, space, has_grid=grid is not None),
             reveal="mean" if is_search else reveal,
             noise=0.0 if is_search else self.noise,
@@ -187,9 +211,10 @@ class Config:
 
     def build_agents(self, has_players: bool = False) -> Sequence[Player]:
         space = self.outcome_space()
-        if self.agents is None:
+        agents, _ = split_names(self.agents)
+        if agents is None:
             return default_agents(space)
-        return make_players(self.agents, space) if has_players else make_agents(self.agents, space)
+        return make_players(agents, space) if has_players else make_agents(agents, space)
 
     def build_forecaster(
         self, num_envs: int, agents: Sequence[Player], shares: Sequence[float] | None = None
@@ -223,6 +248,8 @@ class Candidate(NamedTuple):
 def name_of(forecaster: object) -> str:
     if isinstance(forecaster, str | os.PathLike):
         return str(forecaster)
+    if isinstance(forecaster, functools.partial):
+        return name_of(forecaster.func)
     return str(getattr(forecaster, "__name__", type(forecaster).__name__))
 
 

@@ -11,12 +11,19 @@ import numpy as np
 
 from swapenv.core.state import Batched
 from swapenv.engine.binomial import Stream, binomial, start_stream
+from swapenv.engine.cohorts import (
+    Cohort,
+    CohortCurves,
+    CohortRegrets,
+    largest_bounds,
+    parameters_of,
+    sort_into_lines,
+)
 from swapenv.engine.curves import BOUND, curves_so_far
 from swapenv.engine.engine import Engine
 from swapenv.engine.episodes import Rules
-from swapenv.engine.regrets import EXPECTED_SWAP
+from swapenv.engine.regrets import EXPECTED_SWAP, SWAP
 from swapenv.engine.round import RoundState
-from swapenv.engine.summary import GroupRegrets
 from swapenv.forecasters.base import BatchForecaster
 from swapenv.forecasters.guarantee import VisitLog
 from swapenv_agents.arrays import Floats, Ints, Observation, padded
@@ -50,11 +57,13 @@ class CrowdState(NamedTuple):
 
     Attributes:
         counts: (envs, actions), how many took each action in the last round.
+        taken: (envs, actions), the sum of those over the rounds.
         payoffs: (envs, rounds), a player's mean utility in each round. A search keeps none.
         totals: (envs,), the sum of those.
     """
 
     counts: Floats
+    taken: Floats
     payoffs: Floats
     totals: Floats
 
@@ -65,7 +74,10 @@ class CrowdPlay(Batched):
     def __init__(self, params: CrowdParams, num_envs: int) -> None:
         self.params = params
         self.state = CrowdState(
-            np.zeros((num_envs, len(params.uses))), np.zeros((num_envs, 0)), np.zeros(num_envs)
+            counts=np.zeros((num_envs, len(params.uses))),
+            taken=np.zeros((num_envs, len(params.uses))),
+            payoffs=np.zeros((num_envs, 0)),
+            totals=np.zeros(num_envs),
         )
 
 
@@ -136,23 +148,37 @@ class CrowdEngine(Engine):
             state = self.crowd.state
             self.crowd.state = state._replace(payoffs=padded(state.payoffs, 1, length))
 
-    def groups(self, index: int = 0) -> list[GroupRegrets]:
+    def cohort_regrets(self, index: int = 0) -> list[CohortRegrets]:
         """The regrets of each type that has players, after at least one round."""
         regrets = self.regrets(index)
         bounds = self.regret_bounds(np.array([index]))[0]
-        members = self.crowd.params.members
-        return [
-            GroupRegrets.of(n, agent.rule, int(members[n]), regrets[:, n], bounds[n])
-            for n, agent in enumerate(self.agents)
-            if members[n]
-        ]
+        return [CohortRegrets.of(x, regrets[:, n], bounds[n]) for n, x in self._cohorts().items()]
 
-    def mean_curves(self, index: int = 0) -> tuple[list[int], Floats]:
-        """Some rounds (m,), and there the players' mean expected swap regret and bound, (m, 2)."""
+    def cohort_curves(self, index: int = 0) -> CohortCurves:
+        cohorts = self._cohorts()
+        names, shares = sort_into_lines([*cohorts.values()])
         rounds, values = curves_so_far(self, index)
-        is_present = self.shares > 0
-        by_type = values[:, [EXPECTED_SWAP, BOUND]][:, :, is_present]
-        return rounds, by_type @ self.shares[is_present]
+        values = values[:, :, [*cohorts]]
+        played = values[:, SWAP] @ shares
+        expected = values[:, EXPECTED_SWAP] @ shares
+        bounds = largest_bounds(values[:, BOUND], shares)
+        parts = self.shares[[*cohorts]] @ (shares > 0)
+        return CohortCurves(names, parts, rounds, played, expected, bounds, None)
+
+    def _cohorts(self) -> dict[int, Cohort]:
+        """By the number of their agent."""
+        cohorts = {}
+        for n, agent in enumerate(self.agents):
+            players = int(self.crowd.params.members[n])
+            parameters = parameters_of(agent, agent.rule)
+            if players:
+                cohorts[n] = Cohort(self.rules.agent_names[n], agent.rule, parameters, players)
+        return cohorts
+
+    def action_shares(self, index: int = 0) -> Floats:
+        """How often the players have taken each action so far, (k,)."""
+        taken: Floats = self.crowd.state.taken[index].reshape(len(self.agents), -1).sum(0)
+        return taken / (self.size * max(self.rounds(index), 1))
 
     def mean_payoffs(self, index: int = 0) -> Floats:
         """A player's mean payoff in each round so far, (t,), as a view."""
@@ -219,6 +245,7 @@ def _add_payoffs(
         earned = 0.0
         for a in range(payoffs.shape[1]):
             earned += crowd.counts[index, a] * payoffs[index, a] / size
+            crowd.taken[index, a] += crowd.counts[index, a]
         crowd.totals[index] += earned
         if crowd.payoffs.shape[1] > 0:
             crowd.payoffs[index, rounds[index] - 1] = earned

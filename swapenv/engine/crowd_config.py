@@ -1,16 +1,22 @@
 """The arguments of the environments that have a crowd."""
 
+import copy
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from swapenv.engine.config import Config
 from swapenv.engine.crowd import DRAWN, MEAN, CrowdEngine
 from swapenv.engine.rewards import CROWD
+from swapenv.forecasters.custom import can_call, import_named
 from swapenv.forecasters.registry import ForecasterName
+from swapenv.forecasters.spec import Spec
 from swapenv.games.crowds import Crowd, load_crowd
 from swapenv_agents import checks
-from swapenv_agents.arrays import Floats, Ints
+from swapenv_agents.arrays import Ints
 from swapenv_agents.population import PlayersArgument, players_for
 from swapenv_agents.responses import Agent
 
@@ -34,7 +40,7 @@ class CrowdConfig(Config):
     """The arguments of swapenv/CrowdAdversary-v0.
 
     Args:
-        crowd: "el_farol", "minority", "braess", "fashion", or a `Crowd`.
+        crowd: "el_farol", "minority", "braess", "fashion", a `Crowd`, or the "module:name" of one.
         size: the number of players who read the forecast.
         outsiders: the share of the outcome that the adversary chooses.
         players: the response rule of all types, or a list with one for each, as in game-v0.
@@ -48,8 +54,12 @@ class CrowdConfig(Config):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        space = load_crowd(self.crowd).space
+        crowd = self.crowd
+        if isinstance(crowd, str) and ":" in crowd:
+            crowd = _imported(crowd)
+        space = load_crowd(crowd).space
         known: dict[str, Any] = {
+            "crowd": crowd,
             "space": space.kind,
             "dim": space.dim,
             "reveal": "mean",
@@ -78,18 +88,44 @@ class CrowdConfig(Config):
                 )
             agents.append(player)
         source = MEAN if is_search else DRAWN
-        return self.build_for(agents, agents, crowd.counts(self.size), crowd.uses, num_envs, source)
+        kinds = np.arange(len(agents))
+        return self.build_for(agents, agents, crowd.counts(self.size), kinds, num_envs, source)
 
     def build_for(
         self,
         agents: Sequence[Agent],
         served: Sequence[Agent],
         members: Ints,
-        uses: Floats,
+        kinds: Ints,
         num_envs: int,
         source: int,
     ) -> CrowdEngine:
-        """The forecaster is told of those `served`, one for each agent. See `CrowdEngine`."""
+        """The agents have the types `kinds`. The forecaster is told of those `served` for them."""
+        crowd = load_crowd(self.crowd)
         forecaster = self.build_forecaster(num_envs, served, (members / self.size).tolist())
-        rules = replace(self.rules(agents, None, is_search=source == MEAN), reward=CROWD)
-        return CrowdEngine(rules, forecaster, members, uses, self.outsiders, source)
+        rules = self.rules(agents, None, is_search=source == MEAN)
+        rules = replace(rules, reward=CROWD, agent_names=[crowd.types[kind] for kind in kinds])
+        return CrowdEngine(rules, forecaster, members, crowd.uses[kinds], self.outsiders, source)
+
+
+def _imported(text: str) -> Crowd:
+    """The crowd "module:name", or what the function of that name makes of any options."""
+    name, options = Spec.read(text, "my_module:town:toll=0.2")
+    crowd = import_named(name, "crowd")
+    if callable(crowd):
+        if not can_call(crowd, **options):
+            raise ValueError(
+                f"Cannot call {name}{inspect.signature(crowd)} with the options {options}. Give "
+                f"each of its arguments as in {name}:key=value."
+            )
+        crowd = crowd(**options)
+    elif options:
+        raise ValueError(f"{name} is no function, so it takes no options. Leave them out.")
+    if not isinstance(crowd, Crowd):
+        raise ValueError(
+            f"{name} gives a {type(crowd).__name__}. Name a swapenv.Crowd, or a function that "
+            "returns one."
+        )
+    crowd = copy.copy(crowd)
+    crowd.title = crowd.title or text
+    return crowd

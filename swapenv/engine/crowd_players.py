@@ -5,10 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from swapenv.engine.cohorts import (
+    Cohort,
+    CohortCurves,
+    CohortRegrets,
+    largest_bounds,
+    parameters_of,
+    sort_into_lines,
+)
 from swapenv.engine.crowd import GIVEN
 from swapenv.engine.crowd_config import CrowdConfig
+from swapenv.engine.curves import BOUND, curves_so_far
 from swapenv.engine.regrets import EXPECTED_SWAP, EXTERNAL, SWAP, Regrets, add_to_regrets
-from swapenv.engine.summary import USERS_RULE, GroupRegrets
+from swapenv.engine.summary import USERS_RULE
 from swapenv.engine.transcript import Transcript
 from swapenv.games.crowds import load_crowd
 from swapenv_agents import checks
@@ -24,6 +33,8 @@ class SeatedCrowd(Writable):
     Attributes:
         players: in the order of their `types`, (size,).
     """
+
+    _line_means: Floats
 
     def __init__(self, config: CrowdConfig) -> None:
         crowd = load_crowd(config.crowd)
@@ -41,13 +52,14 @@ class SeatedCrowd(Writable):
         served = agents
         if config.forecaster == "fixed_point":
             served = _logistic_in_place(kinds.tolist(), agents)
-        self.engine = config.build_for(agents, served, members, crowd.uses[kinds], 1, GIVEN)
+        self.engine = config.build_for(agents, served, members, kinds, 1, GIVEN)
 
         self._coefficients = coefficients(crowd.utilities)
         self.action_count = crowd.uses.shape[1]
         self._accounts = Regrets(self.players, num_envs=1)
         self._actions = np.zeros((0, config.size), np.min_scalar_type(-self.action_count))
-        self._mean_regrets = np.zeros((0, 2))  # after each round: as played, and expected
+        self._type_names = crowd.types
+        self._find_cohorts()
         self.make_room(int(config.horizon))
 
     def make_room(self, length: int) -> None:
@@ -58,13 +70,34 @@ class SeatedCrowd(Writable):
             "Lower the size or max_cycles",
         )
         self._actions = padded(self._actions, 0, length)
-        self._mean_regrets = padded(self._mean_regrets, 0, length)
+        self._line_means = padded(self._line_means, 0, length)
 
     def hand_over(self, players: list[int]) -> None:
         """Let the user play in these players' places, which then get no bound."""
         for n in players:
             self._responds[n] = False
             self._rule_names[n] = USERS_RULE
+        self._find_cohorts()
+
+    def _find_cohorts(self) -> None:
+        """Sort the players into cohorts, and those into the lines of a picture."""
+        members: dict[Hashable, list[int]] = {}
+        for n, (player, rule) in enumerate(zip(self.players, self._rule_names, strict=True)):
+            key = self.types.item(n), rule, type(player), repr(parameters_of(player, rule))
+            members.setdefault(key, []).append(n)
+        self._members = list(members.values())
+        self._cohorts = []
+        for own in self._members:
+            kind = self._type_names[self.types[own[0]]]
+            rule = self._rule_names[own[0]]
+            parameters = parameters_of(self.players[own[0]], rule)
+            self._cohorts.append(Cohort(kind, rule, parameters, len(own)))
+        self._line_names, shares = sort_into_lines(self._cohorts)
+        self._line_shares = np.zeros((len(self.players), len(self._line_names)))
+        for own, row in zip(self._members, shares, strict=True):
+            self._line_shares[own] = row / len(own)
+        # After each round: the swap regret as played, the expected one, and that round's payoff.
+        self._line_means = np.zeros((len(self._actions), 3, len(self._line_names)))
 
     def reset(self, length: int, rng: np.random.Generator) -> None:
         self._accounts.reset(self.engine.indices)
@@ -85,8 +118,10 @@ class SeatedCrowd(Writable):
         regrets = self.regrets()
         of_rules = engine.regrets()[EXPECTED_SWAP].take(self._responses)
         regrets[EXPECTED_SWAP] = np.where(self._responds, of_rules, regrets[SWAP])
-        self._mean_regrets[t] = regrets[:EXTERNAL].sum(1) / len(actions)
-        return outcomes[0], accounts.state.payoffs[0, accounts.params.starts[:-1] + actions]
+        payoffs = accounts.state.payoffs[0, accounts.params.starts[:-1] + actions]
+        self._line_means[t, :2] = regrets[:EXTERNAL] @ self._line_shares
+        self._line_means[t, 2] = payoffs @ self._line_shares
+        return outcomes[0], payoffs
 
     def values(self, forecast: Floats) -> Floats:
         """What each type's actions would earn at the forecast, (types, k)."""
@@ -103,25 +138,24 @@ class SeatedCrowd(Writable):
         (bounds,) = self.engine.regret_bounds(self.engine.indices)
         return np.where(self._responds, bounds[self._responses], np.inf)
 
-    def mean_curves(self) -> tuple[list[int], Floats]:
-        """As `CrowdEngine.mean_curves`, and in a third column, the mean swap regret as played."""
-        rounds, of_rules = self.engine.mean_curves()
-        played, expected = self._mean_regrets[np.array(rounds, int) - 1].T
-        bounds = of_rules[:, 1] if self._responds.all() else np.full(len(rounds), np.inf)
-        return rounds, np.column_stack([expected, bounds, played])
-
-    def groups(self) -> list[GroupRegrets]:
-        """The means over the players who have the same type and rule."""
-        members: dict[tuple[Hashable, int, str], list[int]] = {}
-        for n, player in enumerate(self.players):
-            response = self._responses.item(n) if is_built_in(player) else type(player)
-            members.setdefault((response, self.types.item(n), self._rule_names[n]), []).append(n)
+    def cohort_regrets(self) -> list[CohortRegrets]:
         regrets = self.regrets()
         bounds = self.regret_bounds()
         return [
-            GroupRegrets.of(kind, rule, len(own), regrets[:, own].mean(1), bounds[own].max())
-            for (_, kind, rule), own in members.items()
+            CohortRegrets.of(cohort, regrets[:, own].mean(1), bounds[own].max())
+            for cohort, own in zip(self._cohorts, self._members, strict=True)
         ]
+
+    def cohort_curves(self) -> CohortCurves:
+        rounds, of_rules = curves_so_far(self.engine)
+        played, expected, _ = self._line_means[np.array(rounds, int) - 1].swapaxes(0, 1)
+        shares = np.zeros((len(self.engine.agents), len(self._line_names)))
+        np.add.at(shares, self._responses, self._line_shares)
+        bounds = largest_bounds(of_rules[:, BOUND], shares)
+        bounds[:, self._line_shares[~self._responds].any(0)] = np.inf
+        payoffs = self._line_means[: self.engine.rounds(), 2]
+        parts = (self._line_shares > 0).mean(0)
+        return CohortCurves(self._line_names, parts, rounds, played, expected, bounds, payoffs)
 
     def transcript(self) -> Transcript:
         actions = self._actions[: self.engine.rounds()].copy()

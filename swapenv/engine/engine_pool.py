@@ -54,9 +54,10 @@ class EnginePool(Writable):
         first, *others = opponents
         self.engines = [self._build(first)]
         rules = self.engines[0].rules
+        agents = dict(zip(rules.agent_names, rules.agents, strict=True))
         self.opponents = [first]
         for each in others:
-            config = replace(each.config, agents=list(rules.agents), reward=rules.reward)
+            config = replace(each.config, agents=agents, reward=rules.reward)
             self.opponents.append(each._replace(config=config))
             self.engines.append(self._build(self.opponents[-1]))
         self._check_observations()

@@ -18,7 +18,7 @@ from swapenv.engine.regrets import EXPECTED_SWAP, Regrets
 from swapenv.engine.results import ResultColumns
 from swapenv.engine.rewards import CROWD, Rewards
 from swapenv.engine.round import RoundState
-from swapenv.engine.summary import USERS_RULE, AgentRegrets, GroupResults, agent_name
+from swapenv.engine.summary import USERS_RULE, AgentRegrets, GroupResults
 from swapenv.engine.traits import Traits
 from swapenv.engine.transcript import Transcript
 from swapenv.forecasters.base import BatchForecaster
@@ -43,6 +43,7 @@ class Rules:
     grid: Grid | None
     horizon: int
     agents: Sequence[Player]
+    agent_names: Sequence[str]
     reward: str
     reveal: str = "mean"
     noise: float = 0.0
@@ -214,7 +215,7 @@ class Episodes(Batched):
         bounds = self.regret_bounds(np.array([index]))[0].tolist()
         rows = []
         for n, (swap, expected, external) in enumerate(regrets):
-            name = agent_name(n)
+            name = self.rules.agent_names[n]
             rows.append(AgentRegrets(name, self.rule_names[n], swap, expected, bounds[n], external))
         return rows
 

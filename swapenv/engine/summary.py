@@ -1,7 +1,6 @@
 """The agents' regrets and bounds, as the rows of a table."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -29,18 +28,6 @@ class AgentRegrets:
     expected_swap_regret: float
     regret_bound: float
     external_regret: float
-
-
-@dataclass(frozen=True)
-class GroupRegrets(AgentRegrets):
-    """Mean regrets and a bound for so many `players` of a crowd, who share a type and a rule."""
-
-    players: int
-
-    @classmethod
-    def of(cls, kind: int, rule: str, players: int, regrets: Floats, bound: float) -> Self:
-        swap, expected, external = regrets.tolist()
-        return cls(f"type_{kind}", rule, swap, expected, float(bound), external, players)
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,14 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from swapenv.engine.config import Config
 from swapenv.engine.engine import Engine
 from swapenv.engine.transcript import Transcript
 from swapenv.engine.view import AdversaryView
-from swapenv.render.text import describe
+from swapenv.render.text import Names, describe
 from swapenv_agents import checks
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 Scene: TypeAlias = "tuple[type[Picture], tuple[Any, ...]]"
 
 RENDER_MODES = ("ansi", "human", "rgb_array")
+YOUR_POLICY = "your policy"
 
 
 def metadata() -> dict[str, Any]:
@@ -32,12 +34,15 @@ class BaseEnv(ABC):
 
     _film: "Film | None" = None
     _filmed_length = 0
+    _adversary_name: str | None = None
 
     def __init__(self, config: Config) -> None:
         if config.render_mode is not None:
             checks.choice(config.render_mode, RENDER_MODES, "render_mode")
         self.render_mode = config.render_mode
         self.fixed_info = checks.switch(config.fixed_info, "fixed_info")
+        self._forecaster_name = config.forecaster_name
+        self._given_names: dict[str, Any] = {}
 
     @property
     @abstractmethod
@@ -53,11 +58,35 @@ class BaseEnv(ABC):
     def _text(self, index: int) -> str: ...
 
     @abstractmethod
-    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene: ...
+    def _scene(self, index: int) -> Scene: ...
 
-    def figure(self, index: int = 0, names: Sequence[str] | None = None) -> "Figure":
-        """The picture of "rgb_array". Its coordinates may have `names`."""
-        kind, scene = self._scene(index, names)
+    def _usual_names(self, index: int) -> Names:
+        return Names(self._forecaster_name, self._adversary_name)
+
+    def _names(self, index: int) -> Names:
+        return replace(self._usual_names(index), **self._given_names)
+
+    def set_names(
+        self,
+        *,
+        forecaster: str | None = None,
+        adversary: str | None = None,
+        coordinates: Sequence[str] | None = None,
+    ) -> None:
+        """Say what text and pictures call the two sides, and the outcome's coordinates."""
+        if coordinates is not None:
+            dim = self.engine.space.dim
+            self._given_names["coordinates"] = checks.texts(coordinates, dim, "coordinates")
+        if forecaster is not None:
+            self._given_names["forecaster"] = str(forecaster)
+        if adversary is not None:
+            self._given_names["adversary"] = str(adversary)
+        self._film = None
+
+    def figure(self, index: int = 0) -> "Figure":
+        """The episode so far, as a matplotlib figure. In a vector, that of the one at `index`."""
+        index = checks.whole_number(index, "index", 0, getattr(self, "num_envs", 1) - 1)
+        kind, scene = self._scene(index)
         picture = kind(*scene)
         picture.show(*scene)
         return picture.figure
@@ -91,6 +120,8 @@ class BaseEnv(ABC):
 
 class EnvWithAdversary(BaseEnv):
     """A base for the environments that have an adversary."""
+
+    _adversary_name = YOUR_POLICY
 
     def __init__(self, view: AdversaryView) -> None:
         super().__init__(view.config)
@@ -127,13 +158,25 @@ class EnvWithAdversary(BaseEnv):
             return None
         return checks.whole_number(number, "opponent", 0, len(self.opponents) - 1)
 
-    def _text(self, index: int) -> str:
-        return describe(*self.adversary_view.games.locate(index))
+    def _usual_names(self, index: int) -> Names:
+        """A forecaster that was drawn is a secret until the episode ends."""
+        names = super()._usual_names(index)
+        view = self.adversary_view
+        if view.config.is_drawn and self._has_finished(index):
+            return replace(names, forecaster=view.opponents[view.drawn[index]].name)
+        return names
 
-    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene:
+    def _has_finished(self, index: int) -> bool:
+        engine, slot = self.adversary_view.games.locate(index)
+        return 0 < engine.rounds(slot) == engine.length
+
+    def _text(self, index: int) -> str:
+        return describe(*self.adversary_view.games.locate(index), self._names(index))
+
+    def _scene(self, index: int) -> Scene:
         from swapenv.render.episodes import EpisodePicture
 
-        return EpisodePicture, (*self.adversary_view.games.locate(index), names)
+        return EpisodePicture, (*self.adversary_view.games.locate(index), self._names(index))
 
 
 class SingleEnvWithAdversary(EnvWithAdversary):

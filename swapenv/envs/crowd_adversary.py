@@ -12,7 +12,7 @@ from swapenv.envs.base import EnvWithAdversary, Scene
 from swapenv.envs.gym_env import AdversaryEnv, GymEnv
 from swapenv.envs.vector_env import AdversaryVectorEnv
 from swapenv.forecasters.registry import ForecasterName
-from swapenv.games.crowds import Crowd, resource_names
+from swapenv.games.crowds import Crowd, load_crowd
 from swapenv.render.text import describe_crowd
 from swapenv_agents.population import PlayersArgument
 
@@ -24,15 +24,20 @@ class _ShowsCrowd(EnvWithAdversary):
         assert isinstance(engine, CrowdEngine)
         return engine, slot
 
+    @property
+    def crowd(self) -> Crowd:
+        return load_crowd(vars(self.adversary_view.config)["crowd"])
+
     def _text(self, index: int) -> str:
         engine, slot = self.crowd_engine(index)
-        return describe_crowd(engine, slot, lambda: engine.groups(slot))
+        return describe_crowd(engine, slot, self.crowd, lambda: engine.cohort_regrets(slot))
 
-    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene:
+    def _scene(self, index: int) -> Scene:
         from swapenv.render.crowds import CrowdPicture
 
-        names = names or resource_names(vars(self.adversary_view.config)["crowd"])
-        return CrowdPicture, (*self.crowd_engine(index), names, None)
+        engine, slot = self.crowd_engine(index)
+        curves = engine.cohort_curves(slot)
+        return CrowdPicture, (engine, slot, self._names(index), self.crowd, curves)
 
 
 class CrowdAdversaryEnv(_ShowsCrowd, AdversaryEnv):

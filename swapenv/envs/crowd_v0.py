@@ -2,7 +2,7 @@
 
 import array
 import contextlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,14 @@ from gymnasium import spaces
 from swapenv.engine.crowd import CrowdEngine
 from swapenv.engine.crowd_config import CrowdConfig
 from swapenv.engine.crowd_players import SeatedCrowd
+from swapenv.engine.summary import agent_name
 from swapenv.engine.transcript import Transcript
 from swapenv.envs.aec import TurnByTurn
 from swapenv.envs.arguments import check_names, checked_max_cycles, make_config
 from swapenv.envs.base import Scene, metadata
 from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv.forecasters.registry import ForecasterName
-from swapenv.games.crowds import Crowd, resource_names
+from swapenv.games.crowds import Crowd, load_crowd
 from swapenv.render.text import describe_crowd
 from swapenv_agents import checks
 from swapenv_agents.arrays import Floats, Ints
@@ -40,7 +41,7 @@ class CrowdEnv(PlayersEnv):
     Args:
         size: the number of players, up to 10,000.
         max_cycles: the horizon. Assigning it later changes only the episode's length.
-        crowd: "el_farol", "minority", "braess", "fashion", or a `Crowd`.
+        crowd: "el_farol", "minority", "braess", "fashion", a `Crowd`, or the "module:name" of one.
         players: the built-in policies, as in game-v0. One for all, or a list with one for each
             type, or one for each player.
         forecaster, forecaster_options, fixed_info, render_mode: as in the Gymnasium environment.
@@ -83,9 +84,9 @@ class CrowdEnv(PlayersEnv):
         )
         super().__init__(config)
         self.seats = SeatedCrowd(config)
-        self._names = resource_names(config.crowd)
+        self.crowd = load_crowd(config.crowd)
         width = self.player_observation_slices["progress"].stop
-        self._seat_players(horizon, width, self.seats.players)
+        self._seat_players(horizon, width, [*map(agent_name, range(size))], self.seats.players)
         self.state_space = spaces.Box(0.0, 1.0, (self.engine.space.dim + 1,), np.float64)
 
     @property
@@ -138,6 +139,7 @@ class CrowdEnv(PlayersEnv):
 
     def _hand_over(self, players: list[int]) -> None:
         self.seats.hand_over(players)
+        self._film = None  # whose lines were for other cohorts
 
     def _set_length(self, length: int) -> None:
         self.seats.make_room(max(length, self.engine.rounds() + 1))
@@ -188,9 +190,10 @@ class CrowdEnv(PlayersEnv):
         return named
 
     def _text(self, index: int) -> str:
-        return describe_crowd(self.engine, index, self.seats.groups)
+        return describe_crowd(self.engine, index, self.crowd, self.seats.cohort_regrets)
 
-    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene:
+    def _scene(self, index: int) -> Scene:
         from swapenv.render.crowds import CrowdPicture
 
-        return CrowdPicture, (self.engine, index, names or self._names, self.seats)
+        curves = self.seats.cohort_curves()
+        return CrowdPicture, (self.engine, index, self._names(index), self.crowd, curves)

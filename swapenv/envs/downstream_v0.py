@@ -10,7 +10,7 @@ from swapenv.adversaries.opponent import Opponent
 from swapenv.adversaries.registry import AdversaryName, adversary_argument, fit_adversary
 from swapenv.core.groups import GroupsArgument
 from swapenv.engine.actions import WHAT, action_array
-from swapenv.engine.config import Config
+from swapenv.engine.config import Config, name_of
 from swapenv.engine.regrets import SWAP
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.aec import TurnByTurn
@@ -20,7 +20,7 @@ from swapenv.envs.parallel import Infos, PlayersEnv
 from swapenv.forecasters.registry import ForecasterName
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary, Replay
-from swapenv_agents.population import AgentsArgument
+from swapenv_agents.population import NamedAgents
 
 ADVERSARY = "adversary_0"
 _LAST_BY_GROUP = ("group_expected_swap_regret", "group_regret_bound")
@@ -59,7 +59,7 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         adversary_options: Mapping[str, Any] | None = None,
         dim: int | str | None = None,
         space: str | None = None,
-        agents: AgentsArgument = None,
+        agents: NamedAgents = None,
         forecaster: ForecasterName | Sequence[ForecasterName] = "intervals",
         forecaster_options: Mapping[str, Any] | None = None,
         split: str = "train",
@@ -97,14 +97,20 @@ class DownstreamEnv(SingleEnvWithAdversary, PlayersEnv):
         view = AdversaryView(config, has_players=True)
         super().__init__(view)
         self._opponent: Opponent | None = None  # a player takes its place
+        self._adversary_name = ADVERSARY
         if not isinstance(adversary, str) or adversary != "player":
             if view.corners:
                 raise ValueError("actions='corners' is for adversary='player'. Leave it out.")
             fitted = adversary_argument(adversary, adversary_options, view, ["player"])
             self._opponent = Opponent(fitted)
+            self._adversary_name = name_of(adversary)
         elif checks.options_dict(adversary_options, "adversary_options"):
             raise ValueError("adversary_options apply to a named adversary only. Leave them out.")
-        self._seat_players(config.horizon, view.space.dim + len(config.checked_groups) + 1)
+        names = view.engine.rules.agent_names
+        if ADVERSARY in names:
+            raise ValueError(f"{ADVERSARY} is the adversary's name. Give the agent another.")
+        width = view.space.dim + len(config.checked_groups) + 1
+        self._seat_players(config.horizon, width, names, view.agents)
         if self._opponent is None:
             self.possible_agents.append(ADVERSARY)
             self.observation_spaces[ADVERSARY] = view.observation_space

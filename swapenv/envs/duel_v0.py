@@ -14,7 +14,7 @@ from swapenv.envs.arguments import check_names, checked_max_cycles, make_config
 from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv_agents import checks
 from swapenv_agents.arrays import Observation
-from swapenv_agents.population import AgentsArgument
+from swapenv_agents.population import NamedAgents
 
 FORECASTER = "forecaster_0"
 ADVERSARY = "adversary_0"
@@ -46,7 +46,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         forecasts: str = "point",
         dim: int | str | None = None,
         space: str = "box",
-        agents: AgentsArgument = None,
+        agents: NamedAgents = None,
         noise: float = 0.0,
         observation: str = "full",
         actions: str = "continuous",
@@ -75,6 +75,7 @@ class DuelEnv(SingleEnvWithAdversary, CheckedTurns):
         )
         view = AdversaryView(config)
         super().__init__(view)
+        self.set_names(forecaster=FORECASTER, adversary=ADVERSARY)
         self.duel = duel_of(view)
         self.possible_agents = [FORECASTER, ADVERSARY]
         self.agents = []

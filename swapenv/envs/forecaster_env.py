@@ -1,7 +1,6 @@
 """The Gymnasium environments, single and vector, in which the policy is the forecaster."""
 
 import itertools
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias
 
@@ -13,16 +12,19 @@ from swapenv.adversaries.registry import AdversaryName, adversary_argument
 from swapenv.core.groups import GroupsArgument
 from swapenv.core.spaces import MAX_ENVS
 from swapenv.engine.actions import action_array
+from swapenv.engine.config import name_of
 from swapenv.engine.duel import DuelConfig, DuelEngine, StrictDuelConfig, duel_of
 from swapenv.engine.results import REWARD
 from swapenv.engine.view import AdversaryView
 from swapenv.envs.arguments import check_names, make_config
+from swapenv.envs.base import YOUR_POLICY, EnvWithAdversary
 from swapenv.envs.gym_env import GymEnv, Snapshot
 from swapenv.envs.vector_env import NativeVectorEnv, Picked
+from swapenv.render.text import Names
 from swapenv_agents import checks
 from swapenv_agents.adversaries import Adversary
 from swapenv_agents.arrays import Action, Floats, Ints, Observation
-from swapenv_agents.population import AgentsArgument
+from swapenv_agents.population import NamedAgents
 
 OneOrSeveral: TypeAlias = AdversaryName | Adversary | Sequence[AdversaryName | Adversary]
 
@@ -39,10 +41,7 @@ class Rivals:
         listed: Any = given if type(given) in (list, tuple) else [given]
         if not listed:
             raise ValueError("A list of adversaries must hold one or more, such as 'contrarian'.")
-        self.names = tuple(
-            str(each) if isinstance(each, str | os.PathLike) else type(each).__name__
-            for each in listed
-        )
+        self.names = tuple(map(name_of, listed))
         self._adversaries = [adversary_argument(each, options, view) for each in listed]
         self.drawn: Ints = np.zeros(len(view.indices), np.int64)
         self.playing: dict[int, Opponent] = {}
@@ -56,7 +55,7 @@ class Rivals:
         self.playing[index].reset(rng)
 
 
-class ForecastersSeat:
+class ForecastersSeat(EnvWithAdversary):
     """What the single and the vector form show in place of the adversary's."""
 
     _config_type: ClassVar[type[DuelConfig]] = DuelConfig
@@ -72,6 +71,12 @@ class ForecastersSeat:
     def opponents(self) -> tuple[str, ...]:
         """The adversaries from which each reset draws."""
         return self._rivals.names
+
+    def _usual_names(self, index: int) -> Names:
+        names = self._rivals.names
+        if len(names) == 1 or self._has_finished(index):
+            return Names(YOUR_POLICY, names[self._rivals.drawn[index]])
+        return Names(YOUR_POLICY, f"one of {len(names):,}")
 
 
 class ForecasterEnv(ForecastersSeat, GymEnv):
@@ -97,7 +102,7 @@ class ForecasterEnv(ForecastersSeat, GymEnv):
         horizon: int = 256,
         dim: int | str | None = None,
         space: str = "box",
-        agents: AgentsArgument = None,
+        agents: NamedAgents = None,
         groups: GroupsArgument = None,
         noise: float = 0.0,
         observation: str = "full",

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -94,7 +94,7 @@ class GameEnv(PlayersEnv):
         super().__init__(config)
         self.repeated = RepeatedGame(form, embedding, engine, samples)
         size = (1 + self._history) * embedding.dim + 1
-        self._seat_players(horizon, size)
+        self._seat_players(horizon, size, engine.rules.agent_names, engine.agents)
         self.state_space = spaces.Box(0.0, 1.0, (size,), np.float64)
 
     @property
@@ -193,7 +193,7 @@ class GameEnv(PlayersEnv):
     def _text(self, index: int) -> str:
         return describe_joint(self.repeated)
 
-    def _scene(self, index: int, names: Sequence[str] | None = None) -> Scene:
+    def _scene(self, index: int) -> Scene:
         from swapenv.render.games import GamePicture
 
-        return GamePicture, (self.repeated,)
+        return GamePicture, (self.repeated, self._names(index))

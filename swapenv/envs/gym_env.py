@@ -20,7 +20,7 @@ from swapenv.envs.base import SingleEnvWithAdversary, metadata
 from swapenv.envs.levels import OwnThreshold
 from swapenv.forecasters.registry import ForecasterName
 from swapenv_agents.arrays import Observation
-from swapenv_agents.population import AgentsArgument
+from swapenv_agents.population import NamedAgents
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +107,7 @@ class AdversaryEnv(OwnThreshold, GymEnv):
         horizon: int | None = None,
         dim: int | str | None = None,
         space: str | None = None,
-        agents: AgentsArgument = None,
+        agents: NamedAgents = None,
         forecaster: ForecasterName | Sequence[ForecasterName] = "intervals",
         forecaster_options: Mapping[str, Any] | None = None,
         split: str = "train",

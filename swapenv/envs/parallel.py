@@ -13,7 +13,6 @@ from pettingzoo import ParallelEnv
 
 from swapenv.core.observation import named_slices
 from swapenv.engine.results import with_dtypes
-from swapenv.engine.summary import agent_name
 from swapenv.envs.arguments import checked_max_cycles
 from swapenv.envs.base import BaseEnv
 from swapenv_agents import checks
@@ -34,13 +33,12 @@ class PlayersEnv(BaseEnv, ParallelEnv[str, Any, Any]):
     """
 
     def _seat_players(
-        self, length: int, observation_size: int, players: Sequence[Player] = ()
+        self, length: int, observation_size: int, names: Sequence[str], players: Sequence[Player]
     ) -> None:
-        """By default, the players are the engine's agents."""
         self._length = length
         self._rng: np.random.Generator | None = None  # made late, so that copies diverge
         self._has_started = False
-        seats = {agent_name(n): agent for n, agent in enumerate(players or self.engine.agents)}
+        seats = dict(zip(names, players, strict=True))
         self._action_counts = {name: agent.utility.action_count for name, agent in seats.items()}
         self.policies: dict[str, Any] = seats
         box = spaces.Box(0.0, 1.0, (observation_size,), np.float64)  # slow to make

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
@@ -20,6 +20,9 @@ from swapenv.envs.game_v0 import GameEnv
 from swapenv.envs.others import AllAtOnce, InTurn, borrow_all, duel_policy
 from swapenv.envs.parallel import PlayersEnv
 from swapenv_agents import checks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class SinglePlayerEnv(gymnasium.Env[Any, Any]):
@@ -99,6 +102,14 @@ class SinglePlayerEnv(gymnasium.Env[Any, Any]):
 
     def render(self) -> Any:
         return self.parallel_env.render()
+
+    def figure(self) -> "Figure":
+        """The episode so far, as a matplotlib figure."""
+        return self._unwrapped.figure()
+
+    def set_names(self, **names: Any) -> None:
+        """As in the PettingZoo environment."""
+        self._unwrapped.set_names(**names)
 
     def close(self) -> None:
         self.parallel_env.close()

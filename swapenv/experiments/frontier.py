@@ -13,7 +13,8 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import Bbox
 
 from swapenv.forecasters.registry import FORECASTERS
-from swapenv.render.style import ACCENT, INK, MUTED, label
+from swapenv.render.style import ACCENT, INK, MUTED, label, open_frame
+from swapenv.render.text import counted
 
 _MAX_NAME = 56
 # Where a name may stand, in points from its dot. The nearest places come first.
@@ -39,9 +40,11 @@ def draw_frontier(
     panels = {}
     for place, horizon in enumerate(horizons, 1):
         axes = figure.add_subplot(len(horizons), 1, place, yscale="log")
-        axes.set_title(f"{horizon:,} rounds", loc="left", fontsize=11)
         axes.set_xlabel(f"Brier score {over} {label(', '.join(streams), _MAX_NAME)}")
         is_exact = all(row["exact"] for row in rows if row["horizon"] == horizon)
+        attack = "every sequence of 0s and 1s" if is_exact else "scripts, contrarians and annealing"
+        title = f"Forecasters against {attack}, over {counted(horizon, 'round')}"
+        axes.set_title(title, loc="left", fontsize=11, pad=24)
         found = "exact worst case" if is_exact else "the most that an attack found"
         axes.set_ylabel(f"total swap regret of the worst-served {agents}\n({found}; log scale)")
         constant = statistics.fmean(constants[horizon][name] for name in streams)
@@ -57,8 +60,12 @@ def draw_frontier(
             if row["horizon"] == horizon
         ]
         for name, brier, regret in panels[axes]:
-            axes.plot(brier, regret, "o", color=_colour(name), markersize=5)
+            marker = "o" if _is_built_in(name) else "s"
+            axes.plot(brier, regret, marker, color=_colour(name), markersize=5)
         _draw_front(axes, panels[axes])
+        axes.legend(
+            frameon=False, fontsize=8.5, ncols=3, loc="lower left", bbox_to_anchor=(-0.015, 0.99)
+        )
         axes.margins(0.14, 0.1)
     figure.draw_without_rendering()  # so that the names can be measured against the final layout
     for axes, dots in panels.items():
@@ -72,8 +79,7 @@ def _draw_guides(axes: Axes, value: float, words: str, constant: float) -> None:
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.99))
+    open_frame(axes)
 
 
 def _draw_front(axes: Axes, dots: Sequence[tuple[str, float, float]]) -> None:
@@ -81,7 +87,8 @@ def _draw_front(axes: Axes, dots: Sequence[tuple[str, float, float]]) -> None:
     briers, regrets = zip(*sorted(dot[1:] for dot in dots), strict=True)
     least = list(itertools.accumulate(regrets, min))
     stop = least.index(least[-1]) + 1
-    axes.step(briers[:stop], least[:stop], where="post", color=MUTED, alpha=0.3, zorder=1)
+    style: dict[str, Any] = {"color": MUTED, "alpha": 0.4, "zorder": 1, "label": "the frontier"}
+    axes.step(briers[:stop], least[:stop], where="post", **style)
 
 
 def _name_dots(axes: Axes, dots: Sequence[tuple[str, float, float]]) -> None:
@@ -102,6 +109,7 @@ def _name_dots(axes: Axes, dots: Sequence[tuple[str, float, float]]) -> None:
             label(name, _MAX_NAME), dot, (0, 0), textcoords="offset points", **style
         )
         text.set_in_layout(False)
+        text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})  # over any line
         counts = [covered(text, place) for place in _PLACES]
         place = _PLACES[counts.index(min(counts))]
         taken.append(_moved(text, place).padded(1))
@@ -115,6 +123,10 @@ def _moved(text: Annotation, place: tuple[float, float]) -> Bbox:
     return text.get_window_extent()
 
 
+def _is_built_in(name: str) -> bool:
+    return name.partition(":")[0] in FORECASTERS
+
+
 def _colour(name: str) -> str:
     """A user's own forecaster stands out."""
-    return INK if name.partition(":")[0] in FORECASTERS else ACCENT
+    return INK if _is_built_in(name) else ACCENT

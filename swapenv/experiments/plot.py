@@ -4,19 +4,16 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, StrMethodFormatter
 
 from swapenv.core.spaces import Space
-from swapenv.core.text import printable
 from swapenv.experiments.rates import Rate
+from swapenv.render.style import label, look, name_lines, open_frame
 
-_PALETTE = colormaps["tab10"]
-_MARKERS = "osD^v"
 _MAX_TICKS = 7
-_MAX_NAME = 32
+_MAX_NAME = 48
 
 
 def draw_rates(rates: Sequence[Rate]) -> Figure:
@@ -35,8 +32,14 @@ def draw_rates(rates: Sequence[Rate]) -> Figure:
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set(xlabel="rounds, T", ylabel="expected swap regret per round")
-        axes.set_title(_title(group[0]), loc="left", fontsize=11)
-        axes.spines[["top", "right"]].set_visible(False)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.set_title(_title(group[0]), loc="left", fontsize=11, pad=18)
+        attacks = dict.fromkeys(name.partition(":")[0] for x in group for name in x.adversaries)
+        strongest = label(f"The strongest adversaries: {', '.join(attacks)}", 90)
+        axes.text(0, 1.02, strongest, fontsize=8, transform=axes.transAxes)
+        open_frame(axes)
         legend = axes.legend(
             title="fitted exponent [95% interval], theorem's (dotted)",
             frameon=False,
@@ -45,8 +48,7 @@ def draw_rates(rates: Sequence[Rate]) -> Figure:
             loc="upper left",
             bbox_to_anchor=(0, -0.17),
         )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        name_lines(legend, [*map(_caption, group)])
     return figure
 
 
@@ -58,18 +60,20 @@ def _title(rate: Rate) -> str:
 
 
 def _draw(axes: Axes, rate: Rate, index: int) -> None:
-    colour = _PALETTE(index % _PALETTE.N)
-    marker = _MARKERS[index % len(_MARKERS)]
-    label = printable(rate.forecaster)
-    if len(label) > _MAX_NAME:
-        label = f"{label[: _MAX_NAME // 2]}…{label[-_MAX_NAME // 2 :]}"
-    if rate.exponent is not None:
-        label += f": {rate.exponent:z.2f}"
-    if rate.interval is not None:
-        label += " [{:z.2f}, {:z.2f}]".format(*rate.interval)
     regrets = [regret if regret > 0 else math.nan for regret in rate.regrets]
     if rate.theorem is not None:
-        label += f", {rate.theorem:.3g}"
         guide = [regrets[0] * (t / rate.horizons[0]) ** rate.theorem for t in rate.horizons]
-        axes.plot(rate.horizons, guide, ":", color=colour, linewidth=1)
-    axes.plot(rate.horizons, regrets, color=colour, marker=marker, markersize=4, label=label)
+        hollow = look(index, markevery=[-1], markerfacecolor="white", markersize=4)
+        axes.plot(rate.horizons, guide, linestyle=":", linewidth=1, **hollow)
+    axes.plot(rate.horizons, regrets, markersize=5, label="rate", **look(index))
+
+
+def _caption(rate: Rate) -> str:
+    caption = label(rate.forecaster, _MAX_NAME)
+    if rate.exponent is not None:
+        caption += f": {rate.exponent:z.2f}"
+    if rate.interval is not None:
+        caption += " [{:z.2f}, {:z.2f}]".format(*rate.interval)
+    if rate.theorem is not None:
+        caption += f", {rate.theorem:.3g}"
+    return caption

@@ -83,7 +83,8 @@ def load_game(game: GameArgument, **options: Any) -> NormalForm:
             "matching_pennies", "rock_paper_scissors", "shapley", "chicken", "battle_of_the_sexes",
             "prisoners_dilemma", "jordan" (three players) and "random".
         options: for "random", `actions` (a count for each player) and `seed`. For a file,
-            `encoding`.
+            `encoding`. For an array, a `title`, `player_names`, and `action_names`, which is a
+            list for each player.
     """
     if isinstance(game, os.PathLike) or (isinstance(game, str) and is_path(game, NAMES)):
         checks.known_options(options, ["encoding"], "game file")
@@ -93,8 +94,28 @@ def load_game(game: GameArgument, **options: Any) -> NormalForm:
             checks.known_options(options, ["actions", "seed"], "random game")
             return _random(**options)
         game = copy.copy(GAMES[game])
-    checks.known_options(options, [], "game")
-    return game if isinstance(game, NormalForm) else NormalForm(game)
+    if isinstance(game, NormalForm):
+        checks.known_options(options, [], "game")
+        return game
+    checks.known_options(options, ["title", "player_names", "action_names"], "game")
+    return _named(NormalForm(game), **options)
+
+
+def _named(
+    form: NormalForm, title: str = "", player_names: Any = None, action_names: Any = None
+) -> NormalForm:
+    counts = form.action_counts
+    form.title = str(title)
+    if player_names is not None:
+        form.player_names = checks.distinct_names(player_names, len(counts), "player_names")
+    if action_names is not None:
+        if not isinstance(action_names, Sequence) or len(action_names) != len(counts):
+            raise ValueError(f"action_names must hold a list for each of {len(counts)} players.")
+        form.action_names = tuple(
+            checks.distinct_names(action_names[n], count, f"action_names[{n}]")
+            for n, count in enumerate(counts)
+        )
+    return form
 
 
 def _random(actions: Sequence[int] = (3, 3), seed: int = 0) -> NormalForm:

@@ -1,93 +1,118 @@
 """A crowd's episode, as a picture."""
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from swapenv.engine.cohorts import CohortCurves
 from swapenv.engine.crowd import CrowdEngine
-from swapenv.engine.crowd_players import SeatedCrowd
+from swapenv.games.crowds import Crowd
 from swapenv.render.film import Picture
-from swapenv.render.style import ACCENT, INK, MUTED, RED, ceiling_for, label, mark_rounds, most_of
+from swapenv.render.parts import Bars, Heading, Strips, progress, split, telling
+from swapenv.render.style import MUTED, label, look, mark_regrets, mark_rounds, name_lines
+from swapenv.render.text import Names, counted
 from swapenv_agents.arrays import Floats, Ints
 
-_MAX_RESOURCES = 3
+_MARKS = 4  # on a line
+_EXPECTED = {"linewidth": 1.7, "markersize": 5}
+_PLAYED = {"linestyle": ":", "linewidth": 1.2, "marker": ""}
+_BOUND = {"linestyle": "--", "linewidth": 1.2, "markersize": 4, "markerfacecolor": "white"}
+_KEY: dict[str, dict[str, Any]] = {"expected": _EXPECTED, "as played": _PLAYED, "bound": _BOUND}
 
 
 class CrowdPicture(Picture):
-    """The forecast against the outcome, above the regret and the payoff.
-
-    Args:
-        names: of the resources.
-        seats: the players, where each has an account.
-    """
+    """The use of each resource and the actions taken, above each cohort's regret and payoff."""
 
     def __init__(
-        self, engine: CrowdEngine, index: int, names: Sequence[str], seats: SeatedCrowd | None
+        self, engine: CrowdEngine, index: int, names: Names, crowd: Crowd, curves: CohortCurves
     ) -> None:
         figure = Figure(figsize=(9.6, 6.4), dpi=100)
         super().__init__(figure)
-        margins = {"left": 0.08, "right": 0.97, "top": 0.93, "bottom": 0.08}
-        layout = figure.add_gridspec(2, 2, height_ratios=[1.3, 1], hspace=0.35, **margins)
-        rows = layout[0, :].subgridspec(min(engine.space.dim, _MAX_RESOURCES), 1, hspace=0.25)
-        self._strips = rows.subplots(squeeze=False)[:, 0]
-        for strip in self._strips:
-            self.moving += strip.plot([], color=ACCENT, linewidth=0.9, label="outcome")
-            self.moving += strip.plot([], color=INK, linewidth=1.3, label="forecast")
-            strip.set_ylim(-0.08, 1.08)
-            mark_rounds(strip, engine.length)
-            strip.label_outer()
-        self._title = self.moves(self._strips[0].set_title("", loc="left", y=1))
-        figure.legend(handles=self._strips[0].lines, loc="upper right", ncols=2, frameon=False)
+        self._heading = Heading(self)
+        count = len(curves.names)
+        rows = math.ceil((count + 1) / 4)  # of the legend
+        margins = {"left": 0.09, "right": 0.97, "top": 0.86, "bottom": 0.1 + 0.035 * rows}
+        layout = figure.add_gridspec(2, 2, height_ratios=[1.1, 1], hspace=0.45, **margins)
+        place, beside = split(layout[0, :], 3.2, gap=0.42)
+        self._strips = Strips(self, place, engine, as_lines=True)
+        self._bars = Bars(self, figure.add_subplot(beside), "share of the actions")
+        self._regret = figure.add_subplot(layout[1, 0])
+        self._payoff = figure.add_subplot(layout[1, 1])
 
-        regret = figure.add_subplot(layout[1, 0])
-        self._regret = regret
-        self.moving += regret.plot([], color=INK, linewidth=1.8, label="expected")
-        self.moving += regret.plot([], "--", color=RED, label="bound")
-        if seats is not None:
-            self.moving += regret.plot([], color=MUTED, linewidth=1, label="as played")
-        _finish(regret, engine.length)
-        payoff = figure.add_subplot(layout[1, 1], ylim=(0, 1))
-        self._payoff = payoff
-        self.moving += payoff.plot([], color=MUTED, linewidth=0.7, label="in the round")
-        self.moving += payoff.plot([], color=INK, linewidth=1.8, label="so far")
-        payoff.set_title("Mean payoff", loc="left", fontsize=10)
-        _finish(payoff, engine.length)
+        has_own_payoffs = curves.payoffs is not None and count > 1
+        (everyone,) = self._payoff.plot([], color=MUTED, linewidth=3, alpha=0.7)
+        for n in range(count):
+            for style in _KEY.values():
+                self._regret.plot([], **look(n, **style))
+            if has_own_payoffs:
+                self._payoff.plot([], **look(n, **_EXPECTED))
+        self.moving += [*self._regret.lines, *self._payoff.lines]
+        mark_regrets(self._regret)
+        for axes, title in ((self._regret, "Swap regret"), (self._payoff, "Mean payoff so far")):
+            axes.set_title(title, loc="left", fontsize=10, y=1)
+            mark_rounds(axes, engine.length)
+        self._regret.set_ylabel("per player and round\n(log scale)")
+
+        key = [Line2D([], [], color="black", label=name, **style) for name, style in _KEY.items()]
+        above: dict[str, Any] = {
+            "loc": "lower right",
+            "bbox_to_anchor": (1.02, 1),
+            "borderaxespad": 0,
+        }
+        self._regret.legend(
+            handles=key, ncols=3, fontsize=8, frameon=False, columnspacing=1, **above
+        )
+        lines = [*self._regret.lines[:: len(_KEY)], everyone]
+        below: dict[str, Any] = {"loc": "lower center", "ncols": 4, "fontsize": 9, "frameon": False}
+        legend = figure.legend(lines, ["."] * len(lines), **below)
+        name_lines(legend, [*(label(name, 28) for name in curves.names), "all players"])
 
     def show(
-        self, engine: CrowdEngine, index: int, names: Sequence[str], seats: SeatedCrowd | None
+        self, engine: CrowdEngine, index: int, names: Names, crowd: Crowd, curves: CohortCurves
     ) -> Hashable:
-        seen = engine.transcript(index)
-        count = len(self._strips)
-        rounds = np.arange(1, len(seen) + 1)
-        busiest = most_of(seen.outcomes.sum(0), count)
-        for i, strip in zip(busiest, self._strips, strict=True):
-            _set_lines(strip, rounds, seen.outcomes[:, i], seen.forecasts[:, i])
-            strip.set_ylabel(label(names[i]))
-        title = f"{engine.size:,} players, round {len(seen):,} of {engine.length:,}"
-        if count < engine.space.dim:
-            title += f", the {count} busiest of {engine.space.dim} resources"
-        self._title.set_text(title)
-        payoffs = engine.mean_payoffs(index)
-        _set_lines(self._payoff, rounds, payoffs, payoffs.cumsum() / rounds)
-        return *busiest, self._show_regret(engine, index, seats)
+        by_line = np.stack([curves.expected, curves.played, telling(curves.bounds)], axis=2)
+        regrets = by_line.reshape(len(curves.rounds), len(self._regret.lines))
+        _set_lines(self._regret, np.array(curves.rounds), regrets)
+        payoffs = engine.mean_payoffs(index)[:, None]
+        if curves.payoffs is not None and len(curves.names) > 1:
+            payoffs = np.hstack([payoffs, curves.payoffs])
 
-    def _show_regret(self, engine: CrowdEngine, index: int, seats: SeatedCrowd | None) -> Hashable:
-        rounds, means = engine.mean_curves(index) if seats is None else seats.mean_curves()
-        _set_lines(self._regret, rounds, *means.T)
-        ceiling = 1.3 * ceiling_for(means)
-        title = "Mean swap regret per round" + ", with no bound" * bool(np.isinf(means).any())
-        self._regret.set_ylim(-0.02 * ceiling, ceiling)
-        self._regret.set_title(title, loc="left", fontsize=10)
-        return ceiling, title
+        finding = f"{progress(engine, index)}, with {counted(engine.size, 'player')}"
+        outsiders = engine.crowd.params.outsiders
+        if outsiders:
+            finding += f" and {100 * outsiders:.3g}% outsiders"
+        else:
+            names = replace(names, adversary=None)
+        if curves.rounds:
+            regret = curves.expected[-1] @ curves.shares
+            finding += f": mean swap regret {regret:.4f}, mean payoff {payoffs[:, 0].mean():.3f}"
+        return (
+            self._heading.show(names, finding, crowd.title),
+            self._strips.show(engine, index, names.coordinates or crowd.resources),
+            self._bars.show(crowd.actions, engine.action_shares(index), 1),
+            self._show_payoffs(payoffs),
+        )
+
+    def _show_payoffs(self, payoffs: Floats) -> Hashable:
+        """From those of each round, (t, lines). The axis moves in tenths, so that it is still."""
+        rounds = np.arange(1, len(payoffs) + 1)
+        means = payoffs.cumsum(0) / rounds[:, None]
+        _set_lines(self._payoff, rounds, means)
+        low = math.floor(10 * means.min()) / 10 if len(means) else 0
+        high = math.ceil(10 * means.max()) / 10 if len(means) else 1
+        self._payoff.set_ylim(low - 0.01, high + 0.01)
+        return low, high
 
 
-def _finish(axes: Axes, length: int) -> None:
-    axes.legend(frameon=False, loc="upper right", ncols=3, fontsize=8)
-    mark_rounds(axes, length)
-
-
-def _set_lines(axes: Axes, rounds: Sequence[int] | Ints, *series: Floats) -> None:
-    for line, values in zip(axes.lines, series, strict=True):
-        line.set_data(rounds, values.copy())
+def _set_lines(axes: Axes, rounds: Ints, columns: Floats) -> None:
+    """Their markers are staggered, so that lines which coincide can still be seen."""
+    step = max(len(rounds) // _MARKS, 1)
+    for n, (line, values) in enumerate(zip(axes.lines, columns.T, strict=True), 1):
+        line.set_data(rounds, values)
+        line.set_markevery((step * n // (len(axes.lines) + 1), step))

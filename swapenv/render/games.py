@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +16,9 @@ from swapenv.engine.repeated import RepeatedGame
 from swapenv.engine.summary import distance
 from swapenv.games.normal_form import NormalForm
 from swapenv.render.film import Picture
-from swapenv.render.style import ACCENT, INK, ceiling_for, label, mark_rounds
+from swapenv.render.parts import Heading, progress
+from swapenv.render.style import ACCENT, INK, label, mark_regrets, mark_rounds
+from swapenv.render.text import Names
 
 _MAX_SQUARES = 1024
 _MAX_LABELS = 12
@@ -25,29 +28,28 @@ _MAX_FIGURES = 8
 class GamePicture(Picture):
     """The joint play, beside its distance from equilibrium."""
 
-    def __init__(self, repeated: RepeatedGame) -> None:
-        figure = Figure(figsize=(9.6, 4.8), dpi=100, layout="constrained")
+    def __init__(self, repeated: RepeatedGame, names: Names) -> None:
+        figure = Figure(figsize=(9.6, 4.8), dpi=100)
+        figure.set_layout_engine("constrained", rect=(0.01, 0.01, 0.97, 0.86))
         super().__init__(figure)
+        self._heading = Heading(self)
         table, self._course = figure.subplots(1, 2, width_ratios=[1, 1.1])
-        self._title = self.moves(figure.suptitle("The game"))
         self._lay_out_table(table, repeated.form)
         course = self._course
         self.moving += course.plot([], color=INK, linewidth=1.8, label="correlated")
         self.moving += course.plot([], "--", color=ACCENT, linewidth=1.4, label="coarse correlated")
         course.set_title("Distance from equilibrium", loc="left", fontsize=10)
-        course.legend(frameon=False, loc="upper right")
+        above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        course.legend(frameon=False, fontsize=8, ncols=2, columnspacing=1, **above)
         mark_rounds(course, repeated.engine.length)
-        # Fix the layout with the widest labels, so that nothing jumps from frame to frame.
-        course.set_ylim(0, 0.013)
+        mark_regrets(course)
+        course.set_ylabel("log scale")
+        # Fix the layout, so that nothing jumps from frame to frame.
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
 
-    def show(self, repeated: RepeatedGame) -> Hashable:
-        title = label(repeated.form.title or "The game", 60)
+    def show(self, repeated: RepeatedGame, names: Names) -> Hashable:
         engine = repeated.engine
-        self._title.set_text(
-            f"{title}: round {repeated.rounds:,} of {engine.length:,}, {repeated.samples} samples"
-        )
         shares = repeated.joint_play().sum(self._hidden).reshape(self._shape)
         top = shares.max() or 1.0
         top = top if self._figures else 2.0 ** math.ceil(math.log2(top))
@@ -60,9 +62,12 @@ class GamePicture(Picture):
         coarse = distance(values[:, EXTERNAL])
         for line, distances in zip(self._course.lines, (correlated, coarse), strict=True):
             line.set_data(rounds, distances)
-        ceiling = 1.3 * ceiling_for(correlated)
-        self._course.set_ylim(-0.02 * ceiling, ceiling)
-        return ceiling, None if self._figures else top  # which a colour bar shows
+        rules = label(", ".join(dict.fromkeys(engine.rule_names)), 32)
+        finding = f"{progress(engine, 0)}, {repeated.samples} samples, {rules} players"
+        if rounds:
+            finding += f": {correlated[-1]:.3f} from correlated equilibrium"
+        heading = self._heading.show(names, finding, repeated.form.title)
+        return heading, None if self._figures else top  # which a colour bar shows
 
     def _lay_out_table(self, axes: Axes, form: NormalForm) -> None:
         """Rows are the joint actions of the first half of the players, and columns of the rest."""

@@ -1,43 +1,66 @@
 """What all figures share."""
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
+
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.legend import Legend
+from matplotlib.ticker import FixedLocator, MaxNLocator, StrMethodFormatter
 
 from swapenv.core.text import printable
-from swapenv_agents.arrays import Floats
 
 INK = "#1f5fa8"
 ACCENT = "#d97a1c"
 MUTED = "#8a8f98"
 RED = "#b3261e"
+GREEN = "#2e8b57"
+_COLOURS = (INK, ACCENT, GREEN, "#8e4ba8", RED, "#2aa7c4", "#7a5230", "#d670ad")
+# The counts of colours and markers have no common factor, so 72 lines all get another pair.
+_MARKERS = "os^Dv<P>X"
 _MAX_NAME = 24
-_TOPS = (0.01, 0.02, 0.04, 0.06, 0.1, 0.15, 0.25, 0.4, 0.6)
 
 
-def mark_rounds(axes: Axes, length: int) -> None:
-    axes.set(xlim=(0, max(length, 1)), xlabel="round")
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    axes.spines[["top", "right"]].set_visible(False)
+def look(number: int, **more: Any) -> dict[str, Any]:
+    """A colour and a marker for one of several lines. The marker tells them apart in grey too."""
+    colour = _COLOURS[number % len(_COLOURS)]
+    return {"color": colour, "marker": _MARKERS[number % len(_MARKERS)]} | more
 
 
 def label(name: str, most: int = _MAX_NAME) -> str:
-    """A name from a user's file, short, and safe from matplotlib's mathematics."""
-    name = printable(name)
-    short = name if len(name) <= most else name[: most - 1] + "…"
-    return short.replace("$", r"\$")
+    """A user's name for something, short, and safe from matplotlib's mathematics.
 
-
-def ceiling_for(values: Floats) -> float:
-    """A top for the regret axis that the first rounds, where averages are wild, do not set.
-
-    It moves in steps, so that a video's axis stays still for long.
+    It is cut in the middle, since like names, such as paths, tend to differ at their ends.
     """
-    settled = values[len(values) // 8 :]
-    highest = settled[np.isfinite(settled)].max(initial=0)
-    return 1.05 * next((top for top in _TOPS if top >= highest), 1.0)
+    name = printable(name)
+    if len(name) > most:
+        name = f"{name[: (most - 1) // 2]}…{name[-(most // 2) :]}"
+    return name.replace("$", r"\$")
 
 
-def most_of(values: Floats, count: int) -> list[int]:
-    """The places of the `count` largest, in their own order."""
-    return sorted(np.argsort(-values, kind="stable")[:count].tolist())
+def name_lines(legend: Legend, labels: Sequence[str]) -> None:
+    """Names go in afterwards, since matplotlib 3.9 drops a label that starts with an underscore."""
+    for text, name in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(name)
+
+
+def open_frame(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def mark_rounds(axes: Axes, length: int) -> None:
+    axes.set(xlim=(0, 1.02 * max(length, 1)), xlabel="round")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    open_frame(axes)
+
+
+def mark_regrets(axes: Axes) -> None:
+    """An axis for all regrets per round. These start near 1 and may end near 0, so it is in logs.
+
+    Below 0.01 it is linear, with the slope that the logarithm has there.
+    """
+    axes.set_yscale("symlog", linthresh=0.01, linscale=0.39)
+    axes.set_ylim(-0.001, 1.2)
+    axes.set_yticks([0, 0.01, 0.03, 0.1, 0.3, 1], ["0", "0.01", "0.03", "0.1", "0.3", "1"])
+    axes.yaxis.set_minor_locator(FixedLocator([]))
+    axes.grid(axis="y", color=MUTED, alpha=0.2, linewidth=0.6)

@@ -1,28 +1,50 @@
 """An episode as plain text."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from swapenv.core.text import printable
+from swapenv.engine.cohorts import CohortRegrets, rule_names
 from swapenv.engine.crowd import CrowdEngine
 from swapenv.engine.engine import Engine
 from swapenv.engine.regrets import EXTERNAL, SWAP
 from swapenv.engine.repeated import RepeatedGame
-from swapenv.engine.summary import AgentRegrets, GroupRegrets, distance
+from swapenv.engine.rewards import CROWD
+from swapenv.engine.summary import AgentRegrets, distance
+from swapenv.games.crowds import Crowd
 from swapenv.games.normal_form import NormalForm
 from swapenv_agents.arrays import Floats
 
 HEADINGS = ("agent", "rule", "swap regret", "expected", "bound", "external")
-GROUP_HEADINGS = ("type", "rule", "players", *HEADINGS[2:])
-_MAX_GROUPS = 20
+COHORT_HEADINGS = ("type", "rule", "players", *HEADINGS[2:])
+# What each reward is the total of.
+MEASURES = {
+    "worst_agent": "the swap regret of the worst agent with two actions",
+    "any_agent": "the swap regret of the worst of all agents",
+    "population": "the largest swap regret among the agents",
+    "calibration": "the calibration error",
+    CROWD: "the crowd's mean swap regret",
+}
+_MAX_COHORTS = 20
+_MAX_SHARES = 8
+
+
+@dataclass(frozen=True)
+class Names:
+    """What an episode's text and picture call its two sides, and the outcome's coordinates."""
+
+    forecaster: str
+    adversary: str | None
+    coordinates: Sequence[str] = ()
 
 
 def row(regrets: AgentRegrets) -> tuple[str, ...]:
     """An agent's cells under `HEADINGS`."""
     return (
-        regrets.name,
+        printable(regrets.name),
         regrets.rule,
         f"{regrets.swap_regret:.4f}",
         f"{regrets.expected_swap_regret:.4f}",
@@ -31,10 +53,26 @@ def row(regrets: AgentRegrets) -> tuple[str, ...]:
     )
 
 
-def group_row(group: GroupRegrets) -> tuple[str, ...]:
-    """A group's row of the table, under `GROUP_HEADINGS`."""
-    name, rule, *regrets = row(group)
-    return name, rule, f"{group.players:,}", *regrets
+def cohort_rows(cohorts: Sequence[CohortRegrets]) -> list[tuple[str, ...]]:
+    """Their cells under `COHORT_HEADINGS`."""
+    rows = []
+    for cohort, rule in zip(cohorts, rule_names(cohorts), strict=True):
+        name, _, *regrets = row(cohort)
+        rows.append((name, rule, f"{cohort.players:,}", *regrets))
+    return rows
+
+
+def shares_text(names: Sequence[str], shares: Floats) -> str:
+    """The largest of the `shares`, by name."""
+    shown = most_of(shares, _MAX_SHARES)
+    parts = [f"{printable(names[n])} {shares[n]:.1%}" for n in shown]
+    rest = len(shares) - len(shown)
+    return ", ".join(parts) + (f", and {rest:,} more" if rest else "")
+
+
+def most_of(values: Floats, count: int) -> list[int]:
+    """The places of the `count` largest, in their own order."""
+    return sorted(np.argsort(-values, kind="stable")[:count].tolist())
 
 
 def bound_cell(bound: float) -> str:
@@ -46,26 +84,29 @@ def count_cell(count: float) -> str:
     return f"{count:,.{0 if count % 1 == 0 else 1}f}"
 
 
-def describe(engine: Engine, index: int) -> str:
+def describe(engine: Engine, index: int, names: Names) -> str:
     """The last round played, and every agent's regrets so far."""
     if engine.rounds(index) == 0:
         return _title(engine, index) + "\n"
-    return _last_round(engine, index) + _table(engine, index) + _by_group(engine, index)
+    agents = _table(HEADINGS, map(row, engine.agent_regrets(index)), left=2)
+    return _last_round(engine, index, names.coordinates) + agents + _by_group(engine, index)
 
 
 def describe_crowd(
-    engine: CrowdEngine, index: int, groups: Callable[[], list[GroupRegrets]]
+    engine: CrowdEngine, index: int, crowd: Crowd, cohorts: Callable[[], list[CohortRegrets]]
 ) -> str:
-    """A crowd's episode as text, with a row for each of the first of its `groups`."""
+    """A crowd's episode as text, with a row for each of the first of its `cohorts`."""
     if engine.rounds(index) == 0:
         return _title(engine, index) + "\n"
-    rows = [GROUP_HEADINGS, *map(group_row, groups())]
-    lines = ["{:<9}{:<16}{:>14}{:>13}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows]
-    more = len(rows) - 1 - _MAX_GROUPS
-    if more > 0:
-        lines[-more:] = [f"and {more:,} more\n"]
-    payoff = f"mean payoff {engine.mean_payoffs(index).mean():.4f}\n"
-    return _last_round(engine, index) + "".join(lines) + payoff
+    rows = cohort_rows(cohorts())
+    table = _table(COHORT_HEADINGS, rows[:_MAX_COHORTS], left=2)
+    if len(rows) > _MAX_COHORTS:
+        table += f"and {len(rows) - _MAX_COHORTS:,} more\n"
+    return (
+        f"{_last_round(engine, index, crowd.resources)}{table}"
+        f"actions so far: {shares_text(crowd.actions, engine.action_shares(index))}\n"
+        f"mean payoff {engine.mean_payoffs(index).mean():.4f}\n"
+    )
 
 
 def describe_joint(repeated: RepeatedGame) -> str:
@@ -74,11 +115,18 @@ def describe_joint(repeated: RepeatedGame) -> str:
     if repeated.rounds == 0:
         return _title(engine, 0) + "\n"
     last = profile_text(repeated.form, repeated.actions[-1].tolist())
+    table = _table(HEADINGS, map(row, player_regrets(repeated)), left=2)
     distances = distance(engine.regrets())
     return (
-        f"{_title(engine, 0)}: {last}\n{_table(engine, 0)}distance from correlated equilibrium "
+        f"{_title(engine, 0)}: {last}\n{table}distance from correlated equilibrium "
         f"{distances[SWAP]:.4f}, from coarse {distances[EXTERNAL]:.4f}\n"
     )
+
+
+def player_regrets(repeated: RepeatedGame) -> list[AgentRegrets]:
+    """Under the names that the game gives its players."""
+    pairs = zip(repeated.engine.agent_regrets(), repeated.form.player_names, strict=True)
+    return [replace(regrets, name=name or regrets.name) for regrets, name in pairs]
 
 
 def profile_text(form: NormalForm, actions: Sequence[int]) -> str:
@@ -91,24 +139,30 @@ def _title(engine: Engine, index: int) -> str:
     return f"round {engine.rounds(index):,} of {engine.length:,}"
 
 
-def _last_round(engine: Engine, index: int) -> str:
+def _last_round(engine: Engine, index: int, coordinates: Sequence[str]) -> str:
     forecast = point_text(engine.sample(index, engine.rounds(index) - 1))
     outcome = point_text(engine.outcomes(index)[-1])
-    return f"{_title(engine, index)}: forecast {forecast}, outcome {outcome}\n"
+    named = f" ({printable(', '.join(coordinates))})" if 0 < len(coordinates) <= _MAX_SHARES else ""
+    return f"{_title(engine, index)}: forecast {forecast}, outcome {outcome}{named}\n"
 
 
-def _table(engine: Engine, index: int) -> str:
-    rows = HEADINGS, *map(row, engine.agent_regrets(index))
-    return "".join("{:<11}{:<16}{:>11}{:>10}{:>10}{:>10}\n".format(*cells) for cells in rows)
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int) -> str:
+    """The first `left` columns are words, and the rest are figures."""
+    columns = []
+    for n, cells in enumerate(zip(headings, *rows, strict=True)):
+        width = max(map(len, cells))
+        columns.append([cell.ljust(width) if n < left else cell.rjust(width) for cell in cells])
+    return "".join("  ".join(cells) + "\n" for cells in zip(*columns, strict=True))
 
 
 def _by_group(engine: Engine, index: int) -> str:
     if engine.by_group is None:
         return ""
-    rows = [("group", "rounds", "regret")]
-    for each in engine.group_results(index):
-        rows.append((printable(str(each.group)), count_cell(each.rounds), f"{each.regret:.4f}"))
-    return "".join("{:<27}{:>11}{:>10}\n".format(*cells) for cells in rows)
+    rows = [
+        (printable(str(each.group)), count_cell(each.rounds), f"{each.regret:.4f}")
+        for each in engine.group_results(index)
+    ]
+    return _table(("group", "rounds", "regret"), rows, left=1)
 
 
 def point_text(point: Floats, digits: int = 3) -> str:

@@ -9,9 +9,10 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from error
 
+from swapenv.training.curve import learning_curves
 from swapenv.training.either_seat import train
 from swapenv.training.export import export_policy
 from swapenv.training.logs import RegretCallback
 from swapenv.training.vec_env import SB3VecEnv
 
-__all__ = ["RegretCallback", "SB3VecEnv", "export_policy", "train"]
+__all__ = ["RegretCallback", "SB3VecEnv", "export_policy", "learning_curves", "train"]

@@ -1,5 +1,6 @@
 import itertools
 import math
+import re
 
 import numpy as np
 import pytest
@@ -80,7 +81,7 @@ def test_act_samples_the_distribution_and_ignores_the_clock():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: Utility([[2.0]], [0.0]), "action 0 ranges from 0 to 2.*rescale"),
+        (lambda: Utility([[2.0]], [0.0]), "action 0 ranges from 0 to 2.*multiply its eta by 2"),
         (lambda: Utility([[1.0], [-1.0]], [0.0, 0.5]), "action 1 ranges from -0.5"),
         (lambda: Utility([[np.nan]], [0.0]), "slopes.*NaN"),
         (lambda: Utility([1.0, -1.0], [0.0, 1.0]), r"shape \(actions, dim\)"),
@@ -112,3 +113,16 @@ def test_a_built_in_rules_quick_draw_is_the_one_from_its_distribution():
             assert agent.act(seen, np.random.default_rng(seed)) == wanted
         with pytest.raises(ValueError, match="finite"):
             agent.act(np.array([0.5, np.nan, 0.5, 0.0]), rng)
+
+
+@pytest.mark.parametrize("minutes", [([[-40.0], [0.0]], [-10.0, -35.0]), ([[0.5], [0]], [3, 3.2])])
+def test_the_errors_recipe_brings_a_utility_into_range_and_keeps_its_responses(minutes):
+    slopes, intercepts = map(np.array, minutes)
+    with pytest.raises(ValueError, match="outside") as error:
+        Utility(slopes, intercepts)
+    shift = float(re.search(r"Add (\S+) to", str(error.value))[1])
+    scale = re.search(r"by (\d+)\. .* eta by \1\.", str(error.value))
+    width = float(scale[1]) if scale else 1
+    agent = Logistic(Utility(slopes / width, (intercepts + shift) / width), eta=0.3 * width)
+    odds = np.exp(0.3 * (slopes @ [0.6] + intercepts))
+    assert agent.distribution([0.6]) == pytest.approx(odds / odds.sum())

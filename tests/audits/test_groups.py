@@ -12,7 +12,6 @@ from typer.testing import CliRunner
 import reference_audit
 from swapenv import audit
 from swapenv.audits import group_luck, luck
-from swapenv.audits.diagram import draw_ranking
 from swapenv.cli import app
 
 
@@ -82,7 +81,7 @@ def test_a_failed_group_is_found_among_tiny_ones_that_look_worse():
     alone = audit(forecasts[failed], outcomes[failed], luck=True).luck
     assert first.luck.regret == pytest.approx(alone.regret)
     assert first.luck.mean_regret == pytest.approx(alone.mean_regret, rel=0.25)
-    names = [each.get_text() for each in draw_ranking(found, "t").axes[0].get_yticklabels()]
+    names = [each.get_text() for each in found.figure().axes[0].get_yticklabels()]
     assert (names[0], len(names)) == ("0 (300)", 42)
 
 

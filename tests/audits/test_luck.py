@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 
 import reference_audit as reference
 from swapenv import audit
-from swapenv.audits.diagram import draw_reliability
 from swapenv.audits.luck import Rounding, regrets_by_luck
 from swapenv.audits.rounds import Rounds
 from swapenv.cli import app
@@ -106,6 +105,6 @@ def test_the_library_gives_the_commands_figures_when_asked(tmp_path):
 
 def test_the_pictures_band_of_luck_is_the_binomials():
     report = audit([0.02] * 3 + [0.5] * 10 + [0.9] * 2, [0, 1, 1] * 5)
-    bands = draw_reliability(report, ["p"], None, "").axes[0].collections[0].get_segments()
+    bands = report.figure().axes[0].collections[0].get_segments()
     # No success in three has the chance 0.941, at most one in ten 0.011, and none in two 0.01.
     assert np.allclose([band[:, 1] for band in bands], [[0, 1 / 3], [0.2, 0.8], [0.5, 1]])

@@ -2,8 +2,10 @@
 
 import json
 import shlex
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -91,3 +93,72 @@ def test_a_rule_that_no_player_would_get_is_refused():
     flags = "crowd minority --size 2 --horizon 4 --player hedge,logistic,best_response"
     assert "3 rules to a crowd of 2" in invoke(flags).stderr
     assert "--transfer is for a policy" in invoke("crowd minority --transfer").stderr
+
+
+ROADS = """
+import swapenv
+
+def town(toll=0.0):
+    def driver(train):
+        return swapenv.Utility([[0.0], [-0.5]], [train, 1 - toll])
+
+    types = {"=near": driver(0.8), "far\\x1b": driver(0.6)}
+    return swapenv.Crowd(types, [[0], [1]], actions=["train", "car"], resources=["the road"])
+
+def needy(toll):
+    return town(toll)
+
+def in_minutes():
+    return swapenv.Utility([[0.0], [-40.0]], [-30, -10])
+
+usual = town()
+five = 5
+"""
+
+
+@pytest.fixture
+def roads(monkeypatch):
+    Path("roads.py").write_text(ROADS)
+    monkeypatch.delitem(sys.modules, "roads", raising=False)
+
+
+def test_ones_own_crowd_plays_under_its_own_names(roads):
+    flags = "--size 40 --horizon 32 --player logistic,hedge"
+    out = invoke(f"crowd roads:usual {flags} --csv c.csv").stdout
+    assert all(x in out for x in ("train ", "car ", "the road ", r"far\x1b"))
+    assert "'=near,hedge" in Path("c.csv").read_text()
+    usual, tolled = (report(f"crowd roads:{x} {flags}") for x in ("usual", "town:toll=0.3"))
+    # Each type is shared among the rules, or a rule's figures would be those of one type.
+    assert [(x["name"][:3], x["rule"], x["players"]) for x in usual["groups"]] == [
+        (name, rule, 10) for name in ("=ne", "far") for rule in ("logistic", "hedge")
+    ]
+    assert (usual["actions"], usual["resources"]) == (["train", "car"], ["the road"])
+    assert usual["action_shares"][1] == pytest.approx(usual["mean_outcome"][0])
+    assert tolled["action_shares"][1] < usual["action_shares"][1] - 0.2
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("roads:nowhere", "Cannot load the crowd"),
+        ("roads.py:usual", "Leave out .py"),
+        ("roads:five", "gives a int. Name a swapenv.Crowd"),
+        ("roads:usual:toll=1", "takes no options"),
+        ("roads:town:tax=1", "Cannot call roads:town(toll=0.0)"),
+        ("roads:needy", "roads:needy:key=value"),
+        ("roads:in_minutes", "multiply its eta by 40. (from "),
+        ("roads", "module:name"),
+    ],
+)
+def test_a_bad_crowd_of_ones_own_gets_a_message(roads, name, cause):
+    result = invoke(f"crowd {name}")
+    assert (result.exit_code, cause in result.stderr) == (2, True), result.stderr
+
+
+@pytest.mark.slow
+def test_outsiders_are_trained_for_ones_own_crowd_and_their_file_names_no_code(roads):
+    trained = invoke("train --crowd roads:usual --horizon 4 --steps 512 --episodes 1 --out p.npz")
+    assert "=near" in trained.stdout or "far" in trained.stdout
+    assert b"roads" not in np.load("p.npz")["header"].item()
+    assert report("crowd roads:town --adversary p.npz")["horizon"] == 4
+    assert "other crowd" in invoke("crowd el_farol --adversary p.npz").stderr

@@ -295,17 +295,6 @@ def test_a_type_with_no_players_has_no_regret():
         assert ("type_1" in env.render()) == is_present
 
 
-@pytest.mark.parametrize("players", ["logistic", "best_response", ["logistic", "hedge"] * 5])
-def test_the_picture_has_the_players_own_regrets_and_only_a_bound_that_applies(players):
-    env = seated(size=10, players=players, max_cycles=16)
-    infos = play_out(env)[-1][4].values()
-    (axes,) = (x for x in env.figure().axes if x.get_title("left").startswith("Mean swap"))
-    keys = {"expected": "expected_swap_regret", "bound": "regret_bound", "as played": "swap_regret"}
-    drawn = {keys[line.get_label()]: line.get_ydata()[-1] for line in axes.lines}
-    assert drawn == pytest.approx({key: np.mean([x[key] for x in infos]) for key in keys.values()})
-    assert np.isfinite(drawn["regret_bound"]) == (players == "logistic")
-
-
 def test_a_forecaster_that_can_serve_best_responders_is_told_of_them():
     game = {"forecaster": "known_agents", "players": "best_response", "size": 4}
     play_out(env := seated(max_cycles=1, **game))

@@ -1,6 +1,7 @@
 """One seat of a PettingZoo environment, as Gymnasium and Stable-Baselines3 see it."""
 
 import copy
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -183,13 +184,13 @@ def test_a_seat_that_the_user_plays_has_no_bound_and_no_rules_name(name, argumen
         info = last_info(env, seed=seed)
         assert info["regret_bound"] == np.inf
         assert info["expected_swap_regret"] == info["swap_regret"]
-        rows = [line.split() for line in env.render().splitlines() if line[:4] in ("agen", "type")]
+        rows = [re.split("  +", line) for line in env.render().splitlines() if "  " in line]
         bounds = {(row[1] == "your_policy", row[-2] == "none") for row in rows[1:]}
         assert bounds == {(True, True), (False, False)}
     if name == "downstream":
         first, _, last = game.figure().axes[-3:]
         assert first.get_title("left") == "agent_0: your_policy"
-        assert [np.isinf(x.lines[2].get_ydata()).all() for x in (first, last)] == [True, False]
+        assert ["no bound" in x.texts[0].get_text() for x in (first, last)] == [True, False]
 
 
 def test_player_v0_has_no_bound():

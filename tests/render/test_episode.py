@@ -59,7 +59,7 @@ def test_the_picture_holds_the_series_and_each_regret_against_its_bound():
     assert np.array_equal(top["forecast"], seen.forecasts[:, 0])
     assert np.array_equal(top["outcome"], seen.outcomes[:, 0])
     assert [panel["expected"][-1] for panel in panels] == info["expected_swap_regret"].tolist()
-    assert [panel["bound"][-1] for panel in panels] == info["regret_bound"].tolist()
+    assert [panel["bound, where under 1"][-1] for panel in panels] == info["regret_bound"].tolist()
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_the_picture_holds_the_series_and_each_regret_against_its_bound():
         (2, "box", 2, 1),
         (3, "simplex", 3, 1),
         (3, "box", 3, 0),
-        (9, "box", 5, 0),
+        (9, "box", 4, 0),
     ],
 )
 def test_the_picture_holds_each_coordinate_and_a_planes_map(dim, space, strips, maps):
@@ -79,19 +79,22 @@ def test_the_picture_holds_each_coordinate_and_a_planes_map(dim, space, strips, 
     last_info(env, "drift")
     seen, panels = env.unwrapped.transcript, figure_of(env).axes
     assert len(panels) == strips + maps + 3
-    for i, strip in enumerate(panels[:strips]):
-        assert np.array_equal(strip.lines[-1].get_ydata(), seen.forecasts[:, i])
+    for i, strip in enumerate(panels[maps : maps + strips]):
+        assert np.array_equal(strip.lines[1].get_ydata(), seen.forecasts[:, i])
     if maps and space == "box":
-        for start, end in panels[strips].collections[0].get_segments():
+        for start, end in panels[0].collections[0].get_segments():
             chances = (seen.probabilities * (seen.points == start).all(-1)).sum(1)
             assert end == pytest.approx(chances @ seen.outcomes / chances.sum())
 
 
-def test_a_bound_that_cannot_be_seen_is_named():
-    last_info(env := gym.make("swapenv/Logistic-v0", horizon=8))
-    remarks = [axes.texts[0].get_text() for axes in figure_of(env).axes[-3:]]
-    assert remarks[::2] == ["no bound"] * 2
-    assert remarks[1].endswith("off the scale")
+def test_each_panel_gives_its_figures_and_a_bound_that_is_not_drawn():
+    info = last_info(env := gym.make("swapenv/Logistic-v0", horizon=8))
+    regrets, bound = info["expected_swap_regret"], info["regret_bound"][1]
+    assert [axes.texts[0].get_text() for axes in figure_of(env).axes[-3:]] == [
+        f"expected {regrets[0]:.3f}, no bound",
+        f"expected {regrets[1]:.3f}, bound {bound:.3f}",
+        f"expected {regrets[2]:.3f}, no bound",
+    ]
 
 
 def test_a_crowd_shows_the_agents_with_most_regret():

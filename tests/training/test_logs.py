@@ -21,7 +21,7 @@ from swapenv import LEVELS, make_adversary
 from swapenv.cli import app
 from swapenv.training import RegretCallback, SB3VecEnv, export_policy, train
 from swapenv.training.checkpoint import read_checkpoint
-from swapenv.training.curve import draw_curves
+from swapenv.training.curve import learning_curves
 from swapenv.training.ppo import Trainer
 
 INTERVAL = "swapenv/Interval-v0"
@@ -111,10 +111,11 @@ def test_several_seeds_share_one_plot_and_one_table(folder):
     for seed, name in enumerate(names):
         train(env, f"{name}.npz", steps=1024 + 512 * (seed == 2), seed=seed)
     runs = {name: read_checkpoint(folder / f"{name}.checkpoint.npz") for name in names}
-    axes = draw_curves(runs, "").axes[0]
+    axes = learning_curves(*(f"{name}.npz" for name in names)).axes[0]
     wanted = np.median([run.returns[:2] for run in runs.values()], 0)
     assert axes.get_lines()[-1].get_ydata() == pytest.approx(wanted)
-    assert [x.get_text() for x in axes.get_legend().get_texts()] == [*names, "median of 3"]
+    captions = [x.get_text().partition(":")[0] for x in axes.get_legend().get_texts()]
+    assert captions == ["_a", r"\$b^\$", "c", "median of 3"]
 
     swapenv("curves _a.npz $b^$.npz c.npz c.checkpoint.npz --csv all.csv")
     assert (folder / "curves.png").exists()
