@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, StrMethodFormatter
+from matplotlib.transforms import offset_copy
 
 from swapenv.core.spaces import Space
 from swapenv.experiments.rates import Rate
@@ -17,22 +18,22 @@ _MAX_NAME = 48
 
 
 def draw_rates(rates: Sequence[Rate]) -> Figure:
-    groups = [list(group) for _, group in itertools.groupby(rates, _title)]
+    learners_last = sorted(rates, key=_is_learner)
+    groups = [list(group) for _, group in itertools.groupby(learners_last, _title)]
     columns = min(len(groups), 2)
     rows = math.ceil(len(groups) / columns)
-    height = 4.2 + 0.2 * max(map(len, groups))  # with the legend
-    figure = Figure(figsize=(5.8 * columns, height * rows), layout="constrained")
-    names = list(dict.fromkeys(rate.forecaster for rate in rates))
+    legends = sum(max(map(len, groups[n : n + columns])) for n in range(0, len(groups), columns))
+    figure = Figure(figsize=(5.8 * columns, 4.2 * rows + 0.2 * legends), layout="constrained")
     for place, group in enumerate(groups, 1):
         axes = figure.add_subplot(rows, columns, place, xscale="log", yscale="log")
-        for rate in group:
-            _draw(axes, rate, names.index(rate.forecaster))
+        for index, rate in enumerate(group):
+            _draw(axes, rate, index)
         ticks = sorted({horizon for rate in group for horizon in rate.horizons})
         ticks = ticks[:: math.ceil(len(ticks) / _MAX_TICKS)]
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set(xlabel="rounds, T", ylabel="expected swap regret per round")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.set_title(_title(group[0]), loc="left", fontsize=11, pad=18)
@@ -46,15 +47,20 @@ def draw_rates(rates: Sequence[Rate]) -> Figure:
             fontsize=9,
             alignment="left",
             loc="upper left",
-            bbox_to_anchor=(0, -0.17),
+            bbox_to_anchor=(0, 0),
+            bbox_transform=offset_copy(axes.transAxes, figure, y=-36, units="points"),
         )
         name_lines(legend, [*map(_caption, group)])
     return figure
 
 
+def _is_learner(rate: Rate) -> bool:
+    return rate.measure == "own_regret"
+
+
 def _title(rate: Rate) -> str:
-    if rate.measure == "own_regret":
-        return f"One agent who learns for itself, on {Space(rate.space, rate.dim)}"
+    if _is_learner(rate):
+        return "One agent who learns for itself"
     agents = "any actions" if rate.measure == "worst_regret" else "two actions"
     return f"Worst agent, {agents}, on {Space(rate.space, rate.dim)}"
 
@@ -70,6 +76,8 @@ def _draw(axes: Axes, rate: Rate, index: int) -> None:
 
 def _caption(rate: Rate) -> str:
     caption = label(rate.forecaster, _MAX_NAME)
+    if _is_learner(rate):
+        caption += f" on {Space(rate.space, rate.dim)}"
     if rate.exponent is not None:
         caption += f": {rate.exponent:z.2f}"
     if rate.interval is not None:
