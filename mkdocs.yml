@@ -60,25 +60,13 @@ nav:
       - games.md
       - agents.md
       - forecasters.md
+      - pictures.md
       - other-tools.md
       - sweeps.md
   - Results: results.md
   - Environments:
       - What they share: environments.md
-      - envs/UnknownLine.md
-      - envs/UnknownPlane.md
-      - envs/BlindSpot.md
-      - envs/Interval.md
-      - envs/Anchored.md
-      - envs/Threshold.md
-      - envs/Polygon.md
-      - envs/Halfspace.md
-      - envs/KnownAgents.md
-      - envs/Snapped.md
-      - envs/Logistic.md
-      - envs/Naive.md
-      - envs/IntervalShort.md
-      - envs/IntervalLong.md
+      - envs/presets.md
       - envs/CrowdAdversary.md
       - envs/Forecaster.md
       - envs/duel.md

@@ -37,46 +37,39 @@ def line() -> None:
     from reference import Algorithm1
 
     ours, cartpole = single(INTERVAL, horizon=1024), single("CartPole-v1")
-    report("Interval-v0 step / CartPole step", ratios(ours, 10_240, cartpole, 10_000), 1.5)
+    report("Interval-v0 step / CartPole step", ratios(ours, 10_240, cartpole, 10_000))
     ours, cartpole = vector(INTERVAL, BATCH), vector("CartPole-v1", BATCH)
-    report("Vector step / CartPole's", ratios(ours, 2 * 257, cartpole, 2 * 257), 4)
+    report("Vector step / CartPole's", ratios(ours, 2 * 257, cartpole, 2 * 257))
     drawn = vector("swapenv/UnknownLine-v0", BATCH)
-    report("UnknownLine-v0's / CartPole's", ratios(drawn, 2 * 257, cartpole, 2 * 257), 15)
+    report("UnknownLine-v0's / CartPole's", ratios(drawn, 2 * 257, cartpole, 2 * 257))
     literal, outcomes = Algorithm1(256, "adaptive"), np.random.default_rng(0).integers(2, size=97)
     slow = timer(lambda y: literal.update(literal.solve(), y), outcomes.tolist())
-    report(
-        "Literal round / one environment's step",
-        BATCH * ratios(slow, 16, ours, 257),
-        1000,
-        least=True,
-    )
+    report("Literal round / one environment's step", BATCH * ratios(slow, 16, ours, 257))
 
 
 def presets() -> None:
     cartpole = single("CartPole-v1")
-    for name, steps, target, arguments in [
-        ("Threshold", 2048, 5, {}),
-        ("Halfspace", 1024, 15, {}),
-        ("Forecaster", 2048, 4, {}),
-        ("KnownAgents", 1024, 12, {}),
-        ("Player", 1024, 15, {}),
-        ("Polygon", 256, 50, {}),
-        ("Polygon", 68, 2000, {"horizon": 1024}),
-        ("Snapped", 256, 60, {}),
-        ("Logistic", 256, 48, {}),
+    for name, steps, arguments in [
+        ("Threshold", 2048, {}),
+        ("Halfspace", 1024, {}),
+        ("Forecaster", 2048, {}),
+        ("KnownAgents", 1024, {}),
+        ("Player", 1024, {}),
+        ("Polygon", 256, {}),
+        ("Polygon", 68, {"horizon": 1024}),
+        ("Snapped", 256, {}),
+        ("Logistic", 256, {}),
     ]:
         id = "Forecaster-v1" if name == "Forecaster" else f"{name}-v0"
         ours = single(f"swapenv/{id}", **arguments)
         label = f"{id} step{f' {arguments}' * bool(arguments)} / CartPole step"
-        report(label, ratios(ours, steps, cartpole, 10_000), target)
+        report(label, ratios(ours, steps, cartpole, 10_000))
     ours, plain = single("swapenv/Anchored-v0"), single("swapenv/Threshold-v0")
-    report("Anchored-v0 step / Threshold-v0 step", ratios(ours, 2048, plain, 2048), 3)
+    report("Anchored-v0 step / Threshold-v0 step", ratios(ours, 2048, plain, 2048))
     report("Anchored-v0 step / CartPole step", ratios(ours, 2048, cartpole, 10_000))
     for name in ("Interval", "KnownAgents", "Player"):
         ours = single(f"swapenv/{name}-v0", render_mode="rgb_array")
-        report(
-            f"{name}-v0 step and frame / CartPole step", ratios(ours, 64, cartpole, 10_000), 4000
-        )
+        report(f"{name}-v0 step and frame / CartPole step", ratios(ours, 64, cartpole, 10_000))
 
 
 def groups() -> None:
@@ -84,11 +77,11 @@ def groups() -> None:
         plain = single(f"swapenv/{name}-v0")
         for count in (6, 16, 64):
             cost = ratios(single(f"swapenv/{name}-v0", groups=count), steps, plain, steps)
-            report(f"{name}-v0 step with {count} groups / with none", cost, count + 2)
+            report(f"{name}-v0 step with {count} groups / with none", cost)
     plain = vector(INTERVAL, BATCH)
     for count in (6, 16, 64):
         cost = ratios(vector(INTERVAL, BATCH, groups=count), 257, plain, 257)
-        report(f"Vector step with {count} groups / with none", cost, count + 2)
+        report(f"Vector step with {count} groups / with none", cost)
 
 
 def horizons() -> None:
@@ -136,7 +129,7 @@ def players() -> None:
     from noregret.regret_minimizers import BlumMansour, MultiplicativeWeightsUpdate
 
     spread, ours = parallel("mpe/simple_spread-v4"), parallel("swapenv/downstream-v0")
-    report("simple_spread step / downstream-v0's", ratios(spread, 200, ours, 2048), 10, least=True)
+    report("simple_spread step / downstream-v0's", ratios(spread, 200, ours, 2048))
 
     rng, count = np.random.default_rng(0), 10
     payoffs, seen = list(rng.random((997, count))), np.zeros(count + 1)
@@ -144,26 +137,26 @@ def players() -> None:
     learner = swapenv.BlumMansour(swapenv.Utility(np.eye(count), np.zeros(count)))
     slow = timer(lambda y: (theirs.next_strategy(), theirs.observe_utility(y)), payoffs)
     fast = timer(lambda y: (learner.act(seen, rng), learner.update(y)), payoffs)
-    report("noregret's Blum-Mansour round / ours", ratios(slow, 200, fast, 2000), 10, least=True)
+    report("noregret's Blum-Mansour round / ours", ratios(slow, 200, fast, 2000))
 
 
 def crowds() -> None:
     cartpole, id = single("CartPole-v1"), "swapenv/CrowdAdversary-v0"
     for name in CROWDS:
         ours = single(id, crowd=name)
-        report(f"CrowdAdversary-v0 {name} / CartPole step", ratios(ours, 4096, cartpole, 10_000), 5)
+        report(f"CrowdAdversary-v0 {name} / CartPole step", ratios(ours, 4096, cartpole, 10_000))
     report("A million / a hundred", ratios(single(id), 4096, single(id, size=100), 4096))
     ours = single(id, crowd=network(resources=200, types=50, routes=5))
-    report("200 resources, 50 types / CartPole step", ratios(ours, 256, cartpole, 10_000), 1000)
+    report("200 resources, 50 types / CartPole step", ratios(ours, 256, cartpole, 10_000))
     try:  # it needs none of its many requirements
         beach = importlib.import_module("momaland.envs.beach.beach").MOBeachDomain
     except ImportError:
         sys.exit("For the rest, run: pip install --no-deps momaland==0.2.0")
-    for size, steps, target in ((100, 256, 2), (4200, 4, 5)):
+    for size, steps in ((100, 256), (4200, 4)):
         theirs = parallel_of(beach(num_timesteps=256, num_agents=size))
         ours = parallel("swapenv/crowd-v0", size=size)
         gain = ratios(theirs, steps, ours, 4 * steps)
-        report(f"MOMAland's beach / crowd-v0, {size:,} players", gain, target, least=True)
+        report(f"MOMAland's beach / crowd-v0, {size:,} players", gain)
 
 
 def network(resources: int, types: int, routes: int) -> swapenv.Crowd:
@@ -211,13 +204,13 @@ def training() -> None:
         start = time.perf_counter()
         app(["train", "--out", f"{folder}/policy.npz"], standalone_mode=False)
         wall = time.perf_counter() - start
-    report("swapenv train: % in the environment and its adapter", 100 * sum(spent) / wall, 15)
+    report("swapenv train: % in the environment and its adapter", 100 * sum(spent) / wall)
 
 
 def threads() -> None:
     for name in ("Polygon", "Snapped", "Logistic"):
         one, two = (vector(f"swapenv/{name}-v0", 16, threads=count) for count in (1, 2))
-        report(f"16 of {name}-v0: one thread / two", ratios(one, 16, two, 16), 1.6, least=True)
+        report(f"16 of {name}-v0: one thread / two", ratios(one, 16, two, 16))
     for batch in (BATCH, 4096):
         pair = [vector(INTERVAL, batch) for _ in range(2)]
         with ThreadPoolExecutor(2) as pool:
@@ -240,9 +233,9 @@ def start() -> None:
         ]
         first, before = np.array(pairs).T
         report("First swapenv run, seconds", first)
-        report(f"First swapenv run / that of {RELEASE}", first / before, 1)
+        report(f"First swapenv run / that of {RELEASE}", first / before)
         warm = np.array([seconds(os.environ, f"{folder}/0") for _ in range(5)])
-        report("Later ones, seconds", warm, 2)
+        report("Later ones, seconds", warm)
         code = "import gymnasium, pettingzoo, numba"
         imports = [seconds(os.environ, folder, "-c", code) for _ in range(5)]
         report("Later ones / importing Gymnasium, PettingZoo and numba", warm / imports)

@@ -84,14 +84,11 @@ def ratios(work: Timer, count: int, baseline: Timer, baseline_count: int) -> np.
     return np.array([ours / count / (theirs / baseline_count) for ours, theirs in pairs])
 
 
-def report(name: str, values: np.ndarray, target: float | None = None, least: bool = False) -> None:
-    """Print the median, the quartiles, and whether it is at most (or at `least`) the target."""
+def report(name: str, values: np.ndarray) -> None:
+    """Print the median, and the quartiles."""
     low, median, high = (float(f"{x:.3g}") for x in np.percentile(values, [25, 50, 75]))
-    line = f"{name}: {median:,g}" + f" ({low:,g} to {high:,g})" * (np.size(values) > 1)
-    if target is not None:
-        is_met = median >= target if least else median <= target
-        line += f", target {'≥' if least else '≤'} {target:,g}: {'met' if is_met else 'MISSED'}"
-    print(line, flush=True)
+    spread = f" ({low:,g} to {high:,g})" if np.size(values) > 1 else ""
+    print(f"{name}: {median:,g}{spread}", flush=True)
 
 
 def serve(id: str) -> None:

@@ -1,17 +1,23 @@
 """Redraws the environments' animations and the manual's other pictures: python docs/pictures.py"""
 
 import contextlib
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
-from pages import IDS, make, play, short_name
+from pages import OTHERS, make, play, short_name
 from PIL import Image
 
 import swapenv
 from swapenv.engine.curves import BOUND, curves_so_far
 from swapenv.engine.regrets import EXPECTED_SWAP
+from swapenv.render.parts import telling
 from swapenv.render.style import ACCENT, INK, MUTED
 
 FOLDER = Path(__file__).parent
@@ -24,6 +30,9 @@ def animate(id):
     for name in ("contrarian", "strongest"):
         with contextlib.suppress(ValueError):  # it has no adversary, or no such policy
             adversary = swapenv.make_adversary(name, env)
+            env.set_names(adversary=name)
+    if short_name(id) in ("Forecaster", "duel"):  # in whose seat `play` puts the paper's
+        env.set_names(forecaster="intervals")
     game = getattr(env, "parallel_env", env)
     for t, _ in enumerate(play(env, adversary), 1):
         if t % (game.engine.length // FRAMES) == 0:
@@ -64,8 +73,9 @@ def bounds():
         list(play(env, swapenv.make_adversary("contrarian", env)))
         rounds, values = curves_so_far(env.engine, 0)
         axes.plot(rounds, values[:, EXPECTED_SWAP, 0], color=colour, label=forecaster)
-    axes.plot(rounds, values[:, BOUND, 0], "--", color=INK, label="the bound of intervals")
-    axes.set(xlabel="round", ylabel="agent_0's expected swap regret", xlim=(0, 4096), ylim=(0, 1.1))
+    axes.plot(rounds, telling(values[:, BOUND, 0]), "--", color=INK, label="the bound of intervals")
+    axes.set(xlabel="round", ylabel="expected swap regret per round", ylim=(0, 1.1))
+    axes.set_title("A best responder, against a contrarian", loc="left")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, loc="center right")
     figure.savefig(FOLDER / "bounds.png", dpi=120)
@@ -85,9 +95,33 @@ def herding():
     figure.savefig(FOLDER / "herding.png", dpi=120)
 
 
+def from_page(page, picture):
+    """Run a page's code, and keep a picture that it saves."""
+    blocks = re.findall(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', (FOLDER / page).read_text(), re.S)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for language, title, block in blocks:
+            if title:
+                Path(title).write_text(block)
+            if picture in block and language == "python":
+                exec(block, {})
+            elif picture in block:
+                subprocess.run([sys.executable, "-m", *shlex.split(block)], check=True)
+        shrink(picture)
+
+
+def shrink(path):
+    """Copy a picture into the manual, at the size at which it is shown."""
+    image = Image.open(path).convert("RGB")
+    image.thumbnail((1200, 2000), Image.Resampling.LANCZOS)
+    image.quantize(128, Image.Quantize.FASTOCTREE).save(FOLDER / Path(path).name, optimize=True)
+
+
 if __name__ == "__main__":
+    from_page("crowds.md", "commute.png")
+    from_page("learned.md", "attack.png")
+    from_page("pictures.md", "spell.png")
     intervals()
     bounds()
     herding()
-    for each in IDS:
+    for each in ["swapenv/Interval-v0", "swapenv/BlindSpot-v0", *OTHERS]:
         animate(each)

@@ -27,13 +27,18 @@ _REFERENCES = {x.lower(): x for x in ("Random", "Script", "Blind", "PPO", "Searc
 
 
 def levels():
-    yield "Level", "Environment", "`T`", "Threshold", *_REFERENCES.values(), "Bound"
+    yield "Level", "Environment", "Rounds", "Threshold"
     for name, level in LEVELS.items():
-        id, horizon = level["id"].removeprefix("swapenv/"), gym.make(**level).unwrapped.horizon
-        game = f"[{id}](envs/{id.removesuffix('-v0')}.md)", f"{horizon:,}"
-        known = level.references._asdict()
-        figures = *(f"{known[each]:.2f}" for each in _REFERENCES), f"{known['bound']:.3g}"
-        yield f"`{name}`", *game, f"**{level.reward_threshold:g}**", *figures
+        horizon = gym.make(**level).unwrapped.horizon
+        yield f"`{name}`", f"`{level['id']}`", f"{horizon:,}", f"{level.reward_threshold:g}"
+
+
+def puzzles():
+    yield "Level", *_REFERENCES.values(), "Bound"
+    for name, level in LEVELS.items():
+        if not gym.make(**level).unwrapped.adversary_view.has_chance:
+            known = level.references._asdict()
+            yield f"`{name}`", *(f"{known[x]:.2f}" for x in _REFERENCES), f"{known['bound']:.3g}"
 
 
 def forecasters():
