@@ -27,7 +27,8 @@ FRAMES, WIDTH, COLOURS = 16, 800, 64
 def animate(id):
     env, frames = make(id, render_mode="rgb_array"), []
     adversary = None
-    for name in ("contrarian", "strongest"):
+    has_its_own = short_name(id) in ("Forecaster", "downstream")
+    for name in () if has_its_own else ("contrarian", "strongest"):
         with contextlib.suppress(ValueError):  # it has no adversary, or no such policy
             adversary = swapenv.make_adversary(name, env)
             env.set_names(adversary=name)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -102,11 +103,12 @@ def _name_dots(axes: Axes, dots: Sequence[tuple[str, float, float]]) -> None:
         is_inside = frame.contains(*box.min) and frame.contains(*box.max)
         return box.count_overlaps(taken) if is_inside else math.inf
 
-    for name, brier, regret in dots:
+    captions = _captions([dot[0] for dot in dots])
+    for caption, (name, brier, regret) in zip(captions, dots, strict=True):
         dot = (brier, regret)
         style: dict[str, Any] = {"fontsize": 8.5, "va": "center", "color": _colour(name)}
         text = axes.annotate(
-            label(name, _MAX_NAME), dot, (0, 0), textcoords="offset points", **style
+            label(caption, _MAX_NAME), dot, (0, 0), textcoords="offset points", **style
         )
         text.set_in_layout(False)
         text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})  # over any line
@@ -116,6 +118,12 @@ def _name_dots(axes: Axes, dots: Sequence[tuple[str, float, float]]) -> None:
         if place[1]:
             line = {"arrowstyle": "-", "color": MUTED, "linewidth": 0.5, "shrinkA": 0}
             axes.annotate("", dot, place, textcoords="offset points", arrowprops=line)
+
+
+def _captions(names: Sequence[str]) -> Sequence[str]:
+    """A user's "module:Class" is drawn without its module, unless that tells two apart."""
+    short = [re.sub(r"^[\w.]+:(?=[A-Z]\w*($|[:,]))", "", name) for name in names]
+    return short if len(set(short)) == len(set(names)) else names
 
 
 def _moved(text: Annotation, place: tuple[float, float]) -> Bbox:

@@ -37,7 +37,7 @@ class GamePicture(Picture):
         self._lay_out_table(table, repeated.form)
         course = self._course
         self.moving += course.plot([], color=INK, linewidth=1.8, label="correlated")
-        self.moving += course.plot([], "--", color=ACCENT, linewidth=1.4, label="coarse correlated")
+        self.moving += course.plot([], "--", color=ACCENT, linewidth=1.4, label="coarse")
         course.set_title("Distance from equilibrium", loc="left", fontsize=10)
         above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         course.legend(frameon=False, fontsize=8, ncols=2, columnspacing=1, **above)

@@ -308,11 +308,13 @@ def test_a_file_that_the_forecaster_opens_by_itself_leaves_no_stale_row():
 def test_the_picture_names_every_point_legibly_and_marks_the_value():
     rows = compare(["intervals", "cdl", "calibrated", "running_mean", "smoothing", Mine], 6)
     rows[-1]["forecaster"] = "costs $1 or $2"
+    rows[-2]["forecaster"] = "mine:Mine:rate=1"
     figure = rows.figure()
     figure.draw_without_rendering()
     (axes,) = figure.axes
     names = [text for text in axes.texts if text.get_text()]
-    assert [x.get_text().replace("\\", "") for x in names] == [row["forecaster"] for row in rows]
+    wanted = [row["forecaster"].removeprefix("mine:") for row in rows]
+    assert [x.get_text().replace("\\", "") for x in names] == wanted
     assert [x.xy[1] for x in names] == [row["regret"] for row in rows]
     boxes = [text.get_window_extent() for text in names]
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
