@@ -39,10 +39,11 @@ def animate(id):
         if t % (game.engine.length // FRAMES) == 0:
             frames.append(Image.fromarray(env.render()))
             frames[-1].thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
+    frames.insert(0, frames.pop())  # a preview or a print shows only the first frame
     # One palette for all, so that colours do not flicker, and a frame stores only what changed.
-    palette = frames[-1].quantize(COLOURS, Image.Quantize.FASTOCTREE)
+    palette = frames[0].quantize(COLOURS, Image.Quantize.FASTOCTREE)
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
-    path, pauses = FOLDER / "envs" / f"{short_name(id)}.gif", [300] * len(rest) + [3000]
+    path, pauses = FOLDER / "envs" / f"{short_name(id)}.gif", [3000] + [300] * len(rest)
     first.save(path, save_all=True, append_images=rest, duration=pauses, loop=0)
 
 
