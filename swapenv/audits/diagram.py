@@ -13,7 +13,7 @@ from swapenv.audits.luck import NOTHING
 from swapenv.audits.ranking import ranked, stands_out
 from swapenv.audits.reliability import Reliability
 from swapenv.core.spaces import Grid, Space
-from swapenv.render.style import ACCENT, INK, MUTED, label, open_frame
+from swapenv.render.style import ACCENT, INK, MUTED, PrintFigure, label, labels, open_frame
 from swapenv.render.text import count_cell
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _MAX_PANELS = 4
 _MAX_DOTS = 101
 _MAX_GROUP_NAME = 64
+_MAX_COORDINATE = 24
 _MAX_TITLE = 56
 _TAIL = 0.025
 
@@ -29,9 +30,10 @@ _TAIL = 0.025
 def draw_reliability(audit: Audit, names: Sequence[str], title: str) -> Figure:
     """A panel for each of the first few `names`, above its counts."""
     count = min(len(names), _MAX_PANELS)
+    texts = labels(names[:count], _MAX_COORDINATE)
     figure, panels = _panels(count)
     for i, (upper, lower) in enumerate(panels.T):
-        _draw_coordinate(upper, lower, audit.reliability, i, names[i], audit.two_action_threshold)
+        _draw_coordinate(upper, lower, audit.reliability, i, texts[i], audit.two_action_threshold)
     panels[0, 0].legend(frameon=False, fontsize=9, loc="best")
     heading = f"{label(title, _MAX_TITLE)}\nWorst swap regret {audit.worst_regret:.4f} a round, "
     heading += f"over {count_cell(audit.rounds)} rounds"
@@ -43,6 +45,7 @@ def draw_reliability(audit: Audit, names: Sequence[str], title: str) -> Figure:
 def draw_comparison(audits: Mapping[str, Audit], coordinate: int, name: str, title: str) -> Figure:
     """One coordinate of each of these `audits`, side by side, under their headings."""
     figure, panels = _panels(len(audits))
+    name = label(name, _MAX_COORDINATE)
     for (heading, audit), (upper, lower) in zip(audits.items(), panels.T, strict=True):
         _draw_coordinate(upper, lower, audit.reliability, coordinate, name, None)
         figures = f"Brier score {audit.brier_score:.4f}, worst swap regret {audit.worst_regret:.4f}"
@@ -60,7 +63,8 @@ def draw_ranking(audit: Audit, title: str) -> Figure:
     """A bar for each group's worst regret, beside what luck alone would give."""
     groups = ranked(audit)
     longest = min(max(len(name) for name, _ in groups), _MAX_GROUP_NAME)
-    figure = Figure(figsize=(6.4 + 0.08 * longest, 2.2 + 0.26 * len(groups)), layout="constrained")
+    size = 6.4 + 0.08 * longest, 2.2 + 0.26 * len(groups)
+    figure = PrintFigure(figsize=size, layout="constrained")
     axes = figure.subplots()
     for place, (_, group) in enumerate(groups):
         luck = group.luck
@@ -73,15 +77,14 @@ def draw_ranking(audit: Audit, title: str) -> Figure:
         if luck and abs(luck.regret - group.worst_regret) > NOTHING:
             axes.plot(luck.regret, place, "o", color=INK, ms=4, label="pooled, as luck is judged")
     axes.axvline(audit.worst_regret, color=INK, linestyle=":", linewidth=1, label="all rounds")
-    names = [
-        f"{label(name, _MAX_GROUP_NAME)} ({count_cell(group.rounds)})" for name, group in groups
-    ]
-    axes.set_yticks(range(len(groups)), names)
+    names = labels([name for name, _ in groups], _MAX_GROUP_NAME)
+    rounds = [count_cell(group.rounds) for _, group in groups]
+    axes.set_yticks(range(len(groups)), [f"{x} ({n})" for x, n in zip(names, rounds, strict=True)])
     axes.set(xlabel="worst swap regret, per round of the group", ylabel="group (its rounds)")
     axes.set(xlim=(0, None), ylim=(len(groups) - 0.4, -0.6))
     open_frame(axes)
-    handles, labels = axes.get_legend_handles_labels()
-    once = dict(zip(labels, handles, strict=True))
+    handles, captions = axes.get_legend_handles_labels()
+    once = dict(zip(captions, handles, strict=True))
     figure.legend(once.values(), once, frameon=False, loc="outside lower center", ncols=3)
     most = max(group.worst_regret for _, group in groups)
     finding = f"Worst swap regret {audit.worst_regret:.4f} a round, and up to {most:.4f} in a group"
@@ -90,7 +93,7 @@ def draw_ranking(audit: Audit, title: str) -> Figure:
 
 
 def _panels(count: int) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(1.2 + 4.4 * count, 6.4), layout="constrained")
+    figure = PrintFigure(figsize=(1.2 + 4.4 * count, 6.4), layout="constrained")
     panels = figure.subplots(2, count, sharex=True, squeeze=False, height_ratios=[4, 1])
     panels[0, 0].set_ylabel("mean outcome")
     panels[1, 0].set_ylabel("rounds")
@@ -101,7 +104,7 @@ def _draw_coordinate(
     upper: Axes, lower: Axes, table: Reliability, i: int, name: str, threshold: float | None
 ) -> None:
     line = Reliability.of(table.forecasts[:, [i]], table.counts, table.means[:, [i]])
-    name = f"forecast: {label(name)}"
+    name = f"forecast: {name}"
     if len(line) > _MAX_DOTS:
         line = line.rounded(Grid(Space("box", 1), _MAX_DOTS - 1), pool=True)
         name += f", pooled in steps of 1/{_MAX_DOTS - 1}"

@@ -130,7 +130,8 @@ def print_report(
     """Labelled facts, a table whose first `left` columns are words, and remarks below it."""
     print_facts(facts, wrap_facts)
     console = _console()
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    is_wide = len(headings) > 7  # and would not fit in 80 columns
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=is_wide)
     for index, heading in enumerate(headings):
         table.add_column(heading, justify="left" if index < left else "right", overflow="fold")
     for row in rows:
@@ -198,18 +199,17 @@ def save_file(path: Path | None, write: Callable[[Path], None]) -> None:
 
 
 def _save_plot(figure: "Figure", path: Path) -> None:
-    from matplotlib import rc_context  # slow to import
-    from matplotlib.text import Text
+    from matplotlib.text import Text  # slow to import
 
     for text in figure.findobj(Text):
         text.set_text(printable_lines(text.get_text()))
     image = io.BytesIO()
-    # Publishers refuse the Type 3 fonts that matplotlib would put in a PDF.
-    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
-        # A user's letters that the font lacks show as boxes, which says it well enough.
-        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from")
-        figure.savefig(image, format=path.suffix[1:].lower(), dpi=200)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", r"Glyph \d+ .*missing from")
+        figure.savefig(image, format=path.suffix[1:].lower())
     write_atomically(path, image.getvalue())
+    if any("Glyph" in str(each.message) for each in caught):
+        tell("The font lacks some letters, which show as boxes. Set font.family in a matplotlibrc.")
 
 
 def print_json(fields: object) -> None:

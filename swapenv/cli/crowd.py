@@ -123,13 +123,15 @@ def crowd(
         facts = [("Crowd", f"{name}, {counted(size, 'player')}")]
         if adversary:
             facts.append(("Outsiders", f"{outsiders:.4g} of the outcome, placed by {adversary}"))
-        facts.append(("Forecaster", f"{forecaster}, {engine.traits.summary}"))
+        facts.append(("Forecaster", f"{env.forecaster_name}, {engine.traits.summary}"))
         facts.append(("Played", f"{counted(horizon, 'round')}, seed {seed}"))
         facts.append(("Actions", shares_text(env.crowd.actions, engine.action_shares())))
         facts.append(("Mean use", shares_text(env.crowd.resources, engine.outcomes().mean(0))))
         facts += [("Note", note) for note in engine.traits.notes]
+        regret = sum(each.expected_swap_regret * each.players for each in cohorts) / size
         remarks = [
-            f"Mean payoff {report['mean_payoff']:.4f}. All are averages per player and round.",
+            f"Mean payoff {report['mean_payoff']:.4f}, and mean expected swap regret {regret:.4f}. "
+            "All are averages per player and round.",
             verdict(cohorts, "This forecaster promises these players no bound."),
         ]
         if report["counted"]:

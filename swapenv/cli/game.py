@@ -162,7 +162,7 @@ def _print_table(report: dict[str, Any], env: GameEnv) -> None:
     played = f"{counted(rounds, 'round')}, {report['samples']} samples"
     facts = [
         ("Game", f"{form.title or report['game']}, {shape_text(form.action_counts)}"),
-        ("Forecaster", f"{report['forecaster']}, {env.engine.traits.summary}"),
+        ("Forecaster", f"{env.forecaster_name}, {env.engine.traits.summary}"),
         ("Played", f"{played}, seed {report['seed']}"),
         *(("Note", note) for note in report["notes"]),
         *(("" if n else "Joint play", line) for n, line in enumerate(_likeliest(env))),

@@ -100,7 +100,7 @@ def run(
     if as_json:
         print_json(report)
     else:
-        _print_table(report, env.engine.traits.summary)
+        _print_table(report, f"{env.forecaster_name}, {env.engine.traits.summary}")
     console.save_file(save, lambda path: env.transcript.save(path))
     env.set_names(adversary=name, coordinates=report["coordinates"])
     rows = report["groups"] or [*map(asdict, report["agents"])]
@@ -147,14 +147,13 @@ def _group_fields(env: AdversaryEnv, info: dict[str, Any]) -> list[dict[str, Any
     return [asdict(group) | {"regret_bound": bounds} for group, bounds in pairs]
 
 
-def _print_table(report: dict[str, Any], summary: str) -> None:
-    """Print for people. `summary` is the forecaster's."""
+def _print_table(report: dict[str, Any], forecaster: str) -> None:
     mean = ", ".join(f"{value:.4f}" for value in report["mean_outcome"][:_MAX_MEANS])
     mean += ", ..." if len(report["mean_outcome"]) > _MAX_MEANS else ""
     ones = "" if report["ones"] is None else f", {report['ones']:,} with outcome 1"
     rounds = counted(report["horizon"], "round")
     facts = {
-        "Forecaster": f"{report['forecaster']}, {summary}",
+        "Forecaster": forecaster,
         "Adversary": report["adversary"],
         "Outcome": report["outcome"],
         "Played": f"{rounds}{ones} (mean {mean}), seed {report['seed']}",

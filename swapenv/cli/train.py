@@ -48,7 +48,9 @@ def train(
     ),
     reveal: str = option("NAME", "sample or mean.", "sample"),
     steps: int | None = option(
-        "N", "At most. By default, from 250000 against a slow forecaster to 4000000 on a level."
+        "N",
+        "At most, but one update at least. By default, from 250000 against a slow forecaster "
+        "to 4000000 on a level.",
     ),
     search_tries: int = option("N", "First imitate the best of N episodes of annealing.", 0),
     out: Path = option("FILE", "The policy's file.", Path("policy.npz")),

@@ -27,12 +27,14 @@ class CohortRegrets(AgentRegrets):
 
     players: int
     parameters: dict[str, Any]
+    mean_payoff: float
 
     @classmethod
-    def of(cls, cohort: Cohort, regrets: Floats, bound: float) -> Self:
+    def of(cls, cohort: Cohort, regrets: Floats, bound: float, payoff: float) -> Self:
         swap, expected, external = regrets.tolist()
         figures = swap, expected, float(bound), external
-        return cls(cohort.kind, cohort.rule, *figures, cohort.players, cohort.parameters)
+        rest = cohort.players, cohort.parameters, float(payoff)
+        return cls(cohort.kind, cohort.rule, *figures, *rest)
 
 
 class CohortCurves(NamedTuple):
@@ -58,31 +60,34 @@ def parameters_of(player: Player, rule: str) -> dict[str, Any]:
     return {} if rule == USERS_RULE else {key: getattr(player, key) for key in player.parameters}
 
 
-def rule_names(cohorts: Sequence[Cohort] | Sequence[CohortRegrets]) -> list[str]:
-    """Each one's rule, with its parameters if another has that rule with other ones."""
-    spelled = [
-        ":".join(
-            [each.rule, *(f"{key}={x}" for key, x in each.parameters.items() if x is not None)]
-        )
-        for each in cohorts
-    ]
-    rules = [each.rule for each in cohorts]
-    spellings = Counter(dict(zip(spelled, rules, strict=True)).values())
-    return [
-        full if spellings[rule] > 1 else rule for full, rule in zip(spelled, rules, strict=True)
-    ]
+def spelled_rule(cohort: Cohort | CohortRegrets) -> str:
+    """With its parameters, as a command takes it."""
+    parts = [cohort.rule]
+    for key, value in cohort.parameters.items():
+        if value is not None:
+            parts.append(f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}")
+    return ":".join(parts)
+
+
+def _line_names(cohorts: Sequence[Cohort]) -> list[str]:
+    """Each cohort's line. If those are too many, types share one, and then a rule's settings."""
+    rules = [spelled_rule(each) for each in cohorts]
+    if len({each.kind for each in cohorts}) > 1 and len(cohorts) <= _MOST_LINES:
+        return [f"{each.kind}, {rule}" for each, rule in zip(cohorts, rules, strict=True)]
+    if len(set(rules)) <= _MOST_LINES:
+        types = Counter(rules)
+        return [_with_count(rule, types[rule], "types") for rule in rules]
+    settings = Counter(rule for rule, _ in {(x.rule, spelled_rule(x)) for x in cohorts})
+    return [_with_count(each.rule, settings[each.rule], "settings") for each in cohorts]
+
+
+def _with_count(name: str, count: int, things: str) -> str:
+    return name if count == 1 else f"{name} ({count:,} {things})"
 
 
 def sort_into_lines(cohorts: Sequence[Cohort]) -> tuple[list[str], Floats]:
-    """The names of a picture's lines, and each cohort's share of each line, (cohorts, lines).
-
-    There is a line for each cohort, or if those are too many, for each rule.
-    """
-    names = rule_names(cohorts)
-    if len(cohorts) > _MOST_LINES:
-        names = [each.rule for each in cohorts]
-    elif len({each.kind for each in cohorts}) > 1:
-        names = [f"{each.kind}, {rule}" for each, rule in zip(cohorts, names, strict=True)]
+    """The names of a picture's lines, and each cohort's share of each line, (cohorts, lines)."""
+    names = _line_names(cohorts)
     lines = list(dict.fromkeys(names))
     players = np.zeros((len(cohorts), len(lines)))
     for n, name in enumerate(names):

@@ -58,12 +58,14 @@ class CrowdState(NamedTuple):
     Attributes:
         counts: (envs, actions), how many took each action in the last round.
         taken: (envs, actions), the sum of those over the rounds.
+        earned: (envs, actions), what those who took it have earned in all.
         payoffs: (envs, rounds), a player's mean utility in each round. A search keeps none.
         totals: (envs,), the sum of those.
     """
 
     counts: Floats
     taken: Floats
+    earned: Floats
     payoffs: Floats
     totals: Floats
 
@@ -76,6 +78,7 @@ class CrowdPlay(Batched):
         self.state = CrowdState(
             counts=np.zeros((num_envs, len(params.uses))),
             taken=np.zeros((num_envs, len(params.uses))),
+            earned=np.zeros((num_envs, len(params.uses))),
             payoffs=np.zeros((num_envs, 0)),
             totals=np.zeros(num_envs),
         )
@@ -152,7 +155,12 @@ class CrowdEngine(Engine):
         """The regrets of each type that has players, after at least one round."""
         regrets = self.regrets(index)
         bounds = self.regret_bounds(np.array([index]))[0]
-        return [CohortRegrets.of(x, regrets[:, n], bounds[n]) for n, x in self._cohorts().items()]
+        earned = self.crowd.state.earned[index].reshape(len(self.agents), -1).sum(1)
+        earned /= self.rounds(index)
+        return [
+            CohortRegrets.of(cohort, regrets[:, n], bounds[n], earned[n] / cohort.players)
+            for n, cohort in self._cohorts().items()
+        ]
 
     def cohort_curves(self, index: int = 0) -> CohortCurves:
         cohorts = self._cohorts()
@@ -246,6 +254,7 @@ def _add_payoffs(
         for a in range(payoffs.shape[1]):
             earned += crowd.counts[index, a] * payoffs[index, a] / size
             crowd.taken[index, a] += crowd.counts[index, a]
+            crowd.earned[index, a] += crowd.counts[index, a] * payoffs[index, a]
         crowd.totals[index] += earned
         if crowd.payoffs.shape[1] > 0:
             crowd.payoffs[index, rounds[index] - 1] = earned

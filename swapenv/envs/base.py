@@ -41,7 +41,7 @@ class BaseEnv(ABC):
             checks.choice(config.render_mode, RENDER_MODES, "render_mode")
         self.render_mode = config.render_mode
         self.fixed_info = checks.switch(config.fixed_info, "fixed_info")
-        self._forecaster_name = config.forecaster_name
+        self.forecaster_name = config.forecaster_name
         self._given_names: dict[str, Any] = {}
 
     @property
@@ -61,7 +61,7 @@ class BaseEnv(ABC):
     def _scene(self, index: int) -> Scene: ...
 
     def _usual_names(self, index: int) -> Names:
-        return Names(self._forecaster_name, self._adversary_name)
+        return Names(self.forecaster_name, self._adversary_name)
 
     def _names(self, index: int) -> Names:
         return replace(self._usual_names(index), **self._given_names)

@@ -5,14 +5,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from swapenv.audits.victim import Victim, find_victim
 from swapenv.engine.engine import Engine
 from swapenv.render.film import Picture
 from swapenv.render.parts import Heading, Strips, coordinate_names
-from swapenv.render.style import ACCENT, INK, MUTED, RED, mark_rounds, open_frame
+from swapenv.render.style import (
+    ACCENT,
+    INK,
+    MUTED,
+    RED,
+    PrintFigure,
+    mark_rounds,
+    open_frame,
+)
 from swapenv.render.text import Names
 from swapenv_agents.arrays import Floats
 
@@ -26,7 +33,7 @@ class AttackPicture(Picture):
     """For a finished episode. The game's `value` is marked, if it is known."""
 
     def __init__(self, engine: Engine, value: float | None) -> None:
-        figure = Figure(figsize=(9.6, 7.2), dpi=100)
+        figure = PrintFigure(figsize=(9.6, 7.2), dpi=100)
         super().__init__(figure)
         space = engine.space
         margins = {"left": 0.08, "right": 0.97, "top": 0.87, "bottom": 0.13}

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import Bbox
 
 from swapenv.forecasters.registry import FORECASTERS
-from swapenv.render.style import ACCENT, INK, MUTED, label, open_frame
+from swapenv.render.style import ACCENT, INK, MUTED, PrintFigure, label, labels, open_frame
 from swapenv.render.text import counted
 
 _MAX_NAME = 56
@@ -35,7 +35,7 @@ def draw_frontier(
 ) -> Figure:
     """From a `Comparison`, with each value also in words. The mean over `streams` is drawn."""
     horizons = sorted({row["horizon"] for row in rows})
-    figure = Figure(figsize=(8, 5.5 * len(horizons)), layout="constrained")
+    figure = PrintFigure(figsize=(8, 5.5 * len(horizons)), layout="constrained")
     agents = "agent with two actions" if is_lower_bound else "agent"
     over = "on" if len(streams) == 1 else "as a mean over"
     panels = {}
@@ -103,13 +103,11 @@ def _name_dots(axes: Axes, dots: Sequence[tuple[str, float, float]]) -> None:
         is_inside = frame.contains(*box.min) and frame.contains(*box.max)
         return box.count_overlaps(taken) if is_inside else math.inf
 
-    captions = _captions([dot[0] for dot in dots])
+    captions = labels(_captions([dot[0] for dot in dots]), _MAX_NAME)
     for caption, (name, brier, regret) in zip(captions, dots, strict=True):
         dot = (brier, regret)
         style: dict[str, Any] = {"fontsize": 8.5, "va": "center", "color": _colour(name)}
-        text = axes.annotate(
-            label(caption, _MAX_NAME), dot, (0, 0), textcoords="offset points", **style
-        )
+        text = axes.annotate(caption, dot, (0, 0), textcoords="offset points", **style)
         text.set_in_layout(False)
         text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})  # over any line
         counts = [covered(text, place) for place in _PLACES]

@@ -11,7 +11,7 @@ from matplotlib.transforms import offset_copy
 
 from swapenv.core.spaces import Space
 from swapenv.experiments.rates import Rate
-from swapenv.render.style import label, look, name_lines, open_frame
+from swapenv.render.style import PrintFigure, label, labels, look, name_lines, open_frame
 
 _MAX_TICKS = 7
 _MAX_NAME = 48
@@ -23,7 +23,7 @@ def draw_rates(rates: Sequence[Rate]) -> Figure:
     columns = min(len(groups), 2)
     rows = math.ceil(len(groups) / columns)
     legends = sum(max(map(len, groups[n : n + columns])) for n in range(0, len(groups), columns))
-    figure = Figure(figsize=(5.8 * columns, 4.2 * rows + 0.2 * legends), layout="constrained")
+    figure = PrintFigure(figsize=(5.8 * columns, 4.2 * rows + 0.2 * legends), layout="constrained")
     for place, group in enumerate(groups, 1):
         axes = figure.add_subplot(rows, columns, place, xscale="log", yscale="log")
         for index, rate in enumerate(group):
@@ -42,7 +42,7 @@ def draw_rates(rates: Sequence[Rate]) -> Figure:
         axes.text(0, 1.02, strongest, fontsize=8, transform=axes.transAxes)
         open_frame(axes)
         legend = axes.legend(
-            title="fitted exponent [95% interval], theorem's (dotted)",
+            title="fitted exponent [95% interval], theorem's (dotted slope)",
             frameon=False,
             fontsize=9,
             alignment="left",
@@ -50,7 +50,8 @@ def draw_rates(rates: Sequence[Rate]) -> Figure:
             bbox_to_anchor=(0, 0),
             bbox_transform=offset_copy(axes.transAxes, figure, y=-36, units="points"),
         )
-        name_lines(legend, [*map(_caption, group)])
+        names = labels([rate.forecaster for rate in group], _MAX_NAME)
+        name_lines(legend, [*map(_caption, group, names)])
     return figure
 
 
@@ -74,8 +75,8 @@ def _draw(axes: Axes, rate: Rate, index: int) -> None:
     axes.plot(rate.horizons, regrets, markersize=5, label="rate", **look(index))
 
 
-def _caption(rate: Rate) -> str:
-    caption = label(rate.forecaster, _MAX_NAME)
+def _caption(rate: Rate, name: str) -> str:
+    caption = name
     if _is_learner(rate):
         caption += f" on {Space(rate.space, rate.dim)}"
     if rate.exponent is not None:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from swapenv.engine.cohorts import CohortCurves
@@ -15,15 +14,29 @@ from swapenv.engine.crowd import CrowdEngine
 from swapenv.games.crowds import Crowd
 from swapenv.render.film import Picture
 from swapenv.render.parts import Bars, Heading, Strips, progress, split, telling
-from swapenv.render.style import MUTED, label, look, mark_regrets, mark_rounds, name_lines
+from swapenv.render.style import (
+    MUTED,
+    PrintFigure,
+    labels,
+    look,
+    mark_regrets,
+    mark_rounds,
+    name_lines,
+)
 from swapenv.render.text import Names, counted
 from swapenv_agents.arrays import Floats, Ints
 
 _MARKS = 4  # on a line
+_MAX_CAPTION = 52
+_LEGEND_WIDTH = 136  # letters, of which a line's sample takes 8
 _EXPECTED = {"linewidth": 1.7, "markersize": 5}
 _PLAYED = {"linestyle": ":", "linewidth": 1.2, "marker": ""}
 _BOUND = {"linestyle": "--", "linewidth": 1.2, "markersize": 4, "markerfacecolor": "white"}
-_KEY: dict[str, dict[str, Any]] = {"expected": _EXPECTED, "as played": _PLAYED, "bound": _BOUND}
+_KEY: dict[str, dict[str, Any]] = {
+    "expected": _EXPECTED,
+    "as played": _PLAYED,
+    "bound, if any": _BOUND,
+}
 
 
 class CrowdPicture(Picture):
@@ -32,15 +45,17 @@ class CrowdPicture(Picture):
     def __init__(
         self, engine: CrowdEngine, index: int, names: Names, crowd: Crowd, curves: CohortCurves
     ) -> None:
-        figure = Figure(figsize=(9.6, 6.4), dpi=100)
+        figure = PrintFigure(figsize=(9.6, 6.4), dpi=100)
         super().__init__(figure)
         self._heading = Heading(self)
         count = len(curves.names)
-        rows = math.ceil((count + 1) / 4)  # of the legend
+        captions = [*labels(curves.names, _MAX_CAPTION), "all players"]
+        columns = min(_LEGEND_WIDTH // (max(map(len, captions)) + 8), 4)
+        rows = math.ceil(len(captions) / columns)
         margins = {"left": 0.09, "right": 0.97, "top": 0.86, "bottom": 0.1 + 0.035 * rows}
         layout = figure.add_gridspec(2, 2, height_ratios=[1.1, 1], hspace=0.45, **margins)
         place, beside = split(layout[0, :], 3.2, gap=0.42)
-        self._strips = Strips(self, place, engine, as_lines=True)
+        self._strips = Strips(self, place, engine, is_crowd=True)
         self._bars = Bars(self, figure.add_subplot(beside), "share of the actions")
         self._regret = figure.add_subplot(layout[1, 0])
         self._payoff = figure.add_subplot(layout[1, 1])
@@ -49,7 +64,7 @@ class CrowdPicture(Picture):
         (everyone,) = self._payoff.plot([], color=MUTED, linewidth=3, alpha=0.7)
         for n in range(count):
             for style in _KEY.values():
-                self._regret.plot([], **look(n, **style))
+                self._regret.plot([], clip_on=False, **look(n, **style))
             if has_own_payoffs:
                 self._payoff.plot([], **look(n, **_EXPECTED))
         self.moving += [*self._regret.lines, *self._payoff.lines]
@@ -66,12 +81,17 @@ class CrowdPicture(Picture):
             "borderaxespad": 0,
         }
         self._regret.legend(
-            handles=key, ncols=3, fontsize=8, frameon=False, columnspacing=1, **above
+            handles=key,
+            ncols=3,
+            fontsize=8,
+            frameon=False,
+            columnspacing=0.8,
+            handletextpad=0.4,
+            **above,
         )
         lines = [*self._regret.lines[:: len(_KEY)], everyone]
-        below: dict[str, Any] = {"loc": "lower center", "ncols": 4, "fontsize": 9, "frameon": False}
-        legend = figure.legend(lines, ["."] * len(lines), **below)
-        name_lines(legend, [*(label(name, 28) for name in curves.names), "all players"])
+        below: dict[str, Any] = {"loc": "lower center", "fontsize": 9, "frameon": False}
+        name_lines(figure.legend(lines, ["."] * len(lines), ncols=columns, **below), captions)
 
     def show(
         self, engine: CrowdEngine, index: int, names: Names, crowd: Crowd, curves: CohortCurves
@@ -91,7 +111,8 @@ class CrowdPicture(Picture):
             names = replace(names, adversary=None)
         if curves.rounds:
             regret = curves.expected[-1] @ curves.shares
-            finding += f": mean swap regret {regret:.4f}, mean payoff {payoffs[:, 0].mean():.3f}"
+            payoff = payoffs[:, 0].mean()
+            finding += f": mean expected swap regret {regret:.4f}, mean payoff {payoff:.3f}"
         return (
             self._heading.show(names, finding, crowd.title),
             self._strips.show(engine, index, names.coordinates or crowd.resources),

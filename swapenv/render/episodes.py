@@ -1,20 +1,28 @@
 """An episode against an adversary, as a picture."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
 
 from swapenv.engine.curves import BOUND, curves_so_far
 from swapenv.engine.engine import Engine
 from swapenv.engine.regrets import EXPECTED_SWAP, SWAP
 from swapenv.render.film import Picture
 from swapenv.render.parts import Bars, Heading, Strips, coordinate_names, progress, split, telling
-from swapenv.render.style import GREEN, INK, MUTED, RED, label, mark_regrets, mark_rounds
+from swapenv.render.style import (
+    GREEN,
+    INK,
+    MUTED,
+    RED,
+    PrintFigure,
+    labels,
+    mark_regrets,
+    mark_rounds,
+)
 from swapenv.render.text import MEASURES, Names, most_of
 
 _MAX_PANELS = 4
@@ -26,13 +34,13 @@ class EpisodePicture(Picture):
     """Forecasts and outcomes, above each agent's regret. Beside them are groups, or a map."""
 
     def __init__(self, engine: Engine, index: int, names: Names) -> None:
-        figure = Figure(figsize=(9.6, 6.4), dpi=100)
+        figure = PrintFigure(figsize=(9.6, 6.4), dpi=100)
         super().__init__(figure)
         self._heading = Heading(self)
         count = min(len(engine.agents), _MAX_PANELS)
         margins = {"left": 0.09, "right": 0.97, "top": 0.86, "bottom": 0.135}
         heights = [1 if engine.space.is_line else 1.5, 1]
-        layout = figure.add_gridspec(2, count, hspace=0.55, height_ratios=heights, **margins)
+        layout = figure.add_gridspec(2, count, hspace=0.65, height_ratios=heights, **margins)
         place = layout[0, :]
         self._bars = None
         self._map = None
@@ -76,8 +84,10 @@ class EpisodePicture(Picture):
         rounds, values = curves_so_far(engine, index)
         latest = values[-1] if rounds else np.zeros(values.shape[1:])
         shown = most_of(latest[EXPECTED_SWAP], _MAX_PANELS)
+        width = 88 // len(shown)
+        names = labels([engine.rules.agent_names[n] for n in shown], width)
         titles = []
-        for panel, n in zip(self._panels, shown, strict=True):
+        for panel, name, n in zip(self._panels, names, shown, strict=True):
             played, expected, bound = panel.lines
             played.set_data(rounds, values[:, SWAP, n])
             expected.set_data(rounds, values[:, EXPECTED_SWAP, n])
@@ -85,8 +95,9 @@ class EpisodePicture(Picture):
             limit = f"bound {latest[BOUND, n]:.3f}" if np.isfinite(latest[BOUND, n]) else "no bound"
             figures = f"expected {latest[EXPECTED_SWAP, n]:.3f}, {limit}"
             panel.texts[0].set_text(figures if rounds else "")
-            name = label(engine.rules.agent_names[n], 100 // len(shown) - 13)
-            titles.append(f"{name}: {engine.rule_names[n]}")
+            rule = engine.rule_names[n]
+            title = f"{name}: {rule}"
+            titles.append(title if len(title) <= width else f"{name}\n{rule}")
             panel.set_title(titles[-1], loc="left", fontsize=10, pad=17, y=1)
         return tuple(titles)
 
@@ -118,15 +129,15 @@ class _Map:
     """Each forecast on a plane, as large as it was frequent, with a line to its mean outcome."""
 
     def __init__(self, picture: Picture, axes: Axes, engine: Engine, names: Names) -> None:
-        labels: Sequence[str] = [label(name, 16) for name in coordinate_names(engine, names)]
+        texts = labels(coordinate_names(engine, names), 16)
         if engine.space.is_simplex:
             axes.fill(*_TRIANGLE.T, fill=False, edgecolor=MUTED)
-            places = zip(_TRIANGLE, labels, (-14, -14, 6), ("left", "right", "center"), strict=True)
+            places = zip(_TRIANGLE, texts, (-14, -14, 6), ("left", "right", "center"), strict=True)
             for corner, text, shift, side in places:
                 axes.annotate(text, corner, (0, shift), textcoords="offset points", ha=side, size=9)
             axes.set_axis_off()
         else:
-            axes.set(xlabel=labels[0], ylabel=labels[1], xticks=[0, 1], yticks=[0, 1])
+            axes.set(xlabel=texts[0], ylabel=texts[1], xticks=[0, 1], yticks=[0, 1])
             axes.xaxis.labelpad = -8
             axes.yaxis.labelpad = -8
         self._misses = picture.moves(LineCollection([]))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 
 from swapenv.engine.curves import curves_so_far
 from swapenv.engine.regrets import EXTERNAL, SWAP
@@ -17,7 +16,7 @@ from swapenv.engine.summary import distance
 from swapenv.games.normal_form import NormalForm
 from swapenv.render.film import Picture
 from swapenv.render.parts import Heading, progress
-from swapenv.render.style import ACCENT, INK, label, mark_regrets, mark_rounds
+from swapenv.render.style import ACCENT, INK, PrintFigure, label, labels, mark_regrets, mark_rounds
 from swapenv.render.text import Names
 
 _MAX_SQUARES = 1024
@@ -29,7 +28,7 @@ class GamePicture(Picture):
     """The joint play, beside its distance from equilibrium."""
 
     def __init__(self, repeated: RepeatedGame, names: Names) -> None:
-        figure = Figure(figsize=(9.6, 4.8), dpi=100)
+        figure = PrintFigure(figsize=(9.6, 4.8), dpi=100)
         figure.set_layout_engine("constrained", rect=(0.01, 0.01, 0.97, 0.86))
         super().__init__(figure)
         self._heading = Heading(self)
@@ -43,7 +42,7 @@ class GamePicture(Picture):
         course.legend(frameon=False, fontsize=8, ncols=2, columnspacing=1, **above)
         mark_rounds(course, repeated.engine.length)
         mark_regrets(course)
-        course.set_ylabel("log scale")
+        course.set_ylabel("distance (log scale)")
         # Fix the layout, so that nothing jumps from frame to frame.
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
@@ -63,9 +62,10 @@ class GamePicture(Picture):
         for line, distances in zip(self._course.lines, (correlated, coarse), strict=True):
             line.set_data(rounds, distances)
         rules = label(", ".join(dict.fromkeys(engine.rule_names)), 32)
-        finding = f"{progress(engine, 0)}, {repeated.samples} samples, {rules} players"
+        finding = f"{progress(engine, 0)}, with {repeated.samples} samples"
         if rounds:
             finding += f": {correlated[-1]:.3f} from correlated equilibrium"
+        finding += f". Players: {rules}"
         heading = self._heading.show(names, finding, repeated.form.title)
         return heading, None if self._figures else top  # which a colour bar shows
 
@@ -97,9 +97,9 @@ class GamePicture(Picture):
 
 
 def _name_axis(axis: Axis, players: Sequence[str], actions: Sequence[Sequence[str]]) -> None:
-    names = [label(", ".join(profile)) for profile in itertools.product(*actions)]
-    ticks = range(0, len(names), math.ceil(len(names) / _MAX_LABELS))
-    names = [names[tick] for tick in ticks]
+    profiles = [", ".join(profile) for profile in itertools.product(*actions)]
+    ticks = range(0, len(profiles), math.ceil(len(profiles) / _MAX_LABELS))
+    names = labels([profiles[tick] for tick in ticks])
     axis.set_ticks(ticks, names)
     if axis.axis_name == "x" and len(names) * max(map(len, names)) > 36:  # type: ignore[attr-defined]
         axis.set_tick_params(labelrotation=90)

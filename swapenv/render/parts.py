@@ -10,13 +10,14 @@ from matplotlib.gridspec import SubplotSpec
 
 from swapenv.engine.engine import Engine
 from swapenv.render.film import Picture
-from swapenv.render.style import ACCENT, INK, MUTED, label, mark_rounds, open_frame
+from swapenv.render.style import ACCENT, INK, MUTED, label, labels, mark_rounds, open_frame
 from swapenv.render.text import Names, most_of
 from swapenv_agents.arrays import Floats
 
 _MAX_STRIPS = 4
 _MAX_DOTS = 2_000
 _MAX_BARS = 12
+_MAX_WRAPPED = 5  # bars, whose names may then take more than a line
 _LEAST_SMOOTHED = 64  # rounds. In a shorter episode, each dot can be seen
 
 
@@ -45,27 +46,26 @@ class Strips:
     """Forecasts and outcomes over time, with a strip for each of a few coordinates.
 
     Args:
-        as_lines: whether to join them up, which suits a crowd's shares and not 0s and 1s.
+        is_crowd: whether they are a crowd's shares, which can be joined up, and need no mean.
     """
 
     def __init__(
-        self, picture: Picture, place: SubplotSpec, engine: Engine, as_lines: bool = False
+        self, picture: Picture, place: SubplotSpec, engine: Engine, is_crowd: bool = False
     ) -> None:
         count = 1 if engine.space.is_line else min(engine.space.dim, _MAX_STRIPS)
         length = engine.length
         # An even window shows an alternating series as level.
-        self._window = 0 if as_lines or length < _LEAST_SMOOTHED else max(16, 2 * (length // 80))
-        self._shows_shares = as_lines or engine.space.is_simplex
+        self._window = 0 if is_crowd or length < _LEAST_SMOOTHED else max(16, 2 * (length // 80))
+        self._shows_shares = is_crowd or engine.space.is_simplex
         size = np.clip(50 / math.sqrt(length), 1.8, 6) / count**0.25
         rows = place.subgridspec(count, 1, hspace=0.22 * count - 0.1)
         self._strips = [picture.figure.add_subplot(rows[n]) for n in range(count)]
         for strip in self._strips:
-            if as_lines:
-                strip.plot([], color=MUTED, linewidth=0.8, label="outcome")
-                strip.plot([], color="black", linewidth=1.3, label="forecast")
+            if is_crowd:  # thinly, or shares that swing would fill the strip
+                strip.plot([], color=MUTED, linewidth=size / 6, label="outcome")
             else:
                 strip.plot([], "x", color=MUTED, markersize=size, mew=size / 5, label="outcome")
-                strip.plot([], "o", color=INK, markersize=size, mew=0, label="forecast")
+            strip.plot([], "o", color=INK, markersize=size, mew=0, label="forecast")
             if self._window:
                 mean = f"mean of the last {self._window:,} outcomes"
                 strip.plot([], color=ACCENT, linewidth=1.2, label=mean)
@@ -73,6 +73,8 @@ class Strips:
             strip.set(ylim=(-0.1, 1.1), yticks=[0, 1] if count > 2 else [0, 0.5, 1])
             mark_rounds(strip, length)
             strip.label_outer()
+        is_narrow = self._window and place.get_position(picture.figure).x1 < 0.9
+        self._title_width = 20 if is_narrow else 44  # what the legend leaves
         self._strips[0].legend(
             loc="lower right",
             bbox_to_anchor=(1, 1),
@@ -93,16 +95,16 @@ class Strips:
         shown = list(range(len(self._strips)))
         if self._shows_shares and not space.is_line:
             shown = most_of(seen.outcomes.sum(0), len(shown))
-        kept = np.arange(len(seen))
-        if self._window:  # an even stride would show only one side of an alternating series
-            kept = np.sort(np.random.default_rng(0).permutation(len(seen))[:_MAX_DOTS])
-        for i, strip in zip(shown, self._strips, strict=True):
+        # An even stride would show only one side of an alternating series.
+        kept = np.sort(np.random.default_rng(0).permutation(len(seen))[:_MAX_DOTS])
+        titles = labels([coordinates[i] for i in shown], self._title_width)
+        for i, title, strip in zip(shown, titles, self._strips, strict=True):
             series = [seen.outcomes[:, i], seen.forecasts[:, i]]
             if self._window:
                 series.append(_trailing_means(seen.outcomes[:, i], self._window))
             for line, values in zip(strip.lines, series, strict=True):
                 line.set_data(kept + 1, values[kept])
-            strip.set_title(label(coordinates[i]), loc="left", fontsize=9, pad=3, y=1)
+            strip.set_title(title, loc="left", fontsize=9, pad=3, y=1)
         if len(shown) < space.dim and not space.is_line:
             self._strips[-1].set_xlabel(
                 f"round ({len(shown)} of {space.dim} coordinates are shown)"
@@ -125,7 +127,8 @@ class Bars:
         shown = most_of(values, _MAX_BARS)
         self._bars.set_segments([[(0, row), (values[n], row)] for row, n in enumerate(shown)])
         some = f" ({len(shown)} of {len(names)})" if len(shown) < len(names) else ""
-        self._axes.set_yticks(range(len(shown)), [label(names[n], 20) for n in shown])
+        lines = 2 if len(shown) <= _MAX_WRAPPED else 1
+        self._axes.set_yticks(range(len(shown)), labels([names[n] for n in shown], 20, lines))
         self._axes.set(xlim=(0, top), ylim=(len(shown) - 0.4, -0.6), xlabel=self._title + some)
         return top, *shown
 

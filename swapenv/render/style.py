@@ -1,9 +1,13 @@
 """What all figures share."""
 
+import os
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import FixedLocator, MaxNLocator, StrMethodFormatter
 
@@ -20,26 +24,56 @@ _MARKERS = "os^Dv<P>X"
 _MAX_NAME = 24
 
 
+class PrintFigure(Figure):
+    """A figure that is saved sharp, and without the Type 3 fonts that publishers refuse."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        options.setdefault("dpi", 200)
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(fname, **options)
+
+
 def look(number: int, **more: Any) -> dict[str, Any]:
     """A colour and a marker for one of several lines. The marker tells them apart in grey too."""
     colour = _COLOURS[number % len(_COLOURS)]
     return {"color": colour, "marker": _MARKERS[number % len(_MARKERS)]} | more
 
 
-def label(name: str, most: int = _MAX_NAME) -> str:
-    """A user's name for something, short, and safe from matplotlib's mathematics.
-
-    It is cut in the middle, since like names, such as paths, tend to differ at their ends.
-    """
-    name = printable(name)
-    if len(name) > most:
-        name = f"{name[: (most - 1) // 2]}…{name[-(most // 2) :]}"
-    return name.replace("$", r"\$")
+def label(name: str, width: int = _MAX_NAME) -> str:
+    return labels([name], width)[0]
 
 
-def name_lines(legend: Legend, labels: Sequence[str]) -> None:
+def labels(names: Sequence[str], width: int = _MAX_NAME, lines: int = 1) -> list[str]:
+    """A user's names, short but distinct, and safe from matplotlib's mathematics."""
+    texts = _shortened([printable(name) for name in names], width * lines)
+    if lines > 1:
+        texts = [textwrap.fill(text, width) for text in texts]
+    return [text.replace("$", r"\$") for text in texts]
+
+
+def _shortened(names: Sequence[str], most: int) -> list[str]:
+    """Each loses its middle. Those that would then look alike lose their shared start too."""
+    alike: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        alike.setdefault(_without_middle(name, most), []).append(name)
+    short = {}
+    for text, group in alike.items():
+        shared = os.path.commonprefix(group)  # noqa: RUF071, as these are not paths
+        start = max(shared.rfind(" ") + 1, len(shared) - most // 4)  # of a word, if one is near
+        for name in group:
+            short[name] = text if len(group) == 1 else _without_middle(f"…{name[start:]}", most)
+    if len(set(short.values())) < len(short):
+        short = {name: f"{n}. {text}" for n, (name, text) in enumerate(short.items(), 1)}
+    return [short[name] for name in names]
+
+
+def _without_middle(name: str, most: int) -> str:
+    return name if len(name) <= most else f"{name[: (most - 1) // 2]}…{name[-(most // 2) :]}"
+
+
+def name_lines(legend: Legend, names: Sequence[str]) -> None:
     """Names go in afterwards, since matplotlib 3.9 drops a label that starts with an underscore."""
-    for text, name in zip(legend.get_texts(), labels, strict=True):
+    for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(name)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swapenv.core.text import printable
-from swapenv.engine.cohorts import CohortRegrets, rule_names
+from swapenv.engine.cohorts import CohortRegrets, spelled_rule
 from swapenv.engine.crowd import CrowdEngine
 from swapenv.engine.engine import Engine
 from swapenv.engine.regrets import EXTERNAL, SWAP
@@ -19,14 +19,14 @@ from swapenv.games.normal_form import NormalForm
 from swapenv_agents.arrays import Floats
 
 HEADINGS = ("agent", "rule", "swap regret", "expected", "bound", "external")
-COHORT_HEADINGS = ("type", "rule", "players", *HEADINGS[2:])
+COHORT_HEADINGS = ("type", "rule", "players", *HEADINGS[2:], "payoff")
 # What each reward is the total of.
 MEASURES = {
-    "worst_agent": "the swap regret of the worst agent with two actions",
-    "any_agent": "the swap regret of the worst of all agents",
-    "population": "the largest swap regret among the agents",
+    "worst_agent": "the expected swap regret of the worst agent with two actions",
+    "any_agent": "the expected swap regret of the worst of all agents",
+    "population": "the largest expected swap regret among the agents",
     "calibration": "the calibration error",
-    CROWD: "the crowd's mean swap regret",
+    CROWD: "the crowd's mean expected swap regret",
 }
 _MAX_COHORTS = 20
 _MAX_SHARES = 8
@@ -56,9 +56,10 @@ def row(regrets: AgentRegrets) -> tuple[str, ...]:
 def cohort_rows(cohorts: Sequence[CohortRegrets]) -> list[tuple[str, ...]]:
     """Their cells under `COHORT_HEADINGS`."""
     rows = []
-    for cohort, rule in zip(cohorts, rule_names(cohorts), strict=True):
+    for cohort in cohorts:
         name, _, *regrets = row(cohort)
-        rows.append((name, rule, f"{cohort.players:,}", *regrets))
+        payoff = f"{cohort.mean_payoff:.4f}"
+        rows.append((name, spelled_rule(cohort), f"{cohort.players:,}", *regrets, payoff))
     return rows
 
 

@@ -12,7 +12,17 @@ from matplotlib.ticker import EngFormatter
 
 from swapenv.adversaries.description import differences
 from swapenv.adversaries.registry import SEARCHES
-from swapenv.render.style import ACCENT, INK, MUTED, label, look, name_lines, open_frame
+from swapenv.render.style import (
+    ACCENT,
+    INK,
+    MUTED,
+    PrintFigure,
+    label,
+    labels,
+    look,
+    name_lines,
+    open_frame,
+)
 from swapenv.render.text import MEASURES, counted
 from swapenv.training.checkpoint import Checkpoint, read_checkpoint
 from swapenv.training.runs import beside
@@ -104,11 +114,11 @@ def draw_curves(runs: Mapping[str, Checkpoint]) -> Figure:
     game = next(iter(runs.values())).environment
     figure, axes = _blank(ppo_title(game["forecaster"], game["horizon"], game["reward"]))
     names = []
-    for n, (name, run) in enumerate(runs.items()):
+    for n, (name, run) in enumerate(zip(labels([*runs], 40), runs.values(), strict=True)):
         if len(runs) <= _MOST_NAMED:
             markevery = None if len(run.steps) < 20 else (0.1 * n / len(runs), 0.1)
             style = look(n, markersize=4, markevery=markevery, label="run")
-            names.append(f"{label(name, 40)}: {run.returns[-1]:.4g}")
+            names.append(f"{name}: {run.returns[-1]:.4g}")
         else:
             style = {"color": MUTED, "label": None if n else "run"}
             names = [f"each of {len(runs)} runs"]
@@ -135,7 +145,7 @@ def _mark_trained(axes: Axes, steps: int, total: float) -> None:
 
 
 def _blank(title: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(7.2, 4.2), layout="constrained")
+    figure = PrintFigure(figsize=(7.2, 4.2), layout="constrained")
     axes = figure.add_subplot(xlabel="steps", ylabel="total reward of an episode")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.set_title(title, loc="left", fontsize=11)

@@ -39,7 +39,7 @@ def test_it_shows_herding_and_settling_and_saves_them():
 def test_it_says_what_its_regrets_mean():
     mixed = invoke("crowd braess --horizon 4 --size 5 --player logistic,hedge").stdout
     assert [line.split()[1:3] for line in mixed.splitlines() if line.startswith("type_")] == [
-        ["logistic", "3"],
+        ["logistic:eta=32", "3"],
         ["hedge", "2"],
     ]
     assert "only counted" in invoke("crowd braess --horizon 4 --size 10001").stdout

@@ -21,6 +21,10 @@ def seated(**arguments):
     return pettingzoo.make("parallel", "swapenv/crowd-v0", max_cycles=64, **arguments)
 
 
+def logistic(eta):
+    return {"rule": "logistic", "eta": eta}
+
+
 def lines_of(figure):
     """By name, where each cohort's three lines of regret end."""
     *names, _ = (text.get_text() for text in figure.legends[0].get_texts())
@@ -31,14 +35,19 @@ def lines_of(figure):
 @pytest.mark.parametrize(
     ("types", "players", "lines"),
     [
-        (1, ["logistic", "hedge"] * 7, ["logistic", "hedge"] * 7),
+        (1, ["logistic", "hedge"] * 7, ["logistic:eta=32", "hedge"] * 7),
+        (1, [*map(logistic, (32, 8))] * 7, ["logistic:eta=32", "logistic:eta=8"] * 7),
+        (2, ["logistic", "hedge"], ["t0, logistic:eta=32"] * 7 + ["t1, hedge"] * 7),
+        (
+            7,
+            [*map(logistic, (32, 2))] * 7,
+            ["logistic:eta=32 (7 types)", "logistic:eta=2 (7 types)"] * 7,
+        ),
         (
             1,
-            ["logistic", {"rule": "logistic", "eta": 8}] * 7,
-            ["logistic:eta=32.0", "logistic:eta=8.0"] * 7,
+            [*map(logistic, range(20, 33)), "hedge"],
+            ["logistic (13 settings)"] * 13 + ["hedge"],
         ),
-        (2, ["logistic", "hedge"], ["t0, logistic"] * 7 + ["t1, hedge"] * 7),
-        (7, ["logistic", "best_response"] * 7, ["logistic", "best_response"] * 7),
     ],
 )
 def test_each_cohort_has_its_own_regrets_bound_and_payoff(types, players, lines):
@@ -58,7 +67,7 @@ def test_each_cohort_has_its_own_regrets_bound_and_payoff(types, players, lines)
         assert payoff == pytest.approx(payoffs[own].mean())
     assert np.isfinite(drawn[lines[0]]).all()
     assert everyone == pytest.approx(payoffs.mean())
-    assert f"mean swap regret {figures[:, 0].mean():.4f}" in figure.texts[1].get_text()
+    assert f"mean expected swap regret {figures[:, 0].mean():.4f}" in figure.texts[1].get_text()
 
     bars = figure.axes[1]
     going = env.transcript.actions.mean()
@@ -77,7 +86,7 @@ def test_a_seat_that_the_user_takes_gets_a_line_with_no_bound():
     env.render()
     drawn = lines_of(env.figure())
     assert drawn["your_policy"] == pytest.approx([info["swap_regret"]] * 2 + [np.nan], nan_ok=True)
-    assert np.isfinite(drawn["logistic"]).all()
+    assert np.isfinite(drawn["logistic:eta=32"]).all()
 
 
 def test_a_counted_crowd_has_a_line_for_each_type_and_a_new_episode_starts_afresh():
@@ -87,7 +96,27 @@ def test_a_counted_crowd_has_a_line_for_each_type_and_a_new_episode_starts_afres
     info = [env.step([-1.0]) for _ in range(64)][-1][4]
     figure = env.figure()
     drawn = lines_of(figure)
-    assert [*drawn] == ["t0, logistic", "t1, logistic"]
+    assert [*drawn] == ["t0, logistic:eta=32", "t1, logistic:eta=32"]
     assert [*drawn.values()] == pytest.approx(np.transpose([info[key] for key in KEYS]))
     going = figure.axes[1].collections[0].get_segments()[1][1, 0]
     assert going == pytest.approx(env.transcript.outcomes.mean() / 0.8)
+
+
+def test_a_rows_payoff_is_what_its_players_earned_in_this_episode():
+    env = seated(crowd=town(2), size=8, players=["logistic", "hedge"] * 4, render_mode="ansi")
+    play_out(env)
+    payoffs = np.mean([[*step[1].values()] for step in play_out(env)], 0)
+    wanted = payoffs.reshape(2, 2, 2).mean(1).ravel()  # by type, and then by rule
+    rows = env.render().splitlines()[2:6]
+    assert [row.split()[-1] for row in rows] == [f"{payoff:.4f}" for payoff in wanted]
+
+
+def test_a_counted_types_payoff_is_its_utility_at_the_outcomes():
+    home, out = Utility([[0.0], [0.0]], [0.7, 0]), Utility([[0.0], [-0.2]], [0, 1])
+    crowd = Crowd([home, out], [[0], [1]], shares=[0.25, 0.75])
+    env = gym.make("swapenv/CrowdAdversary-v0", crowd=crowd, horizon=9, render_mode="ansi")
+    for _ in range(2):
+        last_info(env, "contrarian")
+    going = 1 - 0.2 * env.unwrapped.transcript.outcomes.mean()
+    rows = env.render().splitlines()[2:4]
+    assert [row.split()[-1] for row in rows] == ["0.7000", f"{going:.4f}"]

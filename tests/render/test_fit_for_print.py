@@ -16,11 +16,12 @@ from support import last_info, play_out
 from swapenv.cli.console import save_outputs
 from swapenv.experiments.plot import draw_rates
 from swapenv.experiments.rates import Rate
-from swapenv.render.style import label, look
+from swapenv.render.style import label, labels, look
 from swapenv.training.curve import draw_curve, draw_worst_cases
 
 LONG = "a very long name, " * 8
 GUESS = swapenv.Utility([[-1.0], [1.0]], [1.0, 0.0])
+TRADES = ["house painter", "market trader", "taxi driver", "window cleaner"]
 
 
 def episode(id="Interval", **arguments):
@@ -40,6 +41,15 @@ def with_long_names(env):
     return env
 
 
+def town():
+    def alike(noun):
+        return [f"{noun} on the far side of the {x} end of the old ring road" for x in "ABC"]
+
+    utility = swapenv.Utility(-np.eye(3), [1, 1, 1])
+    types = dict.fromkeys(alike("people"), utility)
+    return swapenv.Crowd(types, np.eye(3), actions=alike("driving"), resources=alike("traffic"))
+
+
 def rates():
     shared = "box", 1, "worst_regret", [8, 16, 32]
     rest = ["coins"] * 3, -0.5, None, -0.5, [2] * 3
@@ -50,6 +60,10 @@ PICTURES = {
     "episode": lambda: episode().figure(),
     "named": lambda: with_long_names(
         episode(agents={f"{LONG}{n}": swapenv.Logistic(GUESS) for n in range(5)}, groups=2)
+    ).figure(),
+    "four": lambda: episode(agents=dict.fromkeys(TRADES, swapenv.BestResponse(GUESS))).figure(),
+    "town": lambda: played(
+        "crowd", crowd=town(), size=6, players=["logistic", "hedge"] * 3
     ).figure(),
     "plane": lambda: with_long_names(episode("KnownAgents", dim=2)).figure(),
     "crowd": lambda: played("crowd", size=9, players=["logistic", "hedge", "snapped"] * 3).figure(),
@@ -121,7 +135,10 @@ def test_many_lines_each_have_a_look():
     ("kind", "words"),
     [
         ("episode", ["Forecaster: intervals", "Adversary: your policy", "two actions totals"]),
-        ("crowd", ["El Farol", "Forecaster: fixed_point", "9 players", "mean swap regret"]),
+        (
+            "crowd",
+            ["El Farol", "Forecaster: fixed_point", "9 players", "mean expected swap regret"],
+        ),
         ("outsiders", ["Braess", "Adversary: a very", "30% outsiders"]),
         ("game", ["Shapley", "Forecaster: known_agents", "regret_matching", "from correlated"]),
         ("attack", ["Forecaster: intervals", "all 64 sequences", "of all agents totals"]),
@@ -150,6 +167,42 @@ def test_a_long_name_keeps_the_end_that_tells_it_apart():
     assert len(label(LONG, 9)) == len(label(LONG, 10)) - 1 == 9
 
 
+@pytest.mark.parametrize("width", [16, 20, 24, 52])
+def test_names_that_differ_only_in_their_middles_stay_apart(width):
+    names = [f"{LONG}{a}{LONG}{b}{LONG}" for a in ("north", "nortx", " ") for b in "12"]
+    texts = labels([*names, "short", names[0]], width)
+    assert len(set(texts)) == 7
+    assert texts[-1] == texts[0]
+    assert max(map(len, texts)) <= width + len("1. ")
+    texts = labels([f"{LONG}{a} {LONG}" for a in ("red", "rum")] + ["short"], width)
+    assert [text[:5] for text in texts] == ["…red ", "…rum ", "short"]
+
+
+def test_a_crowds_like_names_stay_apart_and_ordinary_names_stay_whole():
+    figure = drawn("town")
+    *strips, bars, _, _ = figure.axes
+    assert len({strip.get_title("left") for strip in strips}) == 3
+    assert len({text.get_text() for text in bars.get_yticklabels()}) == 3
+    assert len({text.get_text() for text in figure.legends[0].get_texts()}) == 7
+    titles = [axes.get_title("left") for axes in drawn("four").axes[1:]]
+    assert titles == [f"{name}\nbest_response" for name in TRADES]
+
+
+@pytest.mark.parametrize("kind", PICTURES)
+def test_every_picture_is_saved_alike_by_python_and_the_commands(kind):
+    assert type(drawn(kind)) is type(drawn("training"))
+
+
 def test_a_pdf_holds_no_font_that_publishers_refuse(tmp_path):
-    save_outputs(tmp_path / "a.pdf", PICTURES["training"], None, list)
-    assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
+    PICTURES["training"]().savefig(tmp_path / "ours.pdf")
+    Figure().add_subplot().figure.savefig(tmp_path / "plain.pdf")
+    assert b"/Type3" not in (tmp_path / "ours.pdf").read_bytes()
+    assert b"/Type3" in (tmp_path / "plain.pdf").read_bytes()
+
+
+@pytest.mark.parametrize(("title", "is_told"), [("東京", True), ("Zürich", False)])
+def test_a_command_says_when_the_font_lacks_letters(title, is_told, tmp_path, capsys):
+    figure = Figure(figsize=(1, 1))
+    figure.suptitle(title)
+    save_outputs(tmp_path / "a.png", lambda: figure, None, list)
+    assert ("font.family" in capsys.readouterr().err) == is_told
