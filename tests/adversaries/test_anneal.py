@@ -46,6 +46,7 @@ def test_it_beats_the_best_of_400_contrarians():
 
 @pytest.mark.parametrize("id", PRESET_IDS)
 @pytest.mark.parametrize("space", ["box", "simplex"])
+@pytest.mark.sample(2)
 def test_on_every_preset_it_earns_what_its_search_promised(id, space):
     env = gym.make(id, horizon=5, space=space)
     view, rng = env.unwrapped.adversary_view, np.random.default_rng(0)

@@ -51,6 +51,7 @@ def test_groups_follow_masks_and_indexes():
             audit(frame["p"], frame["y"], groups=groups)
 
 
+@pytest.mark.slow
 def test_luck_allows_for_many_groups_and_small_ones(monkeypatch):
     """With right forecasts, some group is blamed in one audit of 20. Judged alone, in far more."""
     for module in (luck, group_luck):

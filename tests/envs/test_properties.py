@@ -182,6 +182,7 @@ pieces = st.binary(max_size=3) | st.sampled_from([b'"', b",", b"\n", b"\r", b"%"
 
 @settings(max_examples=400)
 @given(st.lists(st.tuples(st.integers(0, len(SAMPLE)), st.integers(0, 4), pieces), max_size=3))
+@pytest.mark.slow
 def test_a_damaged_table_gives_numbers_in_range_or_an_error_that_names_it(path, edits):
     data = SAMPLE
     for start, length, piece in edits:

@@ -185,7 +185,8 @@ def test_a_seat_that_the_user_plays_has_no_bound_and_no_rules_name(name, argumen
         assert info["regret_bound"] == np.inf
         assert info["expected_swap_regret"] == info["swap_regret"]
         rows = [re.split("  +", line) for line in env.render().splitlines() if "  " in line]
-        bounds = {(row[1] == "your_policy", row[-2] == "none") for row in rows[1:]}
+        column = rows[0].index("bound")
+        bounds = {(row[1] == "your_policy", row[column] == "none") for row in rows[1:]}
         assert bounds == {(True, True), (False, False)}
     if name == "downstream":
         first, _, last = game.figure().axes[-3:]

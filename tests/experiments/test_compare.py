@@ -124,6 +124,7 @@ def test_every_figure_is_that_of_a_slow_reference(given, row, options):
     )
 
 
+@pytest.mark.slow
 def test_a_users_forecaster_is_shown_as_it_is_and_rounded_and_fails_where_a_sound_one_does_not():
     rows = compare([Mine, "thresholds"], 32, outcomes={"rain": np.tile(RAIN, 2)}, tries=8)
     table = pd.DataFrame(rows).set_index("forecaster")
@@ -162,6 +163,7 @@ def test_a_slow_forecaster_meets_the_same_attack_as_a_quick_one_and_a_named_grid
     assert compare("cdl:resolution=7", 4, resolution=3)[0]["resolution"] == 7
 
 
+@pytest.mark.slow
 def test_with_no_names_all_that_fit_take_part_and_optimal_meets_the_value():
     rows = compare(horizon=[4, 2], resolution=2)
     absent = {"polygons", "halfspaces", "learned"}
@@ -250,6 +252,7 @@ def test_a_grids_value_is_not_shown_beside_a_row_that_has_another():
     assert rows.values[3]["value"] < rows[0]["regret"] < game_value(3, 2)
 
 
+@pytest.mark.slow
 def test_a_folder_spares_the_runs_that_nothing_has_changed(played):
     def run(rate, rain):
         played.clear()

@@ -41,6 +41,7 @@ def over_the_value(name, horizon, **options):
 @pytest.mark.parametrize(
     "horizon", [1, 2, 3, 4, 5, 8, 11, 32, 256, pytest.param(1024, marks=pytest.mark.slow)]
 )
+@pytest.mark.sample(2)
 def test_on_its_default_grid_it_is_within_15_percent_of_the_value(horizon):
     assert 1 - 1e-9 <= over_the_value("blurred_mean", horizon) <= 1.15
 

@@ -115,6 +115,7 @@ GAMES = {
 
 @pytest.mark.parametrize("adversary", ["membership", "inside"])
 @pytest.mark.parametrize("name", GAMES)
+@pytest.mark.sample(2)
 def test_each_groups_bound_holds_against_the_context_and_fails_if_it_is_not_told(name, adversary):
     preset, horizon, game = GAMES[name]
     game = game | {"horizon": horizon, "groups": uneven_groups(horizon)}

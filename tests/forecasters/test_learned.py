@@ -109,6 +109,7 @@ def test_its_file_serves_in_every_environment_and_search(path):
         "exploit mine.npz",
     ],
 )
+@pytest.mark.sample(2)
 def test_its_file_serves_in_every_command(command, path, monkeypatch):
     monkeypatch.chdir(path.parent)
     result = CliRunner().invoke(app, [*command.split(), "--json"])

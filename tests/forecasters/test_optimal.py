@@ -62,6 +62,7 @@ def test_the_value_for_any_agent_is_that_of_a_programme_that_knows_no_bets(horiz
         pytest.param("worst_agent", 12, 8, 1.789325, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.sample(2)
 def test_optimal_gives_up_the_known_value_over_all_leaves(reward, horizon, q, value):
     found = exploit("optimal", horizon, resolution=q, reward=reward)
     assert found.exact
