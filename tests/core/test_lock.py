@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import pytest
+from filelock import FileLock, Timeout
 from typer.testing import CliRunner
 
 from support import ROOT
@@ -51,6 +52,24 @@ def test_no_update_is_lost_among_many_writers(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add_one, [path, link] * 50))
     assert path.read_text() == "100"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there a file that is open cannot be removed")
+def test_a_run_that_leaves_does_not_free_the_lock_of_the_next(tmp_path, monkeypatch):
+    release = FileLock.release
+
+    def let_the_next_in_first(lock):
+        monkeypatch.undo()
+        following.acquire(timeout=0)
+        release(lock)
+
+    with locked(tmp_path / "file"):
+        (twin,) = tmp_path.iterdir()
+        following = FileLock(twin)
+        monkeypatch.setattr(FileLock, "release", let_the_next_in_first)
+    with pytest.raises(Timeout):
+        FileLock(twin).acquire(timeout=0)
+    following.release()
 
 
 def test_a_file_system_without_locks_is_still_written(tmp_path, monkeypatch):
