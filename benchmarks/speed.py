@@ -151,7 +151,8 @@ def crowds() -> None:
     try:  # it needs none of its many requirements
         beach = importlib.import_module("momaland.envs.beach.beach").MOBeachDomain
     except ImportError:
-        sys.exit("For the rest, run: pip install --no-deps momaland==0.2.0")
+        print("To compare with MOMAland, run: pip install --no-deps momaland==0.2.0")
+        return
     for size, steps in ((100, 256), (4200, 4)):
         theirs = parallel_of(beach(num_timesteps=256, num_agents=size))
         ours = parallel("swapenv/crowd-v0", size=size)
