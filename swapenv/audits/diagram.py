@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 _MAX_PANELS = 4
 _MAX_DOTS = 101
 _MAX_GROUP_NAME = 64
-_MAX_COORDINATE = 24
 _MAX_TITLE = 56
 _TAIL = 0.025
 
@@ -30,7 +29,7 @@ _TAIL = 0.025
 def draw_reliability(audit: Audit, names: Sequence[str], title: str) -> Figure:
     """A panel for each of the first few `names`, above its counts."""
     count = min(len(names), _MAX_PANELS)
-    texts = labels(names[:count], _MAX_COORDINATE)
+    texts = labels(names[:count])
     figure, panels = _panels(count)
     for i, (upper, lower) in enumerate(panels.T):
         _draw_coordinate(upper, lower, audit.reliability, i, texts[i], audit.two_action_threshold)
@@ -45,7 +44,7 @@ def draw_reliability(audit: Audit, names: Sequence[str], title: str) -> Figure:
 def draw_comparison(audits: Mapping[str, Audit], coordinate: int, name: str, title: str) -> Figure:
     """One coordinate of each of these `audits`, side by side, under their headings."""
     figure, panels = _panels(len(audits))
-    name = label(name, _MAX_COORDINATE)
+    name = label(name)
     for (heading, audit), (upper, lower) in zip(audits.items(), panels.T, strict=True):
         _draw_coordinate(upper, lower, audit.reliability, coordinate, name, None)
         figures = f"Brier score {audit.brier_score:.4f}, worst swap regret {audit.worst_regret:.4f}"

@@ -208,7 +208,10 @@ def _save_plot(figure: "Figure", path: Path) -> None:
         warnings.filterwarnings("always", r"Glyph \d+ .*missing from")
         figure.savefig(image, format=path.suffix[1:].lower())
     write_atomically(path, image.getvalue())
-    if any("Glyph" in str(each.message) for each in caught):
+    others = [each for each in caught if "Glyph" not in str(each.message)]
+    for each in others:
+        warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+    if len(others) < len(caught):
         tell("The font lacks some letters, which show as boxes. Set font.family in a matplotlibrc.")
 
 

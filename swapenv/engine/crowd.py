@@ -60,14 +60,12 @@ class CrowdState(NamedTuple):
         taken: (envs, actions), the sum of those over the rounds.
         earned: (envs, actions), what those who took it have earned in all.
         payoffs: (envs, rounds), a player's mean utility in each round. A search keeps none.
-        totals: (envs,), the sum of those.
     """
 
     counts: Floats
     taken: Floats
     earned: Floats
     payoffs: Floats
-    totals: Floats
 
 
 class CrowdPlay(Batched):
@@ -80,7 +78,6 @@ class CrowdPlay(Batched):
             taken=np.zeros((num_envs, len(params.uses))),
             earned=np.zeros((num_envs, len(params.uses))),
             payoffs=np.zeros((num_envs, 0)),
-            totals=np.zeros(num_envs),
         )
 
 
@@ -115,7 +112,7 @@ class CrowdEngine(Engine):
 
     def step(self, indices: Ints, actions: Floats) -> tuple[Observation, Floats, int]:
         observations, results, ended = super().step(indices, actions)
-        _report_payoffs(indices, self.crowd.state.totals, self.state.rounds, results)
+        _report_payoffs(indices, self.crowd.state.earned, self.state.rounds, self.size, results)
         return observations, results, ended
 
     def draw_outcomes(self, indices: Ints, means: Floats) -> None:
@@ -250,17 +247,19 @@ def _add_payoffs(
     crowd: CrowdState, indices: Ints, payoffs: Floats, rounds: Ints, size: int
 ) -> None:
     for index in indices:
-        earned = 0.0
+        total = 0.0
         for a in range(payoffs.shape[1]):
-            earned += crowd.counts[index, a] * payoffs[index, a] / size
+            earned = crowd.counts[index, a] * payoffs[index, a]
             crowd.taken[index, a] += crowd.counts[index, a]
-            crowd.earned[index, a] += crowd.counts[index, a] * payoffs[index, a]
-        crowd.totals[index] += earned
+            crowd.earned[index, a] += earned
+            total += earned
         if crowd.payoffs.shape[1] > 0:
-            crowd.payoffs[index, rounds[index] - 1] = earned
+            crowd.payoffs[index, rounds[index] - 1] = total / size
 
 
 @kernel
-def _report_payoffs(indices: Ints, totals: Floats, rounds: Ints, results: Floats) -> None:
+def _report_payoffs(
+    indices: Ints, earned: Floats, rounds: Ints, size: int, results: Floats
+) -> None:
     for index in indices:
-        results[index, -1] = totals[index] / rounds[index]
+        results[index, -1] = earned[index].sum() / size / rounds[index]

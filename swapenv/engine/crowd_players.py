@@ -58,7 +58,6 @@ class SeatedCrowd(Writable):
         self.action_count = crowd.uses.shape[1]
         self._accounts = Regrets(self.players, num_envs=1)
         self._actions = np.zeros((0, config.size), np.min_scalar_type(-self.action_count))
-        self._earned = np.zeros(config.size)
         self._type_names = crowd.types
         self._find_cohorts()
         self.make_room(int(config.horizon))
@@ -102,7 +101,6 @@ class SeatedCrowd(Writable):
 
     def reset(self, length: int, rng: np.random.Generator) -> None:
         self._accounts.reset(self.engine.indices)
-        self._earned[:] = 0
         self.engine.begin(self.engine.indices, length, [rng])
 
     def play(self, actions: Ints) -> tuple[Floats, Floats]:
@@ -121,7 +119,6 @@ class SeatedCrowd(Writable):
         of_rules = engine.regrets()[EXPECTED_SWAP].take(self._responses)
         regrets[EXPECTED_SWAP] = np.where(self._responds, of_rules, regrets[SWAP])
         payoffs = accounts.state.payoffs[0, accounts.params.starts[:-1] + actions]
-        self._earned += payoffs
         self._line_means[t, :2] = regrets[:EXTERNAL] @ self._line_shares
         self._line_means[t, 2] = payoffs @ self._line_shares
         return outcomes[0], payoffs
@@ -144,7 +141,9 @@ class SeatedCrowd(Writable):
     def cohort_regrets(self) -> list[CohortRegrets]:
         regrets = self.regrets()
         bounds = self.regret_bounds()
-        payoffs = self._earned / self.engine.rounds()
+        k = self.action_count
+        earnings = self._accounts.state.earnings[0, SWAP].reshape(-1, k, k)
+        payoffs = earnings.trace(axis1=1, axis2=2) / self.engine.rounds()  # with no swap
         return [
             CohortRegrets.of(
                 cohort, regrets[:, own].mean(1), bounds[own].max(), payoffs[own].mean()

@@ -206,3 +206,10 @@ def test_a_command_says_when_the_font_lacks_letters(title, is_told, tmp_path, ca
     figure.suptitle(title)
     save_outputs(tmp_path / "a.png", lambda: figure, None, list)
     assert ("font.family" in capsys.readouterr().err) == is_told
+
+
+def test_a_command_passes_on_other_warnings_about_its_picture(tmp_path):
+    figure = Figure(figsize=(0.2, 0.2), layout="constrained")
+    figure.add_subplot()
+    with pytest.warns(UserWarning, match="constrained_layout not applied"):
+        save_outputs(tmp_path / "a.png", lambda: figure, None, list)
